@@ -1,0 +1,1 @@
+"""Bayesian nonlinear time-series models on PyMC."""

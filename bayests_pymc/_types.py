@@ -1,0 +1,14 @@
+"""Names for the array types that every module uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Ints = NDArray[np.int64]
+type Bools = NDArray[np.bool_]
+type Array = NDArray[Any]
+type Seed = int | np.random.Generator | None
+type Tensor = Any
+"""A PyTensor variable or, in code written for both, a NumPy array."""
