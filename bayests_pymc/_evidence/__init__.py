@@ -1,0 +1,1 @@
+"""Marginal likelihoods from posterior draws."""
