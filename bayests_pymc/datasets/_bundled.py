@@ -105,4 +105,4 @@ def us_macro() -> pd.DataFrame:
 
 def _read(name: str) -> pd.DataFrame:
     with files("bayests_pymc.datasets").joinpath(f"{name}.csv").open(encoding="utf-8") as file:
-        return pd.read_csv(file, index_col=0, float_precision="round_trip").astype(float)
+        return pd.read_csv(file, index_col=0).astype(float)
