@@ -179,9 +179,11 @@ def _comparable(calendar: Calendar, index: pd.Index) -> bool:
 
 def _check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bool) -> None:
     """Refuse another frequency. A few future dates can look coarser than they are, so that may be let by."""
-    if len(table) < 2 or not (calendar.dated or is_dated(table.index)):
+    if len(table) < 2:
         return
     own = infer_calendar(table.index, role)
+    if "integer" in (own.spacing[0], calendar.spacing[0]) and not (own.dated or calendar.dated):
+        return  # row numbers have no frequency
     if calendar.unit in CLOCK_UNITS and (own.zone is None) != (calendar.zone is None):
         raise ValueError(
             f"Only one of y and {role} has a time zone. Give the other its own with tz_localize."
@@ -193,9 +195,10 @@ def _check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bo
     daily = {own.spacing, calendar.spacing} == {("day", 1), ("weekday", 1)}
     if not coarser and (fits or daily):
         return
+    ours, theirs = (c.frequency or ("yearly" if c.step == 1 else f"{c.step}-year") for c in (calendar, own))
     raise ValueError(
-        f"y is {calendar.frequency or 'yearly'} but {role} is {own.frequency or 'yearly'}, and different "
-        f"frequencies cannot be matched. Resample {role} to the dates of y, with .resample or .reindex."
+        f"y is {ours} but {role} is {theirs}, and different frequencies cannot be matched. "
+        f"Resample {role} to the dates of y, with .resample or .reindex."
     )
 
 

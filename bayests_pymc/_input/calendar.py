@@ -145,7 +145,8 @@ class Calendar:
         ticks = self._ticks(start, stop)
         if self.unit == "day" and period == 52:
             days = from_ticks(ticks, "day")
-            return np.minimum((days - days.astype("M8[Y]")).astype(np.int64) // 7, 51)
+            weeks: Ints = (days - days.astype("M8[Y]")).astype(np.int64) // 7
+            return np.minimum(weeks, 51)
         if self.unit == "day":
             ticks = ticks - _A_MONDAY.astype(np.int64)
         elif self.utc:
@@ -174,14 +175,13 @@ class Calendar:
         """The same positions as values that survive NetCDF: integers, or naive datetime64.
 
         Sub-daily times in a zone are given in UTC, since the wall clock repeats an hour each autumn. Dates
-        beyond the reach of nanoseconds, which xarray decodes to, are given as (decimal) years.
+        beyond the reach of xarray's nanoseconds (outside 1678 to 2261, or over 290 years apart) are given as
+        years, with decimals if need be.
         """
         if not self.dated:
             return self._ticks(start, stop)
         times = self._times(start, stop)
-        ends = [self._times(at, at + 1)[0] for at in (min(start, 0), max(stop, self.length) - 1)]
-        low, high = (1970 + end.astype("M8[Y]").astype(np.int64) for end in ends)
-        if low > 1677 and high < 2262:
+        if self._fits_nanoseconds(0, self.length) and self._fits_nanoseconds(start, stop):
             return np.asarray(times.astype("M8[ns]") + np.timedelta64(self.time, "ns"))
         if self.unit == "month":
             months = self._ticks(start, stop)
@@ -280,6 +280,11 @@ class Calendar:
         }
         return cls(**(saved | decoded))
 
+    def _fits_nanoseconds(self, start: int, stop: int) -> bool:
+        ends = (self._times(at, at + 1)[0] for at in (start, stop - 1))
+        low, high = (1970 + int(end.astype("M8[Y]").astype(np.int64)) for end in ends)
+        return low >= 1678 and high <= 2261 and high - low <= 290
+
     def _tick(self, position: int) -> int:
         return int(self._ticks(position, position + 1)[0])
 
@@ -329,6 +334,6 @@ class Calendar:
         elif self.unit == "day" and (self.period_freq or "").startswith("W"):
             ticks = ticks + (self.first - ticks) % 7
         elif self.unit == "day" and self.moved:
-            nearest = ticks + (self.first - ticks + 3) % 7 - 3
-            ticks = np.where(np.isin(ticks, [tick + days for tick, days in self.moved]), nearest, ticks)
+            moves = pd.Series({tick + days: days for tick, days in self.moved})
+            ticks = ticks - moves.reindex(ticks, fill_value=0).to_numpy()
         return ticks, found

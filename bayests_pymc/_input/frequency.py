@@ -100,11 +100,17 @@ def _months(days: Array) -> Calendar | None:
 def _weeks(days: Array) -> Calendar | None:
     """Weekly dates, a few of which may be off their weekday for a holiday."""
     actual = to_ticks(days, "day")
-    moves = (actual - np.bincount(actual % 7).argmax() + 3) % 7 - 3
-    ticks = actual - moves
-    if (np.diff(ticks) == 0).any() or np.count_nonzero(moves) > len(days) / 4:
+    late = (actual - np.bincount(actual % 7).argmax()) % 7
+    if np.count_nonzero(late) > len(days) / 4:
         return None
-    return replace(_evenly(ticks, "day"), moved=_moved(ticks, moves))
+    # A date belongs to the nearest usual day, or else the one before (first trading days) or after (last).
+    readings = [(late + reach) % 7 - reach for reach in (3, 0, 6)]
+    calendars = [
+        replace(_evenly(actual - moves, "day"), moved=_moved(actual - moves, moves))
+        for moves in readings
+        if np.diff(actual - moves).all()
+    ]
+    return min(calendars, key=lambda calendar: calendar.length, default=None)
 
 
 def _moved(ticks: Ints, moves: Ints) -> tuple[tuple[int, int], ...]:
