@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pymc.dims as pmd
 import pytest
 from pymc.distributions import transforms
 from scipy import special, stats
@@ -119,6 +120,13 @@ def test_zero_sum_and_correlation_priors(rng):
     check(as_fit(effects=effects - effects.mean(-1, keepdims=True), corr=corr, cov=cov), model, 0)
 
 
+def test_variables_with_named_dimensions(rng):
+    with pm.Model(coords={"side": range(3)}) as model:
+        pmd.HalfNormal("scale", 1, dims="side")
+        pmd.Uniform("level", 2, 5)
+    check(as_fit(scale=abs(rng.normal(size=(*SIZE, 3))), level=rng.uniform(2, 5, SIZE)), model, 0)
+
+
 def test_a_custom_density_that_is_nan_outside_its_support(rng):
     with pm.Model() as model:
         pm.CustomDist("x", logp=lambda x: pm.math.log(x) - x)
@@ -153,6 +161,7 @@ def test_prior_mass(prior, mass):
         lambda: pm.Normal("culprit", shape=3, transform=transforms.simplex),
         lambda: pm.Censored("culprit", pm.Normal.dist(), lower=0, upper=None),
         lambda: pm.CAR("culprit", np.zeros(2), np.array([[0, 1], [1, 0]]), 0.5, 1),
+        lambda: pmd.Uniform("culprit", 0, 4, default_transform=pmd.transforms.IntervalTransform(0, 1)),
         lambda: pm.Potential("culprit", -(pm.Normal("x") ** 2)),
     ],
 )
@@ -165,11 +174,16 @@ def test_an_unknown_constant_is_warned_of_by_name(term):
 
 @pytest.mark.parametrize(
     "prior",
-    [pm.Flat, pm.HalfFlat, lambda name: pm.GaussianRandomWalk(name, init_dist=pm.Flat.dist(), steps=2)],
+    [
+        pm.Flat,
+        pm.HalfFlat,
+        pmd.Flat,
+        lambda name: pm.GaussianRandomWalk(name, init_dist=pm.Flat.dist(), steps=2),
+    ],
 )
 def test_improper_priors_are_refused_by_name(prior):
     with pm.Model() as model:
-        pm.Normal("y", prior("culprit"))
+        prior("culprit")
     with pytest.raises(ValueError, match="'culprit' has an improper prior"):
         log_prior_mass(model)
 

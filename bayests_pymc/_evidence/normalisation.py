@@ -9,6 +9,7 @@ from pymc.distributions import transforms
 from pymc.pytensorf import constant_fold
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import equal_computations
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
 from bayests_pymc._evidence.estimate import warn
@@ -58,18 +59,22 @@ def log_prior_mass(model: pm.Model) -> float:
     return total
 
 
+def plain(variable: Tensor) -> Tensor:
+    """The ordinary tensor behind a variable, which `pymc.dims` wraps."""
+    return variable.values if hasattr(variable.type, "dims") else variable
+
+
 def shape_of(rv: Tensor) -> tuple[int, ...]:
     """A variable's shape under the model's present data, without drawing it."""
-    lengths = constant_fold(list(rv.shape), raise_not_constant=False)
+    lengths = constant_fold(list(plain(rv).shape), raise_not_constant=False)
     return tuple(int(pt.as_tensor(length).eval(mode=INTERPRETED)) for length in lengths)
 
 
 def _op_names(rv: Tensor, model: pm.Model) -> set[str]:
     """The kinds of operation in a variable's own distribution, components and initial values included."""
     others = {*model.basic_RVs} - {rv}
-    return {
-        type(v.owner.op).__name__ for v in ancestors([rv], blockers=others) if v.owner and v not in others
-    }
+    ops = [v.owner.op for v in ancestors([rv], blockers=others) if v.owner and v not in others]
+    return {type(getattr(op, "core_op", op)).__name__ for op in ops}
 
 
 def _constant(value: Tensor, model: pm.Model) -> Array | None:
@@ -106,9 +111,28 @@ def _is_default(steps: list[transforms.Transform], rv: Tensor) -> bool:
     return type(steps[0]) is type(default[0]) or all(isinstance(s, on_simplex) for s in steps + default)
 
 
+def _is_default_with_dims(steps: list[transforms.Transform], rv: Tensor) -> bool:
+    """The same for `pymc.dims`, whose transforms are namesakes of the ordinary ones."""
+    if not steps:
+        return True
+    lowered = rewrite_graph(plain(rv), include=("lower_xtensor", "canonicalize"))
+    default = transforms._default_transform(lowered.owner.op, lowered)
+    if default is None or [step.name for step in steps] != [default.name]:
+        return False
+    if default.name != "interval":
+        return True
+    own = default.args_fn(*lowered.owner.inputs)
+    return all(
+        np.all(given.data == (end if bound is None else getattr(bound, "data", np.nan)))
+        for given, bound, end in zip((steps[0].lower, steps[0].upper), own, (-np.inf, np.inf), strict=True)
+    )
+
+
 def _log_mass(rv: Tensor, model: pm.Model) -> float | None:
     """The log prior probability of the values that a variable's transform can reach, if it is known."""
     steps = _steps(model.rvs_to_transforms[rv])
+    if hasattr(rv.type, "dims"):
+        return 0.0 if _is_default_with_dims(steps, rv) else None
     if type(rv.owner.op).__name__ == "_LKJCholeskyCovRV":
         # Its density reads `sd_dist` at positive values only, without truncating it.
         scales = rv.owner.inputs[-1]

@@ -7,13 +7,14 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
-from pymc.distributions.transforms import CircularTransform
 from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.replace import clone_replace, graph_replace, vectorize_graph
+from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.xtensor import as_xtensor
 
-from bayests_pymc._evidence.normalisation import INTERPRETED, log_prior_mass, shape_of
+from bayests_pymc._evidence.normalisation import INTERPRETED, log_prior_mass, plain, shape_of
 from bayests_pymc._evidence.target import Target
-from bayests_pymc._types import Array, Floats, Ints
+from bayests_pymc._types import Array, Floats, Ints, Tensor
 
 _REMEDY = "Pass the model that was sampled, with the data it had then."
 
@@ -42,10 +43,10 @@ def pymc_target(fit: xr.DataTree, model: pm.Model) -> Target:
         start, size = sum(block.shape[2] for block in columns[side]), math.prod(shape)
         columns[side].append(value.reshape(chains, length, size))
         piece = rows[side][start : start + size].reshape(shape).astype(variable.dtype)
-        slices[variable] = variable.type.filter_variable(piece)
-        if isinstance(model.rvs_to_transforms[rv], CircularTransform):
+        slices[variable] = _like(variable, piece)
+        if getattr(model.rvs_to_transforms[rv], "name", None) == "circular":
             # The sampler's density repeats along the whole line; one turn of it is the distribution.
-            log_p = pt.switch(pt.all(pt.abs(variable) <= np.pi), log_p, -np.inf)
+            log_p = pt.switch(pt.all(pt.abs(piece) <= np.pi), log_p, -np.inf)
     function = compile_graph(
         list(rows), graph_replace(log_p, slices, strict=False), on_unused_input="ignore", trust_input=True
     )
@@ -68,6 +69,12 @@ def pymc_target(fit: xr.DataTree, model: pm.Model) -> Target:
 
     discrete, continuous = (np.concatenate(blocks, axis=2) for blocks in columns)
     return Target(discrete, continuous, log_density)
+
+
+def _like(variable: Tensor, tensor: Tensor) -> Tensor:
+    """An ordinary tensor, given the type of a variable so that it can stand in for it."""
+    tensor = plain(variable).type.filter_variable(tensor)
+    return as_xtensor(tensor, dims=variable.type.dims) if hasattr(variable.type, "dims") else tensor
 
 
 def _check_data(fit: xr.DataTree, group: str, data: dict[str, Array], *, required: bool) -> None:
@@ -117,12 +124,15 @@ def _unconstrain(draws: list[Array], model: pm.Model) -> list[Array]:
     moved = [i for i, rv in enumerate(rvs) if model.rvs_to_transforms[rv] is not None]
     if not moved:
         return draws
-    inputs = [rv.type() for rv in rvs]
-    given = dict(zip(rvs, inputs, strict=True))
+    inputs = [plain(rv).type() for rv in rvs]
+    given = {rv: _like(rv, tensor) for rv, tensor in zip(rvs, inputs, strict=True)}
     given |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    outputs = [model.rvs_to_transforms[rvs[i]].forward(inputs[i], *rvs[i].owner.inputs) for i in moved]
+    outputs = [
+        plain(model.rvs_to_transforms[rvs[i]].forward(given[rvs[i]], *rvs[i].owner.inputs)) for i in moved
+    ]
+    outputs = rewrite_graph(clone_replace(outputs, given), include=("lower_xtensor",))
     batches = [pt.tensor(dtype=rv.dtype, shape=(None, None, *rv.type.shape)) for rv in rvs]
-    outputs = vectorize_graph(clone_replace(outputs, given), dict(zip(inputs, batches, strict=True)))
+    outputs = vectorize_graph(outputs, dict(zip(inputs, batches, strict=True)))
     with np.errstate(all="ignore"):
         results = compile_graph(batches, outputs, mode=INTERPRETED, on_unused_input="ignore")(*draws)
     values = list(draws)
