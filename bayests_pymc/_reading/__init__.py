@@ -1,0 +1,9 @@
+"""Read a series from a file as people download or save it.
+
+Data flows one way: bytes (`decoding`), rows of cells (`rows`), a table (`table`, `layouts`), its columns
+(`columns`, `date_columns`), and their values (`numbers`, `dates`). `series` is the front door.
+"""
+
+from bayests_pymc._reading.series import read_series
+
+__all__ = ["read_series"]
