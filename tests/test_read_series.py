@@ -48,6 +48,7 @@ SHAPES = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "declared separator": "sep=~\n" + CLEAN.replace(",", "~"),
     "trailing separators": CLEAN.replace("\n", ",,\n") + ",,,\n,,,\n",
+    "whole lines quoted": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "newest first": "\n".join([HEAD, *reversed(BODY.splitlines())]),
     "empty rows": CLEAN.replace("\n", "\n\n,\n"),
     "title": "Prices, 2021\nUpdated,2022-01-05\nDecimals,2\n\n" + CLEAN,
@@ -140,8 +141,9 @@ def test_stacked_series(read):
     assert read(text, "Men").to_dict() == {2019: 2, 2020: 3}
 
 
-def test_years_across_the_columns(read):
-    text = 'Updated,2016-05-02\n\nCountry,Code,1990,1991,1992,\nChad,TCD,"",2.5,3,\nPeru,PER,4,5,6,\n'
+@pytest.mark.parametrize("years", ["1990,1991,1992,", "1990 [YR1990],1991 [YR1991],1992 [YR1992]"])
+def test_years_across_the_columns(read, years):
+    text = f'Updated,2016-05-02\n\nCountry,Code,{years}\nChad,TCD,"",2.5,3,\nPeru,PER,4,5,6,\n'
     series = read(text, "Chad")
     assert (series.name, list(series.index)) == ("Chad", [1990, 1991, 1992])
     np.testing.assert_array_equal(series, [np.nan, 2.5, 3])

@@ -64,6 +64,8 @@ def test_decimal_years(check):
 
 def test_years(check):
     check(range(1990, 1995), range(1990, 1995))
+    check(["2008-09", "2009-10", "2010-11"], range(2008, 2011))
+    check([f"{year}-{year - 1999:02}" for year in range(2005, 2025)], range(2005, 2025))
     check(range(997, 1003), range(997, 1003), "Año")
 
 

@@ -35,6 +35,8 @@ def refusal(path, content, **options):
         (dated("5%", "6%", 0.07), "line 4: '0.07'", {"na_values": ["0.07"]}, [5, 6]),
         (dated(1.5, "-999.0", 3), "line 3: '-999.0'", {"na_values": [-999]}, [1.5, 3]),
         (dated(1.5, -999, 3), "line 3: '-999'", {"na_values": []}, [1.5, -999, 3]),
+        ("year,x,note\n2019,1,234.5,\n2020,987.5,\n", "line 2", {"skiprows": [1]}, [987.5]),
+        ("x,when\n3.5,Fall 21\n4.5,Fall 20\n", "line 2: 'Fall 21'", {"date_column": False}, [3.5, 4.5]),
         (dated(2, "3,5", 4), "line 3", {"skiprows": [2]}, [2, 4]),
         (dated(2, 3) + "2020-01-14,4\n", "line 4: the date '2020-01-14'", {"skiprows": [3]}, [2, 3]),
         (dated(2, 3) + "2020-02-30,4\n", "line 4: '2020-02-30'", {"skiprows": [3]}, [2, 3]),
@@ -53,7 +55,7 @@ def refusal(path, content, **options):
         ("country,year,x\nA,2019,2\nB,2020,3\n", "'A', 'B'", {"where": {"country": "A"}}, [2]),
         ("a,b,x\n2020-01,2021-02,2\n2020-02,2021-01,3\n", "'a', 'b'", {"date_column": "a"}, [2, 3]),
         (counted("Spring 21", "Autumn 20"), "line 2: 'Spring 21'", {"date_column": False}, [0.5, 1.5]),
-        (counted(*(f"Nov {day}" for day in range(13, 20))), "'Nov 13'", {"date_column": False}, None),
+        (counted(*(f"Nov {day}" for day in range(13, 15))), "'Nov 13'", {"date_column": False}, [0.5, 1.5]),
         (dated(2, 3).replace("x", "Цена").encode("cp1251"), "line 1", {"encoding": "cp1250"}, [2, 3]),
     ],
 )
@@ -63,7 +65,7 @@ def test_the_named_option_settles_the_values(tmp_path, content, place, option, v
     ((name, setting),) = option.items()
     assert place in message
     assert f"{name}={setting!r}" in message
-    assert read_series(path, **option).dropna().tolist() == (values or [n + 0.5 for n in range(7)])
+    assert read_series(path, **option).dropna().tolist() == values
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,7 @@ def test_the_named_option_settles_the_dates(tmp_path, dates, option, last):
         (b"\x1f\x8b\x08\x00\x00\xff", {}, "neither text nor"),
         (dated(1, '"2', 3, 4), {}, "line 3: a quotation mark"),
         (dated(1.5, '"2,5"'), {}, "line 3: '2,5' does not have the column's decimal mark"),
+        ("year;x;n\n2019;4,259;1.0\n", {"column": "x"}, "line 2: '4,259' is ambiguous"),
         (dated(1.5, 2), {"decimal": ","}, "line 2: '1.5'"),
         (dated(1.5, 2), {"column": "y"}, "its columns are 'date', 'x'"),
         (dated(1.5, 2), {"date_format": "%d/%m/%Y"}, "line 2: '2020-01-13' does not match"),

@@ -103,7 +103,7 @@ def _may_be_dates(table: Table, position: int) -> bool:
     if names_time(table.names[position]):
         return True
     dated = {cell for cell in cells if len(re.findall(r"\d", cell)) >= 2}
-    return position == 0 and table.kind(0) is Kind.TEXT and len(dated) > len(cells) / 2
+    return table.kind(position) is Kind.TEXT and len(dated) > len(cells) / 2
 
 
 def check_undated(table: Table, values: int) -> None:

@@ -25,6 +25,8 @@ def read_dates(
     # Years before 1000 count only here, in a column that is already known to hold dates.
     if all(re.fullmatch(r"[12]?\d{3}", cell) for cell in cells):
         return pd.Index([int(cell) for cell in cells])
+    if len(set(cells)) > 1 and all(map(_is_split_year, cells)):
+        return pd.Index([int(cell[:4]) for cell in cells])
     index = numeric_dates(cells)
     if index is not None:
         return index
@@ -36,6 +38,12 @@ def read_dates(
         raise _not_dates(cells, lines, spellings)
     readings = _readings(known, cells, lines, dayfirst)
     return _with_times(readings[_choose(readings, cells, lines)], known)
+
+
+def _is_split_year(cell: str) -> bool:
+    """Whether a cell is like 2008-09, which in a column of its kind is a fiscal year and not September."""
+    match = re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", cell)
+    return match is not None and str(int(match[1]) + 1).endswith(match[2])
 
 
 def _not_dates(cells: Sequence[str], lines: Sequence[int], spellings: list[Spelling | None]) -> ValueError:

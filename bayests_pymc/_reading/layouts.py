@@ -12,6 +12,7 @@ from bayests_pymc._reading.words import YEAR, fold
 def dates_across(rows: list[Row]) -> Table | None:
     """Stack a table that has a series a row under a header of dates; return None for any other."""
     rows = [row for row in rows if row.width and not row.comment]
+    rows = [_plain_years(row) if "[YR" in row.cells[-1] else row for row in rows]
     at = next((n for n, row in enumerate(rows) if len(_dated(row)) >= 3), None)
     if at is None:
         return None
@@ -28,6 +29,11 @@ def dates_across(rows: list[Row]) -> Table | None:
         return None
     names = [header.cells[n] or str(n) for n in labels]
     return _stack(names, "date", {n: header.cells[n] for n in dated}, body)
+
+
+def _plain_years(row: Row) -> Row:
+    """The World Bank's DataBank heads its columns "1990 [YR1990]"."""
+    return make_row(row.line, [cell.partition(" [YR")[0] for cell in row.cells])
 
 
 def _dated(row: Row) -> list[int]:

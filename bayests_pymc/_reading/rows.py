@@ -28,7 +28,13 @@ class Kind(Enum):
     TEXT = auto()
 
 
+# Most cells of most files, known without the cost of reading them.
+_PLAIN = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)|[12][0-9]{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12][0-9]|3[01])")
+
+
 def kind_of(cell: str) -> Kind:
+    if plain := _PLAIN.fullmatch(cell):
+        return Kind.NUMBER if plain[1] else Kind.DATE
     if is_missing(cell):
         return Kind.MISSING
     if as_number(cell):
@@ -106,8 +112,19 @@ def text_rows(text: str, sep: str | None, decimal: str | None) -> tuple[list[Row
     lines = ["#" if line.startswith("```") else line for line in text.removesuffix("\n").split("\n")]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         sep, lines[0] = sep or declared[1], "#"
+    lines = _unwrapped(lines)
     sep = sep or _separator(lines, decimal)
     return list(_rows(lines, sep)), sep
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """Undo the quotes that Excel puts round each line of a file whose separator it did not know."""
+    filled = [line for line in lines if line.strip()]
+    if all(
+        re.fullmatch(r'"([^"]|"")*"', line) and "," in line and not as_number(line[1:-1]) for line in filled
+    ):
+        return [line[1:-1].replace('""', '"') for line in lines]
+    return lines
 
 
 def _is_comment(line: str) -> bool:

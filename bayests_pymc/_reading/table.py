@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from bayests_pymc._reading.rows import Kind, Row, make_row
@@ -36,13 +37,17 @@ class Table:
         return [row.cell(position) for row in self.rows]
 
     def kind(self, position: int) -> Kind:
-        return _usual_kind(self.rows, position)
+        return self._kinds[position]
+
+    @cached_property
+    def _kinds(self) -> list[Kind]:
+        return [_usual_kind(self.rows, position) for position in self.positions]
 
 
 def _usual_kind(rows: list[Row], position: int) -> Kind:
-    counts = Counter(row.kind(position) for row in rows)
-    usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=counts.__getitem__)
-    return usual if counts[usual] else Kind.MISSING
+    kinds = [row.kind(position) for row in rows]
+    usual = max((Kind.NUMBER, Kind.DATE, Kind.TEXT), key=kinds.count)
+    return usual if usual in kinds else Kind.MISSING
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class _Shape:
 
 def _totals(rows: list[Row]) -> set[int]:
     """Return the lines of totals. A "Total" that recurs labels a series instead, beside "Men" and "Women"."""
-    labels = {row.line: next(filter(None, row.cells)) for row in rows}
+    labels = {row.line: next(filter(None, row.cells)) for row in rows if Kind.TEXT in row.kinds}
     found = {line: label for line, label in labels.items() if TOTALS.fullmatch(fold(label).rstrip(":"))}
     counts = Counter(found.values())
     return {line for line, label in found.items() if counts[label] == 1}
@@ -225,10 +230,14 @@ def _names(header: Row | None, body: list[Row], *, spaced: bool) -> list[str]:
     if header and len(header.cells) == width - 1 and [row.cell(0) for row in body] == _counting(len(body)):
         header = make_row(header.line, ["", *header.cells])  # R gives its row numbers no name.
     expected = len(header.cells) if header else Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    regular = [row for row in body if len(row.cells) <= expected]
+    ends_in_notes = bool(regular) and _usual_kind(regular, expected - 1) is not Kind.NUMBER
     for row in body:
-        if row.width > expected or (spaced and row.width < expected):
+        # A stray separator can hide by pushing a number into a last column of notes that was empty.
+        pushed = ends_in_notes and len(row.cells) > expected and row.kind(expected - 1) is Kind.NUMBER
+        if pushed or row.width > expected or (spaced and row.width < expected):
             raise ValueError(
-                f"line {row.line}: {row.cells[:6]!r} has {row.width} cells where {expected} are expected; "
+                f"line {row.line}: {row.cells[:6]!r} has {len(row.cells)} cells where {expected} belong; "
                 "quote values that contain the separator, name another, such as sep=';', "
                 f"or leave the line out with skiprows=[{row.line - 1}]"
             )
