@@ -1,1 +1,29 @@
-"""Bayesian nonlinear time-series models on PyMC."""
+"""Bayesian nonlinear time-series models on PyMC. What `__all__` lists is public, and nothing else is."""
+
+from importlib.metadata import version
+
+from . import datasets
+from ._evidence.estimate import MarginalLikelihood
+from ._reading import read_series
+from ._sampling.sample import sample
+from ._verbs.evidence import hypotheses, marginal_likelihood
+from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
+from .zoo.tar.factories import ar, setar, tar
+
+__version__ = version("bayests-pymc")
+
+__all__ = [
+    "BayestsWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "EvidenceWarning",
+    "MarginalLikelihood",
+    "ar",
+    "datasets",
+    "hypotheses",
+    "marginal_likelihood",
+    "read_series",
+    "sample",
+    "setar",
+    "tar",
+]

@@ -1,0 +1,190 @@
+"""The marginal likelihood of a zoo model, by the most accurate method that is valid for it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from .._kernels.jit import call
+from .._kernels.likelihood import marginal
+from .._model import states
+from .._model.graph import build
+from .._model.parameter import Parameter
+from .._model.spec import Spec
+from .._sampling.sample import sample
+from .._types import Floats, Ints
+from .._verbs.fitted_model import FittedModel
+from .bridge import bridge, gelfand_dey
+from .estimate import MarginalLikelihood
+from .gaps import GapLikelihood
+from .pymc_target import pymc_target
+from .target import Target
+
+_WORK = 1e8  # steps of the law that either side of a bridge may take, though never on fewer than 250 draws a chain
+
+
+def conjugate(spec: Spec) -> bool:
+    """Whether every prior is of the kernels' own kinds."""
+    return all(p.prior.working is p.prior for p in spec.sampled)
+
+
+def _unbound(x: Floats, low: float, high: float) -> Floats:
+    if high < np.inf and low > -np.inf:
+        return np.asarray(logit((x - low) / (high - low)))
+    return np.log(x - low) if low > -np.inf else x
+
+
+def _bound(u: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """The inverse of `_unbound`, and its log Jacobian."""
+    if high < np.inf and low > -np.inf:
+        return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)
+    return (low + np.exp(u), u) if low > -np.inf else (u, np.zeros_like(u))
+
+
+class _Space:
+    """Some parameters as the coordinates of a `Target`. Those that a draw does not use integrate to 1."""
+
+    def __init__(
+        self, spec: Spec, parameters: list[Parameter], likelihood: Callable[[Floats], Floats]
+    ) -> None:
+        self.spec, self.likelihood = spec, likelihood
+        self.priors = {p.name: p.prior for p in parameters}
+        self.discrete = [p for p in parameters if p.structural]
+        self.continuous = [p for p in parameters if not p.structural]
+
+    def coordinates(self, draws: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """The pattern and the coordinates of states (chain, draw, size)."""
+        values, lead = states.values_of(self.spec, draws), draws.shape[:-1]
+        patterns, points = [np.zeros((*lead, 0))], [np.zeros((*lead, 0))]
+        for p in self.discrete:
+            raw = states.read(p, draws)
+            patterns.append(np.where(p.active(values, raw.shape), raw, -1).reshape(*lead, -1))
+        for p in self.continuous:
+            raw = states.read(p, draws)
+            with np.errstate(all="ignore"):
+                point = raw + rng.random(raw.shape) if p.ordinal else _unbound(raw, *p.prior.bounds)
+            points.append(np.where(p.active(values, raw.shape), point, np.nan).reshape(*lead, -1))
+        return np.concatenate(patterns, axis=-1).astype(np.int64), np.concatenate(points, axis=-1)
+
+    def log_density(self, template: Floats, patterns: Ints, points: Floats) -> Floats:
+        """The density at some coordinates. ``template`` is a state that supplies every other number."""
+        draws, total, start = np.tile(template, (len(points), 1)), np.zeros(len(points)), 0
+        for p in self.discrete:
+            value, start = patterns[:, start : start + p.slots.size], start + p.slots.size
+            states.write(p, draws, np.maximum(value, 0).reshape(-1, *p.shape))
+        start = 0
+        with np.errstate(all="ignore"):
+            for p in self.continuous:
+                point, start = points[:, start : start + p.slots.size], start + p.slots.size
+                value, jacobian = (
+                    (np.floor(point), 0 * point) if p.ordinal else _bound(point, *p.prior.bounds)
+                )
+                total += np.nansum(jacobian, axis=1)
+                states.write(
+                    p, draws, np.where(np.isnan(point), p.prior.bounds[0] >= 0, value).reshape(-1, *p.shape)
+                )
+            self.spec.settle(draws)
+            total += states.log_prior(self.spec, draws, self.priors, unused=False)
+        possible = np.isfinite(total)
+        total[possible] += self.likelihood(draws[possible])
+        return np.where(np.isfinite(total), total, -np.inf)
+
+
+def _thin(fitted: FittedModel, work: float) -> Floats:
+    draws = fitted.states.reshape(*fitted.shape, -1)
+    wanted = max(_WORK / work / len(draws), 250)
+    return draws[:, :: max(int(draws.shape[1] / wanted), 1)]
+
+
+def collapsed_target(fitted: FittedModel, rng: np.random.Generator) -> Target:
+    """The posterior of what is left once the coefficients are integrated out."""
+    spec, cursor = fitted.spec, states.cursor(fitted.spec)
+
+    def likelihood(draws: Floats) -> Floats:
+        out = np.empty(len(draws))
+        call(marginal, spec.kernel_model, cursor, draws, out)
+        return out
+
+    space = _Space(spec, [p for p in spec.sampled if p.name not in spec.collapses], likelihood)
+    coordinates = space.coordinates(_thin(fitted, len(spec.y)), rng)
+    return Target(*coordinates, lambda d, c: space.log_density(fitted.states[0], d, c))
+
+
+def full_target(fitted: FittedModel, rng: np.random.Generator) -> Target:
+    """The posterior of all the parameters in use, by the one-step law alone, with any gaps integrated out."""
+    spec = fitted.spec
+    estimate = GapLikelihood(spec, fitted.states[len(fitted.states) // 2], rng)
+    parameters = [p for p in spec.sampled if not p.latent]
+    space, draws = _Space(spec, parameters, estimate), _thin(fitted, estimate.work)
+    patterns, points = space.coordinates(draws, rng)
+    flat = draws.reshape(-1, spec.size)
+    priors_only = _Space(spec, parameters, lambda some: np.zeros(len(some)))
+
+    def at_draws(index: Ints) -> Floats:
+        at = np.unravel_index(index, draws.shape[:2])
+        return priors_only.log_density(flat[0], patterns[at], points[at]) + estimate(
+            flat[index], conditional=True
+        )
+
+    return Target(patterns, points, lambda d, c: space.log_density(flat[0], d, c), at_draws)
+
+
+def exact(spec: Spec) -> MarginalLikelihood | None:
+    """The evidence by enumeration or quadrature, where the family has that."""
+    log = spec.exact_evidence() if conjugate(spec) and not len(spec.gaps) else None
+    return None if log is None else MarginalLikelihood(log, 0.0, "exact")
+
+
+def estimate(target: Target, method: str, rng: np.random.Generator, warp: bool) -> MarginalLikelihood:
+    """Run the estimator that a method names."""
+    return gelfand_dey(target, rng) if method == "gelfand-dey" else bridge(target, rng, warp=warp)
+
+
+def less_outside(
+    found: MarginalLikelihood, fitted: FittedModel, rng: np.random.Generator
+) -> MarginalLikelihood:
+    """The evidence given any outside series, from that of both together."""
+    log, se = fitted.spec.outside_evidence(fitted, rng)
+    return MarginalLikelihood(found.log - log, float(np.hypot(found.se, se)), found.method)
+
+
+def evidence(
+    fitted: FittedModel, rng: np.random.Generator, method: str = "auto", *, warp: bool = False
+) -> MarginalLikelihood:
+    """The marginal likelihood of a zoo model that owes nothing to an enclosing one."""
+    spec = fitted.spec
+    if not fitted.isolated:
+        raise ValueError(
+            "This zoo model shares variables with the model around it, or was changed by pm.do or pm.observe, so it "
+            "has no evidence of its own. marginal_likelihood(fit, model=model) gives that of the whole model."
+        )
+    if method in ("auto", "exact") and (found := exact(spec)):
+        return found
+    if method == "exact":
+        raise ValueError(
+            'There is no exact marginal likelihood for this model and these priors. Use method="auto".'
+        )
+    if method == "auto" and spec.collapses and conjugate(spec):
+        found = bridge(collapsed_target(fitted, rng), rng, warp=warp)
+        return MarginalLikelihood(found.log, found.se, "rao-blackwell")
+    if all(p.prior.elementwise for p in spec.sampled):
+        target = full_target(fitted, rng)
+    elif fitted.model is not None and fitted.whole:
+        target = pymc_target(fitted.tree, fitted.model)
+    else:
+        names = ", ".join(p.name for p in spec.sampled if not p.prior.elementwise)
+        raise ValueError(
+            f"The prior on {names} is known only to the PyMC model. Pass that as model=, without name=."
+        )
+    return less_outside(estimate(target, method, rng, warp), fitted, rng)
+
+
+def refit(spec: Spec, draws: int, rng: np.random.Generator) -> FittedModel:
+    """A quiet fit of a variant of the user's model."""
+    model = build(spec, detached=True)
+    return FittedModel(sample(model, draws, random_seed=rng, progressbar=False), spec, "", True, True, model)
+
+
+def evidence_of(spec: Spec, draws: int, rng: np.random.Generator) -> MarginalLikelihood:
+    """The marginal likelihood of a variant, which is fitted only if need be."""
+    return exact(spec) or evidence(refit(spec, draws, rng), rng)

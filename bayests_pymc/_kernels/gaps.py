@@ -1,0 +1,203 @@
+"""Missing values from their full conditional, for any one-step law.
+
+A stretch of gaps moves as a block, by Metropolis-Hastings against every term that it enters, so regimes that it
+switches later on are accounted for. There are two proposals. The Gaussian one is the block's exact conditional
+were the regimes to stay as they are. The forward one simulates the block from its past, and finds the modes that
+lie across a threshold.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .family import law, side_term, slopes
+from .jit import inlined, kernel, leaf
+from .noise import draw_noise, draw_weight, log_shape
+from .scalar import accept, pick
+
+
+class _Scratch(NamedTuple):
+    trial: Floats  # the path with the proposal in it
+    band: Floats  # (length, lookback + 1): the block's precision, then its Cholesky factor; [i, d] is (i, i - d)
+    pull: Floats  # (length,): the gradient of the log density
+    weights: Floats  # (length + lookback,): the precisions that make Student-t errors normal
+    slopes: Floats  # (lookback + 1,)
+
+
+@inlined
+def row_law(model: Any, state: Any, path: Floats, row: int, t: int) -> tuple[float, float, int]:
+    """The `law`, or in the presample the prior of a gap, with regime -1."""
+    if t < model.data.presample:
+        return model.data.center, model.data.scale, -1
+    return law(model, state, path, row, t)
+
+
+@leaf
+def _linearise(
+    model: Any,
+    state: Any,
+    path: Floats,
+    nu: float,
+    span: tuple[int, int],
+    scratch: _Scratch,
+    reweigh: bool,
+    rng: np.random.Generator,
+) -> float:
+    """The log density of the rows within reach of a block, given their weights; and its Gaussian approximation.
+
+    Leaves the factor ``L`` of the precision in ``band`` and ``L⁻¹`` times the gradient in ``pull``.
+    """
+    data, band, pull, slope = model.data, scratch.band, scratch.pull, scratch.slopes
+    start, stop = span
+    length, reach = stop - start, data.lookback
+    for i in range(length):
+        pull[i] = 0.0
+        for d in range(min(i, reach) + 1):
+            band[i, d] = 0.0
+    total = 0.0
+    for t in range(start, min(stop + reach, len(path))):
+        if t < data.presample and t >= stop:
+            continue
+        mean, sd, regime = row_law(model, state, path, t, t)
+        error = path[t, 0] - mean
+        if reweigh:
+            heavy = nu < math.inf and regime >= 0
+            scratch.weights[t - start] = draw_weight((error / sd) ** 2, nu, rng) if heavy else 1.0
+        precision = scratch.weights[t - start] / (sd * sd)
+        total -= 0.5 * precision * error * error + math.log(sd)
+        if t < stop:
+            total += side_term(model, state, path[t, 0], t)
+        slope[0] = -1.0
+        for i in range(1, reach + 1):
+            slope[i] = 0.0
+        if regime >= 0:
+            slopes(model, state, regime, slope)
+        for s in range(max(start, t - reach), min(stop, t + 1)):
+            scaled = precision * slope[t - s]
+            pull[s - start] += scaled * error
+            for r in range(max(start, t - reach), s + 1):
+                band[s - start, s - r] += scaled * slope[t - r]
+    for i in range(length):
+        for j in range(max(0, i - reach), i + 1):
+            rest = band[i, i - j]
+            for m in range(max(0, i - reach), j):
+                rest -= band[i, i - m] * band[j, j - m]
+            if j < i:
+                band[i, i - j] = rest / band[j, 0]
+                pull[i] -= band[i, i - j] * pull[j]
+            else:
+                band[i, 0] = math.sqrt(rest)
+        pull[i] /= band[i, 0]
+    return total
+
+
+@leaf
+def _propose_gaussian(
+    model: Any,
+    state: Any,
+    path: Floats,
+    nu: float,
+    span: tuple[int, int],
+    scratch: _Scratch,
+    rng: np.random.Generator,
+) -> float:
+    """Write a Newton step plus noise into the trial; return the log ratio over the rows within reach."""
+    trial, band, pull = scratch.trial, scratch.band, scratch.pull
+    start, length, reach = span[0], span[1] - span[0], model.data.lookback
+    ratio = -_linearise(model, state, path, nu, span, scratch, True, rng)
+    for i in range(length - 1, -1, -1):
+        noise = rng.standard_normal()
+        step = pull[i] + noise
+        for j in range(i + 1, min(length, i + reach + 1)):
+            step -= band[j, j - i] * pull[j]
+        pull[i] = step / band[i, 0]
+        trial[start + i, 0] = path[start + i, 0] + pull[i]
+        ratio += 0.5 * noise * noise - math.log(band[i, 0])
+    ratio += _linearise(model, state, trial, nu, span, scratch, False, rng)
+    for i in range(length):
+        noise = -pull[i]
+        for j in range(i, min(length, i + reach + 1)):
+            noise += band[j, j - i] * (path[start + j, 0] - trial[start + j, 0])
+        ratio -= 0.5 * noise * noise - math.log(band[i, 0])
+    return ratio
+
+
+@leaf
+def _move(
+    model: Any, state: Any, path: Floats, nu: float, move: Ints, scratch: _Scratch, rng: np.random.Generator
+) -> None:
+    """One Metropolis-Hastings move of the gaps ``move[0]:move[1]``, with the forward proposal if ``move[2]``."""
+    data, trial = model.data, scratch.trial
+    start, stop = move[0], move[1]
+    reach = min(stop + data.lookback, len(path))
+    if move[2]:
+        ratio, t = 0.0, stop
+        for s in range(start, stop):
+            mean, sd, regime = row_law(model, state, trial, s, s)
+            trial[s, 0] = mean + sd * draw_noise(nu if regime >= 0 else math.inf, rng)
+            ratio += side_term(model, state, trial[s, 0], s) - side_term(model, state, path[s, 0], s)
+    else:
+        ratio, t = _propose_gaussian(model, state, path, nu, (start, stop), scratch, rng), reach
+    while t < len(path):
+        remembered = False
+        for channel in range(path.shape[1] - data.carries, path.shape[1]):
+            remembered = remembered or trial[t - 1, channel] != path[t - 1, channel]
+        if t >= reach and not remembered:
+            break
+        if t >= data.presample:
+            mean, sd, _ = law(model, state, trial, t, t)
+            ratio += log_shape(trial[t, 0] - mean, sd, nu)
+            mean, sd, _ = law(model, state, path, t, t)
+            ratio -= log_shape(path[t, 0] - mean, sd, nu)
+        t += 1
+    taken = accept(ratio, rng)
+    for s in range(start, t if data.carries else stop):
+        for channel in range(path.shape[1]):
+            if taken:
+                path[s, channel] = trial[s, channel]
+            else:
+                trial[s, channel] = path[s, channel]
+
+
+@leaf
+def _plan(runs: Ints, moves: Ints, rng: np.random.Generator) -> int:
+    """List the moves of one sweep: each run whole and in ever smaller pieces, and now and then forward."""
+    count = 0
+    for run in range(len(runs)):
+        start, stop = runs[run, 0], runs[run, 1]
+        size, forward = stop - start, 0
+        while size > 0:
+            edge = start - (pick(size, rng) if size < stop - start else 0)
+            while edge < stop:
+                moves[count, 0], moves[count, 1] = max(edge, start), min(edge + size, stop)
+                moves[count, 2] = forward
+                count, edge = count + 1, edge + size
+            size = 0 if forward else (size + 1) // 4
+            if size == 0 and not forward and rng.random() < 0.5:
+                size, forward = int((stop - start + 1) ** rng.random()), 1
+    return count
+
+
+@leaf
+def remember(model: Any, state: Any, path: Floats, stop: int) -> None:
+    """Bring the carried channels up to date, before row ``stop``."""
+    if model.data.carries:
+        for t in range(model.data.presample, stop):
+            law(model, state, path, t, t)
+
+
+@kernel
+def draw_gaps(model: Any, state: Any, path: Floats, nu: float, rng: np.random.Generator) -> None:
+    """One reversible sweep over the gaps in channel 0 of ``path``."""
+    data = model.data
+    remember(model, state, path, len(path))
+    size, reach = len(data.gaps), data.lookback
+    band, weights = np.empty((size, reach + 1)), np.empty(size + reach)
+    scratch = _Scratch(path.copy(), band, np.empty(size), weights, np.empty(reach + 1))
+    moves = np.empty((5 * size, 3), np.int64)
+    count = _plan(data.runs, moves, rng)
+    backwards = rng.random() < 0.5
+    for i in range(count):
+        _move(model, state, path, nu, moves[count - 1 - i if backwards else i], scratch, rng)

@@ -1,0 +1,213 @@
+"""A Gaussian regression with independent normal priors, integrated one column at a time.
+
+A ``gram`` is the lower triangle of the weighted cross-products of (regressors, response), shape (k + 1, k + 1).
+Divided by the variance it becomes a ``work`` matrix. Absorbing a column integrates its coefficient out and
+leaves the same kind of matrix for the later ones, so one pass gives the evidence of every nested order, and
+a column that is skipped is a coefficient held at 0. Lags come last for that reason.
+
+Columns are taken about ``anchors`` (k + 1,): the data's means where the intercept's prior is set there, else 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+from .jit import inlined, leaf
+from .priors import MEAN, SCALE, SD, SHAPE
+from .scalar import draw_index, log_add, log_sum
+
+LOG_TAU = math.log(2 * math.pi)
+
+
+class Selection(NamedTuple):
+    """The prior on which of a regression's ``p`` lags are in it."""
+
+    log_order: Floats  # (p + 1,): the log probability that the first so many lags are candidates
+    inclusion: Floats  # (p,): the probability that a candidate is included
+
+
+@inlined
+def add_row(gram: Floats, row: Floats, weight: float) -> None:
+    """Add one observation, (regressors, response), to a gram."""
+    for a in range(len(row)):
+        scaled = weight * row[a]
+        for b in range(a + 1):
+            gram[a, b] += scaled * row[b]
+
+
+@leaf
+def load(work: Floats, gram: Floats, precision: float) -> None:
+    """Start a work matrix from a gram."""
+    for a in range(len(gram)):
+        for b in range(a + 1):
+            work[a, b] = gram[a, b] * precision
+
+
+@inlined
+def log_gain(work: Floats, i: int, mean: float, sd: float) -> float:
+    """The log Bayes factor for including column ``i``, given those absorbed so far."""
+    pivot, cross = max(work[i, i], 0.0), work[-1, i]
+    spread = 1 + sd * sd * pivot
+    rest = cross - mean * pivot
+    return float(0.5 * (rest * rest * sd * sd / spread + mean * (cross + rest) - math.log(spread)))
+
+
+@inlined
+def absorb(work: Floats, i: int, mean: float, sd: float) -> None:
+    """Integrate coefficient ``i`` out. Its conditional variance is left on the diagonal."""
+    k = len(work) - 1
+    pivot = max(work[i, i], 0.0)
+    if mean != 0:
+        work[k, k] += mean * (mean * pivot - 2 * work[k, i])
+        for j in range(i, k):
+            work[k, j] -= mean * work[j, i]
+    variance = sd * sd / (1 + sd * sd * pivot)
+    for a in range(i + 1, k + 1):
+        factor = work[a, i] * variance
+        for b in range(i + 1, a + 1):
+            work[a, b] -= factor * work[b, i]
+    work[i, i] = variance
+
+
+@leaf
+def integrate(work: Floats, prior: Floats, included: Floats, by_order: Floats) -> None:
+    """Absorb every column but the lags that are not ``included`` (p,).
+
+    ``by_order`` (p + 1,) gets the log evidence with the first 0, 1, ... p lags as candidates, short of the
+    term ``-n / 2 * log(2 pi variance)``. ``prior`` is (k, 6).
+    """
+    first = len(prior) - len(included)
+    total = -0.5 * work[-1, -1]
+    by_order[0] = total
+    for i in range(len(prior)):
+        if i < first or included[i - first] > 0:
+            total += log_gain(work, i, prior[i, MEAN], prior[i, SD])
+            absorb(work, i, prior[i, MEAN], prior[i, SD])
+        by_order[max(i + 1 - first, 0)] = total
+
+
+@leaf
+def weigh(
+    work: Floats,
+    prior: Floats,
+    selection: Selection,
+    included: Floats,
+    redraw: bool,
+    rng: np.random.Generator,
+) -> float:
+    """As `integrate`, but summed over the orders, and as an importance weight for the subset ``included``.
+
+    With ``redraw`` the subset is proposed lag by lag, each from its posterior given the earlier ones. The result
+    is the evidence times the subset's prior over its proposal probability, whether redrawn or not.
+    """
+    first = len(prior) - len(included)
+    total = -0.5 * work[-1, -1]
+    for i in range(first):
+        total += log_gain(work, i, prior[i, MEAN], prior[i, SD])
+        absorb(work, i, prior[i, MEAN], prior[i, SD])
+    summed = total + selection.log_order[0]
+    for lag in range(len(included)):
+        i, chance = first + lag, selection.inclusion[lag]
+        gain = log_gain(work, i, prior[i, MEAN], prior[i, SD])
+        if 0 < chance < 1:
+            either = log_add(gain + math.log(chance), math.log1p(-chance))
+            if redraw:
+                included[lag] = rng.random() < chance * math.exp(gain - either)
+            total += either
+        else:
+            included[lag] = chance
+            total += chance * gain
+        if included[lag] > 0:
+            absorb(work, i, prior[i, MEAN], prior[i, SD])
+        summed = log_add(summed, total + selection.log_order[lag + 1])
+    return float(summed)
+
+
+@leaf
+def draw_order(by_order: Floats, log_order: Floats, rng: np.random.Generator) -> int:
+    """The order from its posterior, which is left in ``by_order`` up to a constant."""
+    for order in range(len(by_order)):
+        by_order[order] += log_order[order]
+    return draw_index(by_order, rng)
+
+
+@leaf
+def sum_orders(by_order: Floats, log_order: Floats) -> float:
+    """The log evidence with the order summed out. Overwrites ``by_order``."""
+    for order in range(len(by_order)):
+        by_order[order] += log_order[order]
+    return log_sum(by_order)
+
+
+@leaf
+def substitute(work: Floats, prior: Floats, included: Floats, order: int, coef: Floats) -> None:
+    """Turn the standard normals in ``coef`` (k,) into a posterior draw, after `integrate`; zeros give the mean."""
+    k = len(prior)
+    first = k - len(included)
+    for i in range(k - 1, -1, -1):
+        if i >= first and (i - first >= order or included[i - first] == 0):
+            coef[i] = 0.0
+            continue
+        rest = work[k, i]
+        for j in range(i + 1, k):
+            rest -= work[j, i] * coef[j]
+        coef[i] = prior[i, MEAN] + work[i, i] * rest + math.sqrt(work[i, i]) * coef[i]
+
+
+@leaf
+def draw_coefficients(
+    work: Floats, prior: Floats, included: Floats, order: int, coef: Floats, rng: np.random.Generator
+) -> None:
+    """Draw ``coef`` (k,) about the anchors, after `integrate`. Lags that are left out become 0."""
+    for i in range(len(coef)):
+        coef[i] = rng.standard_normal()
+    substitute(work, prior, included, order, coef)
+
+
+@leaf
+def anchor_shift(coef: Floats, anchors: Floats) -> float:
+    """The intercept in the user's units less the intercept about the anchors."""
+    shift = anchors[-1]
+    for i in range(1, len(coef)):
+        shift -= coef[i] * anchors[i]
+    return float(shift)
+
+
+@leaf
+def squares_at(gram: Floats, coef: Floats) -> float:
+    """The weighted sum of squared residuals at coefficients about the anchors."""
+    k = len(coef)
+    total = gram[k, k]
+    for a in range(k):
+        cross = 0.5 * gram[a, a] * coef[a] - gram[k, a]
+        for b in range(a):
+            cross += gram[a, b] * coef[b]
+        total += 2 * coef[a] * cross
+    return float(max(total, 0.0))
+
+
+@leaf
+def pilot_fit(
+    gram: Floats, prior: Floats, selection: Selection, variance: float, work: Floats, coef: Floats
+) -> tuple[float, float]:
+    """The degrees of freedom spent, and the squares left, by the fullest posterior mean at ``variance``."""
+    first, order = len(prior) - len(selection.inclusion), len(selection.inclusion)
+    while selection.log_order[order] == -math.inf:
+        order -= 1
+    load(work, gram, 1 / variance)
+    spent = 0.0
+    for i in range(len(prior)):
+        coef[i] = 0.0
+        if i < first or (i - first < order and selection.inclusion[i - first] > 0):
+            spent += 1 - 1 / (1 + prior[i, SD] ** 2 * max(work[i, i], 0.0))
+            absorb(work, i, prior[i, MEAN], prior[i, SD])
+    substitute(work, prior, selection.inclusion, order, coef)
+    return spent, squares_at(gram, coef)
+
+
+@leaf
+def variance_proposal(row: Floats, freedom: float, squares: float) -> tuple[float, float]:
+    """The inverse gamma that is close to a variance's posterior with the coefficients integrated out."""
+    return row[SHAPE] + max(freedom, 0.0) / 2, row[SCALE] + squares / 2

@@ -1,0 +1,1 @@
+"""From a validated series to a `Spec`, and from a `Spec` to a PyMC model."""

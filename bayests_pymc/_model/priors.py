@@ -1,0 +1,366 @@
+"""Priors as plain data. Each can be a PyMC variable, a NumPy density, and a row for the kernels."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import stats
+
+from .._kernels.priors import FREE
+from .._types import Array, Floats, Tensor
+
+type Values = dict[str, Tensor]
+"""Parameters by name, in the user's units, with 0 for what a draw lacks. NumPy values have leading draw axes."""
+
+
+class Prior(ABC):
+    """The prior of one parameter. ``given`` holds the parameters declared before it."""
+
+    kinds: ClassVar[dict[str, type["Prior"]]] = {}
+    discrete: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        Prior.kinds[cls.__name__] = cls
+
+    @abstractmethod
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        """An unregistered PyMC variable."""
+
+    @abstractmethod
+    def log_density(self, value: Array, given: Values) -> Floats:
+        """The normalised log density of each element. A joint density sits on one element that is present."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        """Draws of the given shape, leading axes included."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """A few words for `summary`."""
+
+    def draw_unused(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        """Draws that are right wherever the structure does not use the parameter."""
+        return self.draw(rng, shape, given)
+
+    def row(self) -> Floats:
+        """The kernels' view, (..., 6)."""
+        return np.eye(6)[FREE]
+
+    @property
+    def elementwise(self) -> bool:
+        """Whether `log_density` can be had without the PyMC model."""
+        return True
+
+    @property
+    def working(self) -> "Prior":
+        """The prior that the kernels sample under: this one, or a stand-in that Metropolis corrects."""
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The range that bridge sampling maps to the whole line."""
+        return -np.inf, np.inf
+
+    def to_dict(self) -> dict[str, Any]:
+        """The prior as JSON, for a saved fit."""
+        stored = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        return {"kind": type(self).__name__} | {name: _plain(value) for name, value in stored.items()}
+
+    @staticmethod
+    def from_dict(stored: dict[str, Any]) -> "Prior":
+        """The inverse of `to_dict`."""
+        inner = {k: Prior.from_dict(v) for k, v in stored.items() if isinstance(v, dict) and "kind" in v}
+        return Prior.kinds[stored["kind"]](**({k: v for k, v in stored.items() if k != "kind"} | inner))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Prior):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def rows(*columns: Any) -> Floats:
+    """Kernel rows from their six columns."""
+    return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
+
+
+def show(numbers: Any) -> str:
+    """A number, or an array unless all its elements are equal, to three figures."""
+    flat = np.ravel(numbers)
+    if len(set(flat.tolist())) == 1:
+        return f"{flat[0]:.3g}"
+    return "[" + ", ".join(f"{x:.3g}" for x in flat[:6]) + (", ...]" if len(flat) > 6 else "]")
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """A coefficient's conjugate prior.
+
+    An intercept that is set on the centred series has ``level``, the mean of the response, and ``anchors``, the
+    means of the regressors of each other coefficient. Its mean then moves with those coefficients.
+    """
+
+    mean: Any
+    sd: Any
+    level: float = 0.0
+    anchors: dict[str, Any] = field(default_factory=dict)
+
+    def _center(self, given: Values) -> Tensor:
+        center = np.asarray(self.mean) + self.level
+        for name, anchor in self.anchors.items():
+            term = given[name] * np.asarray(anchor)
+            center = center - (term.sum(axis=-1) if np.ndim(anchor) else term)
+        return center
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pm.Normal.dist(self._center(given), np.asarray(self.sd, float), shape=shape)
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        square = ((value - self._center(given)) / self.sd) ** 2
+        return np.asarray(-0.5 * (square + np.log(2 * np.pi)) - np.log(self.sd))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return np.asarray(self._center(given) + rng.standard_normal(shape) * self.sd)
+
+    def row(self) -> Floats:
+        return rows(self.mean, self.sd, 0, -np.inf, np.inf, 1)
+
+    def describe(self) -> str:
+        return f"Normal({show(self.mean)}, {show(self.sd)})" + (
+            " on the centred series" if self.anchors else ""
+        )
+
+
+class _Scalar(Prior):
+    """A prior of the kernels' one form for parameters that are not coefficients."""
+
+    @property
+    @abstractmethod
+    def scipy(self) -> Any:
+        """The same distribution from SciPy, before truncation."""
+
+    def _mass(self) -> tuple[Floats, Floats]:
+        return self.scipy.cdf(self.bounds[0]), self.scipy.cdf(self.bounds[1])
+
+    @cached_property
+    def _log_mass(self) -> Floats:
+        below, above = self._mass()
+        return np.asarray(np.log(above - below))
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        inside = (value > self.bounds[0]) & (value < self.bounds[1])
+        return np.where(inside, self.scipy.logpdf(value) - self._log_mass, -np.inf)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return np.asarray(self.scipy.ppf(rng.uniform(*self._mass(), shape)))
+
+    def _truncated(self, base: Tensor, shape: tuple[int, ...]) -> Tensor:
+        low, high = self.bounds
+        return pm.Truncated.dist(base, low or None, high if high < np.inf else None, shape=shape)
+
+    def _range(self) -> str:
+        return "" if self.bounds == (0, np.inf) else " on ({:g}, {:g})".format(*self.bounds)
+
+
+@dataclass(frozen=True)
+class InverseGamma(_Scalar):
+    """A variance's conjugate prior."""
+
+    shape: Any
+    scale: Any
+
+    @cached_property
+    def scipy(self) -> Any:
+        return stats.invgamma(self.shape, scale=self.scale)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0, np.inf
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pm.InverseGamma.dist(np.asarray(self.shape, float), np.asarray(self.scale, float), shape=shape)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        with np.errstate(over="ignore", divide="ignore"):  # a shape near 0 makes the gamma underflow
+            return np.minimum(self.scale / rng.standard_gamma(self.shape, shape), 1e300)
+
+    def row(self) -> Floats:
+        return rows(self.shape, self.scale, 0, 0, np.inf, 1)
+
+    def describe(self) -> str:
+        return f"InverseGamma({show(self.shape)}, {show(self.scale)})"
+
+
+@dataclass(frozen=True)
+class Gamma(_Scalar):
+    """A gamma, renormalised between ``low`` and ``high`` (None for no limit)."""
+
+    shape: Any
+    rate: Any
+    low: float = 0.0
+    high: float | None = None
+
+    @cached_property
+    def scipy(self) -> Any:
+        return stats.gamma(self.shape, scale=1 / np.asarray(self.rate))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.low, np.inf if self.high is None else self.high
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        alpha, beta = np.asarray(self.shape, float), np.asarray(self.rate, float)
+        if self.bounds == (0, np.inf):
+            return pm.Gamma.dist(alpha, beta, shape=shape)
+        return self._truncated(pm.Gamma.dist(alpha, beta), shape)
+
+    def row(self) -> Floats:
+        return rows(-np.asarray(self.shape), 0, self.rate, *self.bounds, 1)
+
+    def describe(self) -> str:
+        return f"Gamma({show(self.shape)}, rate {show(self.rate)}){self._range()}"
+
+
+@dataclass(frozen=True)
+class Uniform(_Scalar):
+    """A uniform."""
+
+    low: float
+    high: float
+
+    @cached_property
+    def scipy(self) -> Any:
+        return stats.uniform(self.low, self.high - self.low)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pm.Uniform.dist(np.float64(self.low), np.float64(self.high), shape=shape)
+
+    def row(self) -> Floats:
+        return rows(-1, 0, 0, self.low, self.high, 1)
+
+    def describe(self) -> str:
+        return f"Uniform({self.low:.3g}, {self.high:.3g})"
+
+
+@dataclass(frozen=True)
+class Categorical(Prior):
+    """A piece of structure: ``weights`` (..., value) are the probabilities of 0, 1, 2, ..."""
+
+    weights: Any
+    discrete = True
+
+    @property
+    def certain(self) -> bool:
+        """Whether there is nothing to sample."""
+        return bool(np.all(np.count_nonzero(self.weights, axis=-1) == 1))
+
+    def table(self, shape: tuple[int, ...]) -> Floats:
+        """The weights of each element, (*shape, value)."""
+        weights = np.asarray(self.weights, float)
+        return np.broadcast_to(weights, (*shape, weights.shape[-1])).copy()
+
+    def log_table(self, shape: tuple[int, ...]) -> Floats:
+        """The logs of `table`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.table(shape))
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pm.Categorical.dist(pt.as_tensor(self.table(shape)), shape=shape)
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        index = np.asarray(value, int)[..., None]
+        return np.take_along_axis(self.log_table(np.shape(value)), index, axis=-1)[..., 0]
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        cumulative = np.cumsum(self.weights, axis=-1)
+        return np.asarray((rng.random((*shape, 1)) >= cumulative / cumulative[..., -1:]).sum(axis=-1))
+
+    def describe(self) -> str:
+        texts = []
+        for row in np.reshape(self.weights, (-1, np.shape(self.weights)[-1])):
+            values = np.flatnonzero(row)
+            even = np.allclose(row[values], row[values[0]])
+            listed = ", ".join(str(v) if even else f"{v}: {row[v]:.3g}" for v in values)
+            texts.append(f"uniform on {listed}" if even and len(values) > 1 else listed)
+        return texts[0] if len(set(texts)) == 1 else "; ".join(texts)
+
+
+@dataclass(frozen=True)
+class Fixed(Prior):
+    """A known value, which is neither sampled nor stored."""
+
+    value: Any
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pt.as_tensor(np.broadcast_to(self.value, shape))
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        return np.zeros(np.shape(value))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return np.broadcast_to(self.value, shape)
+
+    def row(self) -> Floats:
+        return rows(self.value, 0, 0, 0, 0, 0)
+
+    def describe(self) -> str:
+        return f"fixed at {show(self.value)}"
+
+
+@dataclass(frozen=True)
+class Root(Prior):
+    """The prior on ``sigma`` that ``squared`` on its square implies, as a stand-in for the user's own."""
+
+    squared: Prior
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0, np.inf
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        return pt.sqrt(self.squared.dist(shape, given))
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        return np.asarray(self.squared.log_density(value**2, given) + np.log(2 * value))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return np.sqrt(self.squared.draw(rng, shape, given))
+
+    def row(self) -> Floats:
+        return self.squared.row()
+
+    def describe(self) -> str:
+        return f"the root of {self.squared.describe()}"
+
+
+class Latent(Prior):
+    """The gaps of a series. They have no prior of their own: their terms are part of the likelihood."""
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        raise NotImplementedError("Gaps are declared with the likelihood.")
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        return np.zeros(np.shape(value))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        raise NotImplementedError("Gaps are drawn by the kernels.")
+
+    def describe(self) -> str:
+        return "the model's own law"
+
+
+def scaled(prior: Prior, factor: float) -> Prior:
+    """A coefficient's prior with its sd multiplied; any other prior as it is."""
+    return replace(prior, sd=np.asarray(prior.sd) * factor) if isinstance(prior, Normal) else prior

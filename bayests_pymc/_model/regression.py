@@ -1,0 +1,212 @@
+"""The regression that nearly every family has: an intercept, other regressors, and a choice of lags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .._input.series import Series
+from .._types import Floats, Ints, Tensor
+from .parameter import Mask
+from .priors import Categorical, Fixed, Normal, Prior, Values
+from .spec import Spec
+
+
+@dataclass(frozen=True)
+class Term:
+    """A group of columns and the coefficient that multiplies them.
+
+    ``anchors`` are the columns' typical values, which the default intercept is set at: a number for a single
+    column, or an array along ``dim``.
+    """
+
+    name: str
+    dim: str | None
+    anchors: Any
+    default: Prior
+    paper: Prior | None = None
+    used: Mask | None = None
+
+
+def season_levels(options: dict[str, Any]) -> range:
+    """The seasons, counted from 0, that have a column. Beside an intercept the first is the baseline."""
+    return range(int(options["intercept"]), options["season"] or 0)
+
+
+def regressor_columns(
+    series: Series, options: dict[str, Any], start: int, stop: int, exog: Floats | None
+) -> Floats:
+    """Ones, then any trend, seasons and ``exog``, for the times from ``start`` to ``stop``."""
+    columns: list[Any] = [np.ones(stop - start)]
+    if options["trend"]:
+        columns.append(np.arange(start, stop))
+    if options["season"]:
+        columns.append(
+            series.calendar.phase(start, stop, options["season"])[:, None] == season_levels(options)
+        )
+    return np.ascontiguousarray(np.column_stack(columns if exog is None else [*columns, exog]), float)
+
+
+def add_regressors(spec: Spec) -> list[Term]:
+    """Set ``spec.regressors`` from the options, once the presample is known; return all their terms but the ones."""
+    options, spread = spec.options, spec.scales.spread
+    spec.regressors = regressor_columns(spec.series, options, 0, len(spec.y), spec.inputs.arrays.get("exog"))
+    labels = ["the intercept"] + ["the trend"] * options["trend"]
+    labels += [f"season {s + 1}" for s in season_levels(options)] + [f"exog {c!r}" for c in options["exog"]]
+    _check_regressors(spec, labels)
+    spec.regressors[: spec.presample] = np.nan_to_num(spec.regressors[: spec.presample])
+    rows = spec.regressors[spec.presample :]
+    means, sds = (
+        rows.mean(axis=0),
+        rows.std(axis=0) if options["intercept"] else np.sqrt((rows**2).mean(axis=0)),
+    )
+    if not options["intercept"]:
+        spread = float(np.hypot(spread, spec.scales.center))
+    terms, start = [], 1 + options["trend"]
+    if options["trend"]:
+        terms.append(Term("slope", None, means[1], Normal(0.0, spread / sds[1])))
+    if options["season"]:
+        spec.coords["season"] = np.array(season_levels(options)) + 1
+        stop = start + len(spec.coords["season"])
+        terms.append(Term("season_effect", "season", means[start:stop], Normal(0.0, spread)))
+        start = stop
+    if options["exog"]:
+        spec.coords["regressor"] = options["exog"]
+        terms.append(Term("beta", "regressor", means[start:], Normal(0.0, spread / sds[start:])))
+    return terms
+
+
+def _check_regressors(spec: Spec, labels: list[str]) -> None:
+    rows = spec.regressors[spec.presample :]
+    for row, column in np.argwhere(np.isnan(rows))[:1]:
+        raise ValueError(
+            f"{labels[column]} has no value at {spec.series.calendar.text(spec.presample + row)}, and lacks "
+            f"{np.isnan(rows[:, column]).sum()} in all. Regressors must be complete: fill them in, or shorten y."
+        )
+    first = int(not spec.options["intercept"])
+    rows = rows[~np.isnan(spec.y[spec.presample :]), first:]
+    if rows.shape[1] >= len(rows):
+        raise ValueError(f"There are {rows.shape[1]} regressors for {len(rows)} observations. Use fewer.")
+    norms = np.linalg.norm(rows, axis=0)
+    factor = np.linalg.qr(rows / np.where(norms > 0, norms, 1), mode="r")
+    for column in np.flatnonzero(np.abs(np.diag(factor)) < 1e-7)[:1]:
+        shares = np.linalg.solve(factor[:column, :column], factor[:column, column])
+        others = ", ".join(labels[first + i] for i in np.flatnonzero(np.abs(shares) > 1e-6))
+        cause = f"collinear with {others}" if others else "zero wherever y is observed"
+        raise ValueError(f"{labels[first + column]} is {cause}. Drop one of the regressors.")
+
+
+def add_lags(
+    spec: Spec, order: Ints, included: Ints, dims: tuple[str, ...], present: Mask | None = None
+) -> Mask | None:
+    """Declare ``order`` and ``included`` at these slots, each with the leading ``dims``.
+
+    Returns which lags a draw uses, (..., *dims, lag), or None if it always uses all.
+    """
+    count = len(spec.options["lags"])
+    spec.coords["lag"] = np.array(spec.options["lags"], int)
+    weights, chance = np.array(spec.options["order"]), np.array(spec.options["inclusion"])
+    if len(weights) == 1:
+        weights = weights[0]
+    if len(chance) == 1:
+        chance = chance[0]
+    orders, subsets = Categorical(weights), Categorical(np.stack([1 - chance, chance], axis=-1))
+    spec.add("order", order, dims, orders, present=None if orders.certain else present)
+    unknown = None if subsets.certain else along_last(present)
+    spec.add("included", included, (*dims, "lag"), subsets, present=unknown, settable=False)
+    if np.all(weights[..., -1] == 1) and np.all(chance == 1):
+        return None
+    return lambda v: (v["order"][..., None] > np.arange(count)) & (v["included"] > 0)
+
+
+def lag_priors(spec: Spec) -> tuple[Floats, Floats]:
+    """The fields of the kernels' `Selection`, with the leading dims of ``order``."""
+    order, included = spec.parameters["order"], spec.parameters["included"]
+    assert isinstance(order.prior, Categorical)
+    assert isinstance(included.prior, Categorical)
+    return order.prior.log_table(order.shape), included.prior.table(included.shape)[..., 1].copy()
+
+
+def along_last(mask: Mask | None) -> Mask | None:
+    """A mask that applies to every element of one more axis."""
+    return None if mask is None else lambda values: mask(values)[..., None]
+
+
+def add_coefficients(
+    spec: Spec,
+    slots: Ints,
+    dims: tuple[str, ...],
+    terms: Sequence[Term],
+    *,
+    level: float,
+    paper: Prior | None = None,
+    present: Mask | None = None,
+) -> Floats:
+    """Declare a coefficient for each term and then the intercept, whose slots are the first column of ``slots``.
+
+    ``level`` is the typical value of the response, and ``paper`` the paper's prior on the intercept. Returns the
+    kernels' anchors, (column + 1,), which are 0 unless the intercept's prior is set on the centred series.
+    """
+    start = 1
+    for term in terms:
+        stop = start + np.size(term.anchors)
+        own, mask = ((term.dim,), along_last(present)) if term.dim else ((), present)
+        where = slots[..., start:stop] if term.dim else slots[..., start]
+        spec.add(
+            term.name, where, (*dims, *own), term.default, paper=term.paper, present=mask, used=term.used
+        )
+        start = stop
+    anchors = {term.name: np.asarray(term.anchors, float) for term in terms}
+    default = Normal(0.0, spec.scales.spread, level, anchors) if spec.options["intercept"] else Fixed(0.0)
+    intercept = spec.add("intercept", slots[..., 0], dims, default, paper=paper, present=present)
+    prior = intercept.prior
+    if isinstance(prior, Normal) and prior.anchors:
+        # A reloaded prior, or one inherited by a variant, keeps its anchors for the terms that are here.
+        kept = {name: np.asarray(prior.anchors.get(name, anchors[name]), float) for name in anchors}
+        spec.parameters["intercept"] = replace(intercept, prior=replace(prior, anchors=kept))
+        return np.concatenate([[0.0], *map(np.ravel, kept.values()), [prior.level]])
+    if not isinstance(prior, Fixed) and abs(spec.scales.center) > 1e5 * spec.scales.noise:
+        raise ValueError(
+            "y lies so far from 0, for the size of its changes, that a regression about 0 loses its precision. "
+            "Subtract a constant from y, or keep the default prior on the intercept."
+        )
+    return np.zeros(start + 1)
+
+
+def regressor_mean(spec: Spec, values: Values, regime: Tensor | None = None) -> Tensor:
+    """The intercept and the regressors' part of the mean after the presample, for each time's ``regime`` if any."""
+    names = ("intercept", "slope", "season_effect", "beta")
+    parts = [values[name] for name in names if name in values]
+    rank = parts[0].ndim
+    coef = pt.concatenate([part[..., None] if part.ndim == rank else part for part in parts], axis=-1)
+    return ((coef if regime is None else coef[regime]) * spec.regressors[spec.presample :]).sum(axis=-1)
+
+
+def lagged(series: Tensor, lags: Any, presample: int, length: int) -> Tensor:
+    """``series[t - lag]`` for each time after the presample, (time, lag), in NumPy or PyTensor."""
+    return series[np.arange(presample, length)[:, None] - np.asarray(lags, int)]
+
+
+def linear_text(terms: Sequence[tuple[Any, str]]) -> str:
+    """A sum such as "0.5 - 1.2 y[t-1]" from (coefficient, text) pairs. Zeros are left out."""
+    parts = [f"{'-' if c < 0 else '+'} {abs(c):.3g} {text}".rstrip() for c, text in terms if c != 0]
+    joined = " ".join(parts) or "0"
+    return joined.removeprefix("+ ") if joined[0] != "-" else "-" + joined[2:]
+
+
+def regressor_terms(spec: Spec, estimates: Values, regime: Any = ...) -> list[tuple[Any, str]]:
+    """The intercept and the regressors, for `linear_text`."""
+    terms = [(estimates["intercept"][regime], "")]
+    if "slope" in estimates:
+        terms.append((estimates["slope"][regime], "t"))
+    if "season_effect" in estimates:
+        terms += zip(
+            estimates["season_effect"][regime], (f"season{s}[t]" for s in spec.coords["season"]), strict=True
+        )
+    if "beta" in estimates:
+        terms += zip(
+            estimates["beta"][regime], (f"{name}[t]" for name in spec.coords["regressor"]), strict=True
+        )
+    return terms

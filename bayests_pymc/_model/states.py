@@ -1,0 +1,107 @@
+"""Between the kernels' flat states, (..., size), and variables by name, in NumPy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._kernels.chain import Cursor
+from .._types import Array, Floats, Tensor
+from .parameter import Parameter
+from .priors import Prior, Values
+from .spec import Spec
+
+
+def read(parameter: Parameter, states: Floats) -> Array:
+    """A parameter's raw values."""
+    value = states[..., parameter.slots]
+    return np.asarray(np.sqrt(value) if parameter.squared else value)
+
+
+def write(parameter: Parameter, states: Floats, value: Any) -> None:
+    """Set a parameter's raw values."""
+    states[..., parameter.slots] = np.square(value) if parameter.squared else value
+
+
+def blank(spec: Spec, shape: tuple[int, ...] = ()) -> Floats:
+    """States that hold only what is known."""
+    states = np.zeros((*shape, spec.size))
+    states[..., spec.slots.nu] = np.inf
+    for parameter in spec.parameters.values():
+        if (constant := parameter.constant) is not None:
+            write(parameter, states, constant)
+    return states
+
+
+def pack(spec: Spec, public: Mapping[str, Array], shape: tuple[int, ...]) -> Floats:
+    """States from what users see."""
+    states = blank(spec, shape)
+    for parameter in spec.sampled:
+        write(parameter, states, parameter.clean(public[parameter.name], np))
+    spec.settle(states)
+    return states
+
+
+def values_of(spec: Spec, states: Floats) -> Values:
+    """Every parameter, known ones too, with harmless numbers for what a draw lacks."""
+    values: Values = {}
+    for name, parameter in spec.parameters.items():
+        values[name] = parameter.clean(parameter.public(read(parameter, states), values, np), np)
+    return values
+
+
+def twin(noise: Parameter, public: Tensor, xp: Any) -> tuple[str, Tensor]:
+    """``sigma`` from ``variance``, or the reverse."""
+    clean = noise.clean(public, xp)
+    name, value = ("variance", clean**2) if noise.squared else ("sigma", xp.sqrt(clean))
+    return name, value if noise.present is None else xp.where(xp.isnan(public), np.float64("nan"), value)
+
+
+def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, ...]]]:
+    """The posterior's variables, with their dims."""
+    values = values_of(spec, states)
+    public = {name: p.public(values[name], values, np) for name, p in spec.parameters.items()}
+    found = {p.name: (public[p.name], p.dims) for p in spec.sampled}
+    noise = spec.noise_parameter
+    name, public[name] = twin(noise, public[noise.name], np)
+    return found | {name: (public[name], noise.dims)} | spec.derive(public, np)
+
+
+def redraw_unused(spec: Spec, states: Floats, priors: Mapping[str, Prior], rng: np.random.Generator) -> None:
+    """Draw, in place, what the structure does not use from its prior, which is its full conditional."""
+    if not any(p.masked for p in spec.sampled):
+        return
+    values = values_of(spec, states)
+    for parameter in spec.sampled:
+        if parameter.masked and parameter.name in priors:
+            raw = read(parameter, states)
+            fresh = priors[parameter.name].draw_unused(rng, raw.shape, values)
+            write(parameter, states, np.where(parameter.active(values, raw.shape), raw, fresh))
+
+
+def log_prior(spec: Spec, states: Floats, priors: Mapping[str, Prior], *, unused: bool) -> Floats:
+    """The log density of the parameters in ``priors``, with or without the elements that are ``unused``."""
+    values, total = values_of(spec, states), np.zeros(states.shape[:-1])
+    for name, prior in priors.items():
+        parameter = spec.parameters[name]
+        raw = read(parameter, states)
+        terms = prior.log_density(raw, values)
+        if not unused:
+            terms = np.where(parameter.active(values, raw.shape), terms, 0.0)
+        total += terms.reshape(*total.shape, -1).sum(axis=-1)
+    return total
+
+
+def prior_table(spec: Spec) -> Floats:
+    """The kernels' rows, (size, 6), under the working priors."""
+    table = np.zeros((spec.size, 6))
+    for parameter in spec.parameters.values():
+        table[parameter.slots] = parameter.prior.working.row()
+    return table
+
+
+def cursor(spec: Spec, table: Floats | None = None) -> Cursor:
+    """A fresh state and path for the kernels."""
+    buffer = blank(spec)
+    prior = spec.views(prior_table(spec) if table is None else table)
+    return Cursor(buffer, spec.views(buffer), prior, np.ascontiguousarray(spec.observed_path()))

@@ -1,0 +1,1 @@
+"""The step method, and `sample`."""

@@ -1,0 +1,1 @@
+"""What users ask of a fit. Nothing here knows any family."""

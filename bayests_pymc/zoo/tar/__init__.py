@@ -1,0 +1,1 @@
+"""The linear, self-exciting and open-loop threshold autoregressions."""
