@@ -1,7 +1,9 @@
 """How kernels are compiled, specialised to a family, and cached on disk."""
 
+import ast
 import hashlib
 import logging
+import re
 import sys
 import types
 from collections.abc import Callable
@@ -16,6 +18,7 @@ from numba.extending import overload, register_jitable
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINE = _OPTIONS | {"_nrt": False, "forceinline": True}
 _implemented: set[tuple[Callable[..., Any], type]] = set()
+_COMPILED = re.compile(rb"^@(kernel|leaf|inlined|reduction|implements|by_default)|NamedTuple\)", re.MULTILINE)
 _log = logging.getLogger("pymc.bayests")
 
 
@@ -40,7 +43,9 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
 
 def reduction[F: Callable[..., Any]](function: F) -> F:
     """A `leaf` whose sums and products may be reordered, so that its loops use vector units."""
-    return cast(F, register_jitable(_nrt=False, fastmath={"reassoc", "contract", "arcp"}, **_OPTIONS)(function))
+    return cast(
+        F, register_jitable(_nrt=False, fastmath={"reassoc", "contract", "arcp"}, **_OPTIONS)(function)
+    )
 
 
 def implements[F: Callable[..., Any]](
@@ -77,7 +82,8 @@ def _digest(package: str) -> str:
     """A hash of all the compiled source that a family's kernels can reach."""
     folders = {Path(__file__).parent, Path(str(sys.modules[package].__file__)).parent}
     sources = [path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(s for s in sources if b"jit import" in s)).hexdigest()[:12]
+    trees = [ast.dump(ast.parse(source)) for source in sources if _COMPILED.search(source)]
+    return hashlib.sha256("".join(trees).encode()).hexdigest()[:12]
 
 
 @cache

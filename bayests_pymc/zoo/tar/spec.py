@@ -22,8 +22,8 @@ from . import enumeration, hypotheses, text
 from . import update as update  # registers the kernels
 from .layout import NOISE, STRUCTURE, Z_GAPS, Z_PARAMETERS, Cells, Model, Regression, State, Sums, Switch
 from .segments import refresh
-from .volatility import sd_any_regime
 from .thresholds import ConfinedThresholds, Ladder, Thresholds
+from .volatility import sd_any_regime
 from .z_model import ZModel, no_driver
 
 if TYPE_CHECKING:
