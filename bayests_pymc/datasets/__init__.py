@@ -1,5 +1,6 @@
 """Series to try the models on."""
 
 from bayests_pymc.datasets._bundled import nile, sunspots, us_macro, us_unemployment
+from bayests_pymc.datasets._zhang_nieto import simulate_tar
 
-__all__ = ["nile", "sunspots", "us_macro", "us_unemployment"]
+__all__ = ["nile", "simulate_tar", "sunspots", "us_macro", "us_unemployment"]
