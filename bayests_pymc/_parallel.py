@@ -1,0 +1,280 @@
+"""Map a function over tasks: on the local cores, on any `concurrent.futures` executor, or on a Dask cluster.
+
+A task that raises, or whose worker dies, fails alone. Tasks are taken from their iterable only as there is
+room for them, so memory does not grow with their number.
+"""
+
+import pickle
+import queue
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, ClassVar, Protocol
+
+import cloudpickle
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
+from pymc.model.core import MODEL_MANAGER
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from threadpoolctl import ThreadpoolController
+
+from ._input.structure import integer, is_integer
+from ._warn import warn
+from .exceptions import BayestsWarning
+
+
+class Submits(Protocol):
+    """A `concurrent.futures.Executor` or a Dask `Client`."""
+
+    @property
+    def submit(self) -> Callable[..., Any]: ...
+
+
+type Executor = Submits | int | None
+"""None is every local core, an integer that many processes, and 1 the calling process."""
+
+_TRIES = 2  # of a task whose worker dies; a task that raises is not tried again
+_IDLE_SECONDS = 60  # a local worker waits this long for another call, which then need not import PyMC again
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
+
+# Warning filters and PyTensor's configuration belong to the process, so its threads take tasks in turn.
+# They lose little by it, since the kernels hold the GIL.
+_turn = threading.RLock()
+_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class Outcome[R]:
+    """What a task returned, or else ``error``, as "ValueError: ...", and what it warned of."""
+
+    value: R | None = None
+    error: str | None = None
+    warnings: tuple[Warning, ...] = ()
+
+
+def describe(error: BaseException) -> str:
+    """An exception as text, which unlike the exception can always be pickled."""
+    return f"{type(error).__name__}: {error}"
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def isolated() -> Iterator[list[Warning]]:
+    """The same surroundings everywhere: no enclosing PyMC model, one BLAS thread, and warnings collected.
+
+    The list is filled on leaving.
+    """
+    found: list[Warning] = []
+    with _turn, warnings.catch_warnings(record=True) as caught, _thread_pools().limit(limits=1):
+        warnings.simplefilter("always")
+        before = MODEL_MANAGER.active_contexts, getattr(_thread, "in_task", False)
+        MODEL_MANAGER.active_contexts, _thread.in_task = [], True
+        try:
+            yield found
+        finally:
+            MODEL_MANAGER.active_contexts, _thread.in_task = before
+            for category, text in dict.fromkeys((each.category, str(each.message)) for each in caught):
+                if issubclass(category, BayestsWarning):
+                    found.append(category(text))
+                elif not issubclass(category, _FOR_DEVELOPERS):
+                    found.append(UserWarning(f"{category.__name__}: {text}"))
+
+
+def _attempt[T, R](function: Callable[[T], R], task: T) -> Outcome[R]:
+    value, error = None, None
+    with isolated() as caught:
+        try:
+            value = function(task)
+        except Exception as raised:
+            error = describe(raised)
+    return Outcome(value, error, tuple(caught))
+
+
+def _attempt_pickled(function: bytes, task: bytes) -> bytes:
+    return _pickled(_attempt(lambda _: pickle.loads(function)(pickle.loads(task)), None))
+
+
+def _pickled(thing: Any) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise TypeError(
+            f"This work cannot be sent to another process ({error}). Keep open files, locks and connections "
+            "out of the functions that you pass, or use executor=1."
+        ) from error
+
+
+class _LocalWorkers:
+    """A pool of one process for each core, so that a death names its task and disturbs no other.
+
+    loky starts them without running ``__main__`` again, so scripts need no guard.
+    """
+
+    idle: ClassVar[deque[Any]] = deque()
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.busy: dict[Any, Any] = {}
+
+    def room(self) -> int:
+        return self.count
+
+    def submit(self, *call: Any) -> Any:
+        while True:
+            try:
+                pool = self.idle.pop()
+            except IndexError:
+                pool = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+            try:
+                future = pool.submit(*call)
+            except BrokenExecutor:
+                pool.shutdown()
+            else:
+                self.busy[future] = pool
+                return future
+
+    def release(self, future: Any) -> None:
+        pool = self.busy.pop(future)
+        if future.done():
+            self.idle.append(pool)
+        else:
+            pool.shutdown(kill_workers=True)
+
+
+class _GivenWorkers:
+    """The user's executor, which is never shut down."""
+
+    def __init__(self, executor: Any) -> None:
+        self.executor, self.dask = executor, hasattr(executor, "nthreads")
+
+    def room(self) -> int:
+        if self.dask:  # asked each time, and generous, so that an adaptive cluster sees a reason to grow
+            return max(4 * int(sum(self.executor.nthreads().values())), 16)
+        return 2 * int(getattr(self.executor, "_max_workers", 128))
+
+    def submit(self, *call: Any) -> Any:
+        return self.executor.submit(*call, **({"pure": False} if self.dask else {}))
+
+    def release(self, future: Any) -> None:
+        if not future.done():
+            future.cancel()
+
+
+def _workers(executor: Executor, total: int) -> _LocalWorkers | _GivenWorkers | None:
+    """None for the calling process, where also a task runs any tasks of its own."""
+    if getattr(_thread, "in_task", False):
+        return None
+    if executor is None or is_integer(executor):
+        count = min(cpu_count() if executor is None else integer(executor, "executor", 1), total)
+        return _LocalWorkers(count) if count > 1 else None
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            "executor must be a concurrent.futures executor, a Dask Client, a number of processes, or None "
+            f"for all local cores, not {executor!r}."
+        )
+    return _GivenWorkers(executor)
+
+
+def _dispatch[T, R](
+    function: Callable[[T], R], tasks: Iterator[tuple[int, T]], workers: _LocalWorkers | _GivenWorkers
+) -> Iterator[tuple[int, Outcome[R]]]:
+    threads = isinstance(getattr(workers, "executor", None), ThreadPoolExecutor)
+    call = partial(_attempt, function) if threads else partial(_attempt_pickled, _pickled(function))
+    fresh = ((position, task if threads else _pickled(task), 1) for position, task in tasks)
+    again: deque[tuple[int, Any, int]] = deque()
+    running: dict[Any, tuple[int, Any, int]] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    try:
+        while True:
+            room = workers.room()
+            while len(running) < room and (entry := again.popleft() if again else next(fresh, None)):
+                try:
+                    future = workers.submit(call, entry[1])
+                except BrokenExecutor:
+                    again.appendleft(entry)
+                    if running:
+                        break
+                    if threads:
+                        raise
+                    warn("The executor broke, so the remaining work runs on the local cores.", BayestsWarning)
+                    workers = _LocalWorkers(room := cpu_count())
+                else:
+                    running[future] = entry
+                    future.add_done_callback(finished.put)
+            if not running:
+                return
+            future = finished.get()
+            position, task, tries = running.pop(future)
+            workers.release(future)
+            try:
+                result = future.result()
+            except Exception as error:
+                # Every task of a broken pool fails, guilty or not, so the user's pool allows one more try.
+                spared = isinstance(error, BrokenExecutor) and isinstance(workers, _GivenWorkers)
+                if tries < _TRIES + spared:
+                    again.append((position, task, tries + 1))
+                else:
+                    yield position, Outcome(error=describe(error))
+            else:
+                yield position, result if threads else pickle.loads(result)
+    finally:
+        for future in running:
+            workers.release(future)
+
+
+def run_tasks[T, R](
+    function: Callable[[T], R],
+    tasks: Iterable[T],
+    *,
+    total: int,
+    executor: Executor = None,
+    progressbar: bool = True,
+    description: str = "Fitting",
+) -> Iterator[tuple[int, Outcome[R]]]:
+    """The position and outcome of each of ``total`` tasks, as it finishes. Tasks carry their own seeds."""
+    workers = _workers(executor, total)
+    if workers is None:
+        outcomes: Iterator[tuple[int, Outcome[R]]] = enumerate(_attempt(function, task) for task in tasks)
+    else:
+        outcomes = _dispatch(function, enumerate(tasks), workers)
+    if not progressbar or not total:
+        yield from outcomes
+        return
+    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, redirect_stdout=False, redirect_stderr=False, refresh_per_second=2) as progress:
+        yield from progress.track(outcomes, total=total, description=description, update_period=0.5)
+
+
+def map_tasks[T, R](
+    function: Callable[[T], R],
+    tasks: Iterable[T],
+    *,
+    executor: Executor = None,
+    progressbar: bool = True,
+    description: str = "Fitting",
+) -> list[Outcome[R]]:
+    """The outcomes of a few tasks, in their order. Their warnings are the caller's to pass on."""
+    tasks = list(tasks)
+    found = dict(
+        run_tasks(
+            function,
+            tasks,
+            total=len(tasks),
+            executor=executor,
+            progressbar=progressbar,
+            description=description,
+        )
+    )
+    return [found[position] for position in range(len(tasks))]
