@@ -58,7 +58,7 @@ def assert_joint_distribution(model, *, sweeps=20_000, loosen=None, renew=None, 
     early, steps = spec.gaps < spec.presample, len(spec.y) - spec.presample
     chain, out = np.empty((sweeps, spec.size)), np.empty((1, steps, len(spec.channels) + 3))
     origin = np.array([spec.presample])
-    cursor.buffer[:] = prior_draws(spec, 1, rng)[0]
+    cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for sweep in range(sweeps):
         cursor.state.y_missing[early] = rng.normal(spec.data.center, spec.data.scale, early.sum())
         if renew is not None:
@@ -101,7 +101,7 @@ def point_of(model, spec, state):
 
 def posterior_states(spec, count, rng):
     cursor, drawn = states.cursor(spec), np.empty((count, spec.size))
-    cursor.buffer[:] = prior_draws(spec, 1, rng)[0]
+    cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for name, value in spec.starting_values(rng).items():
         states.write(spec.parameters[name], cursor.buffer, value)
     spec.settle(cursor.buffer)
@@ -131,7 +131,7 @@ def assert_density_agrees(model, *, latent_terms=None, seed=1):
     drawn = np.concatenate([drawn, others])
     logp = model.compile_logp(jacobian=False, mode="FAST_COMPILE")
     priors, ours = {p.name: p.prior for p in spec.sampled}, np.empty(len(drawn))
-    call(complete, spec.kernel_model, states.cursor(spec), drawn, ours, rng)
+    call(complete, spec.kernel_model, states.cursor(spec), states.zeroed(spec, drawn), ours, rng)
     ours += states.log_prior(spec, drawn, priors, unused=True)
     if latent_terms is not None:
         ours += [latent_terms(state) for state in drawn]

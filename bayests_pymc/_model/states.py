@@ -50,6 +50,17 @@ def values_of(spec: Spec, states: Floats) -> Values:
     return values
 
 
+def zeroed(spec: Spec, states: Floats) -> Floats:
+    """Raw states as the kernels must have them: a coefficient that is left out is 0, not a draw from its prior."""
+    optional = [p for p in spec.sampled if p.used is not None]
+    values, states = values_of(spec, states) if optional else {}, states.copy()
+    for parameter in optional:
+        assert parameter.used is not None
+        write(parameter, states, np.where(parameter.used(values), read(parameter, states), 0.0))
+    spec.settle(states)
+    return states
+
+
 def twin(noise: Parameter, public: Tensor, xp: Any) -> tuple[str, Tensor]:
     """``sigma`` from ``variance``, or the reverse."""
     clean = noise.clean(public, xp)

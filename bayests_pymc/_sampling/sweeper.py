@@ -122,6 +122,8 @@ class Sweeper:
 
     def _run(self, blocks: Array, count: int, rng: np.random.Generator) -> Floats:
         draws = np.empty((count, self.spec.size))
+        if count:
+            self.cursor.buffer[:] = states.zeroed(self.spec, self.cursor.buffer)
         call(run, self.spec.kernel_model, self.cursor, blocks, draws, rng)
         if np.isnan(draws).any():
             raise FloatingPointError(
@@ -175,7 +177,7 @@ class Sweeper:
 
     def log_likelihood(self, draws: Floats, rng: np.random.Generator) -> Floats:
         out = np.empty(len(draws))
-        call(complete, self.spec.kernel_model, self.cursor, draws, out, rng)
+        call(complete, self.spec.kernel_model, self.cursor, states.zeroed(self.spec, draws), out, rng)
         return out
 
     def propose(self, point: Point, block: int, rng: np.random.Generator) -> tuple[Point, float]:
