@@ -1,0 +1,1 @@
+"""One plot a file, each `plot_x(fit, *, ..., model=None, name=None, ax=None)`, returning its Axes."""

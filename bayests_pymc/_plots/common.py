@@ -1,0 +1,105 @@
+"""What the plots share. Matplotlib is imported only when something is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._input import Calendar, Series
+from .._types import Array, Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, ACCENT, GUIDE = "#222222", "#0072b2", "#888888"
+_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
+MOST_POINTS = 4000
+
+
+def colour(index: int) -> str:
+    """The colour of a regime, a model or any other numbered thing."""
+    return _PALETTE[index % len(_PALETTE)]
+
+
+def plain(text: Any) -> str:
+    """A user's text, escaped so that Matplotlib never reads it as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def series_label(series: Series) -> str:
+    """What to write on the series' axis."""
+    return plain(series.name or "y")
+
+
+def panels(ax: Any, rows: int, columns: int = 1, *, size: tuple[float, float], **options: Any) -> Array:
+    """A flat array of Axes: the user's ``ax``, or those of a new figure of ``size`` inches."""
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        ax = plt.subplots(rows, columns, figsize=size, layout="constrained", **options)[1]
+        for each in np.ravel(ax):
+            each.spines[["top", "right"]].set_visible(False)
+    axes = np.ravel(np.asarray(ax, dtype=object))
+    if not all(isinstance(each, Axes) for each in axes):
+        raise TypeError(f"ax must be Matplotlib Axes, or an array of them, not {type(ax).__name__}.")
+    if len(axes) != rows * columns:
+        raise ValueError(
+            f"This plot has {rows * columns} panels and ax has {len(axes)}. "
+            f"Pass the Axes of plt.subplots({rows}, {columns}), or leave ax out."
+        )
+    return axes
+
+
+def panel(ax: "Axes | None", *, size: tuple[float, float] = (9, 3.5)) -> "Axes":
+    """The user's Axes, or those of a new figure."""
+    only: Axes = panels(ax, 1, size=size)[0]
+    return only
+
+
+def time_axis(ax: "Axes", calendar: Calendar, start: int, stop: int) -> Array:
+    """Make the x axis of ``ax`` the series' time, and return the positions ``start .. stop - 1`` on it."""
+    from matplotlib import dates, ticker
+
+    times = calendar.coordinate(start, stop)
+    if times.dtype.kind == "M":
+        zone = calendar.zone if calendar.utc else None
+        locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_xlabel(plain(calendar.name or ""))
+    return times
+
+
+def outline(values: Floats, most: int = MOST_POINTS) -> Ints:
+    """About ``most`` positions that draw the same line: the ends, and the extremes of each stretch."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // most)
+    rows = np.pad(values, (0, -len(values) % width), constant_values=np.nan).reshape(-1, width)
+    starts = width * np.arange(len(rows))
+    lows = starts + np.where(np.isnan(rows), np.inf, rows).argmin(axis=1)
+    highs = starts + np.where(np.isnan(rows), -np.inf, rows).argmax(axis=1)
+    return np.unique(np.concatenate([[0, len(values) - 1], lows, highs]))
+
+
+def line(ax: "Axes", x: Array, values: Floats, **style: Any) -> None:
+    """Draw a series of any length. A value between two gaps, which no line would show, gets a dot."""
+    kept = outline(values)
+    seen = np.pad(~np.isnan(values[kept]), 1)
+    alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
+    dots = {"marker": ".", "markersize": 3, "markevery": list(alone)} if alone.any() else {}
+    ax.plot(x[kept], values[kept], **({"color": INK, "linewidth": 1.0} | dots | style))
+
+
+def band(ax: "Axes", x: Array, low: Any, high: Any, **style: Any) -> None:
+    """Shade an interval."""
+    ax.fill_between(x, low, high, **({"color": ACCENT, "alpha": 0.2, "linewidth": 0} | style))
+
+
+def legend(ax: "Axes", **options: Any) -> None:
+    """A legend in a row above the Axes, where it hides no data."""
+    defaults = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 5, "borderaxespad": 0.0}
+    ax.legend(**(defaults | {"frameon": False, "fontsize": "small"} | options))
