@@ -91,7 +91,7 @@ def _unpack(data: Any, role: str, one_column: bool) -> tuple[list[Any], pd.Index
     if library == "xarray" and data.ndim <= 2:
         data = data.to_pandas()
     elif library == "polars":
-        data = _from_polars(data)
+        data = from_polars(data)
 
     if isinstance(data, pd.Series):
         return [data.array], data.index, None if data.name is None else [str(data.name)]
@@ -121,7 +121,7 @@ def _check_shape(shape: tuple[int, ...], names: list[str] | None, role: str, one
         )
 
 
-def _from_polars(data: Any) -> pd.Series | pd.DataFrame:
+def from_polars(data: Any) -> pd.Series | pd.DataFrame:
     """Through NumPy, since polars' own conversion needs pyarrow. A table's date column is its index."""
     if not hasattr(data, "get_columns"):
         return pd.Series(data.to_numpy(), name=data.name or None)
