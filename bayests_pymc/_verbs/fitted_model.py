@@ -15,6 +15,8 @@ from .._sampling import record
 from .._sampling.standing import Standing
 from .._types import Array, Floats
 
+GIVEN = "given"  # the attribute that marks what `given` returns
+
 
 @dataclass(eq=False)
 class FittedModel:
@@ -78,6 +80,10 @@ def check_fit(fit: xr.DataTree) -> None:
     if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
         raise TypeError(
             f"Expected a fit, the DataTree that bts.sample(model) returns, not {type(fit).__name__}."
+        )
+    if GIVEN in fit.attrs:
+        raise ValueError(
+            "This is the result of `given`, which is for ArviZ. Pass the whole fit that it came from."
         )
 
 
