@@ -7,6 +7,9 @@ from ._evidence.estimate import MarginalLikelihood
 from ._reading import read_series
 from ._sampling.sample import sample
 from ._verbs.evidence import hypotheses, marginal_likelihood
+from ._verbs.fitted import fitted
+from ._verbs.forecast import forecast
+from ._verbs.simulate import simulate
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .zoo.tar.factories import ar, setar, tar
 
@@ -20,10 +23,13 @@ __all__ = [
     "MarginalLikelihood",
     "ar",
     "datasets",
+    "fitted",
+    "forecast",
     "hypotheses",
     "marginal_likelihood",
     "read_series",
     "sample",
     "setar",
+    "simulate",
     "tar",
 ]

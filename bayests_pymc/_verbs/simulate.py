@@ -1,0 +1,58 @@
+"""`simulate`."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from .._types import Seed
+from .fitted_model import open_fit
+from .paths import as_tree, draw_paths, variables_of
+
+
+def simulate(
+    fit: xr.DataTree,
+    steps: int | None = None,
+    *,
+    z: Any = None,
+    exog: Any = None,
+    model: pm.Model | None = None,
+    name: str | None = None,
+    random_seed: Seed = None,
+) -> xr.DataTree:
+    """Draw whole new series from the fitted model, one for each posterior draw.
+
+    Each starts from the observed presample and then feeds on its own values, where a posterior predictive
+    draw is given the observed lags.
+
+    Parameters
+    ----------
+    fit : DataTree
+    steps : int, optional
+        How many values to draw after the presample. By default the paths end where the series does.
+    z : array or Series, optional
+        A TAR's threshold variable at those times. By default it is simulated too.
+    exog : array, Series or DataFrame, optional
+        The regressors at those times. By default those that the model was built with.
+    model, name : optional
+        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+
+    Returns
+    -------
+    DataTree
+        Laid out as that of `forecast`, on the series' own dates.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> fit = bts.sample(bts.ar(bts.datasets.nile(), order=1), random_seed=1, progressbar=False)
+    >>> bts.simulate(fit, random_seed=1).predictions["y"].shape
+    (4, 1000, 99)
+    """
+    fitted = open_fit(fit, model, name)
+    spec, start = fitted.spec, fitted.spec.presample
+    steps = len(spec.y) - start if steps is None else steps
+    paths = draw_paths(spec, fitted.states, start, steps, np.random.default_rng(random_seed), z=z, exog=exog)
+    times = spec.series.calendar.coordinate(start, start + steps)
+    return as_tree(variables_of(paths), fit, times, spec.regimes)
