@@ -6,10 +6,13 @@ from . import datasets
 from ._evidence.estimate import MarginalLikelihood
 from ._reading import read_series
 from ._sampling.sample import sample
+from ._verbs.compare import compare
 from ._verbs.evidence import hypotheses, marginal_likelihood
 from ._verbs.fitted import fitted
 from ._verbs.forecast import forecast
+from ._verbs.given import given
 from ._verbs.simulate import simulate
+from ._verbs.summary import Summary, summary
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .zoo.tar.factories import ar, setar, tar
 
@@ -21,15 +24,19 @@ __all__ = [
     "DataWarning",
     "EvidenceWarning",
     "MarginalLikelihood",
+    "Summary",
     "ar",
+    "compare",
     "datasets",
     "fitted",
     "forecast",
+    "given",
     "hypotheses",
     "marginal_likelihood",
     "read_series",
     "sample",
     "setar",
     "simulate",
+    "summary",
     "tar",
 ]

@@ -1,0 +1,64 @@
+"""Sentences, equations and tables, for a terminal or a page. Whatever they hold is shown as text."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+type Block = str | list[str] | pd.DataFrame
+"""A paragraph, lines to be shown as they are, or a table."""
+
+_PROBABILITIES = {"prior", "posterior", "probability", "probability_se", "mcse"}
+_PLACES = {
+    "r_hat": 2,
+    "log_marginal_likelihood": 2,
+    "log_bayes_factor": 2,
+    "se": 2,
+    "ess_bulk": 0,
+    "ess_tail": 0,
+}
+
+
+def chance(probability: float) -> str:
+    """A probability for a sentence, never rounded to a certainty."""
+    return "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+
+
+def _cell(value: Any, column: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if np.isnan(value):
+        return ""
+    if column in _PROBABILITIES or not isinstance(column, str):
+        return f"{value:.3f}"
+    if column in _PLACES:
+        return f"{value:.{_PLACES[column]}f}"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+    cells = {column: [_cell(value, column) for value in table[column]] for column in table}
+    return pd.DataFrame(cells, index=table.index, columns=table.columns)
+
+
+def as_text(block: Block) -> str:
+    """A block for a terminal."""
+    if isinstance(block, str):
+        return textwrap.fill(block, 100)
+    if isinstance(block, list):
+        return "\n".join(block)
+    return str(_formatted(block).to_string())
+
+
+def as_html(block: Block) -> str:
+    """A block for a page. The classes keep Jupyter from reading dollar signs as mathematics."""
+    plain = 'class="tex2jax_ignore mathjax_ignore"'
+    if isinstance(block, str):
+        return f"<p {plain}>{escape(block)}</p>"
+    if isinstance(block, list):
+        return f'<pre {plain} style="overflow-x:auto">{escape(as_text(block))}</pre>'
+    with pd.option_context("display.max_colwidth", None):
+        table = _formatted(block).to_html(escape=True, border=0)
+    return f'<div {plain} style="overflow-x:auto">{table}</div>'

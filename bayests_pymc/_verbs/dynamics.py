@@ -1,0 +1,120 @@
+"""What a fitted model does when left to itself: each regime's level, root and duration, and whether it explodes."""
+
+import numpy as np
+import pandas as pd
+
+from .._kernels.jit import call
+from .._kernels.paths import HUGE, MEAN, REGIME, Y, advance, regime_slopes
+from .._model import states
+from .._model.spec import Spec
+from .._types import Bools, Floats
+from .fitted import one_step_laws
+from .fitted_model import FittedModel
+from .intervals import interval, probability
+from .paths import known_channels
+
+_QUANTITIES, ROOT, DURATION = ("long_run_mean", "largest_root", "mean_duration"), 1, 2
+_ROUNDING = 1e-7
+_STEPS = 1000
+_ASTRAY = 20  # in sds of the series
+_FAR = 1e30  # likewise; beside this, intercepts, trends and thresholds are nothing
+
+
+def _spaced(spec: Spec, draws: Floats) -> Floats:
+    """Evenly spaced states: fewer where a pass over the series, or a polynomial's roots, is dear."""
+    count = np.clip(2e7 / (len(spec.y) + spec.lookback**3), 40, 500)
+    return draws[np.linspace(0, len(draws) - 1, min(len(draws), int(count))).astype(int)]
+
+
+def largest_root(slopes: Floats) -> float:
+    """The spectral radius of the recursion ``y[t] = sum(slopes[i] * y[t-i])``."""
+    return float(np.abs(np.roots(np.r_[1.0, -slopes[1:]])).max(initial=0.0))
+
+
+def _level(spec: Spec, rest: Floats, rows: Bools) -> float:
+    """A regime's constant term, at the average season and ``exog``, from its means less their part in lags.
+
+    NaN if anything else moves that, such as a trend: the regime then has no fixed level.
+    """
+    regressors = spec.regressors[spec.presample :]
+    if spec.options["trend"]:
+        return np.nan
+    coef, _, rank, _ = np.linalg.lstsq(regressors[rows], rest, rcond=None)
+    tolerance = _ROUNDING * (spec.scales.spread + 1e-3 * abs(spec.scales.center))
+    if rank < len(coef) or len(rest) == rank or np.abs(rest - regressors[rows] @ coef).max() > tolerance:
+        return np.nan
+    return float(regressors.mean(axis=0) @ coef)
+
+
+def _of_draw(spec: Spec, draw: Floats, steps: Floats, slopes: Floats) -> Floats:
+    """The long-run mean, largest root and mean duration, (regime, 3), of the regimes that a draw visits."""
+    found, y = np.full((len(slopes), 3), np.nan), spec.y.copy()
+    y[spec.gaps] = draw[spec.slots.y_missing]
+    for regime, own in enumerate(slopes):
+        rows = steps[:, REGIME] == regime
+        if rows.any():
+            times, root = spec.presample + np.flatnonzero(rows), largest_root(own)
+            rest = steps[rows, MEAN] - sum(own[lag] * y[times - lag] for lag in np.flatnonzero(own))
+            mean = _level(spec, rest, rows) / (1 - own.sum()) if root < 1 - _ROUNDING else np.nan
+            found[regime] = mean, root, len(times) / (1 + np.count_nonzero(np.diff(times) > 1))
+    return found
+
+
+def _of_draws(spec: Spec, draws: Floats) -> Floats:
+    """`_of_draw` for each state, (draw, regime, 3)."""
+    found = []
+    for some, laws in one_step_laws(spec, draws):
+        slopes = np.zeros((len(some), len(spec.regimes), spec.lookback + 1))
+        call(regime_slopes, spec.kernel_model, states.cursor(spec), some, slopes)
+        found += [_of_draw(spec, *each) for each in zip(some, laws, slopes, strict=True)]
+    return np.array(found)
+
+
+def regime_dynamics(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
+    """Medians and intervals over the ``chosen`` draws, by regime and quantity.
+
+    A quantity is summarised over the draws in which it exists, and left out if those are under half.
+    """
+    spec, ci_prob = fitted.spec, probability(None)
+    found = _of_draws(spec, _spaced(spec, fitted.states[chosen.ravel()]))
+    exists = np.isfinite(found).mean(axis=0) >= 0.5
+    exists[:, DURATION] &= exists[:, ROOT].sum() > 1  # a lone regime lasts as long as the series
+    rows = []
+    for regime, quantity in np.argwhere(exists):
+        draws = found[np.isfinite(found[:, regime, quantity]), regime, quantity]
+        rows.append(
+            (spec.regimes[regime], _QUANTITIES[quantity], np.median(draws), *interval(draws, ci_prob))
+        )
+    ends = [f"eti{100 * ci_prob:.0f}_{end}" for end in ("lb", "ub")]
+    return pd.DataFrame(rows, columns=["regime", "quantity", "median", *ends]).set_index(
+        ["regime", "quantity"]
+    )
+
+
+def _distances(spec: Spec, draws: Floats, shock: float, rng: np.random.Generator) -> Floats:
+    """How far each draw's path gets from the series' centre in each quarter of a long run, (4, draw)."""
+    longer = np.resize(spec.regressors, (len(spec.y) + _STEPS, spec.regressors.shape[1]))
+    model = spec.kernel_model._replace(data=spec.kernel_model.data._replace(regressors=longer))
+    origins, future = np.full(len(draws), len(spec.y)), known_channels(spec, len(spec.y), _STEPS, None)
+    out = np.empty((len(draws), _STEPS, len(spec.channels) + 3))
+    call(advance, model, states.cursor(spec), draws, origins, future, shock, out, rng)
+    return np.asarray(np.abs(out[..., Y] - spec.scales.center).reshape(len(draws), 4, -1).max(axis=-1).T)
+
+
+def explosive_probability(fitted: FittedModel, rng: np.random.Generator) -> float:
+    """The share of draws, of any structure, under which the process runs away at a geometric rate.
+
+    It does if every regime has a root above 1, which for a linear model is the whole answer. Otherwise roots do
+    not settle it: such a regime may only hand the series to a stable one, and stable regimes can feed each
+    other. So the draw is simulated, and is explosive if it both strays far and, once far out, keeps growing.
+    A unit root or a trend does only the first, and a cycle that is unstable where it never goes only the second.
+    """
+    spec = fitted.spec
+    draws = np.ascontiguousarray(spec.complete_states(_spaced(spec, fitted.states), rng))
+    no_stable_regime = np.nanmin(_of_draws(spec, draws)[..., ROOT], axis=1) > 1 + _ROUNDING
+    strays = _distances(spec, draws, 0.0, rng)[-1] > _ASTRAY * spec.scales.spread
+    far, grows = min(_FAR * spec.scales.spread, HUGE / 10), np.zeros(len(draws), bool)
+    for shock in (far, -far):
+        _, early, _, late = _distances(spec, draws, shock, rng)
+        grows |= (late >= HUGE / 2) | ((late > early * (1 + _ROUNDING)) & (late > 1e-6 * far))
+    return float(np.mean(no_stable_regime | (strays & grows)))

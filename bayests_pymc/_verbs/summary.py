@@ -1,0 +1,228 @@
+"""`summary`: one fit, for a terminal or a notebook."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from html import escape
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from .._display import Block, as_html, as_text, chance
+from .._model.spec import Spec
+from .._sampling import record
+from .._sampling.sample import trouble
+from .._types import Bools, Seed
+from . import structures
+from .dynamics import explosive_probability, regime_dynamics
+from .evidence import hypothesis_table
+from .fitted_model import FittedModel, open_fit
+from .given import conditional
+
+_SHOWN = 5  # structures
+_ENOUGH = 400  # draws, below which R-hat is too noisy to read
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """What `summary` returns. Print it, show it in a notebook, or take its tables.
+
+    Attributes
+    ----------
+    title : str
+        The model and the observations.
+    trouble : str or None
+        What is wrong with the chains.
+    structure : str
+        The most probable structure, which ``equation``, ``dynamics`` and ``estimates`` are given.
+    draws : int
+        How many draws have it.
+    equation : list of str
+        At the posterior medians.
+    structures, marginals, inclusion : DataFrame
+        The probabilities of the best few structures, of each value of each piece, and of each lag of a subset.
+    hypotheses : DataFrame or str
+        As from `hypotheses`, or the reason why there are none.
+    notes : dict
+        The family's own sections, by heading.
+    dynamics : DataFrame
+        Each regime's long-run mean, largest root and mean duration, where they exist.
+    explosive : float
+        The probability that the process is explosive, over all structures.
+    priors : DataFrame
+        Each parameter's ``prior`` and its ``origin``: default, paper or user.
+    samplers : dict
+        By variable. Empty unless the fit is from `sample`.
+    estimates : DataFrame or str
+        ArviZ's table of `given`, or the reason why there is none.
+    """
+
+    title: str
+    trouble: str | None
+    structure: str
+    draws: int
+    equation: list[str]
+    structures: pd.DataFrame
+    marginals: pd.DataFrame
+    inclusion: pd.DataFrame
+    hypotheses: pd.DataFrame | str
+    notes: dict[str, pd.DataFrame | str]
+    dynamics: pd.DataFrame
+    explosive: float
+    priors: pd.DataFrame
+    samplers: dict[str, str]
+    estimates: pd.DataFrame | str
+
+    def __repr__(self) -> str:
+        parts = [self.title]
+        for heading, blocks in sections(self).items():
+            parts.append(f"{heading}\n{'-' * len(heading)}\n" + "\n\n".join(map(as_text, blocks)))
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts = [as_html(self.title)]
+        for heading, blocks in sections(self).items():
+            parts += [f"<h4>{escape(heading)}</h4>", *map(as_html, blocks)]
+        return f"<div>{''.join(parts)}</div>"
+
+
+def _structure_blocks(found: Summary) -> Iterator[Block]:
+    if found.structure:
+        yield found.structures.set_axis(range(1, len(found.structures) + 1))
+    if len(found.marginals):
+        yield "The probability of each value, among the draws that have the piece:"
+        yield found.marginals
+    if len(found.inclusion):
+        yield "The probability that each lag is included:"
+        yield found.inclusion
+
+
+def _estimate_blocks(found: Summary) -> Iterator[Block]:
+    if isinstance(found.estimates, str):
+        yield found.estimates
+        return
+    if found.structure:
+        noisy = ", so R-hat is noisy here" if found.draws < _ENOUGH else ""
+        yield f"{found.draws:,} draws have {found.structure}{noisy}."
+    gaps = found.estimates.index.str.contains(r"_missing\[")
+    yield found.estimates[~gaps]
+    if gaps.any():
+        yield f"Left out: {gaps.sum():,} missing values, whose largest R-hat is {found.estimates['r_hat'][gaps].max():.2f}."
+
+
+def sections(found: Summary) -> dict[str, list[Block]]:
+    """A summary's contents by heading, without those that are empty."""
+    condition = f", given the most probable structure ({found.structure})" if found.structure else ""
+    by_sampler: dict[str, list[str]] = {}
+    for variable, sampler in found.samplers.items():
+        by_sampler.setdefault(sampler, []).append(variable)
+    contents: dict[str, list[Block]] = {
+        "Warning": [f"{found.trouble} Do not rely on this fit: take more draws."] if found.trouble else [],
+        "Equation": [f"At the posterior medians{condition}:", found.equation],
+        "Structure": list(_structure_blocks(found)),
+        "Hypotheses": [found.hypotheses] if len(found.hypotheses) else [],
+        **{heading: [note] for heading, note in found.notes.items()},
+        "Dynamics": [
+            *([found.dynamics] if len(found.dynamics) else []),
+            f"The probability that the process is explosive is {chance(found.explosive)}.",
+        ],
+        "Priors": [found.priors],
+        "Samplers": [f"{sampler}: {', '.join(names)}" for sampler, names in by_sampler.items()],
+        "Estimates": list(_estimate_blocks(found)),
+    }
+    return {heading: blocks for heading, blocks in contents.items() if blocks}
+
+
+def span_text(spec: Spec) -> str:
+    """The observations that a model explains."""
+    calendar, modelled = spec.series.calendar, spec.y[spec.presample :]
+    gaps = int(np.isnan(modelled).sum())
+    return (
+        f"{len(modelled) - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
+        f"{calendar.text(spec.presample)} to {calendar.text(len(spec.y) - 1)}, after a presample of {spec.presample}"
+    )
+
+
+def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
+    medians = {}
+    for name, draws in fitted.values.items():
+        # A median of whole numbers must be one that occurs.
+        method = "lower" if draws.dtype.kind == "i" else "linear"
+        own = draws[chosen]
+        medians[name] = np.quantile(own, 0.5, axis=0, method=method) if own.size else own[0]  # type: ignore[call-overload]
+    return fitted.spec.equation(medians)
+
+
+def _samplers(fitted: FittedModel) -> dict[str, str]:
+    saved = record.read(fitted.tree) or {"models": {}, "samplers": {}}
+    others = set(saved["models"]) - {fitted.prefix, ""}
+    public = {fitted.name(p.raw_name): fitted.name(p.name) for p in fitted.spec.sampled}
+    return {
+        public.get(variable, variable): sampler
+        for variable, sampler in saved["samplers"].items()
+        if variable.rpartition("::")[0] not in others
+    }
+
+
+def _estimates(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
+    draws = conditional(fitted, chosen)
+    with np.errstate(all="ignore"):  # a knot that hardly moves has chains with no variance
+        return pd.DataFrame(az.summary(draws, round_to="none"))
+
+
+def _or_reason[T](table: Callable[[], T]) -> T | str:
+    try:
+        return table()
+    except ValueError as refusal:
+        return str(refusal)
+
+
+def summarise(fitted: FittedModel, rng: np.random.Generator) -> Summary:
+    """What `summary` returns."""
+    spec, chosen = fitted.spec, structures.most_probable(fitted)
+    priors = {p.name: (p.prior.describe(), p.origin) for p in spec.sampled if not p.latent}
+    return Summary(
+        title=f"{spec.title} of {spec.series.name or 'y'}: {span_text(spec)}",
+        trouble=trouble(fitted.tree),
+        structure=structures.structure_text(fitted, structures.structure_of(fitted, chosen)),
+        draws=int(chosen.sum()),
+        equation=_equation(fitted, chosen),
+        structures=structures.structure_table(fitted, _SHOWN),
+        marginals=structures.marginal_table(fitted),
+        inclusion=structures.inclusion_table(fitted),
+        hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)),
+        notes=spec.notes(fitted),
+        dynamics=regime_dynamics(fitted, chosen),
+        explosive=explosive_probability(fitted, rng),
+        priors=pd.DataFrame.from_dict(priors, orient="index", columns=["prior", "origin"]),
+        samplers=_samplers(fitted),
+        estimates=_or_reason(lambda: _estimates(fitted, chosen)),
+    )
+
+
+def summary(
+    fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
+) -> Summary:
+    """The fitted equation, structure, hypotheses, dynamics, priors and estimates of one model.
+
+    Parameters
+    ----------
+    fit : DataTree
+    model, name : optional
+        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+
+    Returns
+    -------
+    Summary
+        It prints in a terminal and renders in a notebook. Its tables are attributes.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> fit = bts.sample(bts.ar(bts.datasets.sunspots(), order=2), random_seed=1, progressbar=False)
+    >>> print(bts.summary(fit).dynamics["median"][0, "largest_root"].round(1))
+    0.8
+    """
+    return summarise(open_fit(fit, model, name), np.random.default_rng(random_seed))
