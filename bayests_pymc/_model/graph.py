@@ -87,7 +87,7 @@ class Builder:
         else:
             raw = self.register(prior.dist(parameter.shape, self.values), parameter.raw_name, parameter.dims)
         if name == "threshold" and role in ("variable", "object"):
-            for parent in parents(self.model, [raw]).intersection(self.model.free_RVs):
+            for parent in parents(self.model.root, [raw]).intersection(self.model.root.free_RVs):
                 mark(
                     parent, self.submodel
                 )  # the likelihood is a step function of it, so it must not go to NUTS
@@ -186,5 +186,5 @@ def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.
         builder = Builder(spec, model)
         builder.parameters()
         builder.series()
-    builder.submodel.fingerprint = fingerprint(model, builder.submodel, *live_parts(model, builder.submodel))
+    builder.submodel.fingerprint = fingerprint(model.root, builder.submodel, *live_parts(model.root, builder.submodel))
     return model

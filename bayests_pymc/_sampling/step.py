@@ -79,9 +79,15 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
             if slicer is not None:
                 slicer.reset()
 
-    def _density(self, point: Point) -> float:
+    def _density(self, point: Point, *, strict: bool = False) -> float:
         assert self.logp is not None
         value = float(self.logp(point))
+        if strict and np.isnan(value):  # rejecting it would silently rule out a whole structure
+            raise pm.exceptions.SamplingError(
+                "The model's log density is NaN at a point that the zoo model allows. A term on a variable that "
+                "some draws lack, and that is NaN there, does this: fix the structure, or guard the term with "
+                "pt.isnan."
+            )
         return -np.inf if np.isnan(value) else value
 
     def _collapsed_density(self, point: Point) -> float:
@@ -116,14 +122,12 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         current = self._density(point)
         for block in sweeper.blocks:
             proposal, change = sweeper.propose(point, block, self.rng)
-            proposed = self._density(point | proposal)
+            proposed = self._density(point | proposal, strict=True)
             if current == -np.inf or proposed - current - change > -self.rng.standard_exponential():
                 point, current = point | proposal, proposed
         if current == -np.inf and not self.tune:
             raise pm.exceptions.SamplingError(
-                "The model's log density is NaN or -inf wherever the sampler went. A term on a variable that some "
-                "draws lack has NaN density: fix the structure, or guard the term with pt.isnan. Else check that "
-                "the priors allow the data."
+                "The model's log density is -inf wherever the sampler went. Check that the priors allow the data."
             )
         return point
 

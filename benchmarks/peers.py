@@ -1,0 +1,171 @@
+"""The same workloads in JAGS and in plain PyMC. Each returns its draws and CPU seconds, less compilation."""
+
+import resource
+import shutil
+import subprocess
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+
+from . import workloads
+
+type Run = tuple[xr.Dataset, float]
+QUIET = {"chains": 4, "cores": 1, "progressbar": False, "quiet": True, "compute_convergence_checks": False}
+
+
+class Absent(Exception):
+    """A peer is not installed."""
+
+
+def _dump(values: dict[str, Any]) -> str:
+    """Arrays in the text format that JAGS reads."""
+    lines = []
+    for name, value in values.items():
+        numbers = ", ".join("NA" if np.isnan(x) else repr(float(x)) for x in np.ravel(value, order="F"))
+        dims = ", ".join(map(str, np.shape(value)))
+        lines.append(f"{name} <- structure(c({numbers}), .Dim=c({dims}))" if dims else f"{name} <- {numbers}")
+    return "\n".join(lines) + "\n"
+
+
+def _jags(
+    model: str, data: dict[str, Any], monitors: list[str], draws: int, start: dict[str, Any], load: str = ""
+) -> Run:
+    if not shutil.which("jags"):
+        raise Absent("JAGS is not installed (Debian's package is jags)")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        shutil.copy(Path(__file__).parent / "jags" / f"{model}.bug", folder / "model.bug")
+        (folder / "data.R").write_text(_dump(data))
+        script = [f"load {load}"] * bool(load) + [
+            "model in model.bug",
+            "data in data.R",
+            "compile, nchains(4)",
+        ]
+        for chain in range(1, 5):
+            seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
+            (folder / f"start{chain}.R").write_text(seed + _dump(start))
+            script.append(f"parameters in start{chain}.R, chain({chain})")
+        script += [
+            "initialize",
+            "update 1000",
+            *(f"monitor {m}" for m in monitors),
+            f"update {draws}",
+            "coda *",
+        ]
+        (folder / "script").write_text("\n".join(script) + "\n")
+        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+        subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
+        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+        chains = np.stack(
+            [pd.read_csv(folder / f"CODAchain{c}.txt", sep=r"\s+", header=None)[1] for c in range(1, 5)]
+        )
+    return xr.Dataset({"all": (("chain", "node", "draw"), chains.reshape(4, -1, draws))}), seconds
+
+
+def _lags(y: workloads.Floats, order: int) -> workloads.Floats:
+    return np.column_stack(
+        [np.ones(len(y) - order), *(y[order - i : len(y) - i] for i in range(1, order + 1))]
+    )
+
+
+def jags_setar() -> Run:
+    y = workloads.sunspots()
+    low, high = np.quantile(y, [0.15, 0.85])
+    data = {"y": y[3:], "X": _lags(y, 3), "n": len(y) - 3, "P": np.eye(4) / 1e4, "lo": low, "hi": high}
+    return _jags("setar", data, ["b", "tau", "r", "d"], 5000, {"d": 3})
+
+
+def jags_mtar_gaps() -> Run:
+    y = workloads.unemployment()
+    y[1] = y[0]  # the JAGS model gives a gap in the presample no prior
+    return _jags("mtar_gaps", {"y": y, "n": len(y)}, ["b", "tau", "y[3:198]"], 3000, {}, load="glm")
+
+
+def _pymc(model: pm.Model, draws: int, metropolis: tuple[str, ...] = ()) -> Run:
+    """PyMC's own steps, run once beforehand so that their compilation is not counted."""
+    with model:
+        given = [pm.Metropolis([model[name]]) for name in metropolis]
+        methods = [method for method in pm.STEP_METHODS if method.name != "zoo"]
+        step = instantiate_steppers(model, *assign_step_methods(model, given, methods))
+        names = [variable.name for variable in model.free_RVs]
+        pm.sample(2, tune=2, step=step, var_names=names, random_seed=0, **QUIET)
+        start = time.process_time()
+        fit = pm.sample(draws, step=step, var_names=names, random_seed=1, **QUIET)
+    return fit.posterior.to_dataset(), time.process_time() - start
+
+
+def pymc_setar() -> Run:
+    y = workloads.sunspots()
+    columns = _lags(y, 3)
+    with pm.Model() as model:
+        delay = pm.Categorical("delay", np.ones(3) / 3, initval=2)
+        threshold = pm.Uniform("threshold", *np.quantile(y, [0.15, 0.85]))
+        coef, variance = (
+            pm.Normal("coef", 0, 100, shape=(2, 4)),
+            pm.InverseGamma("variance", 0.001, 0.001, shape=2, initval=[300, 300]),
+        )
+        regime = (pt.as_tensor(columns)[:, delay + 1] > threshold).astype("int64")
+        pm.Normal("y", (coef[regime] * columns).sum(axis=1), pt.sqrt(variance)[regime], observed=y[3:])
+    return _pymc(model, 1000, ("threshold",))
+
+
+def pymc_tar_t() -> Run:
+    y, z = workloads.three_regimes()
+    columns = _lags(y, 2)
+    with pm.Model() as model:
+        ends = pm.Uniform(
+            "ends", *np.quantile(z, [0.15, 0.85]), shape=2, initval=np.quantile(z, [0.33, 0.67])
+        )
+        free = pm.Normal("coef", 0, 100, shape=7)
+        coef = pt.zeros(9)[[0, 1, 3, 4, 5, 6, 7]].set(free).reshape((3, 3))
+        variance = pm.InverseGamma("variance", 0.001, 0.001, shape=3, initval=np.ones(3))
+        regime = (ends[None] < z[2:, None]).sum(axis=1)
+        mean = (coef[regime] * columns).sum(axis=1)
+        pm.StudentT("y", pm.Uniform("nu", 2, 100), mu=mean, sigma=pt.sqrt(variance)[regime], observed=y[2:])
+    draws, seconds = _pymc(model, 2000, ("ends",))
+    return draws.assign(ends=draws["ends"].copy(data=np.sort(draws["ends"], axis=-1))), seconds
+
+
+def nutpie_rcar() -> Run:
+    if find_spec("nutpie") is None:
+        raise Absent("nutpie is not installed")
+    import nutpie
+
+    y = workloads.volume()
+    with pm.Model() as model:
+        coef, variance = pm.Normal("coef", 0, 1000, shape=2), pm.InverseGamma("variance", 2, 0.1, shape=2)
+        pm.Normal(
+            "y", coef[0] + coef[1] * y[:-1], pt.sqrt(variance[0] + variance[1] * y[:-1] ** 2), observed=y[1:]
+        )
+    compiled = nutpie.compile_pymc_model(model)
+    start = time.process_time()
+    fit = nutpie.sample(compiled, draws=5000, chains=4, cores=1, seed=1, progress_bar=False)
+    return fit.posterior.to_dataset()[["coef", "variance"]], time.process_time() - start
+
+
+def pymc_edtar() -> Run:
+    """Our own model's density under PyMC's default steps."""
+    return _pymc(workloads.edtar(), 300)
+
+
+def pymc_spline_ar() -> Run:
+    y, t = workloads.bent_trend(), np.arange(200)
+    with pm.Model() as model:
+        knot, unit_root = pm.DiscreteUniform("knot", 20, 179), pm.Bernoulli("unit_root", 0.5)
+        sigma, stationary = pt.sqrt(pm.InverseGamma("variance", 1, 0.1)), pm.Uniform("rho", 0, 1)
+        slopes = pm.Normal("slopes", 0, 0.5, shape=2)
+        intercept = pm.Normal("intercept", y[0], sigma / pt.sqrt(1 - stationary**2))
+        trend = intercept + slopes[0] * t + slopes[1] * pt.maximum(t - knot, 0)
+        pm.Normal(
+            "y", trend[1:] + pt.where(unit_root, 1, stationary) * (y[:-1] - trend[:-1]), sigma, observed=y[1:]
+        )
+    return _pymc(model, 1000)

@@ -1,0 +1,79 @@
+"""Effective draws per CPU second, ours beside each peer's, in one run.
+
+The figure is the smallest bulk ESS over all parameters, from four chains on one core, warm-up included and
+compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import bayests_pymc as bts
+
+from . import peers, workloads
+
+PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
+    "setar": {"JAGS": peers.jags_setar, "PyMC, Metropolis on the threshold": peers.pymc_setar},
+    "tar_t": {"PyMC, Metropolis on the thresholds": peers.pymc_tar_t},
+    "mtar_gaps": {"JAGS with glm": peers.jags_mtar_gaps},
+    "rcar": {"nutpie": peers.nutpie_rcar},
+    "edtar": {"PyMC, default steps": peers.pymc_edtar},
+    "spline_ar": {"PyMC, default steps": peers.pymc_spline_ar},
+}
+R_HAT = 1.05
+
+
+def ours(workload: str) -> peers.Run:
+    build = getattr(workloads, workload)
+    bts.sample(build(), 10, progressbar=False, compute_convergence_checks=False)
+    start = time.process_time()
+    fit = bts.sample(build(), 5000, cores=1, random_seed=1, progressbar=False)
+    seconds = time.process_time() - start
+    return fit.posterior.to_dataset()[
+        [name for name in fit.posterior.data_vars if not name.endswith("_raw")]
+    ], seconds
+
+
+def efficiency(draws: xr.Dataset, seconds: float) -> dict[str, float]:
+    """Over the elements that vary and that every draw has."""
+    table = np.concatenate(
+        [v.transpose(..., "chain", "draw").values.reshape(-1, 4, v.sizes["draw"]) for v in draws.values()]
+    )
+    kept = [element.astype(float) for element in table if np.ptp(element) > 0]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a chain that never moved
+        ess, r_hat = (
+            min(az.ess(element) for element in kept),
+            np.nanmax([az.rhat(element) for element in kept]),
+        )
+    return {"ess": ess, "r_hat": r_hat, "seconds": seconds, "ess_per_second": ess / seconds}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=list(PEERS), help=f"any of {', '.join(PEERS)}")
+    parser.add_argument("--no-peers", action="store_true", help="measure ours alone")
+    args = parser.parse_args()
+    for workload in args.workloads:
+        rows = {"bayests_pymc": efficiency(*ours(workload))}
+        for label, run in ({} if args.no_peers else PEERS[workload]).items():
+            try:
+                rows[label] = efficiency(*run())
+            except peers.Absent as reason:
+                print(f"{workload}: skipped {label}: {reason}")
+        table = pd.DataFrame(rows).T
+        table["ours_over_it"] = table["ess_per_second"].iloc[0] / table["ess_per_second"]
+        table = table.round(
+            {"ess": 0, "r_hat": 3, "seconds": 2, "ess_per_second": 1, "ours_over_it": 1}
+        ).astype(object)
+        table.loc[table["r_hat"] > R_HAT, "ours_over_it"] = "did not converge"
+        print(f"\n{workload}\n{table.to_string()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
