@@ -1,6 +1,6 @@
 """The thresholds' prior: over the ordered sets that leave each regime enough observations, normalised."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..._input.structure import least_count
-from ..._model.foreign import Foreign, evaluate
+from ..._model.confined import Confined
+from ..._model.foreign import evaluate
 from ..._model.joint import joint
-from ..._model.priors import Fixed, Prior, Values
+from ..._model.priors import Prior, Values
 from ..._types import Array, Floats, Tensor
 
 
@@ -154,35 +155,13 @@ class Thresholds(Prior):
 
 
 @dataclass(frozen=True)
-class ConfinedThresholds(Foreign):
+class ConfinedThresholds(Confined):
     """A user's distribution for each threshold, renormalised over the admissible sets of its ``stand_in``."""
-
-    @classmethod
-    def of(cls, prior: Foreign, uniform: Thresholds) -> "ConfinedThresholds":
-        if prior.role != "distribution":
-            raise TypeError(
-                "The prior on threshold must be a PyMC distribution, or a variable of the enclosing model."
-            )
-        return cls(prior.role, prior.text, uniform, prior.recipe, None, None, prior.source)
 
     @property
     def uniform(self) -> Thresholds:
         assert isinstance(self.stand_in, Thresholds)
         return self.stand_in
-
-    def _inputs(self) -> Values:
-        """The distribution's numeric inputs, which may be variables of the enclosing model."""
-        inputs = self.base.owner.inputs
-        return {
-            f"input{i}": x for i, x in enumerate(inputs) if getattr(x.type, "dtype", "").startswith("float")
-        }
-
-    def _rebuilt(self, given: Values) -> Tensor:
-        node = self.base.owner
-        inputs = [
-            pt.as_tensor(given[f"input{i}"]) if f"input{i}" in given else x for i, x in enumerate(node.inputs)
-        ]
-        return node.op.make_node(*inputs).default_output()
 
     def _log_masses(self, base: Tensor) -> Tensor:
         """The log probability that the distribution gives the admissible sets, (delay, count)."""
@@ -235,7 +214,3 @@ class ConfinedThresholds(Foreign):
         raise ValueError(
             f"The prior on threshold, {self.text}, has almost no mass where trim allows thresholds."
         )
-
-    def to_dict(self) -> dict[str, Any]:
-        plain = Foreign(self.role, self.text, self.stand_in, self.recipe)
-        return replace(plain, stand_in=Fixed(0.0)).to_dict()
