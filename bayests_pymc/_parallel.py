@@ -59,6 +59,11 @@ class Outcome[R]:
     error: str | None = None
     warnings: tuple[Warning, ...] = ()
 
+    @property
+    def notes(self) -> str | None:
+        """The warnings as one text, for a table."""
+        return " ".join(map(str, self.warnings)) or None
+
 
 def describe(error: BaseException) -> str:
     """An exception as text, which unlike the exception can always be pickled."""
@@ -221,9 +226,7 @@ def _dispatch[T, R](
             try:
                 result = future.result()
             except Exception as error:
-                # Every task of a broken pool fails, guilty or not, so the user's pool allows one more try.
-                spared = isinstance(error, BrokenExecutor) and isinstance(workers, _GivenWorkers)
-                if tries < _TRIES + spared:
+                if tries < _TRIES:
                     again.append((position, task, tries + 1))
                 else:
                     yield position, Outcome(error=describe(error))

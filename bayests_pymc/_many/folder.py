@@ -1,0 +1,83 @@
+"""The folder of a run of `fit_many`: a fit and a row for each finished series, from which a rerun resumes.
+
+Only the calling process writes, so workers need not share a file system with it. Every file appears whole or
+not at all, and a series' row is written last: a row on disk means that its fit is there too.
+"""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+from .split import key_of
+
+_SETTINGS = "fit_many.json"
+_UNFINISHED = ".fit_many-*.partial"
+REMEDY = "Use a new folder, or delete this one to start again."
+
+
+def stem_of(label: Hashable) -> str:
+    """A file name that is safe on every system. The hash tells apart labels that read alike, as "a/b" and "A b"."""
+    parts = label if isinstance(label, tuple) else (label,)
+    words = re.sub(r"[^A-Za-z0-9]+", "_", " ".join(map(str, parts)))[:60].strip("_")
+    return f"{words or 'series'}-{key_of(label)}"
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().absolute()
+        if self.path.exists() and not self.path.is_dir():
+            raise ValueError(f"folder={str(path)!r} is a file. Name a folder, which need not exist yet.")
+        self.path.mkdir(parents=True, exist_ok=True)
+        for unfinished in self.path.glob(_UNFINISHED):
+            unfinished.unlink(missing_ok=True)
+
+    def _write(self, name: str, content: bytes) -> None:
+        unfinished = self.path / _UNFINISHED.replace("*", uuid.uuid4().hex)
+        try:
+            with unfinished.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(self.path / name)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.path / name).read_bytes()))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    @property
+    def in_use(self) -> bool:
+        """Whether some series has finished here."""
+        return any(self.path.glob("*.row.json"))
+
+    def agree(self, options: dict[str, Any], entropy: int) -> int:
+        """Record a run's options, or refuse them if the folder has others. Returns the folder's own entropy."""
+        options = json.loads(json.dumps(options))
+        if not self.in_use:
+            self._write(_SETTINGS, json.dumps({"options": options, "entropy": entropy}, indent=1).encode())
+            return entropy
+        if (saved := self._read(_SETTINGS)) is None:
+            raise ValueError(f"{self.path} has lost its {_SETTINGS}, so its options are unknown. {REMEDY}")
+        for name in sorted({*options, *saved["options"]}):
+            if (then := saved["options"].get(name)) != (now := options.get(name)):
+                raise ValueError(
+                    f"{self.path} holds a run with other options: {name} was {then}, and is now {now}. {REMEDY}"
+                )
+        return int(saved["entropy"])
+
+    def load(self, label: Hashable) -> dict[str, Any] | None:
+        """What `save` was given for a series, if both its files are there."""
+        stem = stem_of(label)
+        return self._read(f"{stem}.row.json") if (self.path / f"{stem}.nc").exists() else None
+
+    def save(self, label: Hashable, fit: bytes, entry: dict[str, Any]) -> None:
+        """Keep a finished series."""
+        self._write(f"{stem_of(label)}.nc", fit)
+        self._write(f"{stem_of(label)}.row.json", json.dumps(entry).encode())
