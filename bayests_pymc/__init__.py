@@ -7,13 +7,21 @@ from ._evidence.estimate import MarginalLikelihood
 from ._many.backtest import Backtest, backtest
 from ._many.fit_many import fit_many
 from ._plots.backtest import plot_backtest
+from ._plots.forecast import plot_forecast
+from ._plots.impulse import plot_impulse_response
+from ._plots.imputed import plot_imputed
+from ._plots.regimes import plot_regimes
+from ._plots.residuals import plot_residuals
 from ._reading import read_series
 from ._sampling.sample import sample
 from ._verbs.compare import compare
+from ._verbs.criteria import criteria
 from ._verbs.evidence import hypotheses, marginal_likelihood
 from ._verbs.fitted import fitted
 from ._verbs.forecast import forecast
+from ._verbs.geweke import geweke
 from ._verbs.given import given
+from ._verbs.impulse import impulse_response
 from ._verbs.simulate import simulate
 from ._verbs.summary import Summary, summary
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
@@ -33,15 +41,23 @@ __all__ = [
     "ar",
     "backtest",
     "compare",
+    "criteria",
     "datasets",
     "fit_many",
     "fitted",
     "forecast",
+    "geweke",
     "given",
     "hypotheses",
+    "impulse_response",
     "marginal_likelihood",
     "mtar",
     "plot_backtest",
+    "plot_forecast",
+    "plot_impulse_response",
+    "plot_imputed",
+    "plot_regimes",
+    "plot_residuals",
     "read_series",
     "sample",
     "setar",

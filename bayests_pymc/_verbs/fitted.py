@@ -52,7 +52,7 @@ def _law_columns(fitted: FittedModel) -> dict[str, Floats]:
 
 
 def imputation(observed: Floats, draws: Floats, ci_prob: float) -> Floats:
-    """A series filled in with its gaps' mean, lower and upper limits, (3, time), from their draws (draw, gap)."""
+    """A series filled in with the mean, lower and upper limits (3, time) of its gaps' draws (draw, gap)."""
     filled = np.tile(observed, (3, 1))
     if draws.size:
         filled[:, np.isnan(observed)] = np.vstack([draws.mean(axis=0), interval(draws, ci_prob)])

@@ -1,15 +1,16 @@
 """`forecast`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._types import Seed
+from .._types import Array, Seed
+from .compare import compare
 from .fitted_model import FittedModel, open_fit
-from .paths import Paths, as_tree, draw_paths, variables_of
+from .paths import Paths, as_tree, check_steps, draw_paths, variables_of
 
 
 def predict(
@@ -19,13 +20,71 @@ def predict(
     return draw_paths(fitted.spec, fitted.states, len(fitted.spec.y), steps, rng, z=z, exog=exog)
 
 
+def _future_times(fitted: FittedModel, steps: int) -> Array:
+    length = len(fitted.spec.y)
+    return fitted.spec.series.calendar.coordinate(length, length + steps)
+
+
+def several(fits: Any) -> bool:
+    """Whether this is a mapping of fits. A fit is a mapping too, of its groups."""
+    return isinstance(fits, Mapping) and not isinstance(fits, xr.DataTree | xr.Dataset)
+
+
+def open_fits(fits: Mapping[str, Any], models: Any, name: str | None) -> dict[str, FittedModel]:
+    """The zoo model of each fit that is to be averaged."""
+    if not fits:
+        raise ValueError("There are no fits to average. Pass a fit, or a dict of fits by label.")
+    if name is not None or not (models is None or isinstance(models, Mapping)):
+        raise TypeError(
+            "With a dict of fits, model must be a dict with the same labels, and name is not used."
+        )
+    opened = {label: open_fit(fit, (models or {}).get(label)) for label, fit in fits.items()}
+    first, *others = opened
+    for label in others:
+        if not np.array_equal(*(_future_times(opened[each], 2).astype(str) for each in (first, label))):
+            raise ValueError(
+                f"The series of {first!r} and {label!r} have different dates. Fit both to one series."
+            )
+    return opened
+
+
+def _average(
+    fits: dict[str, FittedModel], steps: int, rng: np.random.Generator, z: Any, exog: Any, models: Any
+) -> xr.DataTree:
+    """As many paths as the first fit has draws, shared out among the fits by their probabilities."""
+    first = next(iter(fits.values()))
+    count = len(first.states)
+    steps = check_steps(steps, count)
+    takes_z = {label for label, each in fits.items() if "z" in each.spec.outside}
+    takes_exog = {label for label, each in fits.items() if each.spec.options["exog"]}
+    for option, value, takers in (("z", z, takes_z), ("exog", exog, takes_exog)):
+        if value is not None and not takers:
+            raise ValueError(f"{option} was given, but none of these models has one. Leave it out.")
+    table = compare({label: each.tree for label, each in fits.items()}, models=models, random_seed=rng)
+    edges = np.cumsum([table["probability"][label] for label in fits])[:-1]
+    # Stratified, so that each fit's share of the paths is within one of its due.
+    source = rng.permutation(np.searchsorted(edges, (np.arange(count) + rng.random()) / count, side="right"))
+    variables: dict[str, Array] = {}
+    for number, (label, fitted) in enumerate(fits.items()):
+        rows = np.flatnonzero(source == number)
+        draws = fitted.states[np.resize(rng.permutation(len(fitted.states)), len(rows))]
+        known = {"z": z if label in takes_z else None, "exog": exog if label in takes_exog else None}
+        paths = draw_paths(fitted.spec, draws, len(fitted.spec.y), steps, rng, **known)
+        for short, values in variables_of(paths).items():
+            blank = 0 if short == "state" else np.nan
+            variables.setdefault(short, np.full((count, steps), blank, values.dtype))[rows] = values
+    variables["model"] = np.array([str(label) for label in fits])[source]
+    labels = {str(label): each.spec.regimes for label, each in fits.items()}
+    return as_tree(variables, first.tree, _future_times(first, steps), labels)
+
+
 def forecast(
     fit_or_fits: xr.DataTree | Mapping[str, xr.DataTree],
     steps: int,
     *,
     z: Any = None,
     exog: Any = None,
-    model: pm.Model | None = None,
+    model: pm.Model | Mapping[str, pm.Model] | None = None,
     name: str | None = None,
     random_seed: Seed = None,
 ) -> xr.DataTree:
@@ -42,13 +101,15 @@ def forecast(
         The future of the regressors, if the model has any: labelled by date, or one row for each step.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+        With several fits, ``model`` is a dict by label.
 
     Returns
     -------
     DataTree
-        Its ``predictions`` group has ``y``, ``state`` and for a TAR ``z``, each (chain, draw, time). ``state``
-        numbers the regimes, whose labels are JSON in its attribute ``labels``. An average of fits also has
-        ``model`` (chain, draw), the label of the fit behind each path.
+        Its ``predictions`` group has ``y``, ``state`` and for a TAR ``z``, each (chain, draw, time).
+        ``state`` numbers the regimes, whose labels are JSON in its attribute ``labels``. An average of fits
+        also has ``model`` (chain, draw), the label of the fit behind each path; ``z`` is NaN where that fit
+        has none.
 
     Examples
     --------
@@ -58,7 +119,8 @@ def forecast(
     (4, 1000, 12)
     """
     rng = np.random.default_rng(random_seed)
-    fitted = open_fit(fit_or_fits, model, name)
-    paths, spec = predict(fitted, steps, rng, z=z, exog=exog), fitted.spec
-    times = spec.series.calendar.coordinate(len(spec.y), len(spec.y) + steps)
-    return as_tree(variables_of(paths), fitted.tree, times, spec.regimes)
+    if several(fit_or_fits):
+        return _average(open_fits(fit_or_fits, model, name), steps, rng, z, exog, model)
+    fitted = open_fit(cast(xr.DataTree, fit_or_fits), model, name)
+    variables = variables_of(predict(fitted, steps, rng, z=z, exog=exog))
+    return as_tree(variables, fitted.tree, _future_times(fitted, steps), fitted.spec.regimes)

@@ -42,7 +42,7 @@ def check_steps(steps: Any, draws: int) -> int:
 
 
 def model_until(spec: Spec, start: int, steps: int, exog: Any) -> Any:
-    """The kernels' model with regressors for ``steps`` from ``start``: ``exog`` if given, else the fit's own."""
+    """The kernels' model, with regressors for ``steps`` from ``start``: ``exog``, or else the fit's own."""
     names, length, stop = spec.options["exog"], len(spec.y), start + steps
     if exog is not None and not names:
         raise ValueError("exog was given, but this model was built without it. Leave it out.")

@@ -1,0 +1,68 @@
+"""`plot_regimes`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from .._verbs.fitted import fitted_table
+from .._verbs.fitted_model import open_fit
+from .common import band, colour, legend, line, panel, plain, series_label, time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STRIPES = 1000
+
+
+def plot_regimes(
+    fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The series over its regimes. At each time, a regime's share of the height is its probability.
+
+    A model of one regime gets its one-step mean, with a band of two sds, instead.
+
+    Parameters
+    ----------
+    fit : DataTree
+    model, name : optional
+        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> model = bts.setar(bts.datasets.sunspots(), regimes=2, order=3)
+    >>> ax = bts.plot_regimes(bts.sample(model, random_seed=1, progressbar=False))
+    """
+    fitted = open_fit(fit, model, name)
+    spec, table, ax = fitted.spec, fitted_table(fitted), panel(ax)
+    times = time_axis(ax, spec.series.calendar, 0, len(spec.y))
+    line(ax, times, spec.y, zorder=3)
+    # On a long series each stripe stands for several times.
+    starts = np.arange(spec.presample, len(times), -(-len(times) // _MOST_STRIPES))
+    halfway = times[:-1] + (times[1:] - times[:-1]) / 2
+    edges = np.concatenate([times[:1], halfway, times[-1:]])[[*starts, -1]]
+
+    def stripes(values: Any, combine: np.ufunc = np.add) -> Any:
+        found = combine.reduceat(np.asarray(values), starts)
+        found = found / np.diff(starts, append=len(times)) if combine is np.add else found
+        return np.append(found, found[-1])
+
+    if len(spec.regimes) == 1:
+        low, high = table["mean"] - 2 * table["sd"], table["mean"] + 2 * table["sd"]
+        band(ax, edges, stripes(low, np.minimum), stripes(high, np.maximum), step="post", label="± 2 sd")
+        line(ax, times, table["mean"].to_numpy(), color=colour(0), linewidth=0.8, label="one-step mean")
+    else:
+        floor = np.zeros(len(edges))
+        for number, label in enumerate(spec.regimes):
+            share = stripes(table[f"p_{label}"])
+            if share.any():
+                text = plain(label if isinstance(label, str) else f"regime {label}")
+                style = {"color": colour(number), "alpha": 0.3, "step": "post", "label": text}
+                band(ax, edges, floor, floor + share, transform=ax.get_xaxis_transform(), **style)
+            floor = floor + share
+    ax.set(xlim=(times[0], times[-1]), ylabel=series_label(spec.series))
+    legend(ax)
+    return ax

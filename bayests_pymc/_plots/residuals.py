@@ -1,0 +1,126 @@
+"""`plot_residuals`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy import special
+
+from .._input.structure import integer
+from .._types import Array, Floats
+from .._verbs.fitted_model import FittedModel, open_fit
+from .._verbs.residuals import autocorrelations, normal_scores
+from .common import ACCENT, GUIDE, INK, MOST_POINTS, band, line, panels, time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BRIDGE = float(special.kolmogi(0.05))  # a Brownian bridge stays within this of 0 with probability 0.95
+_NORMAL = float(special.ndtri(0.975))
+
+
+def _cusums(axes: Array, fitted: FittedModel, scores: Floats) -> None:
+    """With the mean and variance estimated, both sums tend to Brownian bridges."""
+    spec, seen = fitted.spec, ~np.isnan(scores)
+    values = (scores[seen] - scores[seen].mean()) / scores[seen].std()
+    count = len(values)
+    curves = {
+        "CUSUM": (values.cumsum(), np.zeros(count), _BRIDGE * np.sqrt(count)),
+        "CUSUMSQ": (
+            (values**2).cumsum() / count,
+            np.arange(1, count + 1) / count,
+            _BRIDGE * np.sqrt(2 / count),
+        ),
+    }
+    some = np.linspace(0, count - 1, min(count, 500)).astype(int)
+    for ax, (title, (curve, centre, width)) in zip(axes, curves.items(), strict=True):
+        times = time_axis(ax, spec.series.calendar, spec.presample, len(spec.y))[seen]
+        line(ax, times, curve)
+        band(ax, times[some], centre[some] - width, centre[some] + width)
+        ax.set_title(title)
+
+
+def _correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
+    correlations, sds = autocorrelations(values, lags)
+    at = np.arange(1, lags + 1)
+    ax.vlines(at, 0, correlations, color=INK)
+    ax.axhline(0, color=GUIDE, linewidth=0.8)
+    limits = _NORMAL * np.append(sds, sds[-1])
+    band(ax, np.arange(lags + 1) + 0.5, -limits, limits, step="post")
+    ax.set(title=title, xlabel="lag")
+    ax.locator_params(axis="x", integer=True)
+
+
+def _quantiles(ax: "Axes", scores: Floats, nu: float) -> None:
+    ordered = np.sort(scores[~np.isnan(scores)])
+    count = len(ordered)
+    # Evenly spaced on the axis, so that a long series keeps every point of its tails.
+    expected = special.ndtri((np.arange(count) + 0.5) / count)
+    ranks = np.searchsorted(expected, np.linspace(expected[0], expected[-1], MOST_POINTS))
+    ranks = np.arange(count) if count <= MOST_POINTS else np.unique(ranks)
+
+    def as_noise(normal: Floats) -> Floats:
+        if np.isinf(nu):
+            return normal
+        lower = special.stdtrit(nu, special.ndtr(-np.abs(normal))) * np.sqrt(1 - 2 / nu)
+        return np.asarray(np.copysign(lower, normal))
+
+    x = as_noise(expected[ranks])
+    ax.plot(x, as_noise(ordered[ranks]), ".", color=INK, markersize=3)
+    limits = special.ndtri(special.betaincinv(ranks + 1, count - ranks, [[0.025], [0.975]]))
+    band(ax, x, *as_noise(limits))
+    ax.plot(x[[0, -1]], x[[0, -1]], color=ACCENT, linewidth=0.8)
+    ax.set(title="Quantiles", xlabel="normal" if np.isinf(nu) else f"Student-t, nu = {nu:.1f}")
+
+
+def plot_residuals(
+    fit: xr.DataTree,
+    *,
+    lags: int | None = None,
+    model: pm.Model | None = None,
+    name: str | None = None,
+    ax: Any = None,
+) -> Array:
+    """Six checks of the one-step errors, each with the 95% band of a correct model.
+
+    The panels are their CUSUM and CUSUMSQ, the autocorrelations of the errors and of their squares, the
+    errors over time, and their quantiles against the model's noise. The errors are taken as normal scores of
+    their probability transforms, so that the bands hold for Student-t noise too. The bands of the two sums
+    are for the whole curve, and the others for each point.
+
+    Parameters
+    ----------
+    fit : DataTree
+    lags : int, optional
+        Of the autocorrelations. By default 10 log10 of the length.
+    model, name : optional
+        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+    ax : array of six Axes, optional
+
+    Returns
+    -------
+    ndarray
+        The Axes, (3, 2).
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> fit = bts.sample(bts.ar(bts.datasets.sunspots(), order=2), random_seed=1, progressbar=False)
+    >>> bts.plot_residuals(fit).shape
+    (3, 2)
+    """
+    fitted = open_fit(fit, model, name)
+    spec, scores = fitted.spec, normal_scores(fitted)
+    most = len(scores) - 1
+    lags = min(int(10 * np.log10(len(scores))), most) if lags is None else integer(lags, "lags", 1, most)
+    axes = panels(ax, 3, 2, size=(9, 8)).reshape(3, 2)
+    _cusums(axes[0], fitted, scores)
+    _correlogram(axes[1, 0], scores, lags, "ACF of residuals")
+    _correlogram(axes[1, 1], scores**2, lags, "ACF of squared residuals")
+    times = time_axis(axes[2, 0], spec.series.calendar, spec.presample, len(spec.y))
+    line(axes[2, 0], times, scores, linewidth=0.6)
+    band(axes[2, 0], times[[0, -1]], -_NORMAL, _NORMAL)
+    axes[2, 0].set_title("Residuals, as normal scores")
+    _quantiles(axes[2, 1], scores, float(np.median(fitted.states[:, spec.slots.nu[0]])))
+    return axes
