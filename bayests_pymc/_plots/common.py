@@ -65,8 +65,8 @@ def time_axis(ax: "Axes", calendar: Calendar, start: int, stop: int) -> Array:
         zone = calendar.zone if calendar.utc else None
         locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))  # type:
-        ignore[no-untyped-call]
+        formatter = dates.ConciseDateFormatter(locator, tz=zone)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_formatter(formatter)
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(axis="x", useOffset=False)
