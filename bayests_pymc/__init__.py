@@ -25,6 +25,7 @@ from ._verbs.impulse import impulse_response
 from ._verbs.simulate import simulate
 from ._verbs.summary import Summary, summary
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
+from .zoo.edtar.factory import edtar
 from .zoo.mtar.factory import mtar
 from .zoo.tar.factories import ar, setar, tar
 
@@ -43,6 +44,7 @@ __all__ = [
     "compare",
     "criteria",
     "datasets",
+    "edtar",
     "fit_many",
     "fitted",
     "forecast",

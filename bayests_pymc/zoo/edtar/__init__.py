@@ -1,0 +1,1 @@
+"""The endogenous-delay threshold autoregression of Koop and Potter (2000)."""

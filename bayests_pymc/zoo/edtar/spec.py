@@ -1,0 +1,198 @@
+"""The endogenous-delay TAR."""
+
+import itertools
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ..._evidence.questions import Question
+from ..._kernels.jit import call
+from ..._kernels.regression import Selection
+from ..._model import regression, states
+from ..._model.foreign import Foreign
+from ..._model.priors import Categorical, Fixed, InverseGamma, Normal, Values
+from ..._model.scales import interpolated
+from ..._model.spec import Spec
+from ..._types import Floats, Ints, Tensor
+from . import hypotheses, jumps, text
+from . import update as update  # registers the kernels
+from .collapse import survey
+from .layout import DELAY, LAGS, NOISE, STRUCTURE, WINDOW, Model, Regression, State, Structures
+from .ranges import Ranges, no_ladders, signals
+from .thresholds import ConfinedSideThresholds, SideThresholds
+
+if TYPE_CHECKING:
+    from ..._verbs.fitted_model import FittedModel
+
+MOST_PAIRS = 20_000  # of an upper and a lower candidate
+MOST_WORK = 2e8  # pairs times values
+_MOVES = 5
+
+
+class EdtarSpec(Spec):
+    family = "edtar"
+    channels = ("y", "feedback_upper", "feedback_lower", "time_in_regime")
+    carries = 3
+    regimes = ("middle", "upper", "lower")
+
+    def declare(self) -> None:
+        options = self.options
+        self.title = "EDTAR" if options["feedback"] else "LEDTAR"
+        self.coords |= {"side": self.regimes[1:], "regime": self.regimes}
+        lags, thetas = len(options["lags"]), 2 * options["feedback"]
+        reach = len(options["window"][0]) - 1 + len(options["delay"][0]) - 1
+        columns = 1 + options["trend"] + len(options["exog"]) + thetas + lags
+        self.condition_on(max([reach, *options["lags"]]), needs=max(columns + 3, 9))
+        terms = regression.add_regressors(self)
+        self.allocate(
+            State,
+            window=(2,),
+            delay=(2,),
+            upper_first=(1,),
+            threshold=(2,),
+            order=(1,),
+            included=(lags,),
+            coef=(self.regressors.shape[1] + thetas + lags,),
+            variance=(1 if options["shared_variance"] else 3,),
+        )
+        self._declare_structure()
+        self._declare_thresholds()
+        self._declare_regression(terms)
+        subsets = self.parameters["included"].constant is None
+        self.blocks = (STRUCTURE, LAGS, NOISE) if subsets else (STRUCTURE, NOISE)
+
+    def _weights(self, name: str) -> Floats:
+        parameter = self.parameters[name]
+        assert isinstance(parameter.prior, Categorical)
+        return parameter.prior.table(parameter.shape)
+
+    def _candidates(self, side: int) -> Ints:
+        choices = (np.flatnonzero(self._weights(name)[side]) for name in ("window", "delay"))
+        return np.array(list(itertools.product(*choices)), np.int64)
+
+    def _declare_structure(self) -> None:
+        for name in ("window", "delay"):
+            self.add(name, getattr(self.slots, name), ("side",), Categorical(self.options[name]))
+        chance = self.options["upper_first"]
+        self.add("upper_first", self.slots.upper_first[0], (), Categorical([1 - chance, chance]))
+        self.candidates = self._candidates(0), self._candidates(1)
+        pairs = len(self.candidates[0]) * len(self.candidates[1])
+        if pairs > (limit := int(min(MOST_PAIRS, MOST_WORK / len(self.y)))):
+            raise ValueError(
+                f"The windows and delays of the two sides make {pairs:,} combinations, past the limit of {limit:,} "
+                f"for {len(self.y):,} values. Narrow window or delay."
+            )
+
+    def _declare_thresholds(self) -> None:
+        known, slots = self.options["threshold"], self.slots.threshold
+        self.ranges: Ranges | None = None
+        if known is not None:
+            self.add("threshold", slots, ("side",), Fixed(np.array(known)))
+            return
+        uniform = SideThresholds(Ranges(self.y, self.presample, self.candidates, self.options["trim"]))
+        parameter = self.add(
+            "threshold", slots, ("side",), uniform, settable="threshold" in self.inputs.priors
+        )
+        prior = parameter.prior
+        if isinstance(prior, Fixed) or (isinstance(prior, Foreign) and prior.role == "variable"):
+            return
+        self.ranges = uniform.ranges
+        self.ranges.check_room()
+        if isinstance(prior, Foreign):
+            confined = ConfinedSideThresholds.of(prior, uniform)
+            self.parameters["threshold"] = replace(parameter, prior=confined)
+            if confined.recipe:
+                confined.check_mass()
+
+    def _declare_regression(self, terms: list[regression.Term]) -> None:
+        slots, center = self.slots, self.scales.center
+        default, paper = Normal(0.0, 1.0), Normal(0.0, np.sqrt(0.45))
+        used = regression.add_lags(self, slots.order[0], slots.included, ())
+        if self.options["feedback"]:
+            terms.append(regression.Term("theta", "side", np.zeros(2), default, paper))
+        terms.append(
+            regression.Term("phi", "lag", np.full(len(slots.included), center), default, paper, used)
+        )
+        self.anchors = regression.add_coefficients(self, slots.coef, (), terms, level=center, paper=paper)
+        where, dims = (
+            (slots.variance[0], ()) if self.options["shared_variance"] else (slots.variance, ("regime",))
+        )
+        self.add_variance(where, dims, paper=InverseGamma(1.5, 150.0))
+        if not len(self.gaps):
+            self.collapses = ("order", "intercept", *(term.name for term in terms))
+
+    def _past(self, values: Values, y: Tensor, side: int) -> tuple[Tensor, Tensor]:
+        """For each time, whether a side's condition holds, and its latest signal less the threshold."""
+        back = np.arange(1, len(self.options["delay"][side]))
+        rows = np.arange(self.presample, len(self.y))[:, None] - back
+        excess = signals(y, rows, values["window"][side], pt) - values["threshold"][side]
+        past = excess < 0 if side else excess > 0
+        return (past | (values["delay"][side] < back)).all(axis=1), excess[:, 0]
+
+    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+        (above, rise), (below, fall) = self._past(values, y, 0), self._past(values, y, 1)
+        upper = above & ((values["upper_first"] > 0) | ~below)
+        lower = below & ~upper
+        lags = regression.lagged(y, self.options["lags"], self.presample, len(self.y))
+        mean = regression.regressor_mean(self, values) + (lags * values["phi"]).sum(axis=-1)
+        if self.options["feedback"]:
+            mean += values["theta"][0] * _sum_while(upper, rise) + values["theta"][1] * _sum_while(
+                lower, fall
+            )
+        sigma = values["sigma"]
+        return mean, sigma[pt.where(upper, 1, 2 * lower)] if sigma.ndim else sigma
+
+    def _structures(self) -> Structures:
+        window, delay = self._weights("window"), self._weights("delay")
+        upper, lower = (
+            window[side, table[:, WINDOW]] * delay[side, table[:, DELAY]]
+            for side, table in enumerate(self.candidates)
+        )
+        with np.errstate(divide="ignore"):
+            log_prior = np.log(upper[:, None, None] * lower[:, None] * self._weights("upper_first"))
+        return Structures(*self.candidates, log_prior.ravel())
+
+    def build_kernel_model(self) -> Model:
+        structures, pilot = self._structures(), self.scales.noise**2
+        lags, selection = np.array(self.options["lags"], int), Selection(*regression.lag_priors(self))
+        model = Model(
+            self.data,
+            Regression(lags, self.options["feedback"], self.anchors, selection, pilot),
+            structures,
+            no_ladders() if self.ranges is None else self.ranges.ladders,
+            jumps.prior_jumps(structures.log_prior),
+            _MOVES,
+        )
+        if self.ranges is None and self.options["threshold"] is None:
+            return model  # the thresholds belong to an enclosing model, and no table could follow them
+        _, state, prior, path = states.cursor(self)
+        state.variance[:], state.included[:], path[:, 0] = (
+            pilot,
+            selection.inclusion > 0,
+            interpolated(self.y),
+        )
+
+        def log_likelihood(boxes: Floats) -> Floats:
+            out = np.empty(len(boxes))
+            call(survey, model, state, prior, path, boxes, out)
+            return out
+
+        n, refine = len(self.y) - self.presample, self.ranges is not None
+        return model._replace(
+            jumps=jumps.posterior_jumps(structures.log_prior, log_likelihood, n, refine=refine)
+        )
+
+    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
+        return hypotheses.questions(self, fitted, rng)
+
+    def equation(self, estimates: Values) -> list[str]:
+        return text.equation(self, estimates)
+
+
+def _sum_while(holds: Tensor, terms: Tensor) -> Tensor:
+    """The sum of the terms since ``holds`` was last false: their running total, less its value then."""
+    total, spell = pt.cumsum(pt.where(holds, terms, 0.0)), pt.cumsum((~holds).astype("int64"))
+    at_reset = pt.zeros(holds.shape[0] + 1)[spell].inc(pt.where(holds, 0.0, total))
+    return total - at_reset[spell]

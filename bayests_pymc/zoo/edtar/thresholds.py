@@ -1,0 +1,147 @@
+"""The thresholds' prior: the upper one on its range, and the lower one on the range that leaves. Both normalised."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..._model.confined import Confined
+from ..._model.foreign import evaluate
+from ..._model.joint import joint
+from ..._model.priors import Prior, Values
+from ..._types import Array, Floats, Tensor
+from .ranges import Ranges
+
+_HALVINGS = 50
+
+
+def _structure(given: Values) -> Values:
+    return {name: given[name] for name in ("window", "delay")}
+
+
+def _within(value: Tensor, low: Tensor, high: Tensor, density: Tensor, xp: Any) -> Tensor:
+    """The log density of each threshold, where both are within their limits."""
+    return xp.where(
+        ((value >= low) & (value <= high) & (high > low)).all(axis=-1)[..., None], density, -np.inf
+    )
+
+
+@dataclass(frozen=True)
+class SideThresholds(Prior):
+    """Each uniform on its range."""
+
+    ranges: Ranges
+
+    def support(self, given: Values) -> Tensor:
+        """In PyTensor, the middle of each range."""
+        pair = self.ranges.pairs(given, pt)
+        upper = pt.as_tensor(self.ranges.ladders.ends.mean(axis=-1))[pair[0], pair[1]]
+        low, high = self.ranges.tensor_limits(pair, upper)
+        return (low + high) / 2
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        def logp(value: Tensor, given: Values) -> Tensor:
+            low, high = self.ranges.tensor_limits(self.ranges.pairs(given, pt), value[0])
+            return _within(value, low, high, -pt.log(high - low), pt).sum()
+
+        return joint(
+            "Thresholds",
+            _structure(given),
+            2,
+            logp=logp,
+            draw=lambda rng, values: self.draw(rng, shape, values),
+            support=self.support,
+        )
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        low, high = self.ranges.limits(self.ranges.pairs(given, np), value[..., 0])
+        with np.errstate(all="ignore"):
+            return np.asarray(_within(value, low, high, -np.log(high - low), np))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        pairs, drawn = self.ranges.pairs(given, np), np.zeros(shape)
+        for side in range(2):
+            low, high = self.ranges.limits(pairs, drawn[..., 0])
+            drawn[..., side] = rng.uniform(low[..., side], high[..., side])
+        return drawn
+
+    def describe(self) -> str:
+        fewest, most = self.ranges.ladders.least.min(), self.ranges.ladders.least.max()
+        least = f"{fewest} to {most}" if fewest < most else fewest
+        return f"uniform, leaving each regime at least {least} observations"
+
+
+def _log_mass(base: Tensor, low: Tensor, high: Tensor) -> Tensor:
+    below, up_to = (pm.logcdf(base, pt.as_tensor(end), warn_rvs=False) for end in (low, high))
+    return pt.where(up_to > below, up_to + pt.log1mexp(below - up_to), -np.inf)
+
+
+@dataclass(frozen=True)
+class ConfinedSideThresholds(Confined):
+    """A user's distribution for each threshold, renormalised on its range."""
+
+    @property
+    def uniform(self) -> SideThresholds:
+        assert isinstance(self.stand_in, SideThresholds)
+        return self.stand_in
+
+    def check_mass(self) -> None:
+        """Refuse a distribution that cannot be renormalised on some range. The narrowest lie within the rest."""
+        ranges = self.uniform.ranges
+        pairs = np.indices(ranges.counts.shape).reshape(2, -1).T
+        upper = self._quantile(self.base, *ranges.limits(pairs, np.zeros(len(pairs))), 0.0)[:, 0]
+        with np.errstate(all="ignore"):
+            empty = np.isinf(evaluate(_log_mass(self.base, *ranges.limits(pairs, upper))))
+        for at, side in np.argwhere(empty)[:1]:
+            low, high = (end[side] for end in ranges.limits(pairs[at], upper[at]))
+            raise ValueError(
+                f"The prior on threshold, {self.text}, has no mass between {low:.4g} and {high:.4g}, where trim can "
+                f"confine the {('upper', 'lower')[side]} one with {ranges.text(pairs[at])}. Widen the prior."
+            )
+
+    @staticmethod
+    def _quantile(base: Tensor, low: Floats, high: Floats, share: Any) -> Floats:
+        """The point with a ``share`` of the mass between two limits below it, by bisection."""
+        point = pt.tensor("point", shape=low.shape)
+        ratio = pt.exp(_log_mass(base, low, point) - _log_mass(base, low, high))
+        below = pm.compile([point], ratio, mode="FAST_COMPILE")
+        with np.errstate(all="ignore"):
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                passed = below(middle) > share
+                low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return high
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        ranges = self.uniform.ranges
+
+        def logp(value: Tensor, given: Values) -> Tensor:
+            base, (low, high) = self._rebuilt(given), ranges.tensor_limits(ranges.pairs(given, pt), value[0])
+            own = pm.logp(base, value, warn_rvs=False)
+            density = pt.where(pt.isinf(own), own, own - _log_mass(base, low, high))
+            return _within(value, low, high, density, pt).sum()
+
+        return joint(
+            "Thresholds",
+            _structure(given) | self._inputs(),
+            2,
+            logp=logp,
+            draw=lambda rng, values: self.draw(rng, shape, values),
+            support=self.uniform.support,
+        )
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        ranges, own = self.uniform.ranges, super().log_density(value, given)
+        low, high = ranges.limits(ranges.pairs(given, np), value[..., 0])
+        with np.errstate(all="ignore"):
+            density = np.where(np.isinf(own), own, own - evaluate(_log_mass(self.base, low, high)))
+        return np.asarray(_within(value, low, high, density, np))
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        ranges, base, drawn = self.uniform.ranges, self._rebuilt(given), np.zeros(shape)
+        for side in range(2):
+            limits = ranges.limits(ranges.pairs(given, np), drawn[..., 0])
+            drawn[..., side] = self._quantile(base, *limits, rng.random(shape))[..., side]
+        return drawn
