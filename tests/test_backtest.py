@@ -33,7 +33,7 @@ def normal_crps(error, sd):
 def test_crps_is_unbiased_even_with_few_draws():
     found = crps(np.random.default_rng(0).normal(0, 2, (5, 40_000)), np.full(40_000, 1.0))
     assert abs(found.mean() - normal_crps(1.0, 2.0)) < 4 * found.std() / 200
-    assert crps(np.array([[0.0], [1.0], [2.0], [1e150]]), np.array([1.5])) == pytest.approx(0.25)
+    assert crps(np.array([[0.0], [1.0], [2.0], [1e150]]), np.array([1.5])) == pytest.approx(1 / 6)
 
 
 def test_the_log_score_of_student_noise_has_the_stated_variance():
@@ -45,14 +45,14 @@ def test_the_log_score_of_student_noise_has_the_stated_variance():
 def test_the_random_walk_counts_gaps_as_steps():
     found = score_random_walk(np.array([0.0, 1, np.nan, 3, 2, np.nan]), np.array([4.0, 0.0]), 0.8)
     law = stats.t(3, 2, np.sqrt(4 / 3 * np.array([2, 3])))
-    assert found[:, :4].T == pytest.approx(np.array([[2, 2], *law.interval(0.8), law.logpdf([4, 0])]))
+    assert pytest.approx(np.array([[2, 2], *law.interval(0.8), law.logpdf([4, 0])])) == found[:, :4].T
 
 
 def test_the_error_of_a_mean_allows_for_overlap():
     values = np.random.default_rng(0).normal(size=2002)
     assert mean_error(values[:30], 10 * np.arange(30), 3) == pytest.approx(stats.sem(values[:30]))
     sums = np.convolve(values, np.ones(3), "valid")
-    # Its variance is 9 / n, of which these weights find 3 + 2 * (2 * 0.8 + 0.6), with a relative error near 6%.
+    # Its variance is 9 / n, of which these weights find 3 + 2 * (2 * 0.8 + 0.6), give or take 6%.
     assert 2000 * mean_error(sums, np.arange(2000), 3) ** 2 == pytest.approx(7.4, rel=0.25)
 
 
@@ -69,7 +69,7 @@ def test_scores_match_the_law_of_a_long_autoregression(gap):
     sd = sigma * np.sqrt((1 - line.slope ** (2 * ahead)) / (1 - line.slope**2))
     error = y.to_numpy()[origin + 1 : origin + 4] - mean
     assert list(found["time"]) == list(y.index[origin + 1 : origin + 4])
-    # Four Monte Carlo errors of 8,000 paths: sd / 90 for a mean, and twice that for a quantile or a log density.
+    # Four Monte Carlo errors of 8,000 paths: sd / 90 for a mean, twice that for a quantile or log density.
     assert found["mean"].to_numpy() == pytest.approx(mean, abs=0.07)
     assert found["upper"].to_numpy() == pytest.approx(mean + stats.norm.ppf(0.945) * sd, abs=0.15)
     assert found["crps"].to_numpy() == pytest.approx(normal_crps(error, sd), abs=0.07)

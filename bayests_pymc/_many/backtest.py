@@ -29,12 +29,13 @@ class Backtest:
     Attributes
     ----------
     scores : DataFrame
-        By ``model`` and ``horizon``, over the ``n`` targets that every model forecast: ``log_score`` (higher is
-        better), ``crps`` and ``rmse`` (lower is better), the ``coverage`` of the intervals, and
+        By ``model`` and ``horizon``, over the ``n`` targets that every model forecast: ``log_score`` (higher
+        is better), ``crps`` and ``rmse`` (lower is better), the ``coverage`` of the intervals, and
         ``log_score_gain`` over the linear AR, with its standard error ``gain_se``.
     forecasts : DataFrame
         By ``model``, ``origin`` and ``horizon``: the target's ``time`` and ``observed`` value, the forecast's
-        ``mean``, ``lower`` and ``upper``, its ``log_score`` and ``crps``, and its fit's ``warnings`` and ``error``.
+        ``mean``, ``lower`` and ``upper``, its ``log_score`` and ``crps``, and its fit's ``warnings`` and
+        ``error``.
     ci_prob : float
         The probability of the intervals.
     """
@@ -105,8 +106,8 @@ def backtest(
 ) -> Backtest:
     """Score forecasts from rolling origins, beside those of a linear AR and a random walk.
 
-    At each origin the model is built and fitted anew on the values up to it, so nothing later reaches the fit,
-    nor the scaling of its default priors.
+    At each origin the model is built and fitted anew on the values up to it, so nothing later reaches the
+    fit, nor the scaling of its default priors.
 
     Parameters
     ----------
@@ -117,15 +118,15 @@ def backtest(
     steps : int
         The furthest horizon.
     origins : int, or a list of times of ``y``
-        An origin is the last time that a fit sees. An integer takes that many of the latest that leave ``steps``
-        values to forecast.
+        An origin is the last time that a fit sees. An integer takes that many of the latest that leave
+        ``steps`` values to forecast.
     stride : int
         The distance between origins, when they are given as a number.
     window : int, optional
         Fit only this many values up to each origin. By default all of them.
     z, exog : array-like, optional
-        Cut at each origin, and passed by name to each factory that has such a parameter. ``z`` is then forecast
-        by its own model, while forecasts are given the true future of ``exog``.
+        Cut at each origin, and passed by name to each factory that has such a parameter. ``z`` is then
+        forecast by its own model, while forecasts are given the true future of ``exog``.
     ci_prob : float, optional
         The probability of the equal-tailed intervals. By default ArviZ's ``stats.ci_prob``.
     executor, random_seed, progressbar, **sample_options

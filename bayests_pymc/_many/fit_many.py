@@ -93,8 +93,8 @@ def fit_many(
     factory : callable
         From a series to a model, such as ``partial(bts.setar, regimes=2)`` or a lambda.
     by : column name or list of them, optional
-        What tells the series of a long table apart. ``factory`` gets each group's other columns: as a Series if
-        there is one, else as a DataFrame.
+        What tells the series of a long table apart. ``factory`` gets each group's other columns: as a Series
+        if there is one, else as a DataFrame.
     time : column name, optional
         The column of dates, if they are not the index.
     evidence : bool
@@ -108,8 +108,8 @@ def fit_many(
     extra : callable, optional
         ``extra(fit, series)`` returns a dict of more columns, each a number or a text.
     folder : path, optional
-        Each fit is saved here as it finishes, and a rerun fits only the series that are not. A folder of other
-        data, models or options is refused.
+        Each fit is saved here as it finishes, and a rerun fits only the series that are not. A folder of
+        other data, models or options is refused.
     executor : concurrent.futures.Executor, distributed.Client or int, optional
         By default a process for each local core. An integer is that many, and 1 is the calling process.
     random_seed : int or Generator, optional

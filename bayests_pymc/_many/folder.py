@@ -20,7 +20,7 @@ REMEDY = "Use a new folder, or delete this one to start again."
 
 
 def stem_of(label: Hashable) -> str:
-    """A file name that is safe on every system. The hash tells apart labels that read alike, as "a/b" and "A b"."""
+    """A file name that is safe on every system. The hash tells apart labels such as "a/b" and "A b"."""
     parts = label if isinstance(label, tuple) else (label,)
     words = re.sub(r"[^A-Za-z0-9]+", "_", " ".join(map(str, parts)))[:60].strip("_")
     return f"{words or 'series'}-{key_of(label)}"
@@ -58,7 +58,7 @@ class Folder:
         return any(self.path.glob("*.row.json"))
 
     def agree(self, options: dict[str, Any], entropy: int) -> int:
-        """Record a run's options, or refuse them if the folder has others. Returns the folder's own entropy."""
+        """Record a run's options, or refuse them if the folder has others. Returns its own entropy."""
         options = json.loads(json.dumps(options))
         if not self.in_use:
             self._write(_SETTINGS, json.dumps({"options": options, "entropy": entropy}, indent=1).encode())
@@ -68,7 +68,7 @@ class Folder:
         for name in sorted({*options, *saved["options"]}):
             if (then := saved["options"].get(name)) != (now := options.get(name)):
                 raise ValueError(
-                    f"{self.path} holds a run with other options: {name} was {then}, and is now {now}. {REMEDY}"
+                    f"{self.path} was run with other options: {name} was {then}, and is now {now}. {REMEDY}"
                 )
         return int(saved["entropy"])
 

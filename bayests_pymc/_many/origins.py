@@ -50,9 +50,7 @@ class History:
                 outside[role] = pd.DataFrame(values, labelled.index, names)
         if "z" in outside:
             if outside["z"].shape[1] > 1:
-                raise ValueError(
-                    f"z has {outside['z'].shape[1]} columns, but must be one series. Select one."
-                )
+                raise ValueError(f"z has {outside['z'].shape[1]} columns, but must be one series.")
             outside["z"] = outside["z"].iloc[:, 0]
         return cls(series, labelled, outside)
 
@@ -64,8 +62,8 @@ class History:
             first = length - 1 - steps - stride * (count - 1)
             if first < MIN_OBSERVED - 1:
                 raise ValueError(
-                    f"y's {length} values are too few for {count} origins, {stride} apart, and {steps} steps. "
-                    "Ask for fewer: an integer counts the origins, and a list names them."
+                    f"y's {length} values are too few for {count} origins, {stride} apart, and {steps} "
+                    "steps. Ask for fewer: an integer counts the origins, and a list names them."
                 )
             return first + stride * np.arange(count)
         if isinstance(origins, str) or not isinstance(origins, Iterable):
@@ -75,8 +73,8 @@ class History:
         found = np.unique([self.series.calendar.position(label) for label in origins])
         if not len(found) or found[0] < MIN_OBSERVED - 1 or found[-1] == length - 1:
             raise ValueError(
-                f"origins must name times from {text(MIN_OBSERVED - 1)} to {text(length - 2)}, so that each has "
-                "values to fit and a value to forecast."
+                f"origins must name times from {text(MIN_OBSERVED - 1)} to {text(length - 2)}, so that "
+                "each has values to fit and a value to forecast."
             )
         return found
 

@@ -42,8 +42,8 @@ def saved_rows(folder: Folder, panel: Panel, factory: Callable[[Any], Any]) -> d
     for some in np.array_split(list(saved), _MODELS_CHECKED):
         if len(some) and saved[i := int(some[0])]["model"] != _digest(factory, panel.series(i)):
             raise ValueError(
-                f"{folder.path} holds a run with another factory: the model of {panel.labels[i]} differs in its "
-                f"family, options or priors. {REMEDY}"
+                f"{folder.path} holds a run with another factory: the model of {panel.labels[i]} differs "
+                f"in its family, options or priors. {REMEDY}"
             )
     return {
         i: {part: {name: _tuples(x) for name, x in row.items()} for part, row in entry["parts"].items()}

@@ -45,8 +45,8 @@ def _as_pandas(frame: Any, *, wide: bool) -> pd.DataFrame:
         frame = pd.DataFrame(frame)
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
-            "frame must be a table with a column for each series, a long table with by=, or a dict of series, "
-            f"not {type(frame).__name__}. For one series, use bts.sample."
+            "frame must be a table with a column for each series, a long table with by=, or a dict of "
+            f"series, not {type(frame).__name__}. For one series, use bts.sample."
         )
     return frame
 
@@ -106,7 +106,7 @@ def _is_time(kind: Any) -> bool:
 
 
 def split(frame: Any, by: Any, time: Hashable | None) -> Panel:
-    """The columns of a wide table, the groups of a long one in order of appearance, or the entries of a dict."""
+    """The columns of a wide table, the groups of a long one as they appear, or the entries of a dict."""
     panel = _panel(frame, by, time)
     if not len(panel):
         raise ValueError("frame has no series in it.")

@@ -32,7 +32,8 @@ def plot_backtest(result: Backtest, *, ax: Any = None) -> Array:
     --------
     >>> import bayests_pymc as bts
     >>> y = bts.datasets.sunspots()
-    >>> result = bts.backtest(y, {"AR": bts.ar}, steps=3, origins=2, executor=1, random_seed=1, progressbar=False)
+    >>> options = {"executor": 1, "random_seed": 1, "progressbar": False}
+    >>> result = bts.backtest(y, {"AR": bts.ar}, steps=3, origins=2, **options)
     >>> bts.plot_backtest(result)[1].get_title(loc="left")
     'CRPS (lower is better)'
     """
