@@ -27,6 +27,8 @@ from ._verbs.summary import Summary, summary
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .zoo.edtar.factory import edtar
 from .zoo.mtar.factory import mtar
+from .zoo.spline.factory import spline_ar
+from .zoo.spline.plot import plot_trend
 from .zoo.tar.factories import ar, setar, tar
 
 __version__ = version("bayests-pymc")
@@ -60,10 +62,12 @@ __all__ = [
     "plot_imputed",
     "plot_regimes",
     "plot_residuals",
+    "plot_trend",
     "read_series",
     "sample",
     "setar",
     "simulate",
+    "spline_ar",
     "summary",
     "tar",
 ]

@@ -1,0 +1,159 @@
+"""`spline_ar`."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ..._input import structure
+from ..._input.series import Series, as_series
+from ..._input.structure import Choice
+from ..._model.factory import common_inputs
+from ..._model.graph import build
+from ..._model.spec import Priors
+from .spec import SplineSpec, knot_prior
+
+MOST_KNOTS = 20
+N_KNOTS = range(5)
+
+
+def _position(series: Series, knot: Any) -> int:
+    """An integer is a position, unless it lies beyond them all and is a label, as a year is."""
+    if not structure.is_integer(knot):
+        if isinstance(knot, Real):
+            raise TypeError(f"A knot must be an integer position or a date, not {knot!r}.")
+        return series.calendar.position(knot)
+    if knot >= len(series):
+        try:
+            return series.calendar.position(knot)
+        except ValueError:
+            pass  # the caller says which positions will do
+    return int(knot)
+
+
+def _known_knots(series: Series, knots: Any, n_knots: Choice | None, origin: int) -> list[int]:
+    if isinstance(knots, Mapping) or hasattr(knots, "owner"):
+        raise TypeError("knots takes positions or dates. For unknown knots, leave it out and give n_knots.")
+    listed = list(knots) if isinstance(knots, Iterable) and not isinstance(knots, str) else [knots]
+    structure.integer(len(listed), "The number of knots", 0, MOST_KNOTS)
+    positions, date, last = (
+        [_position(series, knot) for knot in listed],
+        series.calendar.text,
+        len(series) - 1,
+    )
+    for knot, position in zip(listed, positions, strict=True):
+        if not origin < position < last:
+            raise ValueError(
+                f"The knot {knot} is not inside the trend, which runs from {date(origin)} to {date(last)}. "
+                f"Give a date between those, or a position from {origin + 1} to {last - 1}."
+            )
+    if np.any(np.diff(positions) <= 0):
+        raise ValueError(f"knots must be in increasing order, with none repeated, not {knots!r}.")
+    if n_knots is not None and not (structure.is_integer(n_knots) and n_knots == len(positions)):
+        raise ValueError(
+            f"knots fixes {len(positions)} knot(s), but n_knots={n_knots!r}. Leave one of them out."
+        )
+    return positions
+
+
+def _count_weights(n_knots: Choice | None, trim: float, origin: int, length: int) -> list[float]:
+    """The prior on the number of knots. The default makes do with as many as ``trim`` leaves room for."""
+    prior = knot_prior(trim, origin, length)
+    room = max(count for count in range(MOST_KNOTS + 1) if prior.sets(count))
+    weights = structure.weights(
+        N_KNOTS[: max(room, 1) + 1] if n_knots is None else n_knots, "n_knots", 0, MOST_KNOTS
+    )
+    if len(weights) - 1 > room:
+        raise ValueError(
+            f"trim={trim} keeps knots {prior.spacing} periods from each other and from the ends, so these "
+            f"{length - origin} values have room for {room}, not {len(weights) - 1}. Lower trim or n_knots."
+        )
+    return weights
+
+
+def spline_ar(
+    y: Any,
+    *,
+    n_knots: Choice | None = None,
+    knots: Any = None,
+    trim: float = 0.1,
+    unit_root: float = 0.5,
+    season: int | bool | None = None,
+    exog: Any = None,
+    priors: Priors = None,
+    prior_scale: float = 1.0,
+    presample: int | None = None,
+    name: str | None = None,
+) -> pm.Model:
+    """An AR(1) about a trend that bends at some knots, which tells a unit root from such a trend.
+
+    ``y[t] = intercept + slope * t + sum(slope_change[i] * max(t - knot[i], 0)) + u[t]``, where
+    ``u[t] = rho * u[t-1] + sigma * e[t]``. In a draw with a unit root, ``rho`` is 1 and ``intercept`` is NaN.
+
+    Parameters
+    ----------
+    y : array-like
+        The series. NaN marks a missing value, which is sampled.
+    n_knots : int, range or dict, optional
+        Fixed, unknown, or unknown with these prior weights. By default 0 to 4.
+    knots : list, optional
+        Known knots instead: dates, or positions counted from 0 at the first observed value.
+    trim : float or int
+        The least distance between unknown knots, and from the ends: a share of the series, or a count.
+    unit_root : float
+        The prior probability that ``rho`` is 1; 0 or 1 fits one hypothesis alone. Otherwise ``rho`` is uniform
+        on (0, 1), or has the prior in ``priors``, which may reach down to -1.
+    season : int or True, optional
+        Adds ``season_effect`` to the trend for this period, or for the one that the dates imply.
+    exog : array-like or DataFrame, optional
+        Regressors in the trend, aligned by date, with coefficients ``beta``.
+    priors : dict, optional
+        Priors by parameter name, in the units of ``y``. The rest are scaled to the data. A vague prior on
+        ``intercept`` favours the unit root, whatever the data.
+    prior_scale : float
+        Multiplies the sd of default priors on coefficients, but for the intercept's, which ``rho`` and
+        ``sigma`` set.
+    presample : int, optional
+        How many leading values are conditioned on; by default one. ``t`` is 0 at the last of them, while
+        ``knot`` stays a position in ``y``.
+    name : str, optional
+        Nests the model in an enclosing one, as ``name::rho`` and so on.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> y = bts.datasets.simulate_spline_ar(rho=0.3, random_seed=1)
+    >>> fit = bts.sample(bts.spline_ar(y, n_knots=1), random_seed=1, progressbar=False)
+    >>> print(bts.hypotheses(fit)["posterior"]["unit_root", "no"].round(3))
+    1.0
+    """
+    series = as_series(y)
+    inputs = common_inputs(
+        y,
+        series,
+        {
+            "trim": structure.trimming(trim),
+            "unit_root": structure.number(unit_root, "unit_root", 0, 1, ends=True),
+        },
+        priors=priors,
+        prior_scale=prior_scale,
+        presample=presample,
+        trend=True,
+        season=season,
+        exog=exog,
+    )
+    if inputs.options["paper"]:
+        raise ValueError(
+            'spline_ar has no priors="paper": the copy of Kumar et al. (2020) that it was written from stops '
+            "before their priors. Leave priors out for ours, or give your own."
+        )
+    origin = structure.integer(1 if presample is None else presample, "presample", 1, len(series) - 2) - 1
+    if knots is None:
+        weights = _count_weights(n_knots, inputs.options["trim"], origin, len(series))
+    else:
+        knots = _known_knots(series, knots, n_knots, origin)
+        weights = structure.weights(len(knots), "n_knots", 0, MOST_KNOTS)
+    inputs.options.update(n_knots=weights, knots=knots)
+    return build(SplineSpec(inputs), name)
