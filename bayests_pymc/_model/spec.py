@@ -46,6 +46,7 @@ class Spec(ABC):
     carries = 0  # how many of the last channels the law writes
     outside: tuple[str, ...] = ()  # the channels that are series in their own right, which forecasts return
     blocks: tuple[int, ...] = ()  # one draw runs these updates in turn
+    shared_gaps = True  # and then the shared kernel for the gaps, unless those updates leave it nothing to do
     collapses: tuple[
         str, ...
     ] = ()  # the parameters that the `collapsed` kernel integrates out, if it applies

@@ -60,7 +60,8 @@ class Sweeper:
         self.exact, self.spec = standing.exact, _working_spec(standing)
         self.table = states.prior_table(self.spec)
         self.cursor = states.cursor(self.spec, self.table)
-        self.blocks = np.array([*self.spec.blocks, *[GAPS] * ("y_missing" in standing.owned)])
+        gaps = "y_missing" in standing.owned and self.spec.shared_gaps
+        self.blocks = np.array([*self.spec.blocks, *[GAPS] * gaps])
         self.owned = [
             (
                 self.spec.parameters[name],
