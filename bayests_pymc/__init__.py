@@ -27,6 +27,7 @@ from ._verbs.summary import Summary, summary
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .zoo.edtar.factory import edtar
 from .zoo.mtar.factory import mtar
+from .zoo.rcar.factory import rcar
 from .zoo.spline.factory import spline_ar
 from .zoo.spline.plot import plot_trend
 from .zoo.tar.factories import ar, setar, tar
@@ -63,6 +64,7 @@ __all__ = [
     "plot_regimes",
     "plot_residuals",
     "plot_trend",
+    "rcar",
     "read_series",
     "sample",
     "setar",

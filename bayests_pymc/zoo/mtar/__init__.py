@@ -1,0 +1,1 @@
+"""The momentum threshold autoregression of Park, Oh and Shin."""

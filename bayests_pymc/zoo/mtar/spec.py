@@ -1,0 +1,115 @@
+"""The momentum TAR: for each sign of the last change, a regression of the next on the level and its lags."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._evidence.questions import Question
+from ..._model import regression
+from ..._model.priors import Normal, Values
+from ..._model.spec import Spec
+from ..._types import Floats, Ints, Tensor
+from . import hypotheses, text
+from .evidence import exact_log_evidence
+from .law import FALLING, PAIRS, PARAMETERS, RISING, Model, State
+from .paper import paper_priors
+
+if TYPE_CHECKING:
+    from ..._verbs.fitted_model import FittedModel
+
+RHO_SD = 0.5  # a random walk is at the centre of the prior, and white noise two sds from it
+SWEEPS = 4  # for each draw, when the lags are unknown and gaps make them slow to change
+
+
+class MomentumSpec(Spec):
+    family = "mtar"
+    title = "MTAR"
+    regimes = ("falling", "rising")
+
+    def declare(self) -> None:
+        options, lags = self.options, len(self.options["lags"])
+        self.coords["regime"] = self.regimes
+        columns = 2 + options["trend"] + len(regression.season_levels(options)) + len(options["exog"]) + lags
+        self.condition_on(max([1, *options["lags"]]) + 1, needs=2 * (columns + 1))
+        terms = regression.add_regressors(self)
+        self.allocate(State, order=(1,), included=(lags,), coef=(2, columns), variance=(1,))
+        used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
+        in_both = None if used is None else lambda values: used(values)[..., None, :]
+        terms += [
+            regression.Term("rho", None, self.scales.center, Normal(0.0, RHO_SD)),
+            regression.Term("phi", "lag", np.zeros(lags), Normal(0.0, 1.0), used=in_both),
+        ]
+        paper = paper_priors(self, terms) if options["paper"] else {}
+        terms = [replace(term, paper=paper.get(term.name)) for term in terms]
+        self.anchors = regression.add_coefficients(
+            self, self.slots.coef, ("regime",), terms, level=0.0, paper=paper.get("intercept")
+        )
+        self.add_variance(self.slots.variance[0], (), paper=paper.get("variance"))
+        self.coefficients = ("intercept", *(term.name for term in terms))
+        if len(self.gaps):
+            self.blocks = (PARAMETERS, PAIRS) * (1 if used is None else SWEEPS)
+            self.shared_gaps = bool(np.diff(self.data.runs).max() > 2)
+        else:
+            self.blocks, self.collapses = (PARAMETERS,), ("order", *self.coefficients)
+
+    def _lagged(self, y: Tensor, lags: Tensor) -> Tensor:
+        return regression.lagged(y, lags, self.presample, len(self.y))
+
+    def _past(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The regime, the last level and the past changes at each time after the presample."""
+        last, lags = y[self.presample - 1 : -1], np.array(self.options["lags"], int)
+        regime = (last > y[self.presample - 2 : -2]).astype("int64")
+        return regime, last, self._lagged(y, lags) - self._lagged(y, lags + 1)
+
+    def rows(self, y: Floats) -> tuple[Floats, Floats]:
+        """The regime, and the columns followed by the change, at each time after the presample."""
+        regime, last, changes = self._past(y)
+        change = y[self.presample :] - last
+        return regime, np.column_stack([self.regressors[self.presample :], last, changes, change])
+
+    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+        regime, last, changes = self._past(y)
+        change = regression.regressor_mean(self, values, regime) + values["rho"][regime] * last
+        return last + change + (changes * values["phi"][regime]).sum(axis=-1), values["sigma"]
+
+    def build_kernel_model(self) -> Model:
+        regime, rows = self.rows(self.y)
+        moving = np.isnan(rows).any(axis=1) | np.isnan(self.y[self.presample - 2 : -2])
+        own = [rows[~moving & (regime == j)] - self.anchors for j in (FALLING, RISING)]
+        log_order, inclusion = regression.lag_priors(self)
+        paired = np.full(2 * len(log_order) - 1, -np.inf)
+        paired[::2] = log_order
+        return Model(
+            self.data,
+            np.array(self.options["lags"], np.int64),
+            self.anchors,
+            paired,
+            inclusion,
+            self.presample + np.flatnonzero(moving),
+            np.stack([each.T @ each for each in own]),
+            np.tile(np.eye(2), (len(self.anchors) - 1, 1, 1)),
+            self._pairs(),
+        )
+
+    def _pairs(self) -> Ints:
+        """Cover each run of gaps with pairs of neighbours. The last two overlap if its length is odd."""
+        pairs, first = [], 0
+        for length in np.diff(self.data.runs).ravel():
+            size = min(length, 2)
+            pairs += [(first + min(i, length - size), size) for i in range(0, length, 2)]
+            first += length
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    def exact_evidence(self) -> float | None:
+        return exact_log_evidence(self)
+
+    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
+        return hypotheses.questions(self, fitted, rng)
+
+    def equation(self, estimates: Values) -> list[str]:
+        return text.equation(self, estimates)
+
+    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
+        return text.notes(self, fitted)

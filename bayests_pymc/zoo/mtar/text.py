@@ -1,0 +1,57 @@
+"""The fitted equation, and where and how fast each regime pulls the series."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..._model.priors import Values
+from ..._model.regression import linear_text, regressor_terms
+from ..._types import Floats
+from ..._verbs.intervals import probability
+
+if TYPE_CHECKING:
+    from ..._verbs.fitted_model import FittedModel
+    from .spec import MomentumSpec
+
+
+def equation(spec: "MomentumSpec", estimates: Values) -> list[str]:
+    """A line for each regime, under one that says when it holds."""
+    lines = []
+    for j, (regime, sign) in enumerate(zip(spec.regimes, ("<=", ">"), strict=True)):
+        terms = [*regressor_terms(spec, estimates, j), (estimates["rho"][j], "y[t-1]")]
+        terms += zip(estimates["phi"][j], (f"dy[t-{lag}]" for lag in spec.options["lags"]), strict=True)
+        terms.append((estimates["sigma"], "e[t]"))
+        lines += [f"{regime}, when dy[t-1] {sign} 0:", f"  dy[t] = {linear_text(terms)}"]
+    return [*lines, "where dy[t] = y[t] - y[t-1]"]
+
+
+def half_life(rho: Floats, phi: Floats, lags: list[int]) -> Floats:
+    """The steps in which the slowest component of a regime's dynamics halves; infinite if it never does."""
+    reach = max([0, *lags]) + 1
+    companion = np.tile(np.eye(reach, k=-1), (*rho.shape, 1, 1))
+    companion[..., 0, 0] = 1 + rho
+    for i, lag in enumerate(lags):
+        companion[..., 0, lag - 1] += phi[..., i]
+        companion[..., 0, lag] -= phi[..., i]
+    root = np.abs(np.linalg.eigvals(companion)).max(axis=-1)
+    with np.errstate(divide="ignore"):
+        return np.where(root < 1, np.log(0.5) / np.log(root), np.inf)
+
+
+def notes(spec: "MomentumSpec", fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
+    """Quantiles alone, since neither quantity has a mean where ``rho`` can be near 0."""
+    column, tail = spec.regressors.shape[1], (1 - probability(None)) / 2
+    coef = fitted.states[:, spec.slots.coef]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        attractor = -(coef[..., :column] @ spec.regressors[spec.presample :].mean(axis=0)) / coef[..., column]
+    some = coef[:: max(len(coef) // int(np.clip(1e8 / spec.lookback**3, 100, 4000)), 1)]
+    halving = half_life(some[..., column], some[..., column + 1 :], spec.options["lags"])
+    levels = {"median": 0.5, f"{100 * tail:g}%": tail, f"{100 * (1 - tail):g}%": 1 - tail}
+    rows = {
+        f"{name}[{regime}]": np.quantile(draws[:, j], list(levels.values()), method="inverted_cdf")
+        for name, draws in (("attractor", attractor), ("half_life", halving))
+        for j, regime in enumerate(spec.regimes)
+    }
+    heading = "Attractors" + " (at the regressors' means)" * (column > 1) + " and half-lives"
+    return {heading: pd.DataFrame.from_dict(rows, orient="index", columns=list(levels))}

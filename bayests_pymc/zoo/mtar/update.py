@@ -1,0 +1,186 @@
+"""The parameters given a filled series.
+
+The series alone decides the regimes, so the model is then one Gaussian regression on ``2 k`` columns. They
+are taken in pairs, one for each regime, which keeps the lags last and the orders nested.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels import family, scalar
+from ..._kernels.chain import Cursor, visit
+from ..._kernels.jit import implements, kernel, leaf
+from ..._kernels.priors import FREE, log_prior
+from ..._kernels.regression import (
+    LOG_TAU,
+    add_row,
+    anchor_shift,
+    draw_coefficients,
+    draw_order,
+    integrate,
+    load,
+    sum_orders,
+)
+from ..._kernels.scalar import log_add, pick, slice_sample
+from ..._types import Floats
+from .law import PARAMETERS, Model, State, regime_at
+from .pairs import draw_pairs
+
+MOST_FLIPS = 32  # of a lag in or out, in one sweep
+
+
+class Regression(NamedTuple):
+    gram: Floats  # (2 k + 1, 2 k + 1)
+    prior: Floats  # (2 k, 6)
+    included: Floats  # (2 p,)
+    log_order: Floats  # (2 p + 1,)
+    variance_prior: Floats  # (6,)
+    count: float
+    work: Floats  # like gram
+    by_order: Floats  # like log_order
+
+
+@leaf
+def _add_moving_rows(model: Model, path: Floats, row: Floats, grams: Floats) -> None:
+    regressors, lags, anchors = model.data.regressors, model.lags, model.anchors
+    rho, k = regressors.shape[1], len(row) - 1
+    for t in model.moving:
+        for i in range(rho):
+            row[i] = regressors[t, i] - anchors[i]
+        row[rho] = path[t - 1, 0] - anchors[rho]
+        for i in range(len(lags)):
+            row[rho + 1 + i] = path[t - lags[i], 0] - path[t - lags[i] - 1, 0] - anchors[rho + 1 + i]
+        row[k] = path[t, 0] - path[t - 1, 0] - anchors[k]
+        add_row(grams[regime_at(path, t)], row, 1.0)
+
+
+@leaf
+def _interleave(grams: Floats, basis: Floats, gram: Floats) -> None:
+    """Add the regimes' grams to that of the whole regression."""
+    k = len(basis)
+    for regime in range(2):
+        for i in range(2 * k + 1):
+            left = basis[i >> 1, regime, i & 1] if i < 2 * k else 1.0
+            for j in range(i + 1):
+                right = basis[j >> 1, regime, j & 1] if j < 2 * k else 1.0
+                gram[i, j] += left * right * grams[regime, i >> 1, j >> 1]
+
+
+@kernel
+def _regression(model: Model, state: State, prior: State, path: Floats) -> Regression:
+    k, p = len(model.basis), len(model.lags)
+    grams, gram = model.still.copy(), np.zeros((2 * k + 1, 2 * k + 1))
+    _add_moving_rows(model, path, np.empty(k + 1), grams)
+    _interleave(grams, model.basis, gram)
+    rows, included = np.empty((2 * k, 6)), np.empty(2 * p)
+    for i in range(2 * k):
+        for field in range(6):
+            rows[i, field] = prior.coef[i & 1, i >> 1, field]
+    for i in range(2 * p):
+        included[i] = state.included[i >> 1]
+    count, work = float(len(path) - model.data.presample), np.empty((2 * k + 1, 2 * k + 1))
+    return Regression(
+        gram, rows, included, model.log_order, prior.variance[0], count, work, np.empty(2 * p + 1)
+    )
+
+
+@leaf
+def _log_evidence(regression: Regression, log_variance: float) -> float:
+    """The log likelihood with the coefficients and the order integrated out."""
+    load(regression.work, regression.gram, math.exp(-log_variance))
+    integrate(regression.work, regression.prior, regression.included, regression.by_order)
+    summed = sum_orders(regression.by_order, regression.log_order)
+    return summed - 0.5 * regression.count * (LOG_TAU + log_variance)
+
+
+@implements(scalar.density, Regression)
+def _log_variance_density(regression: Regression, x: float) -> float:
+    return _log_evidence(regression, x) + log_prior(regression.variance_prior, math.exp(x)) + x
+
+
+@leaf
+def _draw_included(regression: Regression, inclusion: Floats, state: State, rng: np.random.Generator) -> None:
+    """Gibbs draws of whether a lag is in, for lags taken at random."""
+    included, log_variance, now = regression.included, math.log(state.variance[0]), math.nan
+    for _ in range(min(2 * len(inclusion), MOST_FLIPS)):
+        lag = pick(len(inclusion), rng)
+        if not 0 < inclusion[lag] < 1:
+            continue
+        if math.isnan(now):
+            now = _log_evidence(regression, log_variance)
+        included[2 * lag] = included[2 * lag + 1] = 1 - state.included[lag]
+        flipped = _log_evidence(regression, log_variance)
+        prior_odds = (1 - 2 * state.included[lag]) * math.log(inclusion[lag] / (1 - inclusion[lag]))
+        if rng.random() * (1 + math.exp(now - flipped - prior_odds)) < 1:
+            state.included[lag], now = 1 - state.included[lag], flipped
+        included[2 * lag] = included[2 * lag + 1] = state.included[lag]
+
+
+@leaf
+def _draw_order_and_coefficients(
+    model: Model, regression: Regression, state: State, pairs: Floats, rng: np.random.Generator
+) -> None:
+    load(regression.work, regression.gram, 1 / state.variance[0])
+    integrate(regression.work, regression.prior, regression.included, regression.by_order)
+    count = draw_order(regression.by_order, regression.log_order, rng)
+    draw_coefficients(regression.work, regression.prior, regression.included, count, pairs, rng)
+    state.order[0] = count >> 1
+    for regime in range(2):
+        coef = state.coef[regime]
+        for a in range(len(coef)):
+            coef[a] = model.basis[a, regime, 0] * pairs[2 * a] + model.basis[a, regime, 1] * pairs[2 * a + 1]
+        coef[0] += anchor_shift(coef, model.anchors)
+
+
+@kernel
+def _draw_parameters(
+    model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator
+) -> None:
+    # The two collapsed moves come in a random order, which makes the block reversible.
+    regression, first = _regression(model, state, prior, path), pick(2, rng)
+    for turn in range(2):
+        if turn == first:
+            _draw_included(regression, model.inclusion, state, rng)
+        elif prior.variance[0, FREE]:
+            width = 6 * math.sqrt(2 / regression.count)
+            state.variance[0] = math.exp(slice_sample(regression, math.log(state.variance[0]), width, rng))
+    _draw_order_and_coefficients(model, regression, state, np.empty(len(regression.prior)), rng)
+
+
+@implements(family.update, Model, allocates=True)
+def update(
+    model: Model, state: State, prior: State, path: Floats, block: int, rng: np.random.Generator
+) -> None:
+    if block == PARAMETERS:
+        _draw_parameters(model, state, prior, path, rng)
+    elif prior.y_missing[0, FREE]:
+        draw_pairs(model, state, path, rng)
+
+
+@implements(family.collapsed, Model, allocates=True)
+def collapsed(model: Model, state: State, prior: State, path: Floats) -> float:
+    return _log_evidence(_regression(model, state, prior, path), math.log(state.variance[0]))
+
+
+@kernel
+def integrate_variance(
+    model: Model, cursor: Cursor, draws: Floats, grid: Floats, negligible: float, out: Floats
+) -> None:
+    """The log evidence given only each draw's gaps and subset of lags.
+
+    ``grid`` (node, 2) holds log variances and their log weights. The sum runs outwards from the middle node,
+    until a term is ``negligible`` below it.
+    """
+    for draw in range(len(draws)):
+        visit(model, cursor, draws[draw])
+        regression, total = _regression(model, cursor.state, cursor.prior, cursor.path), -math.inf
+        for side in range(2):
+            node = len(grid) // 2 - side
+            while 0 <= node < len(grid):
+                term = _log_evidence(regression, grid[node, 0]) + grid[node, 1]
+                total, node = log_add(total, term), node + 1 - 2 * side
+                if not term > total - negligible:
+                    break
+        out[draw] = total
