@@ -23,8 +23,8 @@ def simulate_edtar(
         "edtar"   y[t] = 0.4 + 0.4 y[t-1] - 0.25 (Z_upper[t] + Z_lower[t]) + e[t]
         "setar"   y[t] = 0.8 + 0.8 y[t-1] + e[t] if y[t-1] < 0, else 1 + e[t]
 
-    Both sides of "edtar" have window 0 and delay 1. Its thresholds are 0.5 (upper) and -0.5 (lower); the paper
-    prints them the other way round, which would leave no middle regime.
+    Both sides of "edtar" have window 0 and delay 1. Its thresholds are 0.5 (upper) and -0.5 (lower). The
+    paper prints them the other way round, which would leave no middle regime.
 
     Parameters
     ----------

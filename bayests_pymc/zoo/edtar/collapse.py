@@ -168,7 +168,7 @@ def propose_variances(prior: State, sums: Sums, rng: np.random.Generator) -> Non
 
 @leaf
 def log_weight(model: Model, state: State, prior: State, sums: Sums) -> float:
-    """`log_evidence` times the variances' prior over their proposal: an estimate of the place's likelihood."""
+    """`log_evidence` times the variances' prior over their proposal: it estimates the place's likelihood."""
     total = log_evidence(model, prior, state.included, sums)
     for group in range(len(sums.counts)):
         if prior.variance[group, FREE]:
@@ -179,12 +179,11 @@ def log_weight(model: Model, state: State, prior: State, sums: Sums) -> float:
 
 
 @kernel
-def survey(model: Model, state: State, prior: State, path: Floats, boxes: Floats, out: Floats) -> None:
-    """The approximate log likelihood at the centre of each of ``boxes``, which are as in `Jumps`."""
+def survey(model: Model, state: State, prior: State, path: Floats, points: Floats, out: Floats) -> None:
+    """The approximate log likelihood at ``points`` (point, 3), each a structure and two quantiles."""
     sums = new_sums(state)
-    for i in range(len(boxes)):
-        half = boxes[i, 3] / 2
-        place = at_quantiles(model, state, int(boxes[i, 0]), boxes[i, 1] + half, boxes[i, 2] + half)
+    for i in range(len(points)):
+        place = at_quantiles(model, state, int(points[i, 0]), points[i, 1], points[i, 2])
         gather(model, path, place, sums)
         fit_variances(model, state, prior, sums)
         out[i] = log_weight(model, state, prior, sums)

@@ -23,8 +23,8 @@ def _known_thresholds(threshold: Any) -> list[float] | None:
         return None
     if not isinstance(threshold, tuple | list | np.ndarray) or np.shape(threshold) != (2,):
         raise TypeError(
-            f"threshold must be two numbers, (upper, lower), not {threshold!r}. For a prior or a variable, use "
-            'priors={"threshold": ...}.'
+            f"threshold must be two numbers, (upper, lower), not {threshold!r}. "
+            'For a prior or a variable, use priors={"threshold": ...}.'
         )
     return [structure.number(x, "Each fixed threshold", -np.inf, np.inf) for x in threshold]
 
@@ -37,7 +37,7 @@ def _check_middle(options: dict[str, Any]) -> None:
     upper, lower = options["threshold"]
     if upper < lower:
         raise ValueError(
-            f"threshold is (upper, lower), and ({upper:g}, {lower:g}) leaves the middle regime empty. Swap them."
+            f"threshold is (upper, lower), so ({upper:g}, {lower:g}) leaves no middle regime. Swap them."
         )
 
 
@@ -66,10 +66,10 @@ def edtar(
 
     ``y[t] = intercept + sum(phi[i] * y[t-i]) + sum(theta[side] * Z[side, t]) + sigma[regime] * e[t]``
 
-    Each side, upper and lower, has a signal ``g[t] = (y[t] - y[t-window]) / window``, or ``y[t]`` if its window
-    is 0. The upper regime holds when the last ``delay`` signals were all above its threshold, the lower one when
-    they were all below its own, and the middle one otherwise. ``Z[side, t]`` adds up ``g[t-1] - threshold`` while
-    that side's regime lasts, and is 0 outside it.
+    Each side, upper and lower, has a signal ``g[t] = (y[t] - y[t-window]) / window``, or ``y[t]`` if its
+    window is 0. The upper regime holds when the last ``delay`` signals were all above its threshold, the
+    lower one when they were all below its own, and the middle one otherwise. ``Z[side, t]`` adds up
+    ``g[t-1] - threshold`` while that side's regime lasts, and is 0 outside it.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def edtar(
     window, delay : int, range, dict, or a tuple of two
         Fixed or unknown, as ``order`` is. Each side has its own; a tuple sets (upper, lower) apart.
     upper_first : float or bool
-        The prior probability that the upper regime prevails when both conditions hold. True or False fixes it.
+        The prior probability that the upper regime prevails when both conditions hold. A bool fixes it.
     threshold : (float, float), optional
         Fixes (upper, lower). By default they are uniform wherever ``trim`` allows.
     trim : float or int

@@ -27,8 +27,8 @@ def questions(spec: "EdtarSpec", fitted: "FittedModel", rng: np.random.Generator
     linear = (mean, None) if feedback else (None, mean)
     equal = (None, noise) if shared else (noise, None)
     return [
-        between_models("linear_mean", _LINEAR_MEAN, 0.5, fitted, *linear, rng),
-        between_models("equal_variances", _EQUAL_VARIANCES, 0.5, fitted, *equal, rng),
+        between_models("linear_mean", _LINEAR_MEAN, 0.5, fitted, linear[0], linear[1], rng),
+        between_models("equal_variances", _EQUAL_VARIANCES, 0.5, fitted, equal[0], equal[1], rng),
     ]
 
 
@@ -42,6 +42,6 @@ def _check_common_prior(spec: "EdtarSpec") -> None:
         )
     if by_regime:
         raise ValueError(
-            f"The prior on {noise.name} is given regime by regime, so equal_variances has no prior for a shared one. "
-            "Give one scalar prior, or fit shared_variance=True and feedback=False yourself and use bts.compare."
+            f"The prior on {noise.name} is given regime by regime, so equal_variances has none for a "
+            "shared one. Give one scalar prior, or fit the rival models yourself and use bts.compare."
         )

@@ -12,51 +12,62 @@ from ..._types import Floats, Ints
 from .layout import Jumps
 
 type Survey = Callable[[Floats], Floats]
-"""The approximate log likelihood at the centres of some boxes."""
+"""The approximate log likelihood at points (point, 3), each a structure and two quantiles."""
 
 _PRIOR, _TEMPERED = 0.04, 0.36  # shares of the proposal; the rest is the finest table of the posterior itself
-_CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+_GRID = np.indices((3, 3)).reshape(2, -1).T / 2  # the corners of a box's quarters
+_OLD, _NEW, _QUARTER = np.array([0, 2, 6, 8]), np.array([1, 3, 4, 5, 7]), np.array([0, 1, 3, 4])
 
 
 class _Forest:
-    """A quadtree for each structure, with the mass that has been spread over its leaves so far."""
+    """A quadtree for each structure, with the mass that has been spread over its leaves so far.
 
-    def __init__(self, log_prior: Floats) -> None:
+    A box is judged by its corners. The likelihood has cliffs, and a centre would miss a ledge along one side.
+    """
+
+    def __init__(self, log_prior: Floats, survey: Survey) -> None:
         count = len(log_prior)
-        self.log_prior = log_prior
-        self.boxes = np.column_stack([np.arange(count), np.zeros((count, 2)), np.ones(count)])
+        self.log_prior, self.survey = log_prior, survey
+        self.boxes: Floats = np.column_stack([np.arange(count), np.zeros((count, 2)), np.ones(count)])
         self.children, self.mass = np.zeros(count, np.int64), np.zeros(count)
-        self.log_likelihood = np.zeros(count)
+        self.corners = np.zeros((count, 4))
+        self.corners[self.leaves] = self._measure(self.boxes[self.leaves], _GRID[_OLD])
 
     @property
     def leaves(self) -> Ints:
         """Those that the prior allows."""
-        return np.flatnonzero(np.isfinite(self.log_mass(0.0)))
+        return np.flatnonzero((self.children == 0) & (self.log_prior[self.boxes[:, 0].astype(int)] > -np.inf))
 
     def log_mass(self, power: float) -> Floats:
-        """Each leaf's posterior mass up to a constant, with the likelihood raised to a power."""
-        log_prior = self.log_prior[self.boxes[:, 0].astype(int)] + 2 * np.log(self.boxes[:, 3])
-        return np.where(self.children == 0, log_prior + power * self.log_likelihood, -np.inf)
+        """The posterior mass of the `leaves` up to a constant, with the likelihood raised to a power."""
+        boxes, logs = self.boxes[self.leaves], power * self.corners[self.leaves]
+        log_prior = self.log_prior[boxes[:, 0].astype(int)] + 2 * np.log(boxes[:, 3])
+        return np.asarray(log_prior + np.logaddexp.reduce(logs, axis=1))
 
-    def split(self, nodes: Ints) -> Ints:
-        """Quarter some leaves, and return the new ones."""
-        new = len(self.boxes) + np.arange(4 * len(nodes))
-        boxes = np.repeat(self.boxes[nodes], 4, axis=0)
+    def split(self, nodes: Ints) -> None:
+        """Quarter some leaves, which takes the likelihood at five more points of each."""
+        boxes, grid = self.boxes[nodes], np.empty((len(nodes), 9))
+        grid[:, _OLD], grid[:, _NEW] = self.corners[nodes], self._measure(boxes, _GRID[_NEW])
+        boxes = np.repeat(boxes, 4, axis=0)
+        boxes[:, 1:3] += np.tile(_GRID[_QUARTER], (len(nodes), 1)) * boxes[:, 3:]
         boxes[:, 3] /= 2
-        boxes[:, 1:3] += np.tile(_CORNERS, (len(nodes), 1)) * boxes[:, 3:]
-        self.boxes = np.concatenate([self.boxes, boxes])
+        self.children[nodes] = len(self.boxes) + 4 * np.arange(len(nodes))
+        self.children = np.append(self.children, np.zeros(len(boxes), np.int64))
         self.mass = np.append(self.mass, np.repeat(self.mass[nodes] / 4, 4))
-        self.mass[nodes], self.children[nodes] = 0.0, new[::4]
-        self.children = np.append(self.children, np.zeros_like(new))
-        self.log_likelihood = np.append(self.log_likelihood, np.zeros(len(new)))
-        return new
+        self.mass[nodes] = 0.0
+        self.boxes = np.concatenate([self.boxes, boxes])
+        self.corners = np.concatenate([self.corners, grid[:, _QUARTER[:, None] + _QUARTER].reshape(-1, 4)])
 
-    def measure(self, nodes: Ints, survey: Survey) -> None:
-        self.log_likelihood[nodes] = np.nan_to_num(survey(self.boxes[nodes]), nan=-1e300, neginf=-1e300)
+    def _measure(self, boxes: Floats, offsets: Floats) -> Floats:
+        """The log likelihood at some points of each box, (box, offset). Shared points are measured once."""
+        points = np.repeat(boxes[:, None, :3], len(offsets), axis=1)
+        points[..., 1:] += offsets * boxes[:, 3, None, None]
+        distinct, index = np.unique(points.reshape(-1, 3), axis=0, return_inverse=True)
+        return np.nan_to_num(self.survey(distinct), nan=-1e300, neginf=-1e300)[index].reshape(len(boxes), -1)
 
-    def spread(self, share: float, power: float) -> None:
-        """Add a tempered posterior, as the present leaves resolve it, to the proposal."""
-        self.mass += share * softmax(self.log_mass(power))
+    def spread(self, share: float, log_mass: Floats) -> None:
+        """Add a distribution over the present leaves to the proposal."""
+        self.mass[self.leaves] += share * softmax(log_mass)
 
     def jumps(self) -> Jumps:
         with np.errstate(divide="ignore"):
@@ -66,30 +77,28 @@ class _Forest:
 
 def prior_jumps(log_prior: Floats) -> Jumps:
     """Proposals from the prior alone."""
-    forest = _Forest(log_prior)
-    forest.spread(1.0, 0.0)
+    forest = _Forest(log_prior, lambda points: np.zeros(len(points)))
+    forest.spread(1.0, forest.log_mass(0.0))
     return forest.jumps()
 
 
 def posterior_jumps(log_prior: Floats, survey: Survey, n: int, *, refine: bool) -> Jumps:
     """Proposals from the posterior of ``n`` observations, at many temperatures and resolutions.
 
-    With ``refine``, for unknown thresholds, each round splits the leaves of most mass at a lower temperature than
-    the last. A mode is about 1 / n wide, so the rounds grow as log n.
+    With ``refine``, for unknown thresholds, each round splits the leaves of most mass, at a lower temperature
+    than the last. A mode is about 1 / n wide, so the rounds grow as log n.
     """
-    forest = _Forest(log_prior)
-    forest.spread(_PRIOR, 0.0)
+    forest = _Forest(log_prior, survey)
+    forest.spread(_PRIOR, forest.log_mass(0.0))
     structures = len(forest.leaves)
     for _ in range(refine * (2 if structures < 5000 else 1)):
         forest.split(forest.leaves)
-    forest.measure(forest.leaves, survey)
-    splits = int(np.clip(structures * min(1, 3000 / n), 64, 2000))
+    splits = int(np.clip(structures * min(1.5, 3000 / n), 64, 2000))
     powers = np.append(np.geomspace(min(0.2, 40 / n), 1, int(np.log2(n)) + 1), [1, 1])
     for power in powers:
-        forest.spread(_TEMPERED / len(powers), power)
+        log_mass = forest.log_mass(power)
+        forest.spread(_TEMPERED / len(powers), log_mass)
         if refine:
-            leaves = forest.leaves
-            heaviest = leaves[np.argsort(-forest.log_mass(power)[leaves], kind="stable")[:splits]]
-            forest.measure(forest.split(heaviest), survey)
-    forest.spread(1 - _PRIOR - _TEMPERED, 1.0)
+            forest.split(forest.leaves[np.argsort(-log_mass, kind="stable")[:splits]])
+    forest.spread(1 - _PRIOR - _TEMPERED, forest.log_mass(1.0))
     return forest.jumps()

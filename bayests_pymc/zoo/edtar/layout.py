@@ -46,8 +46,8 @@ class Structures(NamedTuple):
 class Ladders(NamedTuple):
     """The observed series as the thresholds' prior sees it. Every array is empty if they are known.
 
-    A row's *score* is the threshold at which it enters a regime: the least of its last ``delay`` signals for the
-    upper one, the greatest for the lower. It is infinite if it involves a gap.
+    A row's *score* is the threshold at which it enters a regime: the least of its last ``delay`` signals for
+    the upper one, the greatest for the lower. It is infinite if it involves a gap.
     """
 
     upper: Floats  # (upper candidate, row): scores

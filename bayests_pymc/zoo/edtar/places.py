@@ -19,7 +19,7 @@ class Place(NamedTuple):
 
 @leaf
 def lower_range(ladders: Ladders, upper: int, lower: int, threshold: float) -> tuple[float, float]:
-    """Where the lower threshold leaves ``least`` rows on either side, of those not above the upper ``threshold``."""
+    """Where the lower threshold has ``least`` rows on either side, of those that ``threshold`` leaves."""
     count, least = ladders.lower.shape[1], ladders.least[upper, lower]
     low, high, found = math.inf, -math.inf, 0
     for rank in range(count):

@@ -27,12 +27,13 @@ def _scores(y: Floats, presample: int, candidates: Ints, extreme: np.ufunc) -> F
         extreme.reduce(signals(y, rows - np.arange(1, delay + 1)[:, None], window, np))
         for window, delay in candidates
     ]
-    return np.nan_to_num(scores, nan=np.inf)
+    return np.nan_to_num(np.array(scores, float), nan=np.inf)
 
 
 def no_ladders() -> Ladders:
     """For known thresholds."""
-    return Ladders(*(np.zeros((0, 0), kind) for kind in (float, float, int, int)), np.zeros((0, 0, 2)))
+    scores, counts = np.zeros((0, 0)), np.zeros((0, 0), np.int64)
+    return Ladders(scores, scores, counts, counts, np.zeros((0, 0, 2)))
 
 
 class Ranges:
@@ -59,7 +60,7 @@ class Ranges:
         return np.array(highest)
 
     def _lowest_upper(self) -> Floats:
-        """The lowest score that leaves the lower threshold room, by bisection: room only grows with the score."""
+        """The lowest score that leaves the lower threshold room, by bisection, since room grows with it."""
         ordered, shape = np.sort(self.ladders.upper, axis=1), self.counts.shape
         pairs = np.indices(shape).reshape(2, -1).T
         cramped, roomy = np.full(len(pairs), -1), np.isfinite(ordered).sum(axis=1)[pairs[:, 0]] - 1
@@ -77,8 +78,8 @@ class Ranges:
             at = tuple(pair)
             cause = "are too few" if 3 * least[at] > self.counts[at] else "have too many ties"
             raise ValueError(
-                f"No thresholds give three regimes of at least {least[at]} observations each with {self.text(pair)}: "
-                f"the {self.counts[at]} values of y that they sort {cause}. "
+                f"No thresholds give three regimes of at least {least[at]} observations each with "
+                f"{self.text(pair)}: the {self.counts[at]} values of y that they sort {cause}. "
                 "Lower trim, choose other windows or delays, or fix threshold."
             )
 

@@ -81,8 +81,8 @@ class EdtarSpec(Spec):
         pairs = len(self.candidates[0]) * len(self.candidates[1])
         if pairs > (limit := int(min(MOST_PAIRS, MOST_WORK / len(self.y)))):
             raise ValueError(
-                f"The windows and delays of the two sides make {pairs:,} combinations, past the limit of {limit:,} "
-                f"for {len(self.y):,} values. Narrow window or delay."
+                f"The windows and delays of the two sides make {pairs:,} combinations, past the limit of "
+                f"{limit:,} for {len(self.y):,} values. Narrow window or delay."
             )
 
     def _declare_thresholds(self) -> None:
@@ -174,9 +174,9 @@ class EdtarSpec(Spec):
             interpolated(self.y),
         )
 
-        def log_likelihood(boxes: Floats) -> Floats:
-            out = np.empty(len(boxes))
-            call(survey, model, state, prior, path, boxes, out)
+        def log_likelihood(points: Floats) -> Floats:
+            out = np.empty(len(points))
+            call(survey, model, state, prior, path, points, out)
             return out
 
         n, refine = len(self.y) - self.presample, self.ranges is not None

@@ -1,4 +1,4 @@
-"""Moving windows, delays, thresholds and variances together, with the coefficients and the order integrated out.
+"""Moving windows, delays, thresholds and variances together, with coefficients and order integrated out.
 
 Every move proposes a place, and then variances that suit it. Acceptance ratios are written in the thresholds'
 prior quantiles, where the prior is that of the structure alone.

@@ -1,4 +1,4 @@
-"""The thresholds' prior: the upper one on its range, and the lower one on the range that leaves. Both normalised."""
+"""The thresholds' prior: the upper one on its range, and the lower one on the range that it leaves."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -88,7 +88,7 @@ class ConfinedSideThresholds(Confined):
         return self.stand_in
 
     def check_mass(self) -> None:
-        """Refuse a distribution that cannot be renormalised on some range. The narrowest lie within the rest."""
+        """Refuse a distribution with no mass on some range. The lowest upper value leaves the narrowest."""
         ranges = self.uniform.ranges
         pairs = np.indices(ranges.counts.shape).reshape(2, -1).T
         upper = self._quantile(self.base, *ranges.limits(pairs, np.zeros(len(pairs))), 0.0)[:, 0]
@@ -97,8 +97,9 @@ class ConfinedSideThresholds(Confined):
         for at, side in np.argwhere(empty)[:1]:
             low, high = (end[side] for end in ranges.limits(pairs[at], upper[at]))
             raise ValueError(
-                f"The prior on threshold, {self.text}, has no mass between {low:.4g} and {high:.4g}, where trim can "
-                f"confine the {('upper', 'lower')[side]} one with {ranges.text(pairs[at])}. Widen the prior."
+                f"The prior on threshold, {self.text}, has no mass between {low:.4g} and {high:.4g}, "
+                f"where trim can confine the {('upper', 'lower')[side]} one with {ranges.text(pairs[at])}. "
+                "Widen the prior."
             )
 
     @staticmethod
