@@ -1,0 +1,1 @@
+"""The random-coefficient autoregression of Wang and Ghosh."""

@@ -1,0 +1,237 @@
+"""The random-coefficient AR, with its prior either on ``phi`` and ``phi_variance`` or on ``eta``."""
+
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from ..._evidence.questions import Question
+from ..._kernels.priors import FREE, log_prior
+from ..._model import regression, states
+from ..._model.graph import Builder
+from ..._model.parameter import Mask
+from ..._model.priors import Categorical, Fixed, Gamma, InverseGamma, Normal, Prior, Uniform, Values
+from ..._model.spec import Spec
+from ..._types import Array, Floats, Tensor
+from . import hypotheses, results
+from . import update as update  # registers the kernels
+from .constant import constant_evidence
+from .eta import eta_of
+from .layout import COEFFICIENTS, LINE, VARIANCES, Model, Rows, State, Structure
+from .priors import Eta, SignedRoot, calm_scales, phi_variance_prior, resistant_line, typical_square
+
+if TYPE_CHECKING:
+    from ..._verbs.fitted_model import FittedModel
+
+MOST_BYTES = 2e9
+LARGEST = 1e100
+_LEAST_VARIANCE = 1e-16  # the rounding error of eta - phi²
+
+
+class RandomCoefficientSpec(Spec):
+    family = "rcar"
+    title = "RCAR"
+
+    def declare(self) -> None:
+        options, usual = self.options, self.scales
+        self.lags, self.on_eta, self.trend = options["lags"], options["on_eta"], options["trend"]
+        count = len(self.lags)
+        self.condition_on(max(self.lags), needs=max(3 + 2 * count + len(options["exog"]), 5))
+        self.scales = calm_scales(self.y, usual)
+        terms = regression.add_regressors(self)
+        self._check()
+        self.allocate(
+            State,
+            order=(1,),
+            included=(count,),
+            coef=(self.regressors.shape[1] + count,),
+            variances=(1 + count,),
+            eta=(1,),
+            unit_root=(1,),
+        )
+        self.line = np.zeros(self.regressors.shape[1])
+        if self.trend:
+            first, rows = int(not options["intercept"]), slice(self.presample, None)
+            self.line[first:] = resistant_line(self.regressors[rows, first:], self.y[rows])
+        self.typical = typical_square(self.y - self.regressors @ self.line)
+        used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
+        self._declare_coefficients(terms, used, phi_variance_prior(usual.noise, self.typical))
+        self.blocks = (COEFFICIENTS, VARIANCES, LINE) if self.trend else (COEFFICIENTS, VARIANCES)
+        if not (self.trend or self.on_eta or len(self.gaps)):
+            self.collapses = ("intercept", "phi", *(term.name for term in terms))
+
+    def _check(self) -> None:
+        size = 8 * len(self.y) * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
+        if size > MOST_BYTES:
+            raise ValueError(
+                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors, on {len(self.y):,} values, need "
+                f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Ask for fewer."
+            )
+        start, exog = self.presample - self.lookback, self.inputs.arrays.get("exog")
+        if self.trend and exog is not None:
+            for row, column in np.argwhere(np.isnan(exog[start : self.presample]))[:1]:
+                raise ValueError(
+                    f"exog {self.options['exog'][column]!r} has no value at {self.series.calendar.text(start + row)}. "
+                    "With trend=True the lags are taken about the regressors, so fill it in, or raise presample."
+                )
+
+    def _declare_eta(self) -> Prior:
+        """Declare ``unit_root`` and ``eta``; return the prior of ``phi`` given them."""
+        chance, slot = self.options["unit_root"], self.slots.eta[0]
+        if chance is None:  # the user's prior is in force, and the gamma stands in for it if need be
+            most = self.add("eta", slot, (), Gamma(1.0, 1.0), within=(0, np.inf)).prior.bounds[1]
+            return SignedRoot(most if most < np.inf else None)
+        self.add("unit_root", self.slots.unit_root[0], (), Categorical([1 - chance, chance]), settable=False)
+        eta = self.add("eta", slot, (), Fixed(1.0) if chance == 1 else Uniform(0.0, 1.0), within=(0, 1))
+        if 0 < chance < 1:
+            traits = {field.name: getattr(eta, field.name) for field in fields(eta)}
+            self.parameters["eta"] = Eta(**traits | {"used": lambda values: values["unit_root"] < 1})
+        return SignedRoot(1.0)
+
+    def _declare_coefficients(self, terms: list[regression.Term], used: Mask | None, random: Prior) -> None:
+        vague, weak, mixture = (
+            Normal(0.0, 1000.0),
+            InverseGamma(2.0, 0.1),
+            self.options["unit_root"] is not None,
+        )
+        anchors = np.full(len(self.lags), 0.0 if self.trend else self.scales.center)
+        priors = (self._declare_eta(), None) if self.on_eta else (Normal(0.0, 1.0), vague)
+        self.anchors = regression.add_coefficients(
+            self,
+            self.slots.coef,
+            (),
+            [*terms, regression.Term("phi", "lag", anchors, *priors, used)],
+            level=self.scales.center,
+            paper=Normal(0.0, np.sqrt(10)) if mixture else vague,
+        )
+        if not self.on_eta:
+            self.add(
+                "phi_variance",
+                self.slots.variances[1:],
+                ("lag",),
+                random,
+                paper=weak,
+                within=(0, np.inf),
+                used=used,
+            )
+        self.add_variance(self.slots.variances[0], (), paper=InverseGamma(2.1, 1.1) if mixture else weak)
+
+    def settle(self, states: Floats) -> None:
+        if self.on_eta:
+            eta = np.where(states[..., self.slots.unit_root[0]] > 0, 1.0, states[..., self.slots.eta[0]])
+            rest = eta - states[..., self.slots.coef[-1]] ** 2
+            states[..., self.slots.variances[1]] = np.maximum(rest, _LEAST_VARIANCE)
+
+    def derive(self, public: Values, xp: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
+        if not self.on_eta:
+            return {"eta": (eta_of(self.lags, public["phi"], public["phi_variance"]), ())}
+        rest = xp.maximum(public["eta"][..., None] - public["phi"] ** 2, np.float64(_LEAST_VARIANCE))
+        return {"eta": (public["eta"], ()), "phi_variance": (rest, ("lag",))}
+
+    def extend_graph(self, builder: Builder) -> None:
+        if self.on_eta:
+            value = builder.deterministic("phi_variance", *self.derive(builder.values, pt)["phi_variance"])
+            builder.values["phi_variance"] = pt.specify_shape(value, (1,))
+
+    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+        if self.trend:
+            names = ("intercept", "slope", "season_effect", "beta")
+            line = self.regressors @ pt.concatenate(
+                [values[name].ravel() for name in names if name in values]
+            )
+            mean, y = line[self.presample :], y - line
+        else:
+            mean = regression.regressor_mean(self, values)
+        lags = regression.lagged(y, self.lags, self.presample, len(self.y))
+        variance = values["variance"]
+        if self.options["random"]:
+            variance = variance + (lags**2 * values["phi_variance"]).sum(axis=-1)
+        return mean + (lags * values["phi"]).sum(axis=-1), pt.sqrt(variance)
+
+    def _directions(self) -> Floats:
+        free = states.prior_table(self)[self.slots.coef[: len(self.line)], FREE] > 0
+        directions = np.zeros((int(free.sum()) * self.trend, len(free)))
+        if len(directions):
+            design = self.regressors[self.presample :, free]
+            directions[:, free] = np.linalg.inv(np.linalg.qr(design, mode="r")).T * np.sqrt(len(design))
+        return directions
+
+    def _log_constant(self) -> float:
+        prior = self.parameters["eta"].prior.working if self.on_eta else None
+        if not isinstance(prior, Uniform | Gamma):
+            return 0.0
+        inside = prior.draw(np.random.default_rng(0), (), {})
+        return float(prior.log_density(inside, {}) - log_prior(prior.row(), float(inside)))
+
+    def build_kernel_model(self) -> Model:
+        n, count = len(self.y) - self.presample, len(self.lags)
+        log_order, inclusion = regression.lag_priors(self)
+        optional = np.flatnonzero((inclusion > 0) & (inclusion < 1))
+        width = count + 1 if self.trend else len(self.anchors)
+        rows = Rows(
+            np.zeros(len(self.y)),
+            np.zeros((width, n)),
+            np.ones((1 + count, n)),
+            *np.zeros((3, n)),
+            np.zeros(1, bool),
+        )
+        return Model(
+            self.data,
+            np.array(self.lags, int),
+            self.anchors,
+            Structure(np.flatnonzero(np.isfinite(log_order)), log_order, inclusion, optional),
+            self._directions(),
+            self.typical,
+            float(self.options["random"]),
+            self.on_eta,
+            float(self.options["unit_root"] or 0),
+            self._log_constant(),
+            self.trend,
+            self.trend or bool(len(self.gaps)),
+            rows,
+        )
+
+    def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
+        values = super().starting_values(rng)
+        share = np.exp(rng.normal(-2, 1, len(self.lags)))
+        if not self.on_eta:
+            values["phi_variance"] = share * min(self.scales.noise**2 / self.typical, 1)
+        if self.trend:
+            start = states.blank(self)
+            start[self.slots.coef[: len(self.line)]] = self.line
+            start[self.slots.coef[0]] += rng.normal(0, self.scales.noise)
+            for name in {"intercept", "slope", "season_effect", "beta"}.intersection(
+                p.name for p in self.sampled
+            ):
+                values[name] = states.read(self.parameters[name], start)
+        return values
+
+    def constant_variant(self) -> "RandomCoefficientSpec":
+        """The autoregression with constant coefficients, and otherwise the same priors."""
+        return self.variant(random=False, priors={} if self.on_eta else {"phi_variance": Fixed(0.0)})
+
+    def exact_evidence(self) -> float | None:
+        known = self.parameters["included"].constant is not None
+        return constant_evidence(self) if self.collapses and known and not self.options["random"] else None
+
+    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
+        if self.options["unit_root"] is not None:
+            return [hypotheses.unit_root(self, fitted, rng)]
+        return [*hypotheses.stationarity(self, fitted, rng), hypotheses.randomness(self, fitted, rng)]
+
+    def equation(self, estimates: Values) -> list[str]:
+        return results.equation(self, estimates)
+
+    def columns(self, fitted: "FittedModel") -> dict[str, Floats]:
+        return results.coefficient_paths(self, fitted)
+
+    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
+        return {"Unit-root tests": results.verdicts(self, fitted)}
+
+    def replicate_variance(self, states: Floats, variance: Floats, error: Floats) -> tuple[Floats, Floats]:
+        # Given b a replicate has the noise's variance. Its mean takes up the share of the error that b explains,
+        # and is itself uncertain, by the variance of b's part given the error.
+        noise = states[:, self.slots.variances[:1]]
+        return noise * (2 - noise / variance), error * noise / variance
