@@ -207,7 +207,7 @@ def _check_mass(name: str, prior: Prior, shape: tuple[int, ...]) -> None:
     with np.errstate(all="ignore"):
         try:
             density = prior.log_density(prior.draw(np.random.default_rng(0), shape, {}), {})
-        except (ValueError, pm.distributions.truncated.TruncationError):
+        except (ValueError, OverflowError, pm.distributions.truncated.TruncationError):
             density = np.array(np.nan)
     if not low < high or np.isnan(density).any() or np.all(density == -np.inf):
         raise ValueError(
