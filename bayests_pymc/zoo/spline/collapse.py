@@ -1,9 +1,9 @@
 """The likelihood with every coefficient integrated out, at a cost that does not grow with the series.
 
 Given ``rho`` the model is a regression of ``y[t] - rho * y[t-1]`` on columns differenced alike. With
-``pull = 1 - rho`` such a column is ``dx[t] + pull * x[t-1]``, so each cross-product is a quadratic in ``pull``,
-and loses nothing to cancellation near the unit root. A hinge at ``knot`` becomes ``1 + pull * (t - 1 - knot)``
-after the knot and 0 until then.
+``pull = 1 - rho`` such a column is ``dx[t] + pull * x[t-1]``, so each cross-product is a quadratic in
+``pull``, and loses nothing to cancellation near the unit root. A hinge at ``knot`` becomes
+``1 + pull * (t - 1 - knot)`` after the knot and 0 until then.
 """
 
 import math

@@ -103,8 +103,8 @@ def spline_ar(
     trim : float or int
         The least distance between unknown knots, and from the ends: a share of the series, or a count.
     unit_root : float
-        The prior probability that ``rho`` is 1; 0 or 1 fits one hypothesis alone. Otherwise ``rho`` is uniform
-        on (0, 1), or has the prior in ``priors``, which may reach down to -1.
+        The prior probability that ``rho`` is 1; 0 or 1 fits one hypothesis alone. Otherwise ``rho`` is
+        uniform on (0, 1), or has the prior in ``priors``, which may reach down to -1.
     season : int or True, optional
         Adds ``season_effect`` to the trend for this period, or for the one that the dates imply.
     exog : array-like or DataFrame, optional

@@ -74,8 +74,8 @@ def _tail(
     log_share = np.log(prior if root else 1 - prior) + rare.log - mixture.log
     if log_share > np.log(0.5):
         raise ValueError(
-            "The chains hardly visit one hypothesis, yet fitted alone it has the greater evidence, so this fit has "
-            "not converged. Take more draws, or fit unit_root=0 and unit_root=1 and use bts.compare."
+            "The chains hardly visit one hypothesis, yet fitted alone it has the greater evidence, so this "
+            "fit has not converged. Take more draws, or fit unit_root=0 and unit_root=1 and use bts.compare."
         )
     rest = -np.expm1(log_share)
     odds = (log_share - np.log(rest)) * (1 if root else -1)
@@ -83,7 +83,7 @@ def _tail(
 
 
 def unit_root(spec: "SplineSpec", fitted: "FittedModel", rng: np.random.Generator) -> Question:
-    """By quadrature given the knots, which are enumerated or averaged over; else from the share of draws."""
+    """By quadrature given the knots, enumerated or averaged over; else from the share of draws."""
     prior = float(np.exp(spec.log_weights(NAME)[1]))
     if prior in (0, 1):
         yes, no = (None, _alone(spec, False)) if prior else (_alone(spec, True), None)

@@ -13,7 +13,7 @@ from ..._kernels.jit import implements, inlined
 from ..._types import Floats
 
 JOINT, KNOTS, ROOT = range(3)
-"""The blocks. The last two move less at once, so they are still accepted under priors far from the kernels'."""
+"""The blocks. The last two move less at once, and so are accepted even under priors far from ours."""
 
 
 class State(NamedTuple):
@@ -36,7 +36,7 @@ class Sums(NamedTuple):
 
 
 class Anchors(NamedTuple):
-    """What the columns are measured from. For ``y`` it is a line, so that a steep trend costs no precision."""
+    """What the columns are measured from. For ``y`` it is a line, so a steep trend costs no precision."""
 
     level: float  # y at the origin
     drift: float

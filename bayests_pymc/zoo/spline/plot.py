@@ -28,8 +28,8 @@ def plot_trend(
     """The series and the trend of a `spline_ar`, above the probability of a knot at each date.
 
     Both are averaged over the knots and the two hypotheses. Under a unit root the trend is the drift
-    accumulated since the presample, which the series need not stay near. Seasons and ``exog`` are held at their
-    averages.
+    accumulated since the presample, which the series need not stay near. Seasons and ``exog`` are held at
+    their averages.
 
     Parameters
     ----------

@@ -16,10 +16,10 @@ from ..._types import Array, Floats, Ints, Tensor
 
 @dataclass(frozen=True)
 class Knots(Prior):
-    """Uniform over the ascending sets of positions from ``first`` to ``last`` that are ``spacing`` or more apart.
+    """Uniform over the ascending sets of positions from ``first`` to ``last``, at least ``spacing`` apart.
 
-    Closing up ``spacing - 1`` places after each knot makes such a set any subset of fewer places, which is how
-    the sets are counted, listed and drawn. A knot that a draw lacks is uniform from ``first`` to ``last``.
+    Closing up ``spacing - 1`` places after each knot makes such a set any subset of fewer places, which is
+    how the sets are counted, listed and drawn. A knot that a draw lacks is uniform over the positions.
     """
 
     first: int
@@ -85,8 +85,8 @@ class Knots(Prior):
 class StationaryStart(Prior):
     """The intercept that gives the first error its stationary law, ``Normal(0, sigma / sqrt(1 - rho²))``.
 
-    ``level`` is the value of ``y`` where ``t`` is 0, and ``anchors`` are the regressors of each other coefficient
-    there. Under a unit root the intercept is unused, and its sd is ``sigma``.
+    ``level`` is the value of ``y`` where ``t`` is 0, and ``anchors`` are the regressors of each other
+    coefficient there. Under a unit root the intercept is unused, and its sd is ``sigma``.
     """
 
     level: float

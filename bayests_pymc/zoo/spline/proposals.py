@@ -1,4 +1,4 @@
-"""Proposals for the knots and the root. Each returns the log of its prior ratio times its reverse over forward."""
+"""Proposals for the knots and the root. Each returns its log acceptance ratio, short of the likelihood's."""
 
 import math
 
@@ -27,7 +27,7 @@ def _remove(knots: Floats, count: int, at: int) -> None:
 
 @leaf
 def _offset(span: int, rng: np.random.Generator) -> float:
-    """A symmetric step whose size is about uniform in logs, since a knot may be known to a period or not at all."""
+    """A symmetric step, about uniform in log size, since a knot may be known to a period or not at all."""
     size = float(int(math.exp(rng.random() * math.log(span + 1))))
     return size if rng.random() < 0.5 else -size
 
@@ -107,7 +107,7 @@ def _split_or_merge(
 def propose_knots(
     structure: Structure, knots: Floats, count: int, recount: bool, rng: np.random.Generator
 ) -> tuple[int, float]:
-    """Change ``knots`` in place, and their number too if ``recount``; return the new number and the log ratio."""
+    """Change ``knots`` in place, and their number if ``recount``; return that number and the log ratio."""
     kind, new, ratio = rng.random(), count, 0.0
     if recount and kind < 0.4:
         new, ratio = _birth_or_death(structure, knots, count, rng)
@@ -143,7 +143,7 @@ def propose_rho(row: Floats, rho: float, rows: int, rng: np.random.Generator) ->
 def propose_switch(
     structure: Structure, row: Floats, unit_root: bool, rho: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """Go to the other hypothesis. Leaving the unit root takes a new ``rho``, most often near the top of its range."""
+    """Go to the other hypothesis. Leaving the unit root takes a new ``rho``, most often a high one."""
     ratio = structure.log_unit_root[0] - structure.log_unit_root[1]
     if row[FREE]:
         span = row[HIGH] - row[LOW]

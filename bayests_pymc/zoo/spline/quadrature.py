@@ -21,7 +21,7 @@ def _rule(nodes: Floats) -> Floats:
     return np.linalg.solve(nodes ** powers[:, None], 1 / (powers + 1)).astype(float)
 
 
-# Two nested Clenshaw-Curtis rules. Their nodes include a panel's ends, where a truncated posterior has its peak.
+# Two nested Clenshaw-Curtis rules. Their nodes include a panel's ends, where a truncated posterior peaks.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _FINE, _COARSE = _rule(_NODES), _rule(_NODES[::2])
 _LOG_TOLERANCE = math.log(1e-3)  # on the coarse rule; the fine one is closer by orders of magnitude
@@ -93,7 +93,7 @@ def _stationary(bench: Bench, knots: Floats, count: int, rho_row: Floats, varian
 
 @kernel
 def given_knots(model: Model, cursor: Cursor, draws: Floats, out: Floats) -> None:
-    """Fill ``out`` (draw, 2) with the log evidence without and with a unit root, given a draw's knots and gaps.
+    """Fill ``out`` (draw, 2) with the log evidence without and with a unit root, given knots and gaps.
 
     A hypothesis that the prior excludes gets -inf.
     """

@@ -99,14 +99,14 @@ class SplineSpec(Spec):
             )
         if (size := 40 * len(self.y) * (self.regressors.shape[1] + 1)) > MOST_BYTES:
             raise ValueError(
-                f"{self.regressors.shape[1]} regressors on {len(self.y):,} values need {size / 1e9:.1f} GB, past "
-                f"the limit of {MOST_BYTES / 1e9:g}. Use fewer regressors or a shorter series."
+                f"{self.regressors.shape[1]} regressors on {len(self.y):,} values need {size / 1e9:.1f} GB, "
+                f"past the limit of {MOST_BYTES / 1e9:g}. Use fewer regressors or a shorter series."
             )
         chord = np.linspace(self.y[self.origin], self.y[-1], len(self.y) - self.origin)
         if np.nansum(((self.y[self.origin :] - chord) / self.scales.noise) ** 2) > _MOST_SQUARES:
             raise ValueError(
-                "y strays so far from a straight line, for the size of its noise, that the regression would lose "
-                "its precision. Take logarithms, or use a shorter or thinned series."
+                "y strays so far from a straight line, for the size of its noise, that the regression would "
+                "lose its precision. Take logarithms, or use a shorter or thinned series."
             )
 
     def _declare_knots(self, slope: Normal) -> None:

@@ -1,7 +1,7 @@
 """The trend and the knots of a fit's draws, at each position from the origin on.
 
-The trend is the spline, raised by the average of any seasons and ``exog``. Under a unit root it has no level of
-its own, and starts from the series' value at the origin.
+The trend is the spline, raised by the average of any seasons and ``exog``. Under a unit root it has no level
+of its own, and starts from the series' value at the origin.
 """
 
 from typing import TYPE_CHECKING

@@ -21,7 +21,7 @@ _FEW = 3  # moves in each block but the joint one
 
 @leaf
 def _draw_variance(bench: Bench, row: Floats, coef: Floats, rho: float, rng: np.random.Generator) -> float:
-    """The variance given the coefficients. The first error counts too, where its law is the intercept's prior."""
+    """The variance given the coefficients. The first error counts where its law is the intercept's prior."""
     count, squares = float(bench.rows), squares_at(bench.gram, coef)
     if bench.stationary and abs(rho) < 1:
         count, squares = count + 1, squares + (1 - rho * rho) * coef[0] ** 2
