@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..._verbs.fitted_model import FittedModel
 
 RHO_SD = 0.5  # a random walk is at the centre of the prior, and white noise two sds from it
-SWEEPS = 4  # for each draw, when the lags are unknown and gaps make them slow to change
+SWEEPS = 4  # for each draw, where unknown or longer lags tie the gaps to the order and to each other
 
 
 class MomentumSpec(Spec):
@@ -49,7 +49,7 @@ class MomentumSpec(Spec):
         self.add_variance(self.slots.variance[0], (), paper=paper.get("variance"))
         self.coefficients = ("intercept", *(term.name for term in terms))
         if len(self.gaps):
-            self.blocks = (PARAMETERS, PAIRS) * (1 if used is None else SWEEPS)
+            self.blocks = (PARAMETERS, PAIRS) * (1 if used is None and self.lookback == 2 else SWEEPS)
             self.shared_gaps = bool(np.diff(self.data.runs).max() > 2)
         else:
             self.blocks, self.collapses = (PARAMETERS,), ("order", *self.coefficients)

@@ -5,9 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._kernels.jit import call
+from ..._kernels.paths import regime_slopes
+from ..._model import states
 from ..._model.priors import Values
 from ..._model.regression import linear_text, regressor_terms
 from ..._types import Floats
+from ..._verbs.dynamics import largest_root
 from ..._verbs.intervals import probability
 
 if TYPE_CHECKING:
@@ -26,15 +30,13 @@ def equation(spec: "MomentumSpec", estimates: Values) -> list[str]:
     return [*lines, "where dy[t] = y[t] - y[t-1]"]
 
 
-def half_life(rho: Floats, phi: Floats, lags: list[int]) -> Floats:
-    """The steps in which the slowest component of a regime's dynamics halves; infinite if it never does."""
-    reach = max([0, *lags]) + 1
-    companion = np.tile(np.eye(reach, k=-1), (*rho.shape, 1, 1))
-    companion[..., 0, 0] = 1 + rho
-    for i, lag in enumerate(lags):
-        companion[..., 0, lag - 1] += phi[..., i]
-        companion[..., 0, lag] -= phi[..., i]
-    root = np.abs(np.linalg.eigvals(companion)).max(axis=-1)
+def _half_lives(spec: "MomentumSpec", draws: Floats) -> Floats:
+    """The steps in which the slowest component of each regime's dynamics halves, (draw, regime)."""
+    count = min(len(draws), int(np.clip(1e8 / spec.lookback**3, 40, 4000)))
+    some = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
+    slopes = np.zeros((count, len(spec.regimes), spec.lookback + 1))
+    call(regime_slopes, spec.kernel_model, states.cursor(spec), some, slopes)
+    root = np.apply_along_axis(largest_root, -1, slopes)
     with np.errstate(divide="ignore"):
         return np.where(root < 1, np.log(0.5) / np.log(root), np.inf)
 
@@ -45,12 +47,10 @@ def notes(spec: "MomentumSpec", fitted: "FittedModel") -> dict[str, pd.DataFrame
     coef = fitted.states[:, spec.slots.coef]
     with np.errstate(divide="ignore", invalid="ignore"):
         attractor = -(coef[..., :column] @ spec.regressors[spec.presample :].mean(axis=0)) / coef[..., column]
-    some = coef[:: max(len(coef) // int(np.clip(1e8 / spec.lookback**3, 100, 4000)), 1)]
-    halving = half_life(some[..., column], some[..., column + 1 :], spec.options["lags"])
     levels = {"median": 0.5, f"{100 * tail:g}%": tail, f"{100 * (1 - tail):g}%": 1 - tail}
     rows = {
         f"{name}[{regime}]": np.quantile(draws[:, j], list(levels.values()), method="inverted_cdf")
-        for name, draws in (("attractor", attractor), ("half_life", halving))
+        for name, draws in (("attractor", attractor), ("half_life", _half_lives(spec, fitted.states)))
         for j, regime in enumerate(spec.regimes)
     }
     heading = "Attractors" + " (at the regressors' means)" * (column > 1) + " and half-lives"
