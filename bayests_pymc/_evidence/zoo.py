@@ -41,7 +41,7 @@ def _bound(u: Floats, low: float, high: float) -> tuple[Floats, Floats]:
     return (low + np.exp(u), u) if low > -np.inf else (u, np.zeros_like(u))
 
 
-class _Space:
+class Space:
     """Some parameters as the coordinates of a `Target`. Those that a draw does not use integrate to 1."""
 
     def __init__(
@@ -105,7 +105,7 @@ def collapsed_target(fitted: FittedModel, rng: np.random.Generator) -> Target:
         call(marginal, spec.kernel_model, cursor, draws, out)
         return out
 
-    space = _Space(spec, [p for p in spec.sampled if p.name not in spec.collapses], likelihood)
+    space = Space(spec, [p for p in spec.sampled if p.name not in spec.collapses], likelihood)
     coordinates = space.coordinates(_thin(fitted, len(spec.y)), rng)
     return Target(*coordinates, lambda d, c: space.log_density(fitted.states[0], d, c))
 
@@ -115,10 +115,10 @@ def full_target(fitted: FittedModel, rng: np.random.Generator) -> Target:
     spec = fitted.spec
     estimate = GapLikelihood(spec, fitted.states[len(fitted.states) // 2], rng)
     parameters = [p for p in spec.sampled if not p.latent]
-    space, draws = _Space(spec, parameters, estimate), _thin(fitted, estimate.work)
+    space, draws = Space(spec, parameters, estimate), _thin(fitted, estimate.work)
     patterns, points = space.coordinates(draws, rng)
     flat = draws.reshape(-1, spec.size)
-    priors_only = _Space(spec, parameters, lambda some: np.zeros(len(some)))
+    priors_only = Space(spec, parameters, lambda some: np.zeros(len(some)))
 
     def at_draws(index: Ints) -> Floats:
         at = np.unravel_index(index, draws.shape[:2])

@@ -7,7 +7,7 @@ from scipy import optimize
 from scipy.special import logsumexp
 
 from .._evidence.gaps import GapLikelihood
-from .._evidence.zoo import _Space
+from .._evidence.zoo import Space
 from .._kernels.jit import call
 from .._kernels.likelihood import complete
 from .._model import states
@@ -20,7 +20,7 @@ _STEP = 1e-4  # of a finite difference, in posterior sds
 
 def spaced(draws: Floats, most: float) -> Floats:
     """At most ``most`` of some draws, evenly spaced."""
-    return draws[np.linspace(0, len(draws) - 1, min(len(draws), int(most))).astype(int)]
+    return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(most))).astype(int)])
 
 
 class Likelihood:
@@ -76,7 +76,7 @@ class _Surface:
             np.concatenate([p.slots.ravel() for p in spec.parameters.values() if p.latent]),
         )
         self.fillings = spaced(draws, np.clip(2e5 / len(spec.y), 4, 32) if likelihood.filters else 1)
-        self.space, self.prior = _Space(spec, free, self._averaged), _Space(spec, free, lambda d: 0 * d[:, 0])
+        self.space, self.prior = Space(spec, free, self._averaged), Space(spec, free, lambda d: 0 * d[:, 0])
         points = self.space.coordinates(draws, likelihood.rng)[1]
         self.used: Bools = np.isfinite(points[0]) & (points != points[0]).any(axis=0)
         self.first, self.points = points[0], points[:, self.used]
@@ -99,7 +99,7 @@ class _Surface:
     def state(self, point: Floats) -> Floats:
         """The kernels' state at a point."""
         self(point[None])
-        return self.latest
+        return np.asarray(self.latest)
 
 
 def _climb(surface: _Surface, start: Floats, directions: Floats) -> Floats:
