@@ -7,16 +7,22 @@ from ._evidence.estimate import MarginalLikelihood
 from ._many.backtest import Backtest, backtest
 from ._many.fit_many import fit_many
 from ._plots.backtest import plot_backtest
+from ._plots.compare import plot_compare
 from ._plots.forecast import plot_forecast
+from ._plots.hypotheses import plot_hypotheses
 from ._plots.impulse import plot_impulse_response
 from ._plots.imputed import plot_imputed
 from ._plots.regimes import plot_regimes
 from ._plots.residuals import plot_residuals
+from ._plots.structure import plot_structure
+from ._plots.threshold import plot_threshold
 from ._reading import read_series
+from ._report.report import Report, report
 from ._sampling.sample import sample
 from ._verbs.compare import compare
 from ._verbs.criteria import criteria
 from ._verbs.evidence import hypotheses, marginal_likelihood
+from ._verbs.fit_zoo import fit_zoo
 from ._verbs.fitted import fitted
 from ._verbs.forecast import forecast
 from ._verbs.geweke import geweke
@@ -41,6 +47,7 @@ __all__ = [
     "DataWarning",
     "EvidenceWarning",
     "MarginalLikelihood",
+    "Report",
     "Summary",
     "ar",
     "backtest",
@@ -49,6 +56,7 @@ __all__ = [
     "datasets",
     "edtar",
     "fit_many",
+    "fit_zoo",
     "fitted",
     "forecast",
     "geweke",
@@ -58,14 +66,19 @@ __all__ = [
     "marginal_likelihood",
     "mtar",
     "plot_backtest",
+    "plot_compare",
     "plot_forecast",
+    "plot_hypotheses",
     "plot_impulse_response",
     "plot_imputed",
     "plot_regimes",
     "plot_residuals",
+    "plot_structure",
+    "plot_threshold",
     "plot_trend",
     "rcar",
     "read_series",
+    "report",
     "sample",
     "setar",
     "simulate",

@@ -11,7 +11,7 @@ import pymc as pm
 import xarray as xr
 from scipy.special import softmax
 
-from .._evidence.estimate import MarginalLikelihood
+from .._evidence.estimate import MarginalLikelihood, warn
 from .._input.structure import number
 from .._model.spec import Spec
 from .._sampling import record
@@ -22,16 +22,19 @@ from .fitted_model import check_fit, open_fit, zoo_names
 _EVIDENCE = f"{record.ATTRIBUTE}_evidence"
 
 
-def keep_evidence(fit: xr.DataTree, found: MarginalLikelihood) -> None:
-    """Store a fit's evidence in it, for `compare` to use again, also after saving."""
-    fit.attrs[_EVIDENCE] = json.dumps(asdict(found))
+def keep_evidence(fit: xr.DataTree, found: MarginalLikelihood, doubts: list[str]) -> None:
+    """Store a fit's evidence in it, with its warnings, for `compare` to use again, also after saving."""
+    fit.attrs[_EVIDENCE] = json.dumps(asdict(found) | {"doubts": doubts})
 
 
 def _evidence(
     fit: xr.DataTree, model: pm.Model | None, method: Method, rng: np.random.Generator
 ) -> MarginalLikelihood:
     if method == "auto" and model is None and _EVIDENCE in fit.attrs:
-        return MarginalLikelihood(**json.loads(fit.attrs[_EVIDENCE]))
+        kept = json.loads(fit.attrs[_EVIDENCE])
+        for doubt in kept.pop("doubts"):
+            warn(doubt)
+        return MarginalLikelihood(**kept)
     return marginal_likelihood(fit, method=method, model=model, random_seed=rng)
 
 

@@ -52,8 +52,8 @@ def _piece(fitted: FittedModel, name: str) -> Parameter:
     )
 
 
-def select(fitted: FittedModel, structure: dict[str, Any]) -> Bools:
-    """The draws (chain, draw) of the most probable structure that agrees with ``structure``."""
+def agreeing(fitted: FittedModel, structure: dict[str, Any]) -> Bools:
+    """The draws (chain, draw) that have these pieces of structure."""
     agree = np.ones(fitted.shape, bool)
     for name, wanted in structure.items():
         piece = _piece(fitted, name)
@@ -71,7 +71,7 @@ def select(fitted: FittedModel, structure: dict[str, Any]) -> Bools:
             f"No draw has {asked}; the most probable structure is {structure_text(fitted, best)}. To estimate a "
             "structure that the chains do not visit, fix it in the factory and fit that."
         )
-    return most_probable(fitted, agree)
+    return agree
 
 
 def _chains(chosen: Bools) -> Ints:
@@ -184,4 +184,4 @@ def given(
     array([1, 2])
     """
     fitted = open_fit(fit, model, name)
-    return conditional(fitted, select(fitted, structure))
+    return conditional(fitted, most_probable(fitted, agreeing(fitted, structure)))

@@ -25,17 +25,17 @@ def codes_of(fitted: FittedModel, piece: Parameter) -> Ints:
     return np.nan_to_num(fitted.variable(piece.name).astype(float), nan=ABSENT).astype(np.int64)
 
 
-def _grouped(fitted: FittedModel) -> tuple[Ints, Ints]:
+def _grouped(fitted: FittedModel, ignore: tuple[str, ...] = ()) -> tuple[Ints, Ints]:
     """Which structure each draw has, (chain, draw), and the first draw of each, in the flattened chains."""
-    columns = [codes_of(fitted, piece).reshape(-1, piece.slots.size) for piece in pieces(fitted)]
+    columns = [codes_of(fitted, p).reshape(-1, p.slots.size) for p in pieces(fitted) if p.name not in ignore]
     rows = np.column_stack([np.zeros(np.prod(fitted.shape), np.int64), *columns])
     _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     return which.reshape(fitted.shape), first
 
 
-def most_probable(fitted: FittedModel, among: Bools | None = None) -> Bools:
+def most_probable(fitted: FittedModel, among: Bools | None = None, ignore: tuple[str, ...] = ()) -> Bools:
     """The draws (chain, draw) whose structure is the commonest one, of all or ``among`` some."""
-    which, _ = _grouped(fitted)
+    which, _ = _grouped(fitted, ignore)
     return np.asarray(which == np.bincount(which.ravel() if among is None else which[among]).argmax())
 
 

@@ -1,0 +1,254 @@
+"""The ``bayests`` command: from a file to a report."""
+
+import argparse
+import ast
+import csv
+import io
+import re
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ._files import writable, write_whole
+from ._input.labels import label_text
+from ._input.series import as_series, to_pandas
+from ._reading import read_series
+from ._report.report import report
+from ._verbs.fit_zoo import FAMILIES, fit_zoo
+from .exceptions import BayestsWarning
+
+_READING = "where date_column dayfirst date_format decimal na_values sep encoding sheet_name header skiprows"
+_LITERAL = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\{[^}]*\}|True\b|False\b|None\b|\d+"""
+_KEYWORD = re.compile(rf"\b(column|{_READING.replace(' ', '|')})=({_LITERAL})?")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bayests: error: {_one_line(message)} (see bayests --help)\n")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"expected a whole number from {least}, not {text!r}")
+        return int(text)
+
+    return whole
+
+
+def _name_or_position(text: str) -> str | int:
+    """Digits are a position, unless quotes make them a name."""
+    return int(text) if text.isdecimal() else text[1:-1] if re.fullmatch(r"'\d+'", text) else text
+
+
+def _label(text: str) -> tuple[str | int, str]:
+    column, equals, label = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected COLUMN=LABEL, not {text!r}")
+    return _name_or_position(column), label
+
+
+def _header(text: str) -> int | None:
+    return None if text == "none" else _at_least(0)(text)
+
+
+def _lines(text: str) -> int | list[int]:
+    return [_at_least(0)(x) for x in text.split(",") if x] if "," in text else _at_least(0)(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayests",
+        usage="bayests FILE [--out report.html] [options]",
+        description="Fit Bayesian linear and nonlinear time-series models to a file, and write an HTML report.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", metavar="FILE", help="a CSV, text or Excel file")
+    parser.add_argument("--version", action="version", version=f"bayests {version('bayests-pymc')}")
+    column: dict[str, Any] = {"type": _name_or_position, "metavar": "COLUMN"}
+
+    add = parser.add_argument_group("what to fit").add_argument
+    add("--column", **column, help="the series: a name, or a position from 0")
+    add("--z-column", **column, help="an outside threshold variable, which adds the model tar")
+    add("--log", action="store_true", help="take logarithms of the series")
+    add("--diff", action="store_true", help="take differences, after any logarithms")
+    models = f"only these models, of {', '.join(FAMILIES)}; repeat it, or separate them by commas"
+    add("--model", action="extend", type=lambda text: text.split(","), metavar="NAME", help=models)
+    add("--steps", type=_at_least(1), default=12, metavar="N", help="how far to forecast (12)")
+    add("--draws", type=_at_least(100), default=1000, metavar="N", help="for each of four chains (1000)")
+    add("--seed", type=_at_least(0), metavar="N", help="makes the run repeatable")
+    add("--cores", type=_at_least(1), metavar="N", help="processes to use (all cores)")
+    add("--no-sensitivity", action="store_true", help="skip the refits under narrower and wider priors")
+
+    add = parser.add_argument_group("what to write").add_argument
+    add("--out", default="report.html", metavar="FILE", help="the report (report.html)")
+    add("--save-forecast", metavar="FILE", help="the forecast, as CSV")
+    add("--save-fits", metavar="FOLDER", help="each fit, as NetCDF")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+    reading = parser.add_argument_group(
+        "how to read the file, where an error asks", argument_default=argparse.SUPPRESS
+    )
+    add = reading.add_argument
+    add(
+        "--where",
+        action="append",
+        type=_label,
+        metavar="COLUMN=LABEL",
+        help="pick one of several stacked series",
+    )
+    add("--date-column", action="append", **column, help="the dates; repeat it for year, month and day")
+    add("--no-dates", action="store_true", default=False, help="keep the file's order, undated")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is in February")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y or '%%Y %%q'; or excel, or unix")
+    add("--decimal", metavar="MARK", help="the decimal mark, a point or a comma")
+    add("--na-values", action="append", metavar="MARK", help="a mark for a missing value; repeatable")
+    add("--sep", type=lambda text: text.replace(r"\t", "\t"), metavar="CHARACTER", help="between cells")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet-name", type=_name_or_position, metavar="SHEET", help="a name, or a position from 0")
+    add("--header", type=_header, metavar="LINE", help="the line of the columns' names, from 0, or none")
+    add(
+        "--skiprows",
+        type=_lines,
+        metavar="N",
+        help="leading lines to skip; with a comma (7, or 7,9) those lines",
+    )
+    return parser
+
+
+def _as_flags(found: re.Match[str]) -> str:
+    """An option of `read_series`, as a message writes it, in the command's own spelling."""
+    name, flag = found[1], f"--{found[1].replace('_', '-')}"
+    try:
+        value = ast.literal_eval(found[2])
+    except (ValueError, SyntaxError):
+        return f"{flag} {found[2] or ''}".rstrip()
+    if isinstance(value, bool):
+        return flag if value else "--no-dates" if name == "date_column" else f"--no-{name}"
+    if isinstance(value, dict):
+        value = [f"{column}={label}" for column, label in value.items()]
+    elif name == "skiprows" and isinstance(value, list):
+        value = ",".join(map(str, value)) + "," * (len(value) == 1)
+    elif name in ("column", "date_column", "sheet_name") and isinstance(value, str) and value.isdecimal():
+        return f'{flag} "{value!r}"'
+    words = ["none" if x is None else str(x) for x in (value if isinstance(value, list) else [value])]
+    words = [shlex.quote(word.replace("\t", r"\t")) for word in words]
+    return " ".join(f"{flag}{'=' if word.startswith('-') else ' '}{word}" for word in words)
+
+
+def _one_line(text: object) -> str:
+    """Without line breaks, or control characters that a file's text could send to the terminal."""
+    return "".join(c if c.isprintable() else " " for c in str(text)).strip()
+
+
+def _read(args: argparse.Namespace, column: str | int | None) -> pd.Series:
+    options = {name: getattr(args, name) for name in _READING.split() if name in args}
+    if "where" in options:
+        options["where"] = dict(options["where"])
+    if args.no_dates:
+        options["date_column"] = False
+    try:
+        return read_series(args.file, column, **options)
+    except ValueError as error:
+        raise ValueError(_KEYWORD.sub(_as_flags, str(error))) from None
+
+
+def _transformed(y: pd.Series, *, log: bool, diff: bool) -> pd.Series:
+    name = y.name or "y"
+    if log:
+        if len(bad := y[y <= 0]):
+            raise ValueError(
+                f"--log needs positive values, but {name} is {bad.iloc[0]:g} at {label_text(bad.index[0])}. "
+                "Leave it out."
+            )
+        y, name = np.log(y), f"log({name})"
+    if diff:  # on the full calendar, so that no difference spans an absent date
+        y, name = to_pandas(as_series(y)).diff(), f"diff({name})"
+    return y.rename(name)
+
+
+def _forecast_csv(table: pd.DataFrame, name: str) -> bytes:
+    # A spreadsheet would run a cell that starts like a formula.
+    name = "'" * name.lstrip().startswith(("=", "+", "-", "@")) + _one_line(name)
+    text = io.StringIO()
+    rows = table.rename_axis("time").assign(series=name)
+    rows.to_csv(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text.getvalue().encode()
+
+
+def _targets(args: argparse.Namespace) -> tuple[Path, Path | None, Path | None]:
+    """Where the report, the forecast and the fits go, checked before the fitting."""
+    out, table = writable(args.out), writable(args.save_forecast) if args.save_forecast else None
+    folder = Path(args.save_fits).expanduser().resolve() if args.save_fits else None
+    paths = [path for path in (Path(args.file).expanduser().resolve(), out, table, folder) if path]
+    if len(set(paths)) < len(paths):
+        raise ValueError(
+            "The input and each output need a name of their own, or one would overwrite another."
+        )
+    if folder and folder.is_file():
+        raise ValueError(f"--save-fits takes a folder, and {args.save_fits} is a file.")
+    if folder:
+        writable(folder / "ar.nc" if folder.exists() else folder)
+    return out, table, folder
+
+
+def _run(args: argparse.Namespace) -> None:
+    if unknown := [name for name in args.model or [] if name not in FAMILIES]:
+        raise ValueError(f"--model {unknown[0]} is unknown. Choose from {', '.join(FAMILIES)}.")
+    if args.model and ("tar" in args.model) != (args.z_column is not None):
+        raise ValueError("The model tar needs --z-column, and no other uses it. Give both or neither.")
+    out, table, folder = _targets(args)
+    y = _transformed(_read(args, args.column), log=args.log, diff=args.diff)
+    z = None if args.z_column is None else _read(args, args.z_column)
+    shared = {"executor": args.cores, "progressbar": not args.quiet and sys.stdout.isatty()}
+    fitting, reporting = np.random.default_rng(args.seed).spawn(2)
+    fits = fit_zoo(y, z, families=args.model, draws=args.draws, random_seed=fitting, **shared)
+    if folder:
+        folder.mkdir(exist_ok=True)
+        for label, fit in fits.items():
+            write_whole(folder / f"{label}.nc", bytes(fit.to_netcdf(engine="h5netcdf")))
+    made = report(
+        fits, out, steps=args.steps, sensitivity=not args.no_sensitivity, random_seed=reporting, **shared
+    )
+    if table and made.forecast is not None:
+        write_whole(table, _forecast_csv(made.forecast, str(y.name)))
+    if not args.quiet:
+        text = f"{made}\n\nThe report is in {out}"
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding))
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"bayests: {kind}: {_one_line(message)}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    args = _parser().parse_args(arguments)
+    # Being told to stop then unwinds as Ctrl-C does, which ends the workers and removes any unfinished file.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", BayestsWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            _run(args)
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, RuntimeError, MemoryError) as error:
+        _say("error", str(error) or type(error).__name__)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    return 0

@@ -1,0 +1,134 @@
+import os
+import re
+import shutil
+import subprocess
+from html import escape
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayests_pymc as bts
+from bayests_pymc._report import findings, verdicts
+
+QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
+NAME = '</title><script>document.title="ran"</script> $\\nosuch{$ 失业率'
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    y, path = bts.datasets.sunspots().rename(NAME), tmp_path_factory.mktemp("report") / "report.html"
+    fits = bts.fit_zoo(y, families=["ar", "setar"], **QUIET)
+    return bts.report({"<i>line</i>": fits["ar"], "setar": fits["setar"]}, path, steps=3, **QUIET), path
+
+
+def test_the_answers_come_first(made):
+    report, path = made
+    assert path.read_text(encoding="utf-8") == report.html
+    assert os.listdir(path.parent) == [path.name]
+    assert report.answers["Is it nonlinear?"][0].startswith("Yes.")
+    assert "is setar" in report.answers["Which model fits best?"][0]
+    assert list(report.forecast.index) == [2009, 2010, 2011]
+    assert f"{report.forecast['median'][2011]:.1f} in 2011" in report.answers["What comes next?"][0]
+    order = [
+        "Is it nonlinear?",
+        "<h2>Comparison",
+        "<h2>Forecast",
+        "<h3>Equation",
+        "<h3>Residual",
+        "<h3>Priors",
+    ]
+    assert sorted(order, key=report.html.index) == order
+    assert not plt.get_fignums()
+
+
+def test_the_page_is_self_contained_and_names_stay_text(made):
+    report, _ = made
+    assert escape(NAME) in report.html
+    assert not re.search(r"<(script|i|link)\b", report.html)
+    assert set(re.findall(r'(?:src|href)="(\w+):', report.html)) == {"data"}
+    assert escape(report.html) in report._repr_html_()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+@pytest.mark.parametrize("width", [360, 1200])
+def test_in_a_browser(made, tmp_path, width):
+    # The page allows no script, so it is measured from a frame around it.
+    probe = """<script>onload = () => { const page = frames[0].document;
+        page.querySelectorAll("details").forEach(each => each.open = true);
+        const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
+        document.body.textContent = `RESULT ${page.documentElement.scrollWidth} ${drawn} ${page.title.length}` }
+        </script>"""
+    frame = f'<iframe style="width:{width}px;border:0" srcdoc="{escape(made[0].html)}"></iframe>'
+    (tmp_path / "frame.html").write_text(f'<meta charset="utf-8">{probe}{frame}', encoding="utf-8")
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --dump-dom"
+    ).split() + ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [
+        "chromium",
+        *flags,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "frame.html").as_uri(),
+    ]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
+    scrolled, drawn, title = map(int, re.search(r"RESULT (\d+) (\d+) (\d+)", dom).groups())
+    assert scrolled <= width
+    assert drawn == made[0].html.count("<img")
+    assert title == len(NAME)
+
+
+def test_trouble_and_bad_residuals_are_said_at_the_top():
+    fit = bts.sample(bts.ar(bts.datasets.sunspots(), order=1), 200, random_seed=1, progressbar=False)
+    fit.posterior["intercept"].values[0] += 5
+    report = bts.report(fit, **QUIET)
+    assert report.cautions[0].startswith("AR did not converge")
+    assert "its errors are autocorrelated" in report.cautions[1]
+    assert report.html.index("did not converge") < report.html.index("Is it nonlinear?")
+
+
+def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
+    noise = np.random.default_rng(1).normal(size=201)
+    y = noise[1:] + 0.25 * noise[:-1]
+
+    def log_bayes_factor(scale):
+        one, none = (sample(bts.ar(y, order=k, presample=1, prior_scale=scale)) for k in (1, 0))
+        return bts.marginal_likelihood(one).log - bts.marginal_likelihood(none).log, {
+            "one": one,
+            "none": none,
+        }
+
+    def sample(model):
+        return bts.sample(model, 50, random_seed=1, progressbar=False, compute_convergence_checks=False)
+
+    # Each tripling of a wide prior costs the extra lag log 3, so this scale leaves it ahead by half of that.
+    odds, fits = log_bayes_factor(10 * np.exp(log_bayes_factor(10)[0]) / np.sqrt(3))
+    assert odds == pytest.approx(np.log(3) / 2, abs=0.05)
+    (caution,) = [text for text in bts.report(fits, **QUIET).cautions if "depends on the prior" in text]
+    assert re.search(r"it is one \(0\.6\d\), but none \(0\.6\d\) with prior_scale times 3", caution)
+
+
+def test_many_nonlinear_models_do_not_outvote_one_linear_model():
+    def model(log, linear):
+        return findings.Testimony(bts.MarginalLikelihood(log, 0.0, "exact"), linear, None)
+
+    models = {"ar": model(np.log(3), (1, 1))} | {label: model(0.0, (0, 0)) for label in "abcde"}
+    assert verdicts.verdicts_of(models, [])["nonlinear"]["yes"] == pytest.approx(0.25)
+    # This one is an even mixture of the two kinds above, so it changes nothing.
+    models["mixture"] = model(np.log(2), (0.5, 0.75))
+    assert verdicts.verdicts_of(models, [])["nonlinear"]["yes"] == pytest.approx(0.25)
+
+
+def test_a_unit_root_in_any_regime_counts():
+    index = pd.MultiIndex.from_product(
+        [["unit_root"], ["none", "rising_only", "falling_only", "both"]], names=["question", "hypothesis"]
+    )
+    table = pd.DataFrame({"prior": 0.25, "posterior": [0.1, 0.3, 0.3, 0.3]}, index=index)
+    said = verdicts.answers({"m": findings.Testimony(None, (0, 0), table)}, {"m": "MTAR"})
+    assert said["Does it have a unit root?"][0].startswith("Probably. Its probability is 0.90 in m")
+
+
+def test_a_bad_path_is_refused_before_the_work(tmp_path):
+    with pytest.raises(ValueError, match="no folder"):
+        bts.report({}, tmp_path / "absent" / "report.html")
