@@ -68,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="bayests",
         usage="bayests FILE [--out report.html] [options]",
-        description="Fit Bayesian linear and nonlinear time-series models to a file, and write an HTML report.",
+        description="Fit Bayesian linear and nonlinear time-series models to a file, and write a report.",
         allow_abbrev=False,
     )
     parser.add_argument("file", metavar="FILE", help="a CSV, text or Excel file")

@@ -59,6 +59,8 @@ def as_html(block: Block) -> str:
         return f"<p {plain}>{escape(block)}</p>"
     if isinstance(block, list):
         return f'<pre {plain} style="overflow-x:auto">{escape(as_text(block))}</pre>'
+    cells = _formatted(block)
+    widths = {column: f"{min(max(map(len, cells[column]), default=0), 24)}ch" for column in cells}
     with pd.option_context("display.max_colwidth", None):
-        table = _formatted(block).to_html(escape=True, border=0)
+        table = cells.to_html(escape=True, border=0, col_space=widths)
     return f'<div {plain} style="overflow-x:auto">{table}</div>'

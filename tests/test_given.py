@@ -33,20 +33,21 @@ def test_the_default_is_the_commonest_structure(fit):
 
 
 def test_a_ragged_variable_keeps_its_labels_and_its_draws(fit):
-    part = bts.given(fit, delay=1, order=(1, 2))
+    part = bts.given(fit, delay=1, order=(0, 1))
     table = az.summary(part)
-    assert [name for name in table.index if name.startswith("phi")] == ["phi[0, 1]", "phi[1, 1]", "phi[1, 2]"]
+    assert [name for name in table.index if name.startswith("phi")] == ["phi[1, 1]"]
     assert {"intercept[0]", "intercept[1]", "threshold[0]", "y_missing[30]"} < set(table.index)
     assert not table.isna().any(axis=None)
     whole = fit.posterior
     wanted = (
-        (whole["n_regimes"] == 2) & (whole["delay"] == 1) & (whole["order"][..., :2] == [1, 2]).all("regime")
+        (whole["n_regimes"] == 2) & (whole["delay"] == 1) & (whole["order"][..., :2] == [0, 1]).all("regime")
     )
-    pairs = np.stack([whole["phi"].sel(regime=1, lag=2), whole["sigma"].sel(regime=0)], axis=-1)[wanted]
-    kept = part.posterior["phi"].sel(phi_element="1, 2"), part.posterior["sigma"].sel(regime=0)
+    pairs = np.stack([whole["phi"].sel(regime=1, lag=1), whole["sigma"].sel(regime=0)], axis=-1)[wanted]
+    kept = part.posterior["phi"].sel(phi_element="1, 1"), part.posterior["sigma"].sel(regime=0)
     assert set(zip(*map(np.ravel, kept), strict=True)) <= set(map(tuple, pairs))
 
 
+@pytest.mark.filterwarnings("ignore:Dataset.to_array is deprecated")  # ArviZ's own call
 def test_the_linear_structure_has_no_threshold_and_plots(fit):
     part = bts.given(fit, n_regimes=1, order=1)
     assert set(part.posterior.data_vars) == {"intercept", "phi", "sigma", "variance", "y_missing"}
@@ -59,6 +60,16 @@ def test_marginals_are_among_the_draws_that_have_the_piece(fit):
     delay = fit.posterior["delay"].to_numpy()
     assert marginal_table(open_fit(fit)).loc["delay", 2] == pytest.approx(
         (delay == 2).sum() / (delay > 0).sum()
+    )
+
+
+def test_regimes_of_different_fixed_orders():
+    model = bts.setar(bts.datasets.sunspots(), order=(1, 2), delay=3)
+    fit = bts.sample(model, random_seed=1, progressbar=False)
+    table = az.summary(bts.given(fit), var_names=["phi"], round_to="none")
+    assert list(table.index) == ["phi[0, 1]", "phi[1, 1]", "phi[1, 2]"]
+    assert table["mean"]["phi[1, 2]"] == pytest.approx(
+        float(fit.posterior["phi"].sel(regime=1, lag=2).mean())
     )
 
 
@@ -97,7 +108,7 @@ def test_its_result_is_not_a_fit(fit, verb):
 
 
 def test_fixed_structure_and_named_models():
-    y = bts.datasets.nile()
+    y = np.random.default_rng(1).normal(size=40)
     with pm.Model() as model:
         bts.ar(y, order=1, name="fixed")
         bts.ar(y, lags=range(1, 3), name="subset")

@@ -40,7 +40,6 @@ def test_the_answers_come_first(made):
         "<h3>Priors",
     ]
     assert sorted(order, key=report.html.index) == order
-    assert not plt.get_fignums()
 
 
 def test_the_page_is_self_contained_and_names_stay_text(made):
@@ -58,17 +57,18 @@ def test_in_a_browser(made, tmp_path, width):
     probe = """<script>onload = () => { const page = frames[0].document;
         page.querySelectorAll("details").forEach(each => each.open = true);
         const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
-        document.body.textContent = `RESULT ${page.documentElement.scrollWidth} ${drawn} ${page.title.length}` }
+        const width = page.documentElement.scrollWidth;
+        document.body.textContent = `RESULT ${width} ${drawn} ${page.title.length}` }
         </script>"""
     frame = f'<iframe style="width:{width}px;border:0" srcdoc="{escape(made[0].html)}"></iframe>'
     (tmp_path / "frame.html").write_text(f'<meta charset="utf-8">{probe}{frame}', encoding="utf-8")
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --dump-dom"
-    ).split() + ["--no-sandbox"] * (os.geteuid() == 0)
+    ) + " --no-sandbox" * (os.geteuid() == 0)
     command = [
         "chromium",
-        *flags,
+        *flags.split(),
         f"--user-data-dir={tmp_path / 'profile'}",
         (tmp_path / "frame.html").as_uri(),
     ]
@@ -82,7 +82,9 @@ def test_in_a_browser(made, tmp_path, width):
 def test_trouble_and_bad_residuals_are_said_at_the_top():
     fit = bts.sample(bts.ar(bts.datasets.sunspots(), order=1), 200, random_seed=1, progressbar=False)
     fit.posterior["intercept"].values[0] += 5
+    figures = plt.get_fignums()
     report = bts.report(fit, **QUIET)
+    assert plt.get_fignums() == figures
     assert report.cautions[0].startswith("AR did not converge")
     assert "its errors are autocorrelated" in report.cautions[1]
     assert report.html.index("did not converge") < report.html.index("Is it nonlinear?")
@@ -90,7 +92,7 @@ def test_trouble_and_bad_residuals_are_said_at_the_top():
 
 def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
     noise = np.random.default_rng(1).normal(size=201)
-    y = noise[1:] + 0.25 * noise[:-1]
+    y = noise[1:] + 0.45 * noise[:-1]
 
     def log_bayes_factor(scale):
         one, none = (sample(bts.ar(y, order=k, presample=1, prior_scale=scale)) for k in (1, 0))

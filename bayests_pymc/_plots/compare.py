@@ -20,7 +20,9 @@ def plot_compare(
     ax: "Axes | None" = None,
     random_seed: Seed = None,
 ) -> "Axes":
-    """Each model's probability, with whiskers of two Monte Carlo errors, and its log Bayes factor against the best.
+    """Each model's probability, and its log Bayes factor against the best.
+
+    The whiskers are two Monte Carlo errors.
 
     Parameters
     ----------

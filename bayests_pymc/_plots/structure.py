@@ -18,6 +18,8 @@ _LONGEST = 40  # characters of a label on one line
 
 def draw_structure(fitted: FittedModel, ax: "Axes | None", top: int) -> "Axes":
     """What `plot_structure` draws."""
+    from matplotlib.ticker import MaxNLocator
+
     names = [piece.name for piece in pieces(fitted)]
     if not names:
         raise ValueError("This model's structure is fixed. Give the factory a range, such as order=range(5).")
@@ -30,6 +32,9 @@ def draw_structure(fitted: FittedModel, ax: "Axes | None", top: int) -> "Axes":
         labels.append(label)
     ax = probability_bars(ax, labels, table["probability"], table["mcse"])
     ax.tick_params(axis="y", labelsize="small")
+    if (largest := (table["probability"] + 2 * table["mcse"]).max()) < 0.5:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.set_xlim(0, 1.3 * largest)
     if (rest := 1 - table["probability"].sum()) > 1e-9:
         ax.set_xlabel(f"probability (all others: {rest:.2f})")
     return ax

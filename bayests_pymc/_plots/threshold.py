@@ -41,6 +41,7 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
     text = structure_text(fitted, shown)
     ax.set_xlabel(f"threshold, given {text}\n(probability {chosen.mean():.2f})" if text else "threshold")
     ax.set_ylabel("posterior density")
+    ax.locator_params(axis="x", nbins=6)
     legend(ax)
     return ax
 

@@ -102,7 +102,7 @@ def examine(task: tuple[Source, np.random.Generator]) -> Findings:
 
 
 def under_other_prior(task: tuple[Source, float, bool, bool, np.random.Generator]) -> Testimony:
-    """A model's testimony with ``prior_scale`` multiplied. It is sampled only for what is not known exactly."""
+    """A model's testimony with ``prior_scale`` multiplied. It is sampled only if need be."""
     source, factor, weighed, questioned, rng = task
     original = source.open()
     if not original.isolated:

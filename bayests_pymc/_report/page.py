@@ -23,9 +23,11 @@ p { margin: .4rem 0 }
 .cautions ul { margin: .3rem 0; padding-left: 1.2rem }
 pre { background: #f5f7f9; padding: .7rem; font-size: .85rem }
 table { border-collapse: collapse; font-size: .85rem; margin: .5rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #eee }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #eee }
+th { white-space: nowrap }
 tbody th { text-align: left; vertical-align: top }
-.pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1rem }
+.pictures { display: grid; gap: 1rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)) }
 figure { margin: .6rem 0; overflow-x: auto }
 img { width: 100%; display: block }
 .wide { grid-column: 1 / -1 }

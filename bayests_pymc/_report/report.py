@@ -40,7 +40,7 @@ _FAILINGS = {
     "volatility": "clustered in size",
     "normality": "of the wrong shape",
 }
-_EXPLOSIVE = 0.25
+_EXPLOSIVE = 0.1  # a probability that shows in the forecast's intervals
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,9 +93,10 @@ def _cautions(findings: Mapping[str, Findings]) -> Iterator[str]:
     label, best = next(iter(findings.items()))
     failed = best.checks["p_value"][best.checks["p_value"] < _LEVEL]
     if len(failed):
+        faults = " and ".join(_FAILINGS[check] for check in failed.index)
         subject = f"Even the best model, {label}," if len(findings) > 1 else "The model"
         yield (
-            f"{subject} fails its residual checks: its errors are {' and '.join(map(_FAILINGS.__getitem__, failed.index))}. "
+            f"{subject} fails its residual checks: its errors are {faults}. "
             "It misses something in the series, so its probabilities and intervals may mislead."
         )
     if best.summary.explosive > _EXPLOSIVE:
@@ -160,8 +161,8 @@ def report(
 ) -> Report:
     """One self-contained HTML page: the answers in plain sentences, then the evidence for them.
 
-    It says at the top if chains did not converge, if a verdict changes with ``prior_scale`` times 3 or 1/3, or if
-    even the best model fails its residual checks.
+    It says at the top if chains did not converge, if a verdict changes with ``prior_scale`` times 3 or
+    1/3, or if even the best model fails its residual checks.
 
     Parameters
     ----------

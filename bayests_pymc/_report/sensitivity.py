@@ -9,7 +9,7 @@ from .._display import Block
 from .._parallel import Executor, map_tasks
 from ..exceptions import BayestsWarning
 from .findings import Source, Testimony, under_other_prior
-from .verdicts import changes, reported, sensitivity_table, verdicts_of
+from .verdicts import Verdicts, changes, reported, sensitivity_table, verdicts_of
 
 _FACTORS = {"1/3": 1 / 3, "3": 3.0}
 
@@ -50,9 +50,12 @@ def check_priors(
     }
     for scale, verdicts in checked.items():
         cautions += changes(ours, verdicts, scale)
-    columns = {scale: checked.get(scale, ours) for scale in ("1/3", "1", "3") if scale in (*checked, "1")}
+    columns: dict[str, Verdicts] = {
+        scale: checked.get(scale, ours) for scale in ("1/3", "1", "3") if scale in (*checked, "1")
+    }
     introduction = (
-        "Bayes factors depend on how wide the priors are. These are the leading answers, with their probabilities, "
-        "when the sd of every default or paper prior on a coefficient is divided or multiplied by 3."
+        "Bayes factors depend on how wide the priors are. These are the leading answers, with their "
+        "probabilities, when the sd of each default or paper prior on a coefficient is divided or "
+        "multiplied by 3."
     )
     return [introduction, sensitivity_table(columns), *notes], cautions

@@ -16,7 +16,8 @@ type Verdicts = dict[str, pd.Series]
 BEST, NONLINEAR, UNIT_ROOT = "best model", "nonlinear", "unit_root"
 _NO_UNIT_ROOT = ("no", "none")
 _LIKELY, _SURE = 0.75, 0.95
-_MOVED = 0.1  # a probability that moves less has not changed a verdict, even if it crosses a tie
+# How far a probability must move to change a verdict, if the leading answer changes and if it does not.
+_OVERTURNED, _SHAKEN = 0.1, 0.3
 
 
 def questions_of(hypotheses: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
@@ -88,7 +89,7 @@ def changes(ours: Verdicts, theirs: Verdicts, scale: str) -> Iterator[str]:
     """A sentence for each verdict that another scale of the prior overturns."""
     for name, before in ours.items():
         after = theirs[name]
-        if after.idxmax() != before.idxmax() and (after - before).abs().max() > _MOVED:
+        if (after - before).abs().max() > (_SHAKEN if after.idxmax() == before.idxmax() else _OVERTURNED):
             yield (
                 f"The verdict on “{name}” depends on the prior: it is {_leading(before)}, but "
                 f"{_leading(after)} with prior_scale times {scale}."
@@ -140,8 +141,8 @@ def answers(models: Mapping[str, Testimony], titles: Mapping[str, str]) -> dict[
     if NONLINEAR in verdicts:
         yes = verdicts[NONLINEAR]["yes"]
         found["Is it nonlinear?"] = [
-            f"{_hedged(yes)} From even odds, the probability that it is nonlinear, in its mean or its variance, "
-            f"is {chance(yes)}."
+            f"{_hedged(yes)} From even odds, the probability that it is nonlinear, in its mean or its "
+            f"variance, is {chance(yes)}."
         ]
     else:
         found["Is it nonlinear?"] = [

@@ -62,7 +62,7 @@ def _observations(label: str, fit: xr.DataTree, model: pm.Model | None) -> _Obse
     names = [variable.name for variable in model.root.observed_RVs if variable.name not in outside]
     if not names or "observed_data" not in fit.children or set(names) - set(fit["observed_data"].data_vars):
         raise ValueError(
-            f"The fit {label!r} lacks the observed data of its model, so there is no telling what it explains. "
+            f"The fit {label!r} lacks the observed data of its model, so what it explains is unknown. "
             "Give the likelihood as an observed variable, and pass the model that was sampled."
         )
     return _Observations(
@@ -78,8 +78,8 @@ def _check_same(observed: dict[str, _Observations]) -> None:
         if not own.ends_with(common):
             raise ValueError(
                 f"{label!r} and {shortest!r} do not model the same observations ({len(own.values):,} and "
-                f"{len(common.values):,} values, which differ), so their marginal likelihoods cannot be compared. "
-                "Fit both to the same series, over the same span and in the same units, with the same presample."
+                f"{len(common.values):,} values, which differ), so they cannot be compared. "
+                "Fit both to the same series, over the same span and in the same units."
             )
         if extra and own.spec is None:
             remedies.append(f"{label!r} without its first {extra} observations")
@@ -111,7 +111,7 @@ def comparison(found: Mapping[str, MarginalLikelihood], log_prior: Floats | floa
     """The table of `compare`, from each model's evidence."""
     logs, errors = np.array([(each.log, each.se) for each in found.values()]).T
     probability = softmax(logs + log_prior)
-    # The estimates are independent, and d probability[i] / d log[j] = probability[i] * ((i == j) - probability[j]).
+    # The estimates are independent, and d p[i] / d log[j] = p[i] * ((i == j) - p[j]).
     gradient = np.diag(probability) - np.outer(probability, probability)
     columns = {
         "log_marginal_likelihood": logs,
@@ -147,8 +147,8 @@ def compare(
     Returns
     -------
     DataFrame
-        By label, best first: ``log_marginal_likelihood`` with its Monte Carlo error ``se``, and ``probability``
-        with the error ``probability_se`` that follows.
+        By label, best first: ``log_marginal_likelihood`` with its Monte Carlo error ``se``, and
+        ``probability`` with the error ``probability_se`` that follows.
 
     Raises
     ------

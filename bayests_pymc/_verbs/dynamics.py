@@ -1,4 +1,4 @@
-"""What a fitted model does when left to itself: each regime's level, root and duration, and whether it explodes."""
+"""Each regime's level, root and duration, and whether the process explodes."""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ _FAR = 1e30  # likewise; beside this, intercepts, trends and thresholds are noth
 def _spaced(spec: Spec, draws: Floats) -> Floats:
     """Evenly spaced states: fewer where a pass over the series, or a polynomial's roots, is dear."""
     count = np.clip(2e7 / (len(spec.y) + spec.lookback**3), 40, 500)
-    return draws[np.linspace(0, len(draws) - 1, min(len(draws), int(count))).astype(int)]
+    return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(count))).astype(int)])
 
 
 def largest_root(slopes: Floats) -> float:
@@ -104,10 +104,11 @@ def _distances(spec: Spec, draws: Floats, shock: float, rng: np.random.Generator
 def explosive_probability(fitted: FittedModel, rng: np.random.Generator) -> float:
     """The share of draws, of any structure, under which the process runs away at a geometric rate.
 
-    It does if every regime has a root above 1, which for a linear model is the whole answer. Otherwise roots do
-    not settle it: such a regime may only hand the series to a stable one, and stable regimes can feed each
+    It does if every regime has a root above 1, which for a linear model is the whole answer. Otherwise roots
+    do not settle it: such a regime may only hand the series to a stable one, and stable regimes can feed each
     other. So the draw is simulated, and is explosive if it both strays far and, once far out, keeps growing.
-    A unit root or a trend does only the first, and a cycle that is unstable where it never goes only the second.
+    A unit root or a trend does only the first. A cycle that is unstable only where it never goes does only
+    the second.
     """
     spec = fitted.spec
     draws = np.ascontiguousarray(spec.complete_states(_spaced(spec, fitted.states), rng))

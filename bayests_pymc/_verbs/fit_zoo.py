@@ -31,7 +31,7 @@ type Factory = Callable[..., pm.Model]
 
 
 def _nonlinear(factory: Factory, *series: Series, **options: Any) -> pm.Model:
-    """A threshold model without the linear one, which stands beside it; with two regimes if three do not fit."""
+    """A threshold model of two or three regimes, or of two if three do not fit."""
     try:
         return factory(*series, regimes=range(2, 4), **options)
     except TooManyRegimes:
@@ -103,10 +103,10 @@ def fit_zoo(
     y : array-like
         The series.
     z : array-like, optional
-        An outside threshold variable, which adds "tar". Every family then keeps to the span that ``z`` covers.
+        An outside threshold variable, which adds "tar". All families then keep to the span of ``z``.
     families : list of str, optional
-        Some of "ar", "setar", "tar", "mtar", "edtar", "rcar" and "spline_ar". Here "setar" and "tar" have two or
-        three regimes, since "ar" is the model with one.
+        Some of "ar", "setar", "tar", "mtar", "edtar", "rcar" and "spline_ar". Here "setar" and "tar" have
+        two or three regimes, since "ar" is the model with one.
     draws : int
         For each of four chains.
     prior_scale : float
@@ -117,8 +117,8 @@ def fit_zoo(
     Returns
     -------
     dict
-        From label to fit, for `compare`, `forecast` and `report`, which reuse each fit's marginal likelihood. A
-        family that cannot be fitted raises a warning, and its reason is in the attribute ``failures``.
+        From label to fit, for `compare`, `forecast` and `report`, which reuse each fit's evidence.
+        A family that cannot be fitted raises a warning, and its reason is in the attribute ``failures``.
 
     Examples
     --------

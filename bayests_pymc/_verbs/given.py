@@ -68,8 +68,8 @@ def agreeing(fitted: FittedModel, structure: dict[str, Any]) -> Bools:
         asked = ", ".join(f"{name}={value!r}" for name, value in structure.items())
         best = structure_table(fitted, 1).iloc[0, :-2].to_dict()
         raise ValueError(
-            f"No draw has {asked}; the most probable structure is {structure_text(fitted, best)}. To estimate a "
-            "structure that the chains do not visit, fix it in the factory and fit that."
+            f"No draw has {asked}; the most probable structure is {structure_text(fitted, best)}. "
+            "To estimate one that the chains do not visit, fix it in the factory and fit that."
         )
     return agree
 
@@ -124,7 +124,7 @@ def conditional(fitted: FittedModel, chosen: Bools) -> xr.DataTree:
     fit, text = fitted.tree, structure_text(fitted, structure_of(fitted, chosen))
     if chosen.sum() < _FEWEST:
         raise ValueError(
-            f"Only {chosen.sum()} draws have {text or 'this structure'}, too few to summarise. Take more draws, "
+            f"Too few draws to summarise have {text or 'this structure'}: {chosen.sum()}. Take more, "
             "or fix the structure in the factory and fit that."
         )
     places, groups = _chains(chosen), {}
@@ -166,15 +166,15 @@ def given(
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
     **structure
         Values of the posterior's structural variables, such as ``n_regimes=2, order=(3, 1)``. A tuple has an
-        entry for each regime or side, and one number stands for them all. Pieces left out, or None, take their
-        most probable values given the rest.
+        entry for each regime or side, and one number stands for them all. Pieces left out, or None, take
+        their most probable values given the rest.
 
     Returns
     -------
     DataTree
-        Its attributes ``given`` and ``probability`` name the structure and give its share of the draws. Chains
-        are cut to the shortest, or pooled and recut if one has too few, so judge convergence on the whole fit.
-        It is for ArviZ: the other verbs take the whole fit.
+        Its attributes ``given`` and ``probability`` name the structure and give its share of the draws.
+        Chains are cut to the shortest, or pooled and recut if one has too few, so judge convergence on the
+        whole fit. It is for ArviZ: the other verbs take the whole fit.
 
     Examples
     --------

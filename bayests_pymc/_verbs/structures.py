@@ -22,7 +22,7 @@ def pieces(fitted: FittedModel) -> list[Parameter]:
 
 def codes_of(fitted: FittedModel, piece: Parameter) -> Ints:
     """A piece's value in each draw, (chain, draw, ...)."""
-    return np.nan_to_num(fitted.variable(piece.name).astype(float), nan=ABSENT).astype(np.int64)
+    return np.asarray(np.nan_to_num(fitted.variable(piece.name).astype(float), nan=ABSENT), np.int64)
 
 
 def _grouped(fitted: FittedModel, ignore: tuple[str, ...] = ()) -> tuple[Ints, Ints]:

@@ -42,7 +42,7 @@ class Summary:
     equation : list of str
         At the posterior medians.
     structures, marginals, inclusion : DataFrame
-        The probabilities of the best few structures, of each value of each piece, and of each lag of a subset.
+        The probabilities of the best few structures, of each piece's values, and of a subset's lags.
     hypotheses : DataFrame or str
         As from `hypotheses`, or the reason why there are none.
     notes : dict
@@ -109,7 +109,8 @@ def _estimate_blocks(found: Summary) -> Iterator[Block]:
     gaps = found.estimates.index.str.contains(r"_missing\[")
     yield found.estimates[~gaps]
     if gaps.any():
-        yield f"Left out: {gaps.sum():,} missing values, whose largest R-hat is {found.estimates['r_hat'][gaps].max():.2f}."
+        worst = found.estimates["r_hat"][gaps].max()
+        yield f"Left out: {gaps.sum():,} missing values, whose largest R-hat is {worst:.2f}."
 
 
 def sections(found: Summary) -> dict[str, list[Block]]:
@@ -141,7 +142,8 @@ def span_text(spec: Spec) -> str:
     gaps = int(np.isnan(modelled).sum())
     return (
         f"{len(modelled) - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
-        f"{calendar.text(spec.presample)} to {calendar.text(len(spec.y) - 1)}, after a presample of {spec.presample}"
+        f"{calendar.text(spec.presample)} to {calendar.text(len(spec.y) - 1)}, "
+        f"after a presample of {spec.presample}"
     )
 
 
