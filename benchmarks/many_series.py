@@ -63,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         print(
             f"after the first sixth, each takes {each['cpu']:.3f} CPU s and keeps {each['megabytes']:.3f} MB"
         )
-        print(f"the process ends at {table['megabytes'].iloc[-1]:.0f} MB")
+        sixths = np.array_split(table["megabytes"].to_numpy(), min(6, len(table)))
+        print("the most megabytes in each sixth:", *(f"{part.max():.0f}" for part in sixths))
 
 
 if __name__ == "__main__":

@@ -218,9 +218,13 @@ def finance(y: pd.Series, z: pd.Series, options: dict[str, Any]) -> None:
         return bts.sample(built, cores=1, **options)
 
     print(f"\n== BOVESPA on the Dow Jones: {len(y):,} returns ==")
-    regimes = draws_of(fit(model()), "n_regimes")
+    joint = fit(model())
+    regimes = draws_of(joint, "n_regimes")
     shares = {count: (float(count == 3), np.mean(regimes == count)) for count in REGIMES}
     show("Probability of each number of regimes", pd.DataFrame(shares, index=["paper", "ours"]))
+    posterior = joint["posterior"].to_dataset()
+    likeliest = posterior["threshold"].where(posterior["n_regimes"] == stats.mode(regimes).mode)
+    show("Mean thresholds of each chain, at the most probable number", likeliest.mean("draw").to_pandas(), 4)
 
     fits = {noise: fit(model(regimes=3, noise=noise)) for noise in BOVESPA_DIC}
     thresholds = estimates_of(fits["student-t"], list(BOVESPA_THRESHOLDS))
