@@ -20,8 +20,9 @@ def simulate_rcar(
 ) -> pd.Series:
     """A series from a random-coefficient autoregression; by default Wang and Ghosh's first case.
 
-    ``y[t] = intercept + sum(b[t, i] * y[t-i]) + sigma * e[t]``, with ``b`` and ``e`` normal. As in their paper it
-    starts from zeros, with no burn-in, since a series with a unit root may have no stationary law to settle to.
+    ``y[t] = intercept + sum(b[t, i] * y[t-i]) + sigma * e[t]``, with ``b`` and ``e`` normal. As in their
+    paper it starts from zeros, with no burn-in, since a series with a unit root may have no stationary law to
+    settle to.
 
     Parameters
     ----------

@@ -1,9 +1,9 @@
 """``eta``, the spectral radius of the second-moment recursion.
 
-The variance is finite when the mean recursion is stable and ``sum(phi_variance)`` is less than the innovations' share
-of its variance, which is the product of one less each squared partial autocorrelation. Dividing lag ``i``'s phi by
-``x ** (i / 2)`` and its phi_variance by ``x ** i`` divides eta by ``x``, so bisection on that test finds eta, with no
-matrix of (lag ** 4) numbers.
+The variance is finite when the mean recursion is stable and ``sum(phi_variance)`` is less than the
+innovations' share of its variance, which is the product of one less each squared partial autocorrelation.
+Dividing lag ``i``'s phi by ``x ** (i / 2)`` and its phi_variance by ``x ** i`` divides eta by ``x``, so
+bisection on that test finds eta, with no matrix of (lag ** 4) numbers.
 """
 
 import math

@@ -57,11 +57,11 @@ def rcar(
     presample: int | None = None,
     name: str | None = None,
 ) -> pm.Model:
-    """An autoregression whose coefficients are drawn afresh at each step, so that large values come in bursts.
+    """An autoregression whose coefficients are drawn afresh at each step, which makes it bursty.
 
-    ``y[t] = intercept + sum(b[t, i] * y[t-i]) + sigma * e[t]``, where ``b[t, i]`` is normal with mean ``phi[i]``
-    and variance ``phi_variance[i]``. The variance of ``y`` is finite when ``eta`` is below 1; at order 1 that is
-    ``phi**2 + phi_variance``.
+    ``y[t] = intercept + sum(b[t, i] * y[t-i]) + sigma * e[t]``, where ``b[t, i]`` is normal with mean
+    ``phi[i]`` and variance ``phi_variance[i]``. The variance of ``y`` is finite when ``eta`` is below 1; at
+    order 1 that is ``phi**2 + phi_variance``.
 
     Parameters
     ----------
@@ -73,11 +73,11 @@ def rcar(
     unit_root : float, optional
         The prior probability that ``eta`` is exactly 1. It is otherwise uniform on (0, 1).
     trend : bool
-        Whether ``y - intercept - slope * t`` follows the model, with no intercept of its own. Any ``season`` and
-        ``exog`` are then part of that line too.
+        Whether ``y - intercept - slope * t`` follows the model, with no intercept of its own. Any ``season``
+        and ``exog`` are then part of that line too.
     priors : dict or "paper", optional
-        As in `ar`. At order 1 a prior on ``eta`` may replace those on ``phi`` and ``phi_variance``: ``phi**2`` is
-        then uniform below ``eta``, as it is with ``unit_root``.
+        As in `ar`. At order 1 a prior on ``eta`` may replace those on ``phi`` and ``phi_variance``:
+        ``phi**2`` is then uniform below ``eta``, as it is with ``unit_root``.
     intercept, season, exog, prior_scale, presample, name
         As in `ar`.
 
@@ -91,7 +91,8 @@ def rcar(
     options, series = _options(order, lags, unit_root, priors), as_series(y)
     for at in np.flatnonzero(np.abs(series.values) > LARGEST)[:1]:
         raise ValueError(
-            f"y is {series.values[at]:.3g} at {series.calendar.text(at)}, past the limit of {LARGEST:g}. Rescale it."
+            f"y is {series.values[at]:.3g} at {series.calendar.text(at)}, past the limit of {LARGEST:g}. "
+            "Rescale it."
         )
     inputs = common_inputs(
         y,

@@ -32,7 +32,7 @@ def unit_root(spec: "RandomCoefficientSpec", fitted: "FittedModel", rng: np.rand
 def stationarity(
     spec: "RandomCoefficientSpec", fitted: "FittedModel", rng: np.random.Generator
 ) -> list[Question]:
-    """From the share of stationary draws, or by integrating over the rarer side. Empty if the priors decide it."""
+    """From the share of draws, or by integrating over the rarer side. Empty if the priors decide it."""
     prior, yes = prior_stationary(spec), fitted.variable("eta") < 1
     if not 0 < prior < 1:
         return []
@@ -47,5 +47,5 @@ def stationarity(
 
 
 def randomness(spec: "RandomCoefficientSpec", fitted: "FittedModel", rng: np.random.Generator) -> Question:
-    """Against the autoregression with the same priors. The prior has no density at 0 for a Savage-Dickey ratio."""
+    """Against the autoregression with the same priors; no Savage-Dickey ratio exists."""
     return between_models("random_coefficient", RANDOM, 0.5, fitted, None, spec.constant_variant(), rng)

@@ -47,7 +47,7 @@ def evidence(rows: Rows, given: Candidate, prior: Floats) -> float:
 def _propose_lags(
     structure: Structure, prior: State, order: int, new: Candidate, rng: np.random.Generator
 ) -> tuple[int, float]:
-    """Change the order, or one or two of the lags ``included``, symmetrically. Returns it and the log prior ratio."""
+    """A symmetric change of the order or of one or two lags. Returns the order and the log prior ratio."""
     orders, ratio, proposed = structure.orders, 0.0, order
     if len(orders) > 1 and (len(structure.optional) == 0 or rng.random() < 0.5):
         at = 0
@@ -118,7 +118,7 @@ def draw_lags(model: Model, state: State, prior: State, rng: np.random.Generator
     structure, rows = model.structure, prior.coef[len(prior.coef) + 1 - len(model.rows.columns) :]
     old, order = candidate(model, state), int(state.order[0])
     current = evidence(model.rows, old, rows)
-    attempts = 4 * (len(structure.orders) > 1) + 2 * len(structure.optional)
+    attempts = 4 * (len(structure.orders) > 1) + 5 * len(structure.optional)
     new = candidate(model, state) if attempts else old
     for _ in range(attempts):
         for i in range(len(old.included)):

@@ -16,7 +16,7 @@ _CALM_ROWS = 12
 
 
 class Eta(Parameter):
-    """``eta`` under the mixture. Where its raw value is not ``used`` there is a unit root, and users see 1."""
+    """``eta`` under the mixture. At a unit root its raw value is not ``used``, and users see 1."""
 
     def public(self, raw: Tensor, values: Values, xp: Any) -> Tensor:
         assert self.used is not None
@@ -25,7 +25,7 @@ class Eta(Parameter):
 
 @dataclass(frozen=True)
 class SignedRoot(Prior):
-    """``phi`` when its square is uniform below ``eta`` and either sign is as likely: its density is |phi| / eta."""
+    """``phi`` when its square is uniform below ``eta`` and its sign even: the density is |phi| / eta."""
 
     most: float | None  # the largest eta can be
 
@@ -66,7 +66,8 @@ class SignedRoot(Prior):
 def calm_scales(y: Floats, usual: Scales) -> Scales:
     """The ``usual`` scales, unless bursts have set them; then those of the series where it is nearest 0.
 
-    ``sigma`` and the intercept show only there, and a burst can be larger by any number of orders of magnitude.
+    ``sigma`` and the intercept show only there, and a burst can be larger by any number of orders of
+    magnitude.
     """
     steps = np.abs(np.diff(y))
     before, steps = np.abs(y[:-1][~np.isnan(steps)]), steps[~np.isnan(steps)]
@@ -75,13 +76,15 @@ def calm_scales(y: Floats, usual: Scales) -> Scales:
     bulk = float(np.nanmedian(np.abs(y - np.nanmedian(y))))
     if not local > 0 or not (usual.noise > 5 * local or usual.spread > 30 * max(bulk, local)):
         return usual
-    noise = min(usual.noise, local)
+    # An explosive series leaves 0 so fast that even some of these rows are bursts.
+    noise = min(usual.noise, local, float(np.quantile(steps[calm], 0.25)) / 0.32 or local)
     return Scales(0.0, 10 * float(np.hypot(noise, before[calm].mean())), noise)
 
 
 def typical_square(series: Floats) -> float:
-    """The median of the squares, or their mean where most are 0."""
-    return float(np.nanmedian(series**2) or np.nanmean(series**2))
+    """The mean of the squares, with bursts cut down to ten times their median."""
+    squares = series**2
+    return float(np.nanmean(np.minimum(squares, 10 * np.nanmedian(squares) or np.inf)))
 
 
 def phi_variance_prior(noise: float, typical: float) -> InverseGamma:

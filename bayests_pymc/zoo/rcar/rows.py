@@ -151,7 +151,7 @@ def log_likelihoods(model: Model, cursor: Cursor, draws: Floats, out: Floats) ->
 
 @leaf
 def weigh(rows: Rows, variances: Floats, used: Floats, work: Floats) -> float:
-    """Fill ``work`` for the shared regression kernels; return the part of the log likelihood that they leave out."""
+    """Fill ``work`` for the regression kernels; return the part of the log likelihood that they omit."""
     add_up(rows, variances, -1)
     weights, first = rows.spread, len(work) - 1 - len(used)
     logs = sums(weights, 1.0, weights, 0.0, weights)[0]

@@ -1,6 +1,5 @@
 """The random-coefficient AR, with its prior either on ``phi`` and ``phi_variance`` or on ``eta``."""
 
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,15 +65,16 @@ class RandomCoefficientSpec(Spec):
         size = 8 * len(self.y) * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
         if size > MOST_BYTES:
             raise ValueError(
-                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors, on {len(self.y):,} values, need "
-                f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Ask for fewer."
+                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors, on {len(self.y):,} values, "
+                f"need {size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Ask for fewer."
             )
         start, exog = self.presample - self.lookback, self.inputs.arrays.get("exog")
         if self.trend and exog is not None:
             for row, column in np.argwhere(np.isnan(exog[start : self.presample]))[:1]:
                 raise ValueError(
-                    f"exog {self.options['exog'][column]!r} has no value at {self.series.calendar.text(start + row)}. "
-                    "With trend=True the lags are taken about the regressors, so fill it in, or raise presample."
+                    f"exog {self.options['exog'][column]!r} has no value at "
+                    f"{self.series.calendar.text(start + row)}. With trend=True the lags are taken about the "
+                    "regressors, so fill it in, or raise presample."
                 )
 
     def _declare_eta(self) -> Prior:
@@ -86,8 +86,9 @@ class RandomCoefficientSpec(Spec):
         self.add("unit_root", self.slots.unit_root[0], (), Categorical([1 - chance, chance]), settable=False)
         eta = self.add("eta", slot, (), Fixed(1.0) if chance == 1 else Uniform(0.0, 1.0), within=(0, 1))
         if 0 < chance < 1:
-            traits = {field.name: getattr(eta, field.name) for field in fields(eta)}
-            self.parameters["eta"] = Eta(**traits | {"used": lambda values: values["unit_root"] < 1})
+            self.parameters["eta"] = Eta(
+                "eta", eta.slots, (), eta.prior, eta.origin, used=lambda values: values["unit_root"] < 1
+            )
         return SignedRoot(1.0)
 
     def _declare_coefficients(self, terms: list[regression.Term], used: Mask | None, random: Prior) -> None:
@@ -97,12 +98,12 @@ class RandomCoefficientSpec(Spec):
             self.options["unit_root"] is not None,
         )
         anchors = np.full(len(self.lags), 0.0 if self.trend else self.scales.center)
-        priors = (self._declare_eta(), None) if self.on_eta else (Normal(0.0, 1.0), vague)
+        default, paper = (self._declare_eta(), None) if self.on_eta else (Normal(0.0, 1.0), vague)
         self.anchors = regression.add_coefficients(
             self,
             self.slots.coef,
             (),
-            [*terms, regression.Term("phi", "lag", anchors, *priors, used)],
+            [*terms, regression.Term("phi", "lag", anchors, default, paper, used)],
             level=self.scales.center,
             paper=Normal(0.0, np.sqrt(10)) if mixture else vague,
         )
@@ -174,7 +175,9 @@ class RandomCoefficientSpec(Spec):
             np.zeros(len(self.y)),
             np.zeros((width, n)),
             np.ones((1 + count, n)),
-            *np.zeros((3, n)),
+            np.zeros(n),
+            np.zeros(n),
+            np.zeros(n),
             np.zeros(1, bool),
         )
         return Model(
@@ -231,7 +234,7 @@ class RandomCoefficientSpec(Spec):
         return {"Unit-root tests": results.verdicts(self, fitted)}
 
     def replicate_variance(self, states: Floats, variance: Floats, error: Floats) -> tuple[Floats, Floats]:
-        # Given b a replicate has the noise's variance. Its mean takes up the share of the error that b explains,
-        # and is itself uncertain, by the variance of b's part given the error.
+        # Given b a replicate has the noise's variance. Its mean takes up the share of the error that b
+        # explains, and is itself uncertain, by the variance of b's part given the error.
         noise = states[:, self.slots.variances[:1]]
         return noise * (2 - noise / variance), error * noise / variance

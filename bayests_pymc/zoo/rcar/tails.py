@@ -1,6 +1,7 @@
-"""The prior probability that eta < 1, and the posterior probability of a side of 1 that few draws reach, or none."""
+"""The prior probability that eta < 1, and the posterior one of a side of 1 that the draws hardly reach."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,8 +36,8 @@ def prior_stationary(spec: "RandomCoefficientSpec") -> float:
     random = spec.parameters["eta" if spec.on_eta else "phi_variance"]
     if unknown := [p.name for p in (random, spec.parameters["phi"]) if not p.prior.elementwise]:
         raise ValueError(
-            f"The prior probability that eta < 1 depends on the prior on {' and '.join(unknown)}, which has no "
-            'constant parameters to work it out from. (fit.posterior["eta"] < 1).mean() is the posterior one.'
+            f"The prior probability that eta < 1 depends on the prior on {' and '.join(unknown)}, which "
+            'has no constant parameters. (fit.posterior["eta"] < 1).mean() is the posterior one.'
         )
     if spec.on_eta:
         if isinstance(random.prior, Foreign):
@@ -109,9 +110,9 @@ class _Chart:
     def one_side(self, points: Floats, sign: int) -> Floats:
         """A density on the whole space whose integral is that of `log_density` where log(eta) has this sign.
 
-        Multiplying each phi by ``s ** lag`` and each phi_variance by its square multiplies eta by ``s ** 2``. Each
-        point is carried along that path, to a log(eta) that is exponential in its own. The thin layer of mass
-        against eta = 1 is so unrolled into a smooth hill.
+        Multiplying each phi by ``s ** lag`` and each phi_variance by its square multiplies eta by ``s ** 2``.
+        Each point is carried along that path, to a log(eta) that is exponential in its own. The thin layer of
+        mass against eta = 1 is so unrolled into a smooth hill.
         """
         count, before = len(self.lags), self._log_eta(points)
         standard = (before - self.middle) / self.width
@@ -130,7 +131,7 @@ def _effective(logs: Floats) -> float:
 def _log_integral(
     density: Callable[[Floats], Floats], near: Floats, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The log integral and its error, by importance sampling from a Student-t that is tempered towards the density."""
+    """The log integral and its error, by importance sampling from a Student-t tempered towards it."""
     size, mean, scale = max(600, 60 * near.shape[1]), near.mean(axis=0), near.std(axis=0)
     standard = stats.multivariate_t(np.zeros(len(mean)), df=_FREEDOM)
     root = scale[:, None] * np.linalg.cholesky(np.corrcoef(near.T) + 1e-6 * np.eye(len(mean)))
@@ -170,7 +171,7 @@ def _log_integral(
 def rare_log_probability(
     spec: "RandomCoefficientSpec", fitted: "FittedModel", stationary: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The log posterior probability of one side of eta = 1, given the most probable sets of lags; and its error."""
+    """The log posterior probability of a side of eta = 1, given the likeliest lags; and its error."""
     if unknown := [p.name for p in spec.sampled if not p.prior.elementwise]:
         raise ValueError(
             f"The prior on {', '.join(unknown)} is known only to the PyMC model. Use a named family."
@@ -185,7 +186,7 @@ def rare_log_probability(
             errors.append(counts[i] ** -0.5)
         elif counts[i] >= 3 * (len(slots.coef) + patterns[i].sum() + 1):
             chart = _Chart(spec, draws[which.ravel() == i], patterns[i], rng)
-            side = _log_integral(lambda x, c=chart: c.one_side(x, -1 if stationary else 1), chart.points, rng)  # type: ignore[misc]
+            side = _log_integral(partial(chart.one_side, sign=-1 if stationary else 1), chart.points, rng)
             whole = _log_integral(chart.log_density, chart.points, rng)
             logs.append(np.log(counts[i]) + side[0] - whole[0])
             errors.append(np.sqrt(side[1] ** 2 + whole[1] ** 2 + 1 / counts[i] - 1 / len(draws)))
@@ -198,7 +199,5 @@ def rare_log_probability(
         )
     error = float(np.linalg.norm(softmax(logs) * errors))
     if error > 0.5:
-        warn(
-            "The Bayes factor for stationarity is far in the tail and imprecise. Trust its sign, not its size."
-        )
+        warn("The Bayes factor for stationarity is imprecise. Trust its sign, not its size.")
     return float(logsumexp(logs) - np.log(covered)), error

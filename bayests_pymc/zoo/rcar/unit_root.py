@@ -1,7 +1,7 @@
-"""``unit_root``, ``eta`` and ``phi`` where the prior is on ``eta``, with the other coefficients integrated out.
+"""``unit_root``, ``eta`` and ``phi`` under a prior on ``eta``, with the other coefficients integrated out.
 
-With ``v`` for phi_variance, the prior density of (phi, v) off the unit root is ``p(eta) * |phi| / eta``. On it, phi
-has density ``|phi|``, which makes ``v`` uniform and leaves the two signs even.
+With ``v`` for phi_variance, the prior density of (phi, v) off the unit root is ``p(eta) * |phi| / eta``. On
+it, phi has density ``|phi|``, which makes ``v`` uniform and leaves the two signs even.
 """
 
 import math
@@ -61,8 +61,8 @@ def _draw_given_variance(
 ) -> None:
     """The unit root and phi given v, when the likelihood is normal in phi.
 
-    The proposal is that likelihood on the two points with a unit root and on the interval without. Only the slow
-    variation of the prior over the interval is left for Metropolis to correct.
+    The proposal is that likelihood on the two points with a unit root and on the interval without. Only the
+    slow variation of the prior over the interval is left for Metropolis to correct.
     """
     given, v = circle.given, state.variances[1]
     given.variances[1] = v

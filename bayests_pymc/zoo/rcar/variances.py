@@ -1,8 +1,9 @@
 """The variances given the coefficients.
 
-The data pin down a typical row's total variance far better than how it is shared between the noise and the lags,
-the more so the further the series is from 0. So the moves are on each term's share of a fixed total, and then on
-the total, which takes a single pass. Both are shifts in the logs of the variances, with Jacobian 1.
+The data pin down a typical row's total variance far better than how it is shared between the noise and the
+lags, the more so the further the series is from 0. So the moves are on each term's share of a fixed total,
+and then on the total, which takes a single pass. Both are shifts in the logs of the variances, with Jacobian
+1.
 """
 
 import math
@@ -59,7 +60,7 @@ def _log_density(shift: _Shift, x: float) -> float:
     own = _factor(shift, shift.term, x) / noise * variances[shift.term] / variances[0]
     others = _factor(shift, -1, x) / noise
     logs, squares = sums(rows.spread, others, rows.squares[shift.term], own, rows.errors)
-    return total - 0.5 * (logs + len(rows.errors) * math.log(noise) + squares / (noise * variances[0]))
+    return float(total - 0.5 * (logs + len(rows.errors) * math.log(noise) + squares / (noise * variances[0])))
 
 
 @implements(density, _Shift)
