@@ -92,12 +92,14 @@ def line(ax: "Axes", x: Array, values: Floats, **style: Any) -> None:
     seen = np.pad(~np.isnan(values[kept]), 1)
     alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
     dots = {"marker": ".", "markersize": 3, "markevery": list(alone)} if alone.any() else {}
-    ax.plot(x[kept], values[kept], **({"color": INK, "linewidth": 1.0} | dots | style))
+    defaults: dict[str, Any] = {"color": INK, "linewidth": 1.0, **dots}
+    ax.plot(x[kept], values[kept], **(defaults | style))
 
 
 def band(ax: "Axes", x: Array, low: Any, high: Any, **style: Any) -> None:
     """Shade an interval."""
-    ax.fill_between(x, low, high, **({"color": ACCENT, "alpha": 0.2, "linewidth": 0} | style))
+    defaults: dict[str, Any] = {"color": ACCENT, "alpha": 0.2, "linewidth": 0}
+    ax.fill_between(x, low, high, **(defaults | style))
 
 
 def legend(ax: "Axes", **options: Any) -> None:

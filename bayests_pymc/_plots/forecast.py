@@ -1,7 +1,7 @@
 """`plot_forecast`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pymc as pm
@@ -52,7 +52,10 @@ def plot_forecast(
     ci_prob, steps = probability(ci_prob), integer(steps, "steps", 1)
     history = max(5 * steps, 50) if history is None else integer(history, "history", 1)
     future = forecast(fit, steps, z=z, exog=exog, model=model, name=name, random_seed=random_seed)
-    fitted = next(iter(open_fits(fit, model, name).values())) if several(fit) else open_fit(fit, model, name)
+    if several(fit):
+        fitted = next(iter(open_fits(fit, model, name).values()))
+    else:
+        fitted = open_fit(cast(xr.DataTree, fit), model, name)
     series, ax = fitted.spec.series, panel(ax)
     past = series.values[-history:]
     times = time_axis(ax, series.calendar, len(series) - len(past), len(series) + steps)

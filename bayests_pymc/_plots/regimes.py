@@ -39,7 +39,8 @@ def plot_regimes(
     fitted = open_fit(fit, model, name)
     spec, table, ax = fitted.spec, fitted_table(fitted), panel(ax)
     times = time_axis(ax, spec.series.calendar, 0, len(spec.y))
-    line(ax, times, spec.y, zorder=3)
+    # A long series is a solid mass of ink, which the regimes must show through.
+    line(ax, times, spec.y, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
     # On a long series each stripe stands for several times.
     starts = np.arange(spec.presample, len(times), -(-len(times) // _MOST_STRIPES))
     halfway = times[:-1] + (times[1:] - times[:-1]) / 2

@@ -39,9 +39,10 @@ def open_fits(fits: Mapping[str, Any], models: Any, name: str | None) -> dict[st
             "With a dict of fits, model must be a dict with the same labels, and name is not used."
         )
     opened = {label: open_fit(fit, (models or {}).get(label)) for label, fit in fits.items()}
+    times = {label: _future_times(each, 2).astype(str) for label, each in opened.items()}
     first, *others = opened
     for label in others:
-        if not np.array_equal(*(_future_times(opened[each], 2).astype(str) for each in (first, label))):
+        if not np.array_equal(times[first], times[label]):
             raise ValueError(
                 f"The series of {first!r} and {label!r} have different dates. Fit both to one series."
             )
