@@ -20,6 +20,10 @@ from .places import Place, at_quantiles, candidates_of, place_of
 _BATCH = (
     200  # rows of a regime that are multiplied at once: enough for vector units, few enough for the cache
 )
+_MOST_ROUNDS = 15
+# Of an observation, to a variance's proposal. The regimes compete for the coefficients, so each variance is
+# less certain than it would be were they known.
+_WORTH = 0.8
 
 
 class Sums(NamedTuple):
@@ -134,7 +138,7 @@ def log_evidence(model: Model, prior: State, included: Floats, sums: Sums) -> fl
 
 @leaf
 def fit_variances(model: Model, state: State, prior: State, sums: Sums) -> None:
-    """Fill ``proposal``, and ``variance`` with its centre, by two rounds of weighted regression.
+    """Fill ``proposal``, and ``variance`` with its centre, by reweighting the regression until it settles.
 
     The result depends on the place alone, and on any variance that is known.
     """
@@ -144,7 +148,9 @@ def fit_variances(model: Model, state: State, prior: State, sums: Sums) -> None:
             model.regression.pilot if prior.variance[group, FREE] else state.variance[group]
         )
         total += sums.counts[group]
-    for _ in range(2):
+    worth = _WORTH if groups > 1 else 1.0
+    for _ in range(_MOST_ROUNDS):
+        settled = True
         _pool(sums.grams, sums.variance, sums.pooled)
         spent, _squares = pilot_fit(
             sums.pooled, prior.coef, model.regression.selection, 1.0, sums.work, sums.coef
@@ -153,9 +159,12 @@ def fit_variances(model: Model, state: State, prior: State, sums: Sums) -> None:
             if prior.variance[group, FREE]:
                 freedom = sums.counts[group] * (1 - spent / total)
                 squares = squares_at(sums.grams[group], sums.coef)
-                shape, scale = variance_proposal(prior.variance[group], freedom, squares)
+                shape, scale = variance_proposal(prior.variance[group], worth * freedom, worth * squares)
                 sums.proposal[group, 0], sums.proposal[group, 1] = shape, scale
+                settled &= abs(scale / shape / sums.variance[group] - 1) < 0.25 / math.sqrt(shape + 1)
                 sums.variance[group] = scale / shape
+        if settled:
+            break
 
 
 @leaf
@@ -167,9 +176,9 @@ def propose_variances(prior: State, sums: Sums, rng: np.random.Generator) -> Non
 
 
 @leaf
-def log_weight(model: Model, state: State, prior: State, sums: Sums) -> float:
-    """`log_evidence` times the variances' prior over their proposal: it estimates the place's likelihood."""
-    total = log_evidence(model, prior, state.included, sums)
+def log_variance_ratio(prior: State, sums: Sums) -> float:
+    """The variances' prior over their proposal. Times `log_evidence`, it estimates the place's likelihood."""
+    total = 0.0
     for group in range(len(sums.counts)):
         if prior.variance[group, FREE]:
             variance = sums.variance[group]
@@ -186,7 +195,7 @@ def survey(model: Model, state: State, prior: State, path: Floats, points: Float
         place = at_quantiles(model, state, int(points[i, 0]), points[i, 1], points[i, 2])
         gather(model, path, place, sums)
         fit_variances(model, state, prior, sums)
-        out[i] = log_weight(model, state, prior, sums)
+        out[i] = log_evidence(model, prior, state.included, sums) + log_variance_ratio(prior, sums)
 
 
 @implements(family.collapsed, Model, allocates=True)

@@ -1,7 +1,7 @@
 """Moving windows, delays, thresholds and variances together, with coefficients and order integrated out.
 
-Every move proposes a place, and then variances that suit it. Acceptance ratios are written in the thresholds'
-prior quantiles, where the prior is that of the structure alone.
+A jump or a swap proposes a place, and then variances that suit it. A shift keeps the variances. Acceptance
+ratios are written in the thresholds' prior quantiles, where the prior is that of the structure alone.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from ..._kernels.jit import leaf
 from ..._kernels.scalar import accept, count_up_to, pick
 from ..._types import Floats
-from .collapse import Sums, fit_variances, gather, log_weight, propose_variances
+from .collapse import Sums, fit_variances, gather, log_evidence, log_variance_ratio, propose_variances
 from .layout import Jumps, Model, State
 from .places import Place, allowed, at_quantiles, at_thresholds, candidates_of, move_to, place_of
 
@@ -72,6 +72,12 @@ def _swap(model: Model, state: State, place: Place, rng: np.random.Generator) ->
 
 
 @leaf
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@leaf
 def draw_structure(
     model: Model, state: State, prior: State, path: Floats, sums: Sums, spare: Sums, rng: np.random.Generator
 ) -> bool:
@@ -82,14 +88,15 @@ def draw_structure(
     place, log_prior, swapped = place_of(model, state), model.structures.log_prior, False
     gather(model, path, place, sums)
     fit_variances(model, state, prior, sums)
-    for group in range(len(state.variance)):
-        sums.variance[group] = state.variance[group]
-    current = log_weight(model, state, prior, sums) + log_prior[place.structure]
+    _copy(state.variance, sums.variance)
+    current = log_evidence(model, prior, state.included, sums) + log_prior[place.structure]
+    correction = log_variance_ratio(prior, sums)
     for _ in range(model.moves):
         kind, lost = rng.random(), not (allowed(model, place) and math.isfinite(current))
+        shifts = _JUMP <= kind < _JUMP + _SHIFT and len(model.ladders.ends) > 0 and not lost
         if kind < _JUMP or lost:
             new, log_ratio = _jump(model, state, place, rng)
-        elif kind < _JUMP + _SHIFT and len(model.ladders.ends):
+        elif shifts:
             new, log_ratio = _shift(model, place, rng)
         else:
             new, log_ratio = _swap(model, state, place, rng)
@@ -98,11 +105,14 @@ def draw_structure(
         trial = sums if swapped else spare
         gather(model, path, new, trial)
         fit_variances(model, state, prior, trial)
-        propose_variances(prior, trial, rng)
-        proposed = log_weight(model, state, prior, trial) + log_prior[new.structure]
+        if shifts:
+            _copy(state.variance, trial.variance)
+        else:
+            propose_variances(prior, trial, rng)
+            log_ratio += log_variance_ratio(prior, trial) - correction
+        proposed = log_evidence(model, prior, state.included, trial) + log_prior[new.structure]
         if lost or accept(proposed - current + log_ratio, rng):
-            place, current, swapped = new, proposed, not swapped
+            place, current, correction, swapped = new, proposed, log_variance_ratio(prior, trial), not swapped
             move_to(model, state, place)
-            for group in range(len(state.variance)):
-                state.variance[group] = trial.variance[group]
+            _copy(trial.variance, state.variance)
     return swapped
