@@ -14,7 +14,7 @@ from bayests_pymc._kernels.jit import call
 from bayests_pymc._model import states
 from bayests_pymc._verbs.fitted_model import open_fit
 from bayests_pymc.zoo.mtar import hypotheses, ladder
-from bayests_pymc.zoo.mtar.law import PAIRS
+from bayests_pymc.zoo.mtar.law import PAIRS, SWAPS
 from tests.proof import SIGMAS, assert_density_agrees, assert_joint_distribution, assert_mean, spec_of, tight
 
 RNG = np.random.default_rng(7)
@@ -189,13 +189,13 @@ def test_tail_with_many_gaps_is_a_ratio_of_evidence():
     assert abs(found - (one.log - other.log)) < SIGMAS * error < 1
 
 
-def test_exact_pairs_agree_with_the_shared_kernel():
-    """With unlike regimes, and gaps alone, in pairs, in an odd run, in the presample and near the end."""
-    spec = spec_of(bts.mtar(gappy(np.r_[Y, X[:5]], 1, 3, 4, 7, 9, 10, 11, 14, 15, 23), lags=[1, 3]))
+def test_own_moves_of_gaps_agree_with_the_shared_kernel():
+    """With unlike regimes, and gaps alone, in pairs, in a long run, in the presample and near the end."""
+    spec = spec_of(bts.mtar(gappy(np.r_[Y, X[:9]], 1, 3, 4, 7, *range(9, 14), 16, 17, 27), lags=[1, 3]))
     cursor, chains = states.cursor(spec), np.empty((2, 20_000, spec.size))
     cursor.state.coef[:], cursor.state.variance[:] = [[0.8, -0.3, 0.5, -0.3], [-0.6, -0.9, -0.4, 0.4]], 0.7
-    for block, chain in zip((PAIRS, GAPS), chains, strict=True):
-        call(run, spec.kernel_model, cursor, np.array([block] * 2), chain, np.random.default_rng(1))
+    for blocks, chain in zip(([PAIRS, SWAPS], [GAPS, GAPS]), chains, strict=True):
+        call(run, spec.kernel_model, cursor, np.array(blocks), chain, np.random.default_rng(1))
     ours, shared = chains[..., spec.slots.y_missing]
     for power in (1, 2):
         for gap, difference in enumerate((ours**power - shared**power).T):
@@ -210,7 +210,7 @@ def all_moving(model):
 @pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "exog": X}])
 def test_joint_distribution(options):
     sds = {"intercept": 0.5, "rho": 0.1, "phi": 0.25} | ({"beta": 0.4} if "exog" in options else {})
-    model = bts.mtar(gappy(Y, 1, 5, 6, 8, 9, 10), priors=tight(**sds), **options)
+    model = bts.mtar(gappy(Y, 1, 5, 8, 9, 10, 11), priors=tight(**sds), **options)
     assert_joint_distribution(model, sweeps=8000, loosen=all_moving)
 
 

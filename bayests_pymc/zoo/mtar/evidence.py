@@ -123,7 +123,7 @@ class Restricted:
 
     def sample(self, starts: Floats, count: int, rng: np.random.Generator) -> Floats:
         """A chain from each start, (chain, draw, size), after a warm-up."""
-        blocks = np.array([*self.spec.blocks, *[GAPS] * (len(self.spec.gaps) > 0 and self.spec.shared_gaps)])
+        blocks = np.array([*self.spec.sweep, *[GAPS] * self.spec.shared_gaps])
         chains = np.empty((len(starts), count, self.spec.size))
         for start, chain in zip(starts, chains, strict=True):
             self.cursor.buffer[:] = start

@@ -9,7 +9,7 @@ from ..._kernels.jit import implements, inlined
 from ..._types import Floats, Ints
 
 FALLING, RISING = 0, 1
-PARAMETERS, PAIRS = 0, 1  # the blocks
+PARAMETERS, PAIRS, SWAPS = range(3)  # the blocks
 
 
 class State(NamedTuple):

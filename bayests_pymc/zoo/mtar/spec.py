@@ -13,20 +13,21 @@ from ..._model.spec import Spec
 from ..._types import Floats, Ints, Tensor
 from . import hypotheses, text
 from .evidence import exact_log_evidence
-from .law import FALLING, PAIRS, PARAMETERS, RISING, Model, State
+from .law import FALLING, PAIRS, PARAMETERS, RISING, SWAPS, Model, State
 from .paper import paper_priors
 
 if TYPE_CHECKING:
     from ..._verbs.fitted_model import FittedModel
 
 RHO_SD = 0.5  # a random walk is at the centre of the prior, and white noise two sds from it
-SWEEPS = 4  # for each draw, where unknown or longer lags tie the gaps to the order and to each other
+SWEEPS = 4  # for each draw, where long runs, or unknown or longer lags, make the gaps slow to mix
 
 
 class MomentumSpec(Spec):
     family = "mtar"
     title = "MTAR"
     regimes = ("falling", "rising")
+    sweep: tuple[int, ...]  # each of the blocks once
 
     def declare(self) -> None:
         options, lags = self.options, len(self.options["lags"])
@@ -49,10 +50,13 @@ class MomentumSpec(Spec):
         self.add_variance(self.slots.variance[0], (), paper=paper.get("variance"))
         self.coefficients = ("intercept", *(term.name for term in terms))
         if len(self.gaps):
-            self.blocks = (PARAMETERS, PAIRS) * (1 if used is None and self.lookback == 2 else SWEEPS)
             self.shared_gaps = bool(np.diff(self.data.runs).max() > 2)
+            self.sweep = (PARAMETERS, PAIRS, SWAPS) if self.shared_gaps else (PARAMETERS, PAIRS)
+            quick = used is None and self.lookback == 2 and not self.shared_gaps
+            self.blocks = self.sweep * (1 if quick else SWEEPS)
         else:
-            self.blocks, self.collapses = (PARAMETERS,), ("order", *self.coefficients)
+            self.shared_gaps, self.collapses = False, ("order", *self.coefficients)
+            self.blocks = self.sweep = (PARAMETERS,)
 
     def _lagged(self, y: Tensor, lags: Tensor) -> Tensor:
         return regression.lagged(y, lags, self.presample, len(self.y))

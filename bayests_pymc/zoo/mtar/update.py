@@ -25,8 +25,9 @@ from ..._kernels.regression import (
 )
 from ..._kernels.scalar import log_add, pick, slice_sample
 from ..._types import Floats
-from .law import PARAMETERS, Model, State, regime_at
+from .law import PAIRS, PARAMETERS, Model, State, regime_at
 from .pairs import draw_pairs
+from .swaps import swap_changes
 
 MOST_FLIPS = 32  # of a lag in or out, in one sweep
 
@@ -156,7 +157,10 @@ def update(
     if block == PARAMETERS:
         _draw_parameters(model, state, prior, path, rng)
     elif prior.y_missing[0, FREE]:
-        draw_pairs(model, state, path, rng)
+        if block == PAIRS:
+            draw_pairs(model, state, path, rng)
+        else:
+            swap_changes(model, state, path, rng)
 
 
 @implements(family.collapsed, Model, allocates=True)
