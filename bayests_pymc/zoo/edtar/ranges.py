@@ -27,7 +27,7 @@ def _scores(y: Floats, presample: int, candidates: Ints, extreme: np.ufunc) -> F
         extreme.reduce(signals(y, rows - np.arange(1, delay + 1)[:, None], window, np))
         for window, delay in candidates
     ]
-    return np.nan_to_num(np.array(scores, float), nan=np.inf)
+    return np.where(np.isnan(scores), np.inf, scores)
 
 
 def no_ladders() -> Ladders:
