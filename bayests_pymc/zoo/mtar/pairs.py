@@ -102,7 +102,7 @@ def _envelope(scratch: _Scratch, pattern: int, length: int, changes: tuple[float
     return -0.5 * (_total(squares, pattern, EE) + ue * u + ve * v + worst)
 
 
-@leaf
+@inlined
 def _draw_pair(
     model: Model,
     state: State,
@@ -147,6 +147,15 @@ def _draw_pair(
             return
 
 
+@leaf
+def _sweep(
+    model: Model, state: State, path: Floats, scratch: _Scratch, heights: Floats, rng: np.random.Generator
+) -> None:
+    count, backwards = len(model.pairs), rng.random() < 0.5
+    for i in range(count):
+        _draw_pair(model, state, path, count - 1 - i if backwards else i, scratch, heights, rng)
+
+
 @kernel
 def draw_pairs(model: Model, state: State, path: Floats, rng: np.random.Generator) -> None:
     """One sweep over the gaps, reversible because it runs forwards or backwards at random."""
@@ -155,6 +164,4 @@ def draw_pairs(model: Model, state: State, path: Floats, rng: np.random.Generato
         slopes(model, state, regime, scratch.slopes[regime])
         for i in range(scratch.slopes.shape[1]):
             scratch.slopes[regime, i] = int(i == 0) - scratch.slopes[regime, i]
-    heights, count, backwards = np.empty(8), len(model.pairs), rng.random() < 0.5
-    for i in range(count):
-        _draw_pair(model, state, path, count - 1 - i if backwards else i, scratch, heights, rng)
+    _sweep(model, state, path, scratch, np.empty(8), rng)

@@ -38,7 +38,7 @@ class Regression(NamedTuple):
     included: Floats  # (2 p,)
     log_order: Floats  # (2 p + 1,)
     variance_prior: Floats  # (6,)
-    count: float
+    rows: float
     work: Floats  # like gram
     by_order: Floats  # like log_order
 
@@ -93,7 +93,7 @@ def _log_evidence(regression: Regression, log_variance: float) -> float:
     load(regression.work, regression.gram, math.exp(-log_variance))
     integrate(regression.work, regression.prior, regression.included, regression.by_order)
     summed = sum_orders(regression.by_order, regression.log_order)
-    return summed - 0.5 * regression.count * (LOG_TAU + log_variance)
+    return summed - 0.5 * regression.rows * (LOG_TAU + log_variance)
 
 
 @implements(scalar.density, Regression)
@@ -145,7 +145,7 @@ def _draw_parameters(
         if turn == first:
             _draw_included(regression, model.inclusion, state, rng)
         elif prior.variance[0, FREE]:
-            width = 6 * math.sqrt(2 / regression.count)
+            width = 6 * math.sqrt(2 / regression.rows)
             state.variance[0] = math.exp(slice_sample(regression, math.log(state.variance[0]), width, rng))
     _draw_order_and_coefficients(model, regression, state, np.empty(len(regression.prior)), rng)
 
