@@ -65,8 +65,8 @@ class RandomCoefficientSpec(Spec):
         size = 8 * len(self.y) * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
         if size > MOST_BYTES:
             raise ValueError(
-                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors, on {len(self.y):,} values, "
-                f"need {size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Ask for fewer."
+                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors on {len(self.y):,} values "
+                f"need {size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Use fewer."
             )
         start, exog = self.presample - self.lookback, self.inputs.arrays.get("exog")
         if self.trend and exog is not None:
