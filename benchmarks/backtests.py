@@ -4,12 +4,19 @@ python benchmarks/backtests.py [--origins 20] [--plots FOLDER]
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import bayests_pymc as bts
 
-ZOO = {"SETAR": bts.setar, "MTAR": bts.mtar, "EDTAR": bts.edtar, "RCAR": bts.rcar, "spline": bts.spline_ar}
+ZOO: dict[str, Callable[..., Any]] = {
+    "SETAR": bts.setar,
+    "MTAR": bts.mtar,
+    "EDTAR": bts.edtar,
+    "RCAR": bts.rcar,
+    "spline": bts.spline_ar,
+}
 SERIES = {"sunspots": bts.datasets.sunspots, "us_unemployment": bts.datasets.us_unemployment}
 
 

@@ -68,7 +68,7 @@ def generator(entropy: int, label: Hashable) -> np.random.Generator:
 
 def sample_quietly(model: pm.Model, rng: np.random.Generator, options: Mapping[str, Any]) -> xr.DataTree:
     """Sample within a task, which has one core and has already limited BLAS."""
-    defaults = {"cores": 1, "blas_cores": None, "progressbar": False}
+    defaults: dict[str, Any] = {"cores": 1, "blas_cores": None, "progressbar": False}
     return sample(model, random_seed=rng, **(defaults | dict(options)))
 
 

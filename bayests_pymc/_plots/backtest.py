@@ -55,5 +55,5 @@ def plot_backtest(result: Backtest, *, ax: Any = None) -> Array:
     for each in axes[2:]:
         each.set_xlabel("horizon")
     axes[3].axhline(result.ci_prob, color=GUIDE, linewidth=0.8, zorder=0)
-    axes[0].legend(frameon=False, fontsize="small")
+    axes[1].legend(frameon=False, fontsize="small")
     return axes

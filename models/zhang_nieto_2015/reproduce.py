@@ -111,7 +111,7 @@ def show(title: str, table: pd.DataFrame, digits: int = 2) -> None:
 def draws_of(fit: xr.DataTree, element: str) -> np.ndarray:
     """The draws, in one row, of an element such as "phi[0, 1]"."""
     name, _, labels = element.rstrip("]").partition("[")
-    variable = fit["posterior"][name]
+    variable = fit["posterior"].to_dataset()[name]
     place = dict(zip(variable.dims[2:], map(int, labels.split(",")), strict=False)) if labels else {}
     return variable.sel(place).to_numpy().ravel()
 
@@ -148,10 +148,10 @@ def judge(fit: xr.DataTree, case: dict[str, Any]) -> dict[str, float]:
             row |= {f"{name} mean": draws.mean(), f"{name} covered": covers(draws, truth, 95)}
     future = bts.forecast(fit, len(study.coverage), random_seed=case["seed"])["predictions"]["y"]
     for level in LEVELS:
-        hits = covers(np.vstack(future.to_numpy()), whole["y"].to_numpy()[study.length :], level)
+        hits = covers(np.vstack(list(future.to_numpy())), whole["y"].to_numpy()[study.length :], level)
         row |= {f"future {level}": hits.mean()} | {f"step {h} {level}": x for h, x in enumerate(hits, 1)}
         for name in study.gaps:
-            draws = np.vstack(fit["posterior"][f"{name}_missing"].to_numpy())
+            draws = np.vstack(list(fit["posterior"][f"{name}_missing"].to_numpy()))
             truth = whole[name].to_numpy()[np.flatnonzero(seen[name].isna())]
             row[f"hidden {name} {level}"] = covers(draws, truth, level).mean()
     return {name: float(value) for name, value in row.items()}
