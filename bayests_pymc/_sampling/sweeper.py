@@ -167,7 +167,8 @@ class Sweeper:
         if self._read is not None:
             self.load(point)
             return next(self._points(self._run(self.blocks, 1, rng)))
-        if not self._last or any(point[key] is not value for key, value in self._last.items()):
+        # A chain in a process of its own hands back a copy of the point, so identity is not enough.
+        if not self._last or any(point[k] is not v and (point[k] != v).any() for k, v in self._last.items()):
             self.load(point)
             self._queue = iter(())
         self._last = next(self._queue, {})
