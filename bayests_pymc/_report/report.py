@@ -129,7 +129,9 @@ def _outlook(
         f"{' and '.join(dict.fromkeys([ends[0], ends[-1]]))}, with {100 * share:g}% intervals."
     )
     caption = "The models' forecasts, averaged by their probabilities" if several(fits) else "The forecast"
-    fan = picture(caption, lambda ax: plot_forecast(fits, steps, ax=ax, **options), wide=True)
+    fan = picture(
+        caption, lambda ax: plot_forecast(fits, steps, ax=ax, history=max(3 * steps, 30), **options)
+    )
     return table, [sentence], [fan, shown]
 
 
