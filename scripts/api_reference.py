@@ -27,12 +27,16 @@ def public() -> dict[str, Any]:
 def section(name: str, member: Any) -> str:
     parts = [f"## `{name}`"]
     if inspect.isfunction(member):
-        call = textwrap.fill(f"bts.{name}{signature(member)}", 100, subsequent_indent="    ", break_on_hyphens=False)
+        call = textwrap.fill(
+            f"bts.{name}{signature(member)}", 100, subsequent_indent="    ", break_on_hyphens=False
+        )
         parts.append(f"```text\n{call}\n```")
     opening, *rest = re.split(r"\n\n([A-Z][\w ]+)\n-{3,}\n", inspect.getdoc(member) or "")
     parts.append(opening.replace("``", "`").replace("::\n", ":\n"))
     for heading, body in zip(rest[::2], rest[1::2], strict=True):
-        parts.append(f"**{heading}**\n\n```{'pycon' if heading == 'Examples' else 'text'}\n{body.replace('``', '`')}\n```")
+        parts.append(
+            f"**{heading}**\n\n```{'pycon' if heading == 'Examples' else 'text'}\n{body.replace('``', '`')}\n```"
+        )
     return "\n\n".join(parts)
 
 

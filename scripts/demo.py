@@ -23,7 +23,9 @@ def main(folder: Path) -> None:
         plot()
         plt.savefig(folder / f"{name}.png", dpi=110)
         plt.close()
-    print(f"\nThe plots are in {folder}/. Now every family; the first run compiles each, which takes some minutes.")
+    print(
+        f"\nThe plots are in {folder}/. Now every family; the first run compiles each, which takes some minutes."
+    )
     bts.report(bts.fit_zoo(y, random_seed=1), folder / "report.html", random_seed=1)
     print(f"Open {folder / 'report.html'}.")
 

@@ -93,7 +93,13 @@ def test_chains_that_disagree_are_named():
     noise, delay = rng.standard_normal((4, 1000)), np.ones((4, 1000))
     delay[0, rng.random(1000) < 0.04] = 2
     lacking = np.where(np.arange(4)[:, None] == 3, np.nan, noise)
-    data = {"fine": noise, "shifted": noise + np.eye(4, 1), "lacking": lacking, "delay": delay, "still": 0 * noise}
+    data = {
+        "fine": noise,
+        "shifted": noise + np.eye(4, 1),
+        "lacking": lacking,
+        "delay": delay,
+        "still": 0 * noise,
+    }
     found = disagreements(xr.Dataset({name: (("chain", "draw"), x) for name, x in data.items()}))
     assert {text.split()[0] for text in found} == {"shifted", "lacking", "delay"}
     with pytest.warns(bts.ConvergenceWarning, match="disagree"):
@@ -124,7 +130,10 @@ def test_chains_that_disagree_are_named():
         ({"priors": {"phi": pm.Normal.dist(shape=7)}}, r"shape \(7,\)"),
         ({"priors": {"phi": pm.Flat.dist()}}, "proper"),
         ({"priors": {"phi": pm.Normal.dist(0, -1)}}, "impossible"),
-        ({"priors": {"sigma": pm.HalfNormal.dist(), "variance": pm.HalfNormal.dist()}}, "both sigma and variance"),
+        (
+            {"priors": {"sigma": pm.HalfNormal.dist(), "variance": pm.HalfNormal.dist()}},
+            "both sigma and variance",
+        ),
         ({"priors": {"nu": pm.Uniform.dist(0, 1)}, "noise": "student-t"}, "no mass"),
         ({"priors": {"threshold": pm.Uniform.dist(900, 1000)}}, "no mass"),
         ({"exog": np.arange(120.0), "trend": True}, "collinear with the trend"),

@@ -1,0 +1,49 @@
+"""CPU time and peak memory of a default-length fit as the series grows, each in a process of its own."""
+
+import argparse
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+import bayests_pymc as bts
+
+OPTIONS: dict[str, dict[str, Any]] = {
+    "setar": {"regimes": 2, "order": 2},
+    "mtar": {"order": 2},
+    "edtar": {"order": 2},
+    "rcar": {"order": 1},
+    "spline_ar": {},
+}
+
+
+def measure(family: str, length: int, draws: int) -> str:
+    y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(length))
+    y += 0.5 * np.abs(np.roll(y, 1))
+    factory, quiet = (
+        getattr(bts, family),
+        {"progressbar": False, "cores": 1, "compute_convergence_checks": False},
+    )
+    bts.sample(factory(y[:200], **OPTIONS[family]), 5, tune=0, **quiet)
+    start = time.process_time()
+    bts.sample(factory(y, **OPTIONS[family]), draws, tune=draws * 3 // 10, random_seed=1, **quiet)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return f"{family:10} {length:>8,} values: {time.process_time() - start:6.1f} s, {peak:5.0f} MB"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", default=list(OPTIONS))
+    parser.add_argument("--draws", type=int, default=1000)
+    args = parser.parse_args()
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for family in args.families:
+            for length in (10_000, 100_000):
+                print(pool.submit(measure, family, length, args.draws).result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
