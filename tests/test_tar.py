@@ -88,6 +88,12 @@ def test_the_error_of_the_evidence_is_honest():
     assert abs(np.log(np.sqrt(np.mean(np.square(scores))))) < SIGMAS / np.sqrt(2 * len(scores))
 
 
+def test_a_chain_that_starts_without_a_strong_lag_finds_it():
+    starts = [{"included": np.array([first, 1])} for first in (0, 0, 1, 1)]
+    fit = bts.sample(bts.ar(Y, lags=range(1, 3)), initvals=starts, **QUIET)
+    assert (fit.posterior["included"].sel(lag=1) == 1).all()
+
+
 def test_chains_that_disagree_are_named():
     rng = np.random.default_rng(0)
     noise, delay = rng.standard_normal((4, 1000)), np.ones((4, 1000))

@@ -99,7 +99,7 @@ def weigh(
 ) -> float:
     """As `integrate`, but summed over the orders, and as an importance weight for the subset ``included``.
 
-    With ``redraw`` the subset is proposed lag by lag, each from its posterior given the earlier ones. The result
+    With ``redraw`` the subset is proposed lag by lag, each from near its posterior given the earlier ones. The result
     is the evidence times the subset's prior over its proposal probability, whether redrawn or not.
     """
     first = len(prior) - len(included)
@@ -112,10 +112,16 @@ def weigh(
         i, chance = first + lag, selection.inclusion[lag]
         gain = log_gain(work, i, prior[i, MEAN], prior[i, SD])
         if 0 < chance < 1:
-            either = log_add(gain + math.log(chance), math.log1p(-chance))
+            # A lag that looks sure may only stand in for a later one, so neither choice is ever ruled out.
+            doubt = 0.5 / (len(included) + 4)
+            proposal = doubt + (1 - 2 * doubt) / (1 + (1 - chance) / chance * math.exp(-gain))
             if redraw:
-                included[lag] = rng.random() < chance * math.exp(gain - either)
-            total += either
+                included[lag] = rng.random() < proposal
+            total += (
+                gain + math.log(chance / proposal)
+                if included[lag]
+                else math.log((1 - chance) / (1 - proposal))
+            )
         else:
             included[lag] = chance
             total += chance * gain

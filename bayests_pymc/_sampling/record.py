@@ -55,7 +55,7 @@ def read(fit: xr.DataTree) -> dict[str, Any] | None:
     record: dict[str, Any] = json.loads(fit.attrs[ATTRIBUTE])
     if record["format"] > FORMAT:
         raise ValueError(
-            f"This fit is in format {record['format']}, and this bayests_pymc reads up to {FORMAT}. Upgrade the package."
+            f"This fit is in format {record['format']}, and this release reads up to {FORMAT}. Upgrade bayests_pymc."
         )
     for version in range(record["format"], FORMAT):
         record = _MIGRATIONS[version](record)

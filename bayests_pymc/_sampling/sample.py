@@ -127,10 +127,17 @@ def sample(
     )
     plain = plain and not {"step", "trace", "var_names", "idata_kwargs"}.intersection(options)
     if plain:
-        step = ZooStep(model.value_vars, model=model, compile_kwargs=options.get("compile_kwargs"))
+        shapes = {variable: first.spec.parameters[name].shape for name, variable in first.owned.items()}
+        point = {v.name: np.zeros(shapes[model.values_to_rvs[v]], v.dtype) for v in model.value_vars}
+        step = ZooStep(
+            model.value_vars,
+            model=model,
+            compile_kwargs=options.get("compile_kwargs"),
+            blank=None if options.get("initvals") else point,
+        )
         options |= {
             "step": step,
-            "trace": _PointTrace.of(model, step.default),
+            "trace": _PointTrace.of(model, point),
             "idata_kwargs": {"include_transformed": True},
         }
         if first.exact and len(first.spec.y) < _SHORT:

@@ -29,12 +29,15 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
+        blank: Point | None = None,
     ) -> None:
+        """A ``blank`` point says that the user set no start, and spares compiling PyMC's default one."""
         self.vars, self.rng, self.tune = list(vars), np.random.default_rng(), True
         assigned = [model.values_to_rvs[value] for value in self.vars]
         standings = [Standing(model, submodel, assigned) for submodel in submodels(model).values()]
         standings = [standing for standing in standings if standing.owned]
-        self.default = model.initial_point()
+        self.default = None if blank else model.initial_point()
+        shapes = self.default or blank or {}
         sweepers = [(standing, Sweeper(standing)) for standing in standings]
         self.exact = [sweeper for _, sweeper in sweepers if sweeper.exact]
 
@@ -51,10 +54,10 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
                 ]
                 if not standing.intact or standing.borrowed:  # the gaps' own kernel is then nearly right
                     moved = [v for v in moved if v is not standing.owned.get("y_missing")]
-                self.corrected.append((sweeper, Slicer(keys(moved), self.default, wide=False)))
+                self.corrected.append((sweeper, Slicer(keys(moved), shapes, wide=False)))
         # Thresholds shared between submodels, and variables that an intervention has cut off, have no kernel.
         strays = [v for v in assigned if not any(v in standing.owned.values() for standing in standings)]
-        self.strays = Slicer(keys(strays), self.default, wide=True) if strays else None
+        self.strays = Slicer(keys(strays), shapes, wide=True) if strays else None
         self.collapsible = [
             sweeper
             for standing, sweeper in sweepers

@@ -133,15 +133,15 @@ class Sweeper:
         states.redraw_unused(self.spec, draws, self.priors, rng)
         return draws
 
-    def start(self, point: Point, default: Point, rng: np.random.Generator) -> Point:
+    def start(self, point: Point, default: Point | None, rng: np.random.Generator) -> Point:
         """A dispersed start: structure from its prior. What the user set, away from ``default``, is kept."""
         self.load(point)
         buffer, chosen = self.cursor.buffer, self.spec.starting_values(rng)
         for parameter, key, *_ in self.owned:
             given, prior = states.values_of(self.spec, buffer), parameter.prior
-            if not np.array_equal(point[key], default[key]):
-                if parameter.prior.discrete or parameter.latent or self._possible(parameter.name, given):
-                    continue
+            asked = default is not None and not np.array_equal(point[key], default[key])
+            if asked and (prior.discrete or parameter.latent or self._possible(parameter.name, given)):
+                continue
             if parameter.name in chosen:
                 value = chosen[parameter.name]
                 if (
