@@ -70,8 +70,8 @@ class Space:
         """The density at some coordinates. ``template`` is a state that supplies every other number."""
         draws, total, start = np.tile(template, (len(points), 1)), np.zeros(len(points)), 0
         for p in self.discrete:
-            value, start = patterns[:, start : start + p.slots.size], start + p.slots.size
-            states.write(p, draws, np.maximum(value, 0).reshape(-1, *p.shape))
+            pattern, start = patterns[:, start : start + p.slots.size], start + p.slots.size
+            states.write(p, draws, np.maximum(pattern, 0).reshape(-1, *p.shape))
         start = 0
         with np.errstate(all="ignore"):
             for p in self.continuous:

@@ -1,4 +1,4 @@
-"""The likelihood of many draws: with their gaps as they are, integrated out, or with the coefficients integrated out."""
+"""The likelihood of many draws: complete, or with the gaps or the coefficients integrated out."""
 
 import math
 from typing import Any

@@ -43,7 +43,7 @@ def common_inputs(
     """Add the shared options to a family's own. ``series`` is the validated form of the user's ``y``."""
     if not (priors is None or isinstance(priors, Mapping) or (isinstance(priors, str) and priors == "paper")):
         raise ValueError(f'priors must be a dict from names to distributions, or "paper", not {priors!r}.')
-    arrays, names = dict(arrays or {}), []
+    arrays, names = dict(arrays or {}), list[str]()
     if exog is not None:
         arrays["exog"], names = align_table(y, series, exog)
         integer(len(names), "The number of exog columns", 1, MOST_REGRESSORS)

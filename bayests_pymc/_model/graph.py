@@ -186,5 +186,7 @@ def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.
         builder = Builder(spec, model)
         builder.parameters()
         builder.series()
-    builder.submodel.fingerprint = fingerprint(model.root, builder.submodel, *live_parts(model.root, builder.submodel))
+    builder.submodel.fingerprint = fingerprint(
+        model.root, builder.submodel, *live_parts(model.root, builder.submodel)
+    )
     return model

@@ -10,7 +10,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import stats
 
-from .._kernels.priors import FREE
 from .._types import Array, Floats, Tensor
 
 type Values = dict[str, Tensor]
@@ -48,7 +47,7 @@ class Prior(ABC):
 
     def row(self) -> Floats:
         """The kernels' view, (..., 6)."""
-        return np.eye(6)[FREE]
+        return rows(0, 0, 0, 0, 0, 1)
 
     @property
     def elementwise(self) -> bool:
@@ -190,7 +189,7 @@ class InverseGamma(_Scalar):
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
         with np.errstate(over="ignore", divide="ignore"):  # a shape near 0 makes the gamma underflow
-            return np.minimum(self.scale / rng.standard_gamma(self.shape, shape), 1e300)
+            return np.asarray(np.minimum(self.scale / rng.standard_gamma(self.shape, shape), 1e300))
 
     def row(self) -> Floats:
         return rows(self.shape, self.scale, 0, 0, np.inf, 1)

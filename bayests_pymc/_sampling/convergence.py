@@ -49,7 +49,7 @@ def disagreements(posterior: xr.Dataset) -> list[str]:
         with np.errstate(all="ignore"):
             # Ranking hundreds of gaps would take longer than drawing them, and their tails are not heavy.
             r_hats = array_stats.rhat(draws[varying], method="z_scale" if len(varying) <= 24 else "split")
-        for i, r_hat in zip(varying, np.nan_to_num(r_hats, nan=np.inf), strict=True):
+        for i, r_hat in zip(varying.tolist(), np.nan_to_num(r_hats, nan=np.inf), strict=True):
             if r_hat > R_HAT:
                 found.append((r_hat, f"{_label(variable, i)} (R-hat {min(r_hat, 99):.2f})"))
             elif np.all(draws[i] == np.round(draws[i])) and np.ptp(draws[i]) < 20:

@@ -143,7 +143,7 @@ def sample(
         if first.exact and len(first.spec.y) < _SHORT:
             options.setdefault("cores", 1)
     options.setdefault("quiet", not progressbar)
-    fit = pm.sample(
+    fit: xr.DataTree = pm.sample(
         draws,
         model=model,
         chains=chains,
@@ -173,7 +173,8 @@ def trouble(fit: xr.DataTree) -> str | None:
     if found:
         more = f" and {len(found) - 4} more" if len(found) > 4 else ""
         return f"The chains disagree on {', '.join(found[:4])}{more}."
-    if "sample_stats" in fit.children and (count := int(np.sum(fit["sample_stats"].get("diverging", 0)))):
+    stats = fit["sample_stats"].to_dataset() if "sample_stats" in fit.children else xr.Dataset()
+    if "diverging" in stats and (count := int(stats["diverging"].sum())):
         return f"NUTS had {count} divergent transitions."
     return None
 

@@ -72,7 +72,7 @@ class FittedModel:
     def thinned(self, work: float = 2e7) -> Floats:
         """Evenly spaced states, so that a pass over the series for each takes about ``work`` steps; 200 at least."""
         count = min(len(self.states), max(int(work / len(self.spec.y)), 200))
-        return self.states[np.linspace(0, len(self.states) - 1, count).astype(int)]
+        return np.take(self.states, np.linspace(0, len(self.states) - 1, count).astype(np.int64), axis=0)
 
 
 def check_fit(fit: xr.DataTree) -> None:

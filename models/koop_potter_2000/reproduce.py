@@ -214,10 +214,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     if args.quick:
         args.orders, args.reach, args.designs = [2], 1, ["edtar"]
         args.replications, args.draws, args.cores = 1, 400, 1
-    if args.series:
-        y = bts.read_series(args.series, column=args.column)
-    else:
-        y = bts.datasets.sunspots().loc[:1988]
+    y = (
+        bts.read_series(args.series, column=args.column)
+        if args.series
+        else bts.datasets.sunspots().loc[:1988]
+    )
     print("Figures in brackets are the paper's.")
     if 1 in args.tables:
         table_1(y - y.mean(), args)
