@@ -4,6 +4,8 @@ import os
 import uuid
 from pathlib import Path
 
+UNFINISHED = ".bayests-*.partial"
+
 
 def writable(path: str | os.PathLike[str]) -> Path:
     """A file's real path, checked before any long work is spent on its contents."""
@@ -19,7 +21,7 @@ def writable(path: str | os.PathLike[str]) -> Path:
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write beside ``path`` and then rename, so that an interruption leaves what was there before."""
-    unfinished = path.with_name(f".{uuid.uuid4().hex}.partial")
+    unfinished = path.with_name(UNFINISHED.replace("*", uuid.uuid4().hex))
     try:
         with unfinished.open("wb") as file:
             file.write(content)

@@ -145,7 +145,7 @@ def test_an_interrupted_run_resumes(frame, table, tmp_path, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             run()
     assert len(list(tmp_path.iterdir())) == 5
-    (tmp_path / ".fit_many-0.partial").write_text("what a killed run leaves")
+    (tmp_path / ".bayests-0.partial").write_text("what a killed run leaves")
     found = run()
     assert fitted == ["d", "c", "b", "b", "a"]
     assert len(list(tmp_path.iterdir())) == 9

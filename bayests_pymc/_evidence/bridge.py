@@ -14,10 +14,10 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import log_expit, logsumexp
 
-from bayests_pymc._evidence.estimate import MarginalLikelihood, warn
-from bayests_pymc._evidence.proposal import ByPattern, Factorised, Proposal, patterns_repeat
-from bayests_pymc._evidence.target import Target, smear_counts
-from bayests_pymc._types import Floats, Ints
+from .._types import Floats, Ints
+from .estimate import MarginalLikelihood, warn
+from .proposal import ByPattern, Factorised, Proposal, patterns_repeat
+from .target import Target, smear_counts
 
 __all__ = ["Target", "bridge", "gelfand_dey"]
 

@@ -1,12 +1,10 @@
 """The result that every estimator of the marginal likelihood returns."""
 
 import math
-import os
-import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
-from bayests_pymc.exceptions import EvidenceWarning
+from .. import _warn
+from ..exceptions import EvidenceWarning
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,4 +38,4 @@ class MarginalLikelihood:
 
 def warn(message: str) -> None:
     """Raise an `EvidenceWarning` at the line that called into the library."""
-    warnings.warn(message, EvidenceWarning, skip_file_prefixes=(f"{Path(__file__).parents[1]}{os.sep}",))
+    _warn.warn(message, EvidenceWarning)

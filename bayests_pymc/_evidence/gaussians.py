@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from bayests_pymc._types import Bools, Floats
+from .._types import Bools, Floats
 
 MAX_COMPONENTS = 8
 EM_STEPS = 5

@@ -12,8 +12,8 @@ from pytensor.graph.basic import equal_computations
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
-from bayests_pymc._evidence.estimate import warn
-from bayests_pymc._types import Array, Tensor
+from .._types import Array, Tensor
+from .estimate import warn
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")  # for graphs that run once
 IMPROPER = {"FlatRV": "Flat", "HalfFlatRV": "HalfFlat", "ICARRV": "ICAR"}

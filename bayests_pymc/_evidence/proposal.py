@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from bayests_pymc._evidence.gaussians import Mixture, fit_mixture, shrink
-from bayests_pymc._types import Bools, Floats, Ints
+from .._types import Bools, Floats, Ints
+from .gaussians import Mixture, fit_mixture, shrink
 
 MIN_DRAWS = 5  # of a pattern, to fit its continuous coordinates
 

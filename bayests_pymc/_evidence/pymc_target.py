@@ -12,9 +12,9 @@ from pytensor.graph.replace import clone_replace, graph_replace, vectorize_graph
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.xtensor import as_xtensor
 
-from bayests_pymc._evidence.normalisation import INTERPRETED, log_prior_mass, plain, shape_of
-from bayests_pymc._evidence.target import Target
-from bayests_pymc._types import Array, Floats, Ints, Tensor
+from .._types import Array, Floats, Ints, Tensor
+from .normalisation import INTERPRETED, log_prior_mass, plain, shape_of
+from .target import Target
 
 _REMEDY = "Pass the model that was sampled, with the data it had then."
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayests_pymc._evidence.proposal import group_rows
-from bayests_pymc._types import Floats, Ints
+from .._types import Floats, Ints
+from .proposal import group_rows
 
 MIN_LENGTH = 30  # of a chain
 MANY_LEVELS = 12  # a discrete coordinate with more is a count, not a label

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._input.calendar import CLOCK_UNITS, Calendar
-from bayests_pymc._input.frequency import infer_calendar
-from bayests_pymc._input.labels import are_years, is_dated, label_text
-from bayests_pymc._input.series import (
+from .._types import Bools, Floats
+from .calendar import CLOCK_UNITS, Calendar
+from .frequency import infer_calendar
+from .labels import are_years, is_dated, label_text
+from .series import (
     MIN_OBSERVED,
     Series,
     as_series,
@@ -20,8 +21,7 @@ from bayests_pymc._input.series import (
     observed_span,
     to_pandas,
 )
-from bayests_pymc._input.table import Table, read_table, warn
-from bayests_pymc._types import Bools, Floats
+from .table import Table, read_table, warn
 
 
 def align_pair(y: Any, z: Any) -> tuple[Series, Floats]:

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._input.labels import are_years, is_dated, label_text, read_labels
-from bayests_pymc._types import Array, Bools, Ints
+from .._types import Array, Bools, Ints
+from .labels import are_years, is_dated, label_text, read_labels
 
 CLOCK_UNITS = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
 _CODES = {"month": "M", "day": "D", "weekday": "D"} | CLOCK_UNITS

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._input.calendar import CLOCK_UNITS, Calendar, days_in, localize, period_times, to_ticks
-from bayests_pymc._input.labels import is_dated
-from bayests_pymc._types import Array, Ints
+from .._types import Array, Ints
+from .calendar import CLOCK_UNITS, Calendar, days_in, localize, period_times, to_ticks
+from .labels import is_dated
 
 # Exchanges close for up to two weeks, and for under a fifth of the year. More than that is lost data.
 _LONGEST_HOLIDAY = 10

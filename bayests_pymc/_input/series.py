@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._input.calendar import Calendar
-from bayests_pymc._input.frequency import infer_calendar
-from bayests_pymc._input.labels import label_text
-from bayests_pymc._input.table import MAX_VALUES, Table, read_table, warn
-from bayests_pymc._types import Floats, Ints
+from .._types import Floats, Ints
+from .calendar import Calendar
+from .frequency import infer_calendar
+from .labels import label_text
+from .table import MAX_VALUES, Table, read_table, warn
 
 MIN_OBSERVED = 10
 # A million squares of this size still sum within float64, and the square of its inverse is not subnormal.

@@ -2,21 +2,19 @@
 
 import decimal
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._input.labels import are_years, holds_dates, is_dated, label_text, read_labels
-from bayests_pymc._types import Floats, Ints
-from bayests_pymc.exceptions import DataWarning
+from .. import _warn
+from .._types import Floats, Ints
+from ..exceptions import DataWarning
+from .labels import are_years, holds_dates, is_dated, label_text, read_labels
 
 MAX_VALUES = 1_000_000
-_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]  # with the trailing separator
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Table:
 
 def warn(message: str) -> None:
     """Raise a `DataWarning` at the first line outside this package."""
-    warnings.warn(message, DataWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE,))
+    _warn.warn(message, DataWarning)
 
 
 def read_table(data: Any, role: str, *, one_column: bool = False, allow_bool: bool = False) -> Table:

@@ -7,15 +7,14 @@ not at all, and a series' row is written last: a row on disk means that its fit 
 import json
 import os
 import re
-import uuid
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+from .._files import UNFINISHED, write_whole
 from .split import key_of
 
 _SETTINGS = "fit_many.json"
-_UNFINISHED = ".fit_many-*.partial"
 REMEDY = "Use a new folder, or delete this one to start again."
 
 
@@ -32,19 +31,11 @@ class Folder:
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"folder={str(path)!r} is a file. Name a folder, which need not exist yet.")
         self.path.mkdir(parents=True, exist_ok=True)
-        for unfinished in self.path.glob(_UNFINISHED):
+        for unfinished in self.path.glob(UNFINISHED):
             unfinished.unlink(missing_ok=True)
 
     def _write(self, name: str, content: bytes) -> None:
-        unfinished = self.path / _UNFINISHED.replace("*", uuid.uuid4().hex)
-        try:
-            with unfinished.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            unfinished.replace(self.path / name)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        write_whole(self.path / name, content)
 
     def _read(self, name: str) -> dict[str, Any] | None:
         try:

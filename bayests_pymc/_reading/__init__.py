@@ -4,6 +4,6 @@ Data flows one way: bytes (`decoding`), rows of cells (`rows`), a table (`table`
 (`columns`, `date_columns`), and their values (`numbers`, `dates`). `series` is the front door.
 """
 
-from bayests_pymc._reading.series import read_series
+from .series import read_series
 
 __all__ = ["read_series"]

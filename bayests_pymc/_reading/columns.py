@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayests_pymc._reading.numbers import is_missing
-from bayests_pymc._reading.rows import Kind
-from bayests_pymc._reading.table import Table
-from bayests_pymc._reading.words import SERIES, VALUE, fold
+from .numbers import is_missing
+from .rows import Kind
+from .table import Table
+from .words import SERIES, VALUE, fold
 
 type Column = str | int
 

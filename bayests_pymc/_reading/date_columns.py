@@ -5,12 +5,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from bayests_pymc._reading.columns import is_counter, listing
-from bayests_pymc._reading.dates import numeric_dates
-from bayests_pymc._reading.rows import Kind
-from bayests_pymc._reading.spellings import spell
-from bayests_pymc._reading.table import Table
-from bayests_pymc._reading.words import DAY, HOUR, MONTH, PERIOD, QUARTER, YEAR, fold, names_time
+from .columns import is_counter, listing
+from .dates import numeric_dates
+from .rows import Kind
+from .spellings import spell
+from .table import Table
+from .words import DAY, HOUR, MONTH, PERIOD, QUARTER, YEAR, fold, names_time
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
 

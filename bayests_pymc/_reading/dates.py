@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayests_pymc._reading.numbers import as_number
-from bayests_pymc._reading.spellings import YEARLESS, Day, Spelling, spell
+from .numbers import as_number
+from .spellings import YEARLESS, Day, Spelling, spell
 
 _EPOCHS = {"excel": {"unit": "D", "origin": "1899-12-30"}, "unix": {"unit": "s"}}
 # A two-digit year may lie this far ahead, as projections do.

@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-from bayests_pymc._reading.dates import numeric_dates
-from bayests_pymc._reading.rows import Kind, Row, make_row
-from bayests_pymc._reading.spellings import spell
-from bayests_pymc._reading.table import Table
-from bayests_pymc._reading.words import YEAR, fold
+from .dates import numeric_dates
+from .rows import Kind, Row, make_row
+from .spellings import spell
+from .table import Table
+from .words import YEAR, fold
 
 
 def dates_across(rows: list[Row]) -> Table | None:

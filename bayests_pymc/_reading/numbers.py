@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayests_pymc._reading.words import MISSING
+from .words import MISSING
 
 
 class Stored(str):

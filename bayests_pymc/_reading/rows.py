@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayests_pymc._reading.numbers import Stored, as_number, is_missing
-from bayests_pymc._reading.spellings import spell
+from .numbers import Stored, as_number, is_missing
+from .spellings import spell
 
 SPACES = " "
 _SINGLE_COLUMN = "\0"  # Decoded text has no such character, so it splits nothing.

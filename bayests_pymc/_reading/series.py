@@ -9,15 +9,15 @@ from typing import Literal
 
 import pandas as pd
 
-from bayests_pymc._reading import columns
-from bayests_pymc._reading.columns import Column
-from bayests_pymc._reading.date_columns import check_undated, date_cells, find_date_columns
-from bayests_pymc._reading.dates import read_dates
-from bayests_pymc._reading.decoding import decode
-from bayests_pymc._reading.layouts import dates_across, periods_across
-from bayests_pymc._reading.numbers import read_numbers
-from bayests_pymc._reading.rows import SPACES, Kind, Row, is_workbook, make_row, text_rows, workbook_rows
-from bayests_pymc._reading.table import Header, Table, find_table
+from . import columns
+from .columns import Column
+from .date_columns import check_undated, date_cells, find_date_columns
+from .dates import read_dates
+from .decoding import decode
+from .layouts import dates_across, periods_across
+from .numbers import read_numbers
+from .rows import SPACES, Kind, Row, is_workbook, make_row, text_rows, workbook_rows
+from .table import Header, Table, find_table
 
 
 def read_series(

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayests_pymc._reading.words import MONTHS, fold
+from .words import MONTHS, fold
 
 
 class Day(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from bayests_pymc._reading.rows import Kind, Row, make_row
-from bayests_pymc._reading.words import TOTALS, fold, names_time
+from .rows import Kind, Row, make_row
+from .words import TOTALS, fold, names_time
 
 type Header = int | Literal["infer"] | None
 
