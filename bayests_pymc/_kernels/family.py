@@ -40,7 +40,7 @@ def update(model: Any, state: Any, prior: Any, path: Floats, block: int, rng: np
     """Move some parameters, given the filled path, by a kernel that is reversible for their posterior.
 
     Reversibility lets the move serve as a Metropolis proposal under any other prior. Block 0 runs first, so
-    it must cope with coefficients far from the posterior, and must not read what `collapsed` integrates out.
+    it must cope with coefficients far from the posterior, and must not read what the spec `collapses`.
     A number whose prior row is not ``FREE`` stays as it is. Numbers that the structure does not use are
     integrated out: they are never trusted, and shared code redraws them.
     """

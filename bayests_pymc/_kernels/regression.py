@@ -163,6 +163,21 @@ def substitute(work: Floats, prior: Floats, included: Floats, order: int, coef: 
 
 
 @leaf
+def standardise(work: Floats, prior: Floats, included: Floats, order: int, coef: Floats) -> None:
+    """The inverse of `substitute`. Coefficients that are left out or held fixed become NaN."""
+    k = len(prior)
+    first = k - len(included)
+    for i in range(k):
+        rest = work[k, i]
+        for j in range(i + 1, k):
+            rest -= work[j, i] * coef[j]
+        if work[i, i] == 0 or (i >= first and (i - first >= order or included[i - first] == 0)):
+            coef[i] = math.nan
+        else:
+            coef[i] = (coef[i] - prior[i, MEAN] - work[i, i] * rest) / math.sqrt(work[i, i])
+
+
+@leaf
 def draw_coefficients(
     work: Floats, prior: Floats, included: Floats, order: int, coef: Floats, rng: np.random.Generator
 ) -> None:

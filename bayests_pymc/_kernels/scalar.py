@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from .jit import leaf
 
 NEGLIGIBLE = 25.0
@@ -58,7 +58,7 @@ def draw_index(logs: Floats, rng: np.random.Generator) -> int:
 
 
 @leaf
-def count_up_to(ordered: Floats, x: float) -> int:
+def count_up_to(ordered: Floats | Ints, x: float) -> int:
     """How many of the ascending values are at most ``x``."""
     low, high = 0, len(ordered)
     while low < high:
@@ -130,6 +130,16 @@ def draw_truncated_normal(low: float, high: float, rng: np.random.Generator) -> 
             excess = (x - low) ** 2 / 2
         if not (x < low or x > high or excess > rng.standard_exponential()):
             return sign * x
+
+
+@leaf
+def overrelax(x: float, rng: np.random.Generator) -> float:
+    """A reversible move of a standard normal that tends to the other side of 0. From far out, or NaN, it is a draw."""
+    fresh = rng.standard_normal()
+    if not (abs(x) < 4 and abs(fresh) < 4):
+        return fresh
+    new = -0.8 * x + 0.6 * rng.standard_normal()
+    return new if abs(new) < 4 else x
 
 
 @leaf

@@ -15,15 +15,19 @@ from ..._kernels.jit import implements, kernel, leaf
 from ..._kernels.priors import FREE, log_prior
 from ..._kernels.regression import (
     LOG_TAU,
+    Selection,
     add_row,
     anchor_shift,
-    draw_coefficients,
     draw_order,
     integrate,
     load,
+    pilot_fit,
+    standardise,
+    substitute,
     sum_orders,
+    variance_proposal,
 )
-from ..._kernels.scalar import log_add, pick, slice_sample
+from ..._kernels.scalar import accept, log_add, overrelax, pick, slice_sample
 from ..._types import Floats
 from .law import PAIRS, PARAMETERS, Model, State, regime_at
 from .pairs import draw_pairs
@@ -120,13 +124,52 @@ def _draw_included(regression: Regression, inclusion: Floats, state: State, rng:
 
 
 @leaf
+def _draw_variance(
+    regression: Regression, state: State, flip: bool, spare: Floats, rng: np.random.Generator
+) -> None:
+    """Slice sample the variance or, with ``flip``, overrelax it about a normal that is close to its posterior."""
+    x = math.log(state.variance[0])
+    if flip:
+        gram, selection = regression.gram, Selection(regression.log_order, regression.included)
+        pilot = gram[-1, -1] / regression.rows
+        spent, squares = pilot_fit(gram, regression.prior, selection, pilot, regression.work, spare)
+        shape, scale = variance_proposal(regression.variance_prior, regression.rows - spent, squares)
+        mode, sd = math.log(scale / shape), 1 / math.sqrt(shape)
+        old = (x - mode) / sd
+        new = overrelax(old, rng)
+        ratio = scalar.density(regression, mode + sd * new) - scalar.density(regression, x)
+        if accept(ratio + 0.5 * (new * new - old * old), rng):
+            state.variance[0] = math.exp(mode + sd * new)
+    else:
+        state.variance[0] = math.exp(slice_sample(regression, x, 6 * math.sqrt(2 / regression.rows), rng))
+
+
+@leaf
+def _standardised_pairs(model: Model, regression: Regression, state: State, pairs: Floats) -> None:
+    """The standard normals that the present coefficients stand for."""
+    for a in range(len(model.basis)):
+        basis, one, other = model.basis[a], state.coef[0, a], state.coef[1, a]
+        if a == 0:
+            one -= anchor_shift(state.coef[0], model.anchors)
+            other -= anchor_shift(state.coef[1], model.anchors)
+        determinant = basis[0, 0] * basis[1, 1] - basis[0, 1] * basis[1, 0]
+        pairs[2 * a] = (basis[1, 1] * one - basis[0, 1] * other) / determinant
+        pairs[2 * a + 1] = (basis[0, 0] * other - basis[1, 0] * one) / determinant
+    _log_evidence(regression, math.log(state.variance[0]))
+    standardise(regression.work, regression.prior, regression.included, 2 * int(state.order[0]), pairs)
+
+
+@leaf
 def _draw_order_and_coefficients(
     model: Model, regression: Regression, state: State, pairs: Floats, rng: np.random.Generator
 ) -> None:
+    """``pairs`` holds the standard normals to overrelax, or NaN."""
     load(regression.work, regression.gram, 1 / state.variance[0])
     integrate(regression.work, regression.prior, regression.included, regression.by_order)
     count = draw_order(regression.by_order, regression.log_order, rng)
-    draw_coefficients(regression.work, regression.prior, regression.included, count, pairs, rng)
+    for i in range(len(pairs)):
+        pairs[i] = overrelax(pairs[i], rng)
+    substitute(regression.work, regression.prior, regression.included, count, pairs)
     state.order[0] = count >> 1
     for regime in range(2):
         coef = state.coef[regime]
@@ -139,15 +182,18 @@ def _draw_order_and_coefficients(
 def _draw_parameters(
     model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator
 ) -> None:
-    # The two collapsed moves come in a random order, which makes the block reversible.
+    """Gaps pull the parameters back to where they were. Overrelaxation cancels most of that."""
     regression, first = _regression(model, state, prior, path), pick(2, rng)
-    for turn in range(2):
+    pairs, spare = np.full(len(regression.prior), np.nan), np.empty(len(regression.prior))
+    flip = len(model.moving) > 0 and rng.random() < 0.9
+    if flip:
+        _standardised_pairs(model, regression, state, pairs)
+    for turn in range(2):  # a random order makes the block reversible
         if turn == first:
             _draw_included(regression, model.inclusion, state, rng)
         elif prior.variance[0, FREE]:
-            width = 6 * math.sqrt(2 / regression.rows)
-            state.variance[0] = math.exp(slice_sample(regression, math.log(state.variance[0]), width, rng))
-    _draw_order_and_coefficients(model, regression, state, np.empty(len(regression.prior)), rng)
+            _draw_variance(regression, state, flip, spare, rng)
+    _draw_order_and_coefficients(model, regression, state, pairs, rng)
 
 
 @implements(family.update, Model, allocates=True)
