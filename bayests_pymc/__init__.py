@@ -1,6 +1,6 @@
 """Bayesian nonlinear time-series models on PyMC. What `__all__` lists is public, and nothing else is."""
 
-from importlib.metadata import version
+from importlib.metadata import version as _version
 
 from . import datasets
 from ._evidence.estimate import MarginalLikelihood
@@ -38,7 +38,7 @@ from .zoo.spline.factory import spline_ar
 from .zoo.spline.plot import plot_trend
 from .zoo.tar.factories import ar, setar, tar
 
-__version__ = version("bayests-pymc")
+__version__ = _version("bayests-pymc")
 
 __all__ = [
     "Backtest",

@@ -2,6 +2,7 @@
 
 import itertools
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -10,6 +11,7 @@ from scipy.special import logsumexp
 
 import bayests_pymc as bts
 from bayests_pymc._model import states
+from bayests_pymc.zoo.tar.layout import LEAP, NOISE, STRUCTURE, Z_GAPS, Z_PARAMETERS
 from tests.proof import (
     SIGMAS,
     assert_density_agrees,
@@ -151,21 +153,52 @@ def test_joint_distribution_of_a_setar_with_structure_and_gaps(noise):
     assert_joint_distribution(model, loosen=loosen)
 
 
-def test_joint_distribution_of_a_tar_with_gaps_in_both():
+@pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "shared_variance": True}])
+def test_joint_distribution_of_a_setar_whose_structure_only_leaps(options):
+    options |= {"regimes": range(1, 4), "delay": range(1, 3), "trim": 2, "priors": PRIORS}
+    model = bts.setar(gappy(Y[:15], 6), noise="student-t", **options)
+    spec_of(model).blocks = (LEAP, NOISE)
+    assert_joint_distribution(model, sweeps=40_000)
+
+
+def test_leaps_alone_move_every_gap_and_the_structure_as_the_other_moves_do():
+    """Two samplers of one posterior. In the first, only leaps change the regimes' parameters or the gaps of y."""
+    data = bts.datasets.simulate_tar(design=2, length=60, random_seed=3)
+    y, z = (
+        gappy(data["y"].to_numpy(), 1, 9, 10, 11, 13, 30, 58),
+        gappy(data["z"].to_numpy(), 9, 14, 15, 30, 40),
+    )
+    found = []
+    for blocks in [(LEAP, LEAP, Z_PARAMETERS, Z_GAPS), (STRUCTURE, NOISE, Z_PARAMETERS, Z_GAPS)]:
+        model = bts.tar(y, z, regimes=range(2, 4), order=range(3), delay=range(2), priors=PRIORS)
+        spec_of(model).blocks, spec_of(model).shared_gaps = blocks, LEAP not in blocks
+        found.append(bts.sample(model, 2500, random_seed=1, progressbar=False).posterior)
+    for name in ("n_regimes", "threshold", "order", "phi", "sigma", "y_missing", "z_missing"):
+        for at in np.ndindex(found[0][name].shape[2:]):
+            ours, theirs = (each[name].values[:, :, *at] for each in found)
+            for cut in np.nanquantile(theirs, [0.2, 0.8]):
+                below = (theirs <= cut) * 1.0
+                error = below.std() / np.sqrt(az.ess(below, method="mean")) if below.std() else 0.0
+                assert_mean(ours <= cut, below.mean(), f"{name}{at}", error)
+
+
+@pytest.mark.parametrize("blocks", [None, (LEAP, NOISE, Z_PARAMETERS)], ids=["all", "leaps"])
+def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
     model = bts.tar(
-        gappy(Y[:16], 7),
-        gappy(Z[:16], 3, 4, 5, 11),
-        order=1,
+        gappy(Y[:18], 1, 4, 7, 8, 10),
+        gappy(Z[:18], 3, 4, 5, 11),
+        order=range(1, 3),
         delay=range(2),
         trim=2,
         noise="student-t",
         priors=PRIORS,
     )
     z_model = spec_of(model).z_model
+    spec_of(model).blocks = blocks or spec_of(model).blocks
 
     def renew(cursor, rng):
-        state, score, latents = cursor.state, 0.0, np.sqrt(cursor.state.z_variance) * rng.standard_normal(16)
-        for t in range(16):
+        state, score, latents = cursor.state, 0.0, np.sqrt(cursor.state.z_variance) * rng.standard_normal(18)
+        for t in range(18):
             latents[t] += state.z_coef[0] + state.z_coef[1] * score
             level = np.searchsorted(z_model.cuts[1:-1], latents[t])
             cursor.path[t, 1], score = z_model.levels[level], z_model.scores[level]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
+from .banded import draw_step, factor
 from .family import law, side_term, slopes
 from .jit import inlined, kernel, leaf
 from .noise import draw_noise, draw_weight, log_shape
@@ -20,7 +21,7 @@ from .scalar import accept, pick
 
 class _Scratch(NamedTuple):
     trial: Floats  # the path with the proposal in it
-    band: Floats  # (length, lookback + 1): the block's precision, then its Cholesky factor; [i, d] is (i, i - d)
+    band: Floats  # (length, lookback + 1): the block's precision, then its Cholesky factor
     pull: Floats  # (length,): the gradient of the log density
     weights: Floats  # (length + lookback,): the precisions that make Student-t errors normal
     slopes: Floats  # (lookback + 1,)
@@ -79,17 +80,7 @@ def _linearise(
             pull[s - start] += scaled * error
             for r in range(max(start, t - reach), s + 1):
                 band[s - start, s - r] += scaled * slope[t - r]
-    for i in range(length):
-        for j in range(max(0, i - reach), i + 1):
-            rest = band[i, i - j]
-            for m in range(max(0, i - reach), j):
-                rest -= band[i, i - m] * band[j, j - m]
-            if j < i:
-                band[i, i - j] = rest / band[j, 0]
-                pull[i] -= band[i, i - j] * pull[j]
-            else:
-                band[i, 0] = math.sqrt(rest)
-        pull[i] /= band[i, 0]
+    factor(band, pull, length)
     return total
 
 
@@ -107,14 +98,9 @@ def _propose_gaussian(
     trial, band, pull = scratch.trial, scratch.band, scratch.pull
     start, length, reach = span[0], span[1] - span[0], model.data.lookback
     ratio = -_linearise(model, state, path, nu, span, scratch, True, rng)
-    for i in range(length - 1, -1, -1):
-        noise = rng.standard_normal()
-        step = pull[i] + noise
-        for j in range(i + 1, min(length, i + reach + 1)):
-            step -= band[j, j - i] * pull[j]
-        pull[i] = step / band[i, 0]
+    ratio -= draw_step(band, pull, length, rng)
+    for i in range(length):
         trial[start + i, 0] = path[start + i, 0] + pull[i]
-        ratio += 0.5 * noise * noise - math.log(band[i, 0])
     ratio += _linearise(model, state, trial, nu, span, scratch, False, rng)
     for i in range(length):
         noise = -pull[i]

@@ -47,9 +47,8 @@ class Spec(ABC):
     outside: tuple[str, ...] = ()  # the channels that are series in their own right, which forecasts return
     blocks: tuple[int, ...] = ()  # one draw runs these updates in turn
     shared_gaps = True  # and then the shared kernel for the gaps, unless those updates leave it nothing to do
-    collapses: tuple[
-        str, ...
-    ] = ()  # the parameters that the `collapsed` kernel integrates out, if it applies
+    sweeps = 1  # how many times over, where no move needs correcting
+    collapses: tuple[str, ...] = ()  # what the `collapsed` kernel integrates out, if it applies
     regimes: tuple[Any, ...] = (0,)  # labels, in the order of the law's numbers
     title: str  # such as "SETAR"
     presample: int
@@ -111,6 +110,10 @@ class Spec(ABC):
     def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list["Question"]:
         """The family's hypotheses."""
         return []
+
+    def linear_prior(self) -> float:
+        """The prior probability of one regime and constant coefficients, whatever the trend."""
+        return float(len(self.regimes) == 1)
 
     def exact_evidence(self) -> float | None:
         """The log marginal likelihood by enumeration or quadrature, if that is within reach.

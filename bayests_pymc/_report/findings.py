@@ -11,8 +11,6 @@ import xarray as xr
 
 from .._evidence import zoo
 from .._evidence.estimate import MarginalLikelihood
-from .._model.priors import Categorical
-from .._model.spec import Spec
 from .._plots.hypotheses import draw_hypotheses
 from .._plots.imputed import plot_imputed
 from .._plots.regimes import plot_regimes
@@ -56,16 +54,9 @@ class Findings:
     pictures: dict[str, list[Picture]]  # by the heading that they go under
 
 
-def _linear_prior(spec: Spec) -> float:
-    """Linear means one regime and constant coefficients, whatever the trend."""
-    if (regimes := spec.parameters.get("n_regimes")) and isinstance(regimes.prior, Categorical):
-        return float(regimes.prior.table(())[1])
-    return float(len(spec.regimes) == 1 and {"phi_variance", "eta"}.isdisjoint(spec.parameters))
-
-
 def linear_shares(fitted: FittedModel) -> tuple[float, float]:
     """The field ``linear`` of `Testimony`."""
-    prior = _linear_prior(fitted.spec)
+    prior = fitted.spec.linear_prior()
     return prior, float(np.mean(fitted.values["n_regimes"] == 1)) if 0 < prior < 1 else prior
 
 
@@ -108,7 +99,7 @@ def under_other_prior(task: tuple[Source, float, bool, bool, np.random.Generator
     if not original.isolated:
         raise ValueError("It is tied to the model around it, and cannot be fitted alone.")
     spec = original.spec.variant(prior_scale=factor * original.spec.options["prior_scale"])
-    evidence, linear = zoo.exact(spec) if weighed else None, _linear_prior(spec)
+    evidence, linear = zoo.exact(spec) if weighed else None, spec.linear_prior()
     if evidence is not None and not questioned and linear in (0, 1):
         return Testimony(evidence, (linear, linear), None)
     fitted = zoo.refit(spec, max(_DRAWS, original.shape[1] // 2), rng)

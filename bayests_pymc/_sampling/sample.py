@@ -140,7 +140,7 @@ def sample(
             "trace": _PointTrace.of(model, point),
             "idata_kwargs": {"include_transformed": True},
         }
-        if first.exact and len(first.spec.y) < _SHORT:
+        if first.exact and len(first.spec.y) * first.spec.sweeps < _SHORT:
             options.setdefault("cores", 1)
     options.setdefault("quiet", not progressbar)
     fit: xr.DataTree = pm.sample(

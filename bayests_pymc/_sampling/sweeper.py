@@ -62,6 +62,7 @@ class Sweeper:
         self.cursor = states.cursor(self.spec, self.table)
         gaps = "y_missing" in standing.owned and self.spec.shared_gaps
         self.blocks = np.array([*self.spec.blocks, *[GAPS] * gaps])
+        self._sweeps = np.tile(self.blocks, self.spec.sweeps)
         self.owned = [
             (
                 self.spec.parameters[name],
@@ -86,9 +87,8 @@ class Sweeper:
         self._batch = int(np.clip(200_000 // len(self.spec.y), 1, 500))
         self._queue: Iterator[Point] = iter(())
         self._last: Point = {}
-        self._run(
-            self.blocks, 0, np.random.default_rng(0)
-        )  # compile now, and not once in each chain's process
+        # Compile now, and not once in each chain's process.
+        self._run(self.blocks, 0, np.random.default_rng(0))
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickling would part the state's views from their buffer, so the cursor is made again."""
@@ -166,14 +166,14 @@ class Sweeper:
         """The next draw. Where nothing else can change the kernels' posterior, they run many draws ahead."""
         if self._read is not None:
             self.load(point)
-            return next(self._points(self._run(self.blocks, 1, rng)))
+            return next(self._points(self._run(self._sweeps, 1, rng)))
         # A chain in a process of its own hands back a copy of the point, so identity is not enough.
         if not self._last or any(point[k] is not v and (point[k] != v).any() for k, v in self._last.items()):
             self.load(point)
             self._queue = iter(())
         self._last = next(self._queue, {})
         if not self._last:
-            self._queue = self._points(self._run(self.blocks, self._batch, rng))
+            self._queue = self._points(self._run(self._sweeps, self._batch, rng))
             self._last = next(self._queue)
         return self._last
 

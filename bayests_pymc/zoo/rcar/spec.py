@@ -219,6 +219,9 @@ class RandomCoefficientSpec(Spec):
         known = self.parameters["included"].constant is not None
         return constant_evidence(self) if self.collapses and known and not self.options["random"] else None
 
+    def linear_prior(self) -> float:
+        return float({"phi_variance", "eta"}.isdisjoint(self.parameters))
+
     def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
         if self.options["unit_root"] is not None:
             return [hypotheses.unit_root(self, fitted, rng)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels import family
 from ..._kernels.gaps import draw_gaps
-from ..._kernels.jit import implements, inlined, kernel
+from ..._kernels.jit import implements, inlined, kernel, leaf
 from ..._kernels.noise import log_shape
 from ..._kernels.priors import draw_variance
 from ..._kernels.regression import add_row, draw_coefficients, integrate, load, squares_at
@@ -78,6 +78,19 @@ def drive(model: Model, state: State, path: Floats, row: int, t: int, rng: np.ra
         driver, path[row, Z], _mean(state.z_coef, path, row, t), math.sqrt(state.z_variance[0])
     )
     return log_normal_between(low, high)
+
+
+@leaf
+def log_z_gaps(driver: Driver, state: State, path: Floats) -> float:
+    """The terms of ``z``'s log density that its gaps enter, less a constant."""
+    total, sd, gaps = 0.0, math.sqrt(state.z_variance[0]), driver.data.gaps
+    for i in range(len(gaps)):
+        total -= 0.5 * ((state.z_latent[i] - _mean(state.z_coef, path, gaps[i], gaps[i])) / sd) ** 2
+        stop = min(gaps[i] + len(state.z_coef), gaps[i + 1] if i + 1 < len(gaps) else len(path))
+        for t in range(gaps[i] + 1, stop):
+            low, high = _limits(driver, path[t, Z], _mean(state.z_coef, path, t, t), sd)
+            total += log_normal_between(low, high)
+    return total
 
 
 @implements(family.law, Driver)

@@ -85,7 +85,8 @@ def _cumulative(logs: Floats) -> Floats:
 def build_jumps(model: Model, prior: State, ladders: list[Ladder]) -> Jumps:
     """Proposals for the whole structure, from the sums as they stand."""
     slots = len(prior.coef)
-    bins = min(*(np.count_nonzero(x.may_start & x.may_end) for x in ladders), 1024 if slots == 2 else 96)
+    most = 96 if slots > 2 else 256 if model.moving else 1024
+    bins = min(*(int(np.count_nonzero(x.may_start & x.may_end)) for x in ladders), most)
     grids = [Grid(model, prior, d, ladder, bins) for d, ladder in enumerate(ladders)]
     linear = grids[0].evidence(0, 0, model.sums.ordered.shape[1])[0]
     structure = np.stack(

@@ -22,13 +22,20 @@ def regime_law(
     return mean, math.sqrt(state.variance[min(regime, len(state.variance) - 1)])
 
 
-@implements(family.law, Model)
-def law(model: Model, state: State, path: Floats, row: int, t: int) -> tuple[float, float, int]:
+@inlined
+def regime_of(model: Model, state: State, path: Floats, row: int) -> int:
+    """The regime that holds at a row."""
     regime = 0
     if state.n_regimes[0] > 1:
         value = switch_value(model.switch, path, row - int(state.delay[0]))
         for j in range(int(state.n_regimes[0]) - 1):
             regime += int(value > state.threshold[j])
+    return regime
+
+
+@implements(family.law, Model)
+def law(model: Model, state: State, path: Floats, row: int, t: int) -> tuple[float, float, int]:
+    regime = regime_of(model, state, path, row)
     mean, sd = regime_law(model, state, path, row, t, regime)
     return mean, sd, regime
 

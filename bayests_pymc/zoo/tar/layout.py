@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from ..._kernels.family import Data
 from ..._kernels.jit import inlined
-from ..._types import Floats, Ints
+from ..._types import Bools, Floats, Ints
 
 Z, SCORE = 1, 2  # the channels of a TAR's path: z, and its normal score
-STRUCTURE, NOISE, Z_PARAMETERS, Z_GAPS = range(4)  # the blocks
+STRUCTURE, NOISE, LEAP, Z_PARAMETERS, Z_GAPS = range(5)  # the blocks
 
 
 class State(NamedTuple):
@@ -48,6 +48,9 @@ class Cells(NamedTuple):
 class Sums(NamedTuple):
     """The ``n`` rows sorted by the threshold variable, so that a regime's gram is a difference of two sums."""
 
+    table: Floats  # (n, k + 1): the regressors, lags and response about their anchors, in the order of time
+    touched: Bools  # (n,): whether a row of the table holds a gap
+    trusted: Bools  # (D, n): whether its response, nearest lag and threshold variable are all observed
     rows: Ints  # (D, n)
     ordered: Floats  # (D, n)
     prefix: Floats  # (D, n + 1, (k + 1)(k + 2) / 2): the lower triangle, row by row
@@ -68,6 +71,7 @@ class Regression(NamedTuple):
     log_order: Floats  # (R, p + 1)
     inclusion: Floats  # (R, p)
     pilot: float  # a rough variance, to centre proposals for the real ones
+    pilot_nu: float  # a rough nu, for the tables of jumps
 
 
 class Driver(NamedTuple):
@@ -89,6 +93,7 @@ class Model(NamedTuple):
     driver: Driver
     moving: bool  # whether gaps or Student-t weights change the sums from one sweep to the next
     effort: int  # how many moves of each kind a sweep tries
+    leaps: int
 
 
 @inlined

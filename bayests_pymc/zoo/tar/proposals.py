@@ -128,3 +128,48 @@ def jump_density(
         if draw:
             candidate.threshold[j] = _within(jumps.edges[d], before, rng)
     return total
+
+
+@leaf
+def copy(source: Candidate, target: Candidate) -> None:
+    target.shape[REGIMES], target.shape[DELAY] = source.shape[REGIMES], source.shape[DELAY]
+    for j in range(len(source.threshold)):
+        target.threshold[j] = source.threshold[j]
+    for j in range(len(source.variance)):
+        target.variance[j] = source.variance[j]
+    for j in range(source.included.shape[0]):
+        for i in range(source.included.shape[1]):
+            target.included[j, i] = source.included[j, i]
+
+
+@leaf
+def reshape(cells: Cells, jumps: Jumps, new: Candidate, free: bool, rng: np.random.Generator) -> float:
+    """Any one of the proposals that may change every regime. Unless ``free``, the thresholds are known."""
+    kind = rng.random()
+    if not free:
+        new.shape[REGIMES] = 1 if kind < 0.5 else len(new.threshold) + 1
+        new.shape[DELAY] = pick(len(cells.delays), rng)
+        return 0.0
+    if kind < 0.65:
+        table = 0 if kind < 0.4 else 1 + pick(len(jumps.structure) - 1, rng)
+        reverse = jump_density(jumps, table, new, False, rng)
+        return reverse - jump_density(jumps, table, new, True, rng)
+    if kind < 0.75:
+        return birth(cells, new, rng)
+    if kind < 0.85:
+        return death(cells, new, rng)
+    if kind < 0.95:
+        return death(cells, new, rng) + birth(cells, new, rng)
+    new.shape[DELAY] = pick(len(cells.delays), rng)
+    return 0.0
+
+
+@leaf
+def log_prior_ratio(cells: Cells, now: Candidate, new: Candidate, free: bool) -> float:
+    """The prior of the structure ``new`` over that of ``now``."""
+    if free and not admissible(cells, new):
+        return -math.inf
+    prior = cells.log_prior
+    return float(
+        prior[new.shape[REGIMES] - 1, new.shape[DELAY]] - prior[now.shape[REGIMES] - 1, now.shape[DELAY]]
+    )

@@ -21,6 +21,7 @@ from ..._kernels.regression import (
 from ..._kernels.scalar import count_up_to, density, log_integral
 from ..._types import Floats, Ints
 from .layout import Model, State, Sums, switch_value
+from .robust import Rows, stand_in
 
 
 @leaf
@@ -55,34 +56,41 @@ def _reorder(ordered: Floats, rows: Ints, latest: Floats, moved: Floats, moved_r
             ordered[place], rows[place], count = moved[count - 1], moved_rows[count - 1], count - 1
 
 
+@leaf
+def tabulate(model: Model, path: Floats) -> None:
+    """Bring the table of rows up to date with a filled path."""
+    table, lags, anchors = model.sums.table, model.regression.lags, model.regression.anchors
+    regressors, first = model.data.regressors, model.data.regressors.shape[1]
+    for i in range(len(table)):
+        t = model.data.presample + i
+        for a in range(first):
+            table[i, a] = regressors[t, a] - anchors[a]
+        for a in range(len(lags)):
+            table[i, first + a] = path[t - lags[a], 0] - anchors[first + a]
+        table[i, first + len(lags)] = path[t, 0] - anchors[first + len(lags)]
+
+
 @kernel
 def refresh(model: Model, path: Floats, weights: Floats) -> None:
     """Bring the sums up to date with a filled path and the rows' ``weights`` (n,)."""
-    sums, lags, anchors = model.sums, model.regression.lags, model.regression.anchors
-    regressors, presample, n = model.data.regressors, model.data.presample, len(weights)
-    first, width = regressors.shape[1], len(anchors)
-    table, latest, moved, moved_rows = np.empty((n, width)), np.empty(n), np.empty(n), np.empty(n, np.int64)
-    for i in range(n):
-        t, root = presample + i, math.sqrt(weights[i])
-        for a in range(first):
-            table[i, a] = root * (regressors[t, a] - anchors[a])
-        for a in range(len(lags)):
-            table[i, first + a] = root * (path[t - lags[a], 0] - anchors[first + a])
-        table[i, width - 1] = root * (path[t, 0] - anchors[width - 1])
+    sums, n = model.sums, len(weights)
+    latest, moved, moved_rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    tabulate(model, path)
     for d in range(len(model.cells.delays)):
         for i in range(n):
-            latest[i] = switch_value(model.switch, path, presample + i - model.cells.delays[d])
+            latest[i] = switch_value(model.switch, path, model.data.presample + i - model.cells.delays[d])
         _reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
-        _accumulate(table, sums.rows[d], sums.prefix[d])
+        _accumulate(sums.table, weights, sums.rows[d], sums.prefix[d])
 
 
 @leaf
-def _accumulate(table: Floats, rows: Ints, prefix: Floats) -> None:
+def _accumulate(table: Floats, weights: Floats, rows: Ints, prefix: Floats) -> None:
     for i in range(len(rows)):
         row, before, after, place = table[rows[i]], prefix[i], prefix[i + 1], np.uint64(0)
         for a in range(np.uint64(len(row))):  # unsigned indices spare a test for wraparound in this hot loop
+            scaled = weights[rows[i]] * row[a]
             for b in range(a + np.uint64(1)):
-                after[place] = before[place] + row[a] * row[b]
+                after[place] = before[place] + scaled * row[b]
                 place += np.uint64(1)
 
 
@@ -159,28 +167,37 @@ def score(
 ) -> None:
     """The log evidence of each of ``stretches``, (delay index, regime, start, stop), with its own variance.
 
-    It is by quadrature if ``exact``, and else good enough for a proposal.
+    It is by quadrature if ``exact``, and else good enough for a proposal. Where the sums move, it is of the trusted
+    rows alone.
     """
     regression, width = model.regression, len(model.regression.anchors)
     gram, work, coef = np.empty((width, width)), np.empty((width, width)), np.empty(width - 1)
     by_order, included = np.empty(len(regression.lags) + 1), np.empty(len(regression.lags))
-    shared = len(prior.variance) < len(prior.coef)
+    shared, whole = len(prior.variance) < len(prior.coef), np.empty(len(model.sums.table), np.int64)
     for i in range(len(stretches)):
         d, j, start, stop = stretches[i, 0], stretches[i, 1], stretches[i, 2], stretches[i, 3]
-        segment(model.sums.prefix[d], start, stop, gram)
         selection = Selection(regression.log_order[j], regression.inclusion[j])
+        count, left_out = float(stop - start), 0.0
+        if model.moving:
+            size = 0
+            for at in model.sums.rows[d, start:stop]:
+                whole[size], size = at, size + int(model.sums.trusted[d, at])
+            own = Rows(model.sums.table, whole[:size], regression.pilot_nu)
+            count, left_out = stand_in(own, prior.coef[j], selection, regression.pilot, gram, work, coef)
+        else:
+            segment(model.sums.prefix[d], start, stop, gram)
         row, variance, shape, scale = prior.variance[0 if shared else j], regression.pilot, 1.0, 1.0
         for _ in range(3 if exact else 0 if shared else 1):
             spent, squares = pilot_fit(gram, prior.coef[j], selection, variance, work, coef)
-            shape, scale = variance_proposal(row, stop - start - spent, squares)
+            shape, scale = variance_proposal(row, count - spent, squares)
             variance = scale / shape
         if exact:
-            target = _Regime(gram, float(stop - start), prior.coef[j], selection, row, work, by_order)
+            target = _Regime(gram, count, prior.coef[j], selection, row, work, by_order)
             out[i] = log_integral(target, math.log(variance), min(0.8 / math.sqrt(shape), 0.3))
             continue
         load(work, gram, 1 / variance)
         out[i] = weigh(work, prior.coef[j], selection, included, True, rng)
-        out[i] -= 0.5 * (stop - start) * math.log(variance)
+        out[i] += left_out - 0.5 * count * math.log(variance)
         if not shared and row[SHAPE] > 0 and row[SCALE] > 0:
             out[i] += log_inverse_gamma(variance, row[SHAPE], row[SCALE]) - log_inverse_gamma(
                 variance, shape, scale

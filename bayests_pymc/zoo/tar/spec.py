@@ -20,7 +20,19 @@ from ..._model.spec import Spec
 from ..._types import Array, Floats, Tensor
 from . import enumeration, hypotheses, text
 from . import update as update  # registers the kernels
-from .layout import NOISE, STRUCTURE, Z_GAPS, Z_PARAMETERS, Cells, Model, Regression, State, Sums, Switch
+from .layout import (
+    LEAP,
+    NOISE,
+    STRUCTURE,
+    Z_GAPS,
+    Z_PARAMETERS,
+    Cells,
+    Model,
+    Regression,
+    State,
+    Sums,
+    Switch,
+)
 from .segments import refresh
 from .thresholds import ConfinedThresholds, Ladder, Thresholds
 from .volatility import sd_any_regime
@@ -30,6 +42,7 @@ if TYPE_CHECKING:
     from ..._verbs.fitted_model import FittedModel
 
 MOST_BYTES = 2e9
+SHORT, LONG = 400, 5000  # lengths at which the mix of moves changes
 
 
 def switch_of(options: dict[str, Any]) -> Switch:
@@ -72,14 +85,20 @@ class ThresholdSpec(Spec):
         )
         self._declare_structure()
         self._declare_regimes(terms)
-        self.blocks = (STRUCTURE, NOISE, Z_PARAMETERS, Z_GAPS) if z_gaps else (STRUCTURE, NOISE)
-        self.moving = bool(len(self.gaps) or z_gaps or "nu" in self.parameters)
+        self._plan_sweeps(z_gaps > 0)
         if not self.moving:
             self.collapses = ("order", "intercept", "phi", *(term.name for term in terms))
         if self.z_model is not None:
             self.channels, self.outside = ("y", "z", "z_score"), ("z",)
             self.lookback = max(self.lookback, options["z_order"])
             self.z_model.declare(self)
+
+    def _plan_sweeps(self, z_gaps: bool) -> None:
+        """Gaps and weights slow the structure down, and the more so the longer the series."""
+        heavy, gaps, switching = "nu" in self.parameters, z_gaps or len(self.gaps) > 0, self.count > 1
+        leaps = switching and ((gaps and self.kind == "tar") or (heavy and len(self.y) > SHORT))
+        self.blocks = (STRUCTURE, NOISE, *[LEAP] * leaps, *[NOISE] * heavy, *[Z_PARAMETERS, Z_GAPS] * z_gaps)
+        self.moving, self.sweeps = heavy or gaps, 3 if switching and gaps and len(self.y) <= LONG else 1
 
     def _needs(self) -> int:
         columns = 1 + self.options["trend"] + len(self.options["exog"]) + len(self.options["lags"])
@@ -144,7 +163,7 @@ class ThresholdSpec(Spec):
     def _check_room(self) -> None:
         for delay, ladder in self.ladders.items():
             for regimes in np.flatnonzero(self.options["regimes"]):
-                if ladder.log_volume(regimes - 1) == -np.inf:
+                if ladder.log_volume(int(regimes) - 1) == -np.inf:
                     variable = "z" if self.z_model else "y"
                     cause = (
                         "values are too few"
@@ -222,7 +241,7 @@ class ThresholdSpec(Spec):
         for d, ladder in enumerate(ladders):
             edges[d, : len(ladder.edges)], below[d, : len(ladder.edges)] = ladder.edges, ladder.below
             for count in np.flatnonzero(np.isfinite(log_prior[:, d])):
-                log_prior[count, d] -= ladder.log_volume(count)
+                log_prior[count, d] -= ladder.log_volume(int(count))
         size, least = (
             np.array([len(x.edges) - 1 for x in ladders], int),
             np.array([x.least for x in ladders], int),
@@ -233,14 +252,26 @@ class ThresholdSpec(Spec):
         n, width, delays = len(self.y) - self.presample, len(self.anchors), len(self.delays)
         log_order, inclusion = (np.atleast_2d(part) for part in regression.lag_priors(self))
         lags = np.array(self.options["lags"], int)
+        times, missing = np.arange(self.presample, len(self.y)), np.isnan(self.y)
+        seen = ~missing[times] & ~missing[times[:, None] - lags[:1]].any(axis=1)
         sums = Sums(
+            np.empty((n, width)),
+            missing[times] | missing[times[:, None] - lags].any(axis=1),
+            np.stack([seen & ~np.isnan(self.switch_values(d)) for d in self.delays]),
             np.tile(np.arange(n), (delays, 1)),
             np.full((delays, n), np.nan),
             np.zeros((delays, n + 1, width * (width + 1) // 2)),
         )
         model = Model(
             self.data,
-            Regression(lags, self.anchors, log_order, inclusion, self.scales.noise**2),
+            Regression(
+                lags,
+                self.anchors,
+                log_order,
+                inclusion,
+                self.scales.noise**2,
+                3.5 if "nu" in self.parameters else np.inf,
+            ),
             self.switch,
             self._cells(),
             sums,
@@ -248,9 +279,10 @@ class ThresholdSpec(Spec):
             no_driver() if self.z_model is None else self.z_model.kernel_tuple(),
             self.moving,
             self._effort(n),
+            2 if n <= LONG else 1,
         )
         path = np.column_stack([interpolated(channel) for channel in self.observed_path().T])
-        call(refresh, model, path, self._pilot_weights(path[:, 0]))
+        call(refresh, model, path, np.ones(n))
         if not self.ladders:
             return model
         prior = self.views(states.prior_table(self))
@@ -261,22 +293,7 @@ class ThresholdSpec(Spec):
         if self.count == 1:
             return 1
         unknown = np.count_nonzero(self.options["regimes"]) > 1
-        return int(np.clip(n // 100 if self.moving else n // 1000, 6 if unknown else 3, 30))
-
-    def _pilot_weights(self, y: Floats) -> Floats:
-        """Weights that keep outliers from misleading the proposals, where the noise is Student-t."""
-        if "nu" not in self.parameters:
-            return np.ones(len(y) - self.presample)
-        design = np.column_stack(
-            [
-                self.regressors[self.presample :],
-                regression.lagged(y, self.options["lags"], self.presample, len(y)),
-            ]
-        )
-        design, response = design - self.anchors[:-1], y[self.presample :] - self.anchors[-1]
-        errors = np.abs(response - design @ np.linalg.lstsq(design, response, rcond=None)[0])
-        limit = 4 * max(float(np.median(errors)), 0.1 * self.scales.noise)
-        return np.asarray((limit / np.maximum(errors, limit)) ** 2)
+        return int(np.clip(n // 100, 10, 30) if self.moving else np.clip(n // 1000, 6 if unknown else 3, 30))
 
     def observed_path(self) -> Floats:
         if self.z_model is None:
@@ -323,6 +340,9 @@ class ThresholdSpec(Spec):
 
     def exact_evidence(self) -> float | None:
         return None if self.exact_by_regimes is None else float(logsumexp(self.exact_by_regimes))
+
+    def linear_prior(self) -> float:
+        return float(self.weights("n_regimes")[1])
 
     def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
         return [] if self.count == 1 else [hypotheses.linearity(self, fitted, rng)]

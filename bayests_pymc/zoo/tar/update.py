@@ -9,7 +9,8 @@ from ..._kernels.priors import FREE, draw_variance
 from ..._kernels.regression import anchor_shift, squares_at
 from ..._types import Floats, Ints
 from .driver import draw_z_gaps, draw_z_parameters
-from .layout import NOISE, STRUCTURE, Z_PARAMETERS, Model, State
+from .layout import LEAP, NOISE, STRUCTURE, Z_PARAMETERS, Model, State
+from .leaps import leap
 from .segments import delay_index, refresh, split
 from .structure import draw_structure
 
@@ -87,6 +88,8 @@ def update(
             _draw_noise(model, state, prior, path, rng)
         else:
             _draw_still_variances(model, state, prior, rng)
+    elif block == LEAP:
+        leap(model, state, prior, path, rng)
     elif block == Z_PARAMETERS:
         draw_z_parameters(model.driver, state, prior, path, rng)
     else:
