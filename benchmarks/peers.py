@@ -97,7 +97,7 @@ def _pymc(model: pm.Model, draws: int, metropolis: tuple[str, ...] = ()) -> Run:
         methods = [method for method in pm.STEP_METHODS if method.name != "zoo"]
         step = instantiate_steppers(model, *assign_step_methods(model, given, methods))
         names = [variable.name for variable in model.free_RVs]
-        pm.sample(2, tune=2, step=step, var_names=names, random_seed=0, **QUIET)
+        pm.sample(5, tune=2, step=step, var_names=names, random_seed=0, **QUIET)
         start = time.process_time()
         fit = pm.sample(draws, step=step, var_names=names, random_seed=1, **QUIET)
     return fit.posterior.to_dataset(), time.process_time() - start
@@ -115,7 +115,7 @@ def pymc_setar() -> Run:
         )
         regime = (pt.as_tensor(columns)[:, delay + 1] > threshold).astype("int64")
         pm.Normal("y", (coef[regime] * columns).sum(axis=1), pt.sqrt(variance)[regime], observed=y[3:])
-    return _pymc(model, 1000, ("threshold",))
+    return _pymc(model, 3000, ("threshold",))
 
 
 def pymc_tar_t() -> Run:
@@ -131,7 +131,7 @@ def pymc_tar_t() -> Run:
         regime = (ends[None] < z[2:, None]).sum(axis=1)
         mean = (coef[regime] * columns).sum(axis=1)
         pm.StudentT("y", pm.Uniform("nu", 2, 100), mu=mean, sigma=pt.sqrt(variance)[regime], observed=y[2:])
-    draws, seconds = _pymc(model, 2000, ("ends",))
+    draws, seconds = _pymc(model, 6000, ("ends",))
     return draws.assign(ends=draws["ends"].copy(data=np.sort(draws["ends"], axis=-1))), seconds
 
 

@@ -31,7 +31,7 @@ R_HAT = 1.05
 
 def ours(workload: str) -> peers.Run:
     build = getattr(workloads, workload)
-    bts.sample(build(), 10, progressbar=False, compute_convergence_checks=False)
+    bts.sample(build(), cores=1, random_seed=0, progressbar=False)  # compiles, or loads the kernels
     start = time.process_time()
     fit = bts.sample(build(), 5000, cores=1, random_seed=1, progressbar=False)
     seconds = time.process_time() - start
@@ -51,7 +51,7 @@ def efficiency(draws: xr.Dataset, seconds: float) -> dict[str, float]:
             min(az.ess(element) for element in kept),
             np.nanmax([az.rhat(element) for element in kept]),
         )
-    return {"ess": ess, "r_hat": r_hat, "seconds": seconds, "ess_per_second": ess / seconds}
+    return {"ess": float(ess), "r_hat": r_hat, "seconds": seconds, "ess_per_second": float(ess) / seconds}
 
 
 def main() -> None:

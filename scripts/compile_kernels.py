@@ -6,7 +6,7 @@ import numpy as np
 
 import bayests_pymc as bts
 
-FAMILIES = ("setar", "edtar", "spline_ar", "rcar", "mtar")
+FAMILIES = ("setar", "mtar", "edtar", "spline_ar", "rcar")
 
 
 def compile_family(family: str) -> None:
