@@ -17,6 +17,8 @@ def compile_family(family: str) -> None:
         bts.marginal_likelihood(fit, random_seed=0)
         bts.forecast(fit, 1)
         bts.fitted(fit)
+        bts.criteria(fit, random_seed=0)
+        bts.summary(fit, random_seed=0)
 
 
 if __name__ == "__main__":

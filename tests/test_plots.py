@@ -39,6 +39,15 @@ def test_regimes_are_shaded_where_they_hold():
     np.testing.assert_array_equal(inside, switching()[:198] > 0)
 
 
+def test_regimes_are_shaded_given_their_likeliest_number():
+    fit = quick(bts.setar(switching().to_numpy(), regimes={2: 1, 3: 10}, order=1, delay=1))
+    shares = [float((fit.posterior["n_regimes"] == count).mean()) for count in (2, 3)]
+    assert 0.5 < shares[0] < 1
+    ax = bts.plot_regimes(fit)
+    assert ax.get_title("left") == f"given n_regimes=2 (probability {shares[0]:.2f})"
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["regime 0", "regime 1"]
+
+
 def test_the_fan_is_the_forecast():
     y = flat(bts.forecast(ar_fit(), 5, random_seed=0).predictions["y"])
     ax = bts.plot_forecast(ar_fit(), 5, history=10, ci_prob=0.9, random_seed=0)

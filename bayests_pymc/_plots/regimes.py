@@ -6,8 +6,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._verbs.fitted import fitted_table
-from .._verbs.fitted_model import open_fit
+from .._types import Floats
+from .._verbs.fitted import fitted_table, one_step_laws, regime_counts
+from .._verbs.fitted_model import FittedModel, open_fit
 from .common import band, colour, legend, line, panel, plain, series_label, time_axis
 
 if TYPE_CHECKING:
@@ -16,12 +17,26 @@ if TYPE_CHECKING:
 _MOST_STRIPES = 1000
 
 
+def _regime_chances(fitted: FittedModel) -> tuple[Floats, str]:
+    """Each regime's probability, (regime, time), and what it is given."""
+    spec, counts = fitted.spec, fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape, int)
+    likeliest = np.bincount(counts.ravel().astype(int)).argmax()
+    chosen = counts.ravel() == likeliest
+    draws, totals = fitted.thinned(among=chosen), np.zeros((len(spec.regimes), len(spec.y)))
+    for _, laws in one_step_laws(spec, draws):
+        totals[:, spec.presample :] += regime_counts(spec, laws)
+    return totals / len(
+        draws
+    ), "" if chosen.all() else f"given n_regimes={likeliest} (probability {chosen.mean():.2f})"
+
+
 def plot_regimes(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     """The series over its regimes. At each time, a regime's share of the height is its probability.
 
-    A model of one regime gets its one-step mean, with a band of two sds, instead.
+    A regime's number means something else beside more or fewer regimes, so where their count is unknown the shading
+    is given the most probable count. A model of one regime gets its one-step mean, with a band of two sds, instead.
 
     Parameters
     ----------
@@ -37,7 +52,7 @@ def plot_regimes(
     >>> ax = bts.plot_regimes(bts.sample(model, random_seed=1, progressbar=False))
     """
     fitted = open_fit(fit, model, name)
-    spec, table, ax = fitted.spec, fitted_table(fitted), panel(ax)
+    spec, ax = fitted.spec, panel(ax)
     times = time_axis(ax, spec.series.calendar, 0, len(spec.y))
     # A long series is a solid mass of ink, which the regimes must show through.
     line(ax, times, spec.y, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
@@ -52,13 +67,16 @@ def plot_regimes(
         return np.append(found, found[-1])
 
     if len(spec.regimes) == 1:
+        table = fitted_table(fitted)
         low, high = table["mean"] - 2 * table["sd"], table["mean"] + 2 * table["sd"]
         band(ax, edges, stripes(low, np.minimum), stripes(high, np.maximum), step="post", label="± 2 sd")
         line(ax, times, table["mean"].to_numpy(), color=colour(0), linewidth=0.8, label="one-step mean")
     else:
-        floor = np.zeros(len(edges))
+        floor, (chances, caption) = np.zeros(len(edges)), _regime_chances(fitted)
+        if caption:
+            ax.set_title(caption, loc="left", fontsize="small")
         for number, label in enumerate(spec.regimes):
-            share = stripes(table[f"p_{label}"])
+            share = stripes(chances[number])
             if share.any():
                 text = plain(label if isinstance(label, str) else f"regime {label}")
                 style = {"color": colour(number), "alpha": 0.3, "step": "post", "label": text}

@@ -29,6 +29,11 @@ def one_step_laws(spec: Spec, draws: Floats) -> Iterator[tuple[Floats, Floats]]:
         yield some, out
 
 
+def regime_counts(spec: Spec, laws: Floats) -> Floats:
+    """How many of the draws of `one_step_laws` are in each regime, (regime, time)."""
+    return np.array([(laws[..., REGIME] == regime).sum(axis=0) for regime in range(len(spec.regimes))], float)
+
+
 def _law_columns(fitted: FittedModel) -> dict[str, Floats]:
     """The columns that exist only after the presample."""
     spec, draws = fitted.spec, fitted.thinned()
@@ -40,8 +45,7 @@ def _law_columns(fitted: FittedModel) -> dict[str, Floats]:
     for _, laws in one_step_laws(spec, draws):
         totals += laws.sum(axis=0)
         squares += (laws[..., SD] ** 2 + (laws[..., MEAN] - pivot) ** 2).sum(axis=0)
-        for regime, count in enumerate(counts):
-            count += (laws[..., REGIME] == regime).sum(axis=0)
+        counts += regime_counts(spec, laws)
     averages = totals.T / len(draws)
     mean = averages[MEAN]
     sd = np.sqrt(squares / len(draws) - (mean - pivot) ** 2)
@@ -98,7 +102,7 @@ def fitted(
         ``residual``
             ``(observed - mean) / sd``.
         ``p_<regime>``
-            The probability of each regime.
+            The probability of each regime. Numbered ones count from the lowest, however many a draw has.
 
         Any further columns are the family's own.
 

@@ -13,7 +13,7 @@ from .._model.priors import Values
 from .._model.spec import Spec
 from .._sampling import record
 from .._sampling.standing import Standing
-from .._types import Array, Floats
+from .._types import Array, Bools, Floats
 
 GIVEN = "given"  # the attribute that marks what `given` returns
 
@@ -69,10 +69,11 @@ class FittedModel:
         name, values[name] = states.twin(noise, values[noise.name], np)
         return values
 
-    def thinned(self, work: float = 2e7) -> Floats:
+    def thinned(self, work: float = 2e7, among: Bools | None = None) -> Floats:
         """Evenly spaced states, so that a pass over the series for each takes about ``work`` steps; 200 at least."""
-        count = min(len(self.states), max(int(work / len(self.spec.y)), 200))
-        return np.take(self.states, np.linspace(0, len(self.states) - 1, count).astype(np.int64), axis=0)
+        pool = self.states if among is None else self.states[among]
+        count = min(len(pool), max(int(work / len(self.spec.y)), 200))
+        return np.take(pool, np.linspace(0, len(pool) - 1, count).astype(np.int64), axis=0)
 
 
 def check_fit(fit: xr.DataTree) -> None:
