@@ -48,6 +48,13 @@ def test_pymc_and_arviz_work_on_a_model_with_structure_and_gaps():
     assert "y_missing" in pm.model_to_graphviz(model).source
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_the_progress_bar_runs_to_the_end(cores, capsys):
+    fit = bts.sample(bts.setar(Y, regimes=2, order=1), 700, chains=2, cores=cores, random_seed=1)
+    assert fit.posterior.sizes["draw"] == 700
+    assert "700" in "".join(capsys.readouterr())
+
+
 def test_what_a_draw_lacks_is_nan_or_zero():
     posterior = bts.sample(bts.setar(bts.datasets.nile()), **QUIET).posterior
     lacks = posterior["regime"] >= posterior["n_regimes"]

@@ -10,6 +10,7 @@ from pymc.sampling.mcmc import assign_step_methods
 
 from .._model import states
 from .._model.marks import mark_of, submodels
+from .._model.priors import Normal
 from .._types import Array, Seed
 from .._warn import warn
 from ..exceptions import ConvergenceWarning
@@ -140,6 +141,11 @@ def sample(
             "trace": _PointTrace.of(model, point),
             "idata_kwargs": {"include_transformed": True},
         }
+        if first.exact and not options.get("initvals") and _ignores_start(first):
+            options["initvals"] = {
+                variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
+                for variable, shape in shapes.items()
+            }
         if first.exact and len(first.spec.y) * first.spec.sweeps < _SHORT:
             options.setdefault("cores", 1)
     options.setdefault("quiet", not progressbar)
@@ -158,6 +164,12 @@ def sample(
     if check:
         _warn_of_trouble(fit)
     return fit
+
+
+def _ignores_start(standing: Standing) -> bool:
+    """Whether the step replaces all of PyMC's default start. Constants then do, and are quicker to compile."""
+    spec = standing.spec
+    return all(p.name in spec.collapses for p in spec.sampled if isinstance(p.prior.working, Normal))
 
 
 def _derived(standing: Standing) -> set[str]:

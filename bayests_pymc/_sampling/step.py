@@ -78,6 +78,8 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
         self.started, self.tune = False, tune > 0
+        for sweeper in self.exact:
+            sweeper.expect(tune + draws)
         for slicer in [self.strays, *(slicer for _, slicer in self.corrected)]:
             if slicer is not None:
                 slicer.reset()
@@ -143,7 +145,7 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
             point = point | sweeper.sweep(point, self.rng)
         for sweeper, slicer in self.corrected:
             point = slicer.move(self._correct(sweeper, point), self._density, self.tune, self.rng)
-        return point, []
+        return point, [{}]
 
 
 STEP_METHODS.insert(0, ZooStep)  # a tie in competence goes to the earlier entry

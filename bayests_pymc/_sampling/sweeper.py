@@ -1,5 +1,6 @@
 """One zoo model's kernels, between the points of a PyMC model and their own flat state."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -84,7 +85,7 @@ class Sweeper:
             node = standing.owned[name].owner
             tensors += node.op.dist_params(node)
         self._read = reader(model, tensors) if tensors else None
-        self._batch = int(np.clip(200_000 // len(self.spec.y), 1, 500))
+        self.expect(1000)
         self._queue: Iterator[Point] = iter(())
         self._last: Point = {}
         # Compile now, and not once in each chain's process.
@@ -97,6 +98,11 @@ class Sweeper:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.cursor = states.cursor(self.spec, self.table)
+
+    def expect(self, draws: int) -> None:
+        """Size the batches that run ahead, so that the last one ends with a chain of this length."""
+        most = np.clip(200_000 // (len(self.spec.y) * self.spec.sweeps), 1, 500)
+        self._batch = math.ceil(draws / math.ceil(draws / most)) if draws else 1
 
     def load(self, point: Point) -> None:
         """Make the point the kernels' state, and its hyperparameters their priors."""
