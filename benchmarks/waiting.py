@@ -34,7 +34,9 @@ def main() -> None:
     print(f"The README's example: {np.median([readme_seconds() for _ in range(3)]):.1f} s")
     for family in ("ar", "setar", "mtar", "edtar", "rcar", "spline_ar"):
         seconds = [overhead(family, seed) for seed in range(6)]
-        print(f"{family:10} second model: {seconds[1]:.2f} s; median of the later ones: {np.median(seconds[2:]):.2f} s")
+        print(
+            f"{family:10} second model: {seconds[1]:.2f} s; median of the later ones: {np.median(seconds[2:]):.2f} s"
+        )
 
 
 if __name__ == "__main__":

@@ -26,9 +26,19 @@ def _spaced(spec: Spec, draws: Floats) -> Floats:
     return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(count))).astype(int)])
 
 
-def largest_root(slopes: Floats) -> float:
-    """The spectral radius of the recursion ``y[t] = sum(slopes[i] * y[t-i])``."""
-    return float(np.abs(np.roots(np.r_[1.0, -slopes[1:]])).max(initial=0.0))
+def largest_root(slopes: Floats) -> Floats:
+    """The spectral radius of each recursion ``y[t] = sum(slopes[..., i] * y[t-i])``."""
+    order = max(np.flatnonzero(slopes.reshape(-1, slopes.shape[-1]).any(axis=0)), default=0)
+    companion = np.zeros((*slopes.shape[:-1], order, order)) + np.eye(order, k=-1)
+    companion[..., :1, :] = slopes[..., None, 1 : order + 1]
+    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1, initial=0.0))
+
+
+def _slopes(spec: Spec, draws: Floats) -> Floats:
+    """(draw, regime, lookback + 1)."""
+    slopes = np.zeros((len(draws), len(spec.regimes), spec.lookback + 1))
+    call(regime_slopes, spec.kernel_model, states.cursor(spec), draws, slopes)
+    return slopes
 
 
 def _level(spec: Spec, rest: Floats, rows: Bools) -> float:
@@ -46,14 +56,14 @@ def _level(spec: Spec, rest: Floats, rows: Bools) -> float:
     return float(regressors.mean(axis=0) @ coef)
 
 
-def _of_draw(spec: Spec, draw: Floats, steps: Floats, slopes: Floats) -> Floats:
+def _of_draw(spec: Spec, draw: Floats, steps: Floats, slopes: Floats, roots: Floats) -> Floats:
     """The long-run mean, largest root and mean duration, (regime, 3), of the regimes that a draw visits."""
     found, y = np.full((len(slopes), 3), np.nan), spec.y.copy()
     y[spec.gaps] = draw[spec.slots.y_missing]
     for regime, own in enumerate(slopes):
         rows = steps[:, REGIME] == regime
         if rows.any():
-            times, root = spec.presample + np.flatnonzero(rows), largest_root(own)
+            times, root = spec.presample + np.flatnonzero(rows), roots[regime]
             rest = steps[rows, MEAN] - sum(own[lag] * y[times - lag] for lag in np.flatnonzero(own))
             mean = _level(spec, rest, rows) / (1 - own.sum()) if root < 1 - _ROUNDING else np.nan
             found[regime] = mean, root, len(times) / (1 + np.count_nonzero(np.diff(times) > 1))
@@ -64,10 +74,20 @@ def _of_draws(spec: Spec, draws: Floats) -> Floats:
     """`_of_draw` for each state, (draw, regime, 3)."""
     found = []
     for some, laws in one_step_laws(spec, draws):
-        slopes = np.zeros((len(some), len(spec.regimes), spec.lookback + 1))
-        call(regime_slopes, spec.kernel_model, states.cursor(spec), some, slopes)
-        found += [_of_draw(spec, *each) for each in zip(some, laws, slopes, strict=True)]
+        slopes = _slopes(spec, some)
+        found += [
+            _of_draw(spec, *each) for each in zip(some, laws, slopes, largest_root(slopes), strict=True)
+        ]
     return np.array(found)
+
+
+def _least_roots(spec: Spec, draws: Floats) -> Floats:
+    """For each state, the least of the largest roots of the regimes that it visits."""
+    found = []
+    for some, laws in one_step_laws(spec, draws):
+        visited = (laws[..., REGIME, None] == np.arange(len(spec.regimes))).any(axis=1)
+        found.append(largest_root(_slopes(spec, some)).min(axis=1, where=visited, initial=np.inf))
+    return np.concatenate(found)
 
 
 def regime_dynamics(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
@@ -112,7 +132,7 @@ def explosive_probability(fitted: FittedModel, rng: np.random.Generator) -> floa
     """
     spec = fitted.spec
     draws = np.ascontiguousarray(spec.complete_states(_spaced(spec, fitted.states), rng))
-    no_stable_regime = np.nanmin(_of_draws(spec, draws)[..., ROOT], axis=1) > 1 + _ROUNDING
+    no_stable_regime = _least_roots(spec, draws) > 1 + _ROUNDING
     strays = _distances(spec, draws, 0.0, rng)[-1] > _ASTRAY * spec.scales.spread
     far, grows = min(_FAR * spec.scales.spread, HUGE / 10), np.zeros(len(draws), bool)
     for shock in (far, -far):

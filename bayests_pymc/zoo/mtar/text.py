@@ -36,7 +36,7 @@ def _half_lives(spec: "MomentumSpec", draws: Floats) -> Floats:
     some = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
     slopes = np.zeros((count, len(spec.regimes), spec.lookback + 1))
     call(regime_slopes, spec.kernel_model, states.cursor(spec), some, slopes)
-    root = np.apply_along_axis(largest_root, -1, slopes)
+    root = largest_root(slopes)
     with np.errstate(divide="ignore"):
         return np.where(root < 1, np.log(0.5) / np.log(root), np.inf)
 
