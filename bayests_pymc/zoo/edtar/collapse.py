@@ -9,17 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import family
-from ..._kernels.jit import implements, kernel, leaf, reduction
+from ..._kernels.jit import implements, inlined, kernel, leaf, reduction
 from ..._kernels.priors import FREE, SCALE, SHAPE, draw_inverse_gamma, log_inverse_gamma
 from ..._kernels.regression import LOG_TAU, integrate, pilot_fit, squares_at, sum_orders, variance_proposal
 from ..._types import Floats, Ints
 from .law import regime_of, signal
-from .layout import DELAY, LOWER, UPPER, WINDOW, Model, State
+from .layout import DELAY, LOWER, MIDDLE, UPPER, WINDOW, Model, State
 from .places import Place, at_quantiles, candidates_of, place_of
 
-_BATCH = (
-    200  # rows of a regime that are multiplied at once: enough for vector units, few enough for the cache
-)
+_BATCH = 208  # rows that are multiplied at once: enough for vector units, few enough for the cache
 _MOST_ROUNDS = 15
 # Of an observation, to a variance's proposal. The regimes compete for the coefficients, so each variance is
 # less certain than it would be were they known.
@@ -33,8 +31,9 @@ class Sums(NamedTuple):
     counts: Ints  # (group,)
     variance: Floats  # (group,)
     proposal: Floats  # (group, 2): the shape and scale of an inverse gamma for the variance
-    batch: Floats  # (group, width, _BATCH)
-    filled: Ints  # (group,)
+    batch: Floats  # (width, _BATCH): the columns of the regression
+    member: Floats  # (regime, _BATCH): 1 where a row is in the regime, else 0
+    excess: Floats  # (side, _BATCH): the latest signal less the threshold
     pooled: Floats  # (width, width)
     work: Floats  # (width, width)
     coef: Floats  # (width - 1,)
@@ -50,8 +49,9 @@ def new_sums(state: State) -> Sums:
         np.empty(groups, np.int64),
         state.variance.copy(),
         np.empty((groups, 2)),
-        np.empty((groups, width, _BATCH)),
-        np.empty(groups, np.int64),
+        np.empty((width, _BATCH)),
+        np.empty((3, _BATCH)),
+        np.empty((2, _BATCH)),
         np.empty((width, width)),
         np.empty((width, width)),
         np.empty(width - 1),
@@ -60,56 +60,93 @@ def new_sums(state: State) -> Sums:
 
 
 @reduction
-def _add_batch(grams: Floats, batch: Floats, group: int, count: int) -> None:
-    for a in range(batch.shape[1]):
+def _add_batch(sums: Sums, count: int) -> None:
+    """Add the first rows of ``batch`` to their groups. Masking them costs less than sorting them by regime."""
+    grams, batch, member, shared = sums.grams, sums.batch, sums.member, len(sums.counts) == 1
+    for a in range(len(batch)):
         for b in range(a + 1):
-            total = 0.0
+            middle = upper = lower = 0.0
             for i in range(count):
-                total += batch[group, a, i] * batch[group, b, i]
-            grams[group, a, b] += total
+                product = batch[a, i] * batch[b, i]
+                middle += product * member[MIDDLE, i]
+                upper += product * member[UPPER, i]
+                lower += product * member[LOWER, i]
+            grams[MIDDLE, a, b] += middle
+            grams[MIDDLE if shared else UPPER, a, b] += upper
+            grams[MIDDLE if shared else LOWER, a, b] += lower
+    for regime in range(len(member)):
+        rows = 0.0
+        for i in range(count):
+            rows += member[regime, i]
+        sums.counts[MIDDLE if shared else regime] += int(rows)
+
+
+@inlined
+def _subtract(values: Floats, anchor: float, out: Floats) -> None:
+    for i in range(len(values)):
+        out[i] = values[i] - anchor
+
+
+@inlined
+def _fill_columns(model: Model, path: Floats, start: int, stop: int, batch: Floats) -> None:
+    """Every column but the feedback terms, for the times from ``start`` to ``stop``."""
+    regressors, lags, anchors = model.data.regressors, model.regression.lags, model.regression.anchors
+    for i in range(regressors.shape[1]):
+        _subtract(regressors[start:stop, i], anchors[i], batch[i])
+    first = len(anchors) - 1 - len(lags)
+    for i in range(len(lags) + 1):
+        lag = lags[i] if i < len(lags) else 0
+        _subtract(path[start - lag : stop - lag, 0], anchors[first + i], batch[first + i])
+
+
+@inlined
+def _fill_excess(path: Floats, start: int, stop: int, window: int, threshold: float, out: Floats) -> None:
+    """The latest `signal` before each time, less the threshold."""
+    latest, earlier = path[start - 1 : stop - 1, 0], path[start - 1 - window : stop - 1 - window, 0]
+    if window:
+        for i in range(len(latest)):
+            out[i] = (latest[i] - earlier[i]) / window - threshold
+    else:
+        _subtract(latest, threshold, out)
 
 
 @leaf
 def gather(model: Model, path: Floats, place: Place, sums: Sums) -> None:
     """Fill ``grams`` and ``counts`` in one pass over the series."""
-    regressors, lags, anchors = model.data.regressors, model.regression.lags, model.regression.anchors
-    grams, counts, batch, filled = sums.grams, sums.counts, sums.batch, sums.filled
     upper, lower = candidates_of(model, place.structure)
     up_window, up_delay = model.structures.upper[upper, WINDOW], model.structures.upper[upper, DELAY]
     down_window, down_delay = model.structures.lower[lower, WINDOW], model.structures.lower[lower, DELAY]
     (above, below), upper_first = place.thresholds, place.structure % 2 == 1
-    fixed, last, presample = regressors.shape[1], len(anchors) - 1, model.data.presample
-    for group in range(len(counts)):
-        counts[group] = filled[group] = 0
-        for a in range(last + 1):
-            for b in range(a + 1):
-                grams[group, a, b] = 0.0
+    fixed, presample, member = model.data.regressors.shape[1], model.data.presample, sums.member
+    rise, fall = sums.excess[0], sums.excess[1]
+    sums.grams[:], sums.counts[:] = 0.0, 0
     ups = downs = 0  # how many signals in a row have been past each threshold
+    for row in range(presample - up_delay, presample - 1):
+        ups = (ups + 1) * (signal(path, row, up_window) > above)
+    for row in range(presample - down_delay, presample - 1):
+        downs = (downs + 1) * (signal(path, row, down_window) < below)
     z_upper = z_lower = 0.0
-    for t in range(presample + 1 - max(up_delay, down_delay), len(path)):
-        up, down = signal(path, t - 1, up_window) - above, signal(path, t - 1, down_window) - below
-        ups, downs = (ups + 1) * (up > 0), (downs + 1) * (down < 0)
-        if t < presample:
-            continue
-        regime = regime_of(ups >= up_delay, downs >= down_delay, upper_first)
-        z_upper, z_lower = (z_upper + up) * (regime == UPPER), (z_lower + down) * (regime == LOWER)
-        group = min(regime, len(counts) - 1)
-        row = filled[group]
-        for i in range(fixed):
-            batch[group, i, row] = regressors[t, i] - anchors[i]
+    for start in range(presample, len(path), _BATCH):
+        stop = min(start + _BATCH, len(path))
+        _fill_excess(path, start, stop, up_window, above, rise)
+        _fill_excess(path, start, stop, down_window, below, fall)
+        for i in range(stop - start):
+            ups, downs = (ups + 1) * (rise[i] > 0), (downs + 1) * (fall[i] < 0)
+            regime = regime_of(ups >= up_delay, downs >= down_delay, upper_first)
+            member[MIDDLE, i], member[UPPER, i], member[LOWER, i] = (
+                regime == MIDDLE,
+                regime == UPPER,
+                regime == LOWER,
+            )
+        _fill_columns(model, path, start, stop, sums.batch)
         if model.regression.feedback:
-            batch[group, fixed, row], batch[group, fixed + 1, row] = z_upper, z_lower
-        for i in range(len(lags)):
-            column = last - len(lags) + i
-            batch[group, column, row] = path[t - lags[i], 0] - anchors[column]
-        batch[group, last, row] = path[t, 0] - anchors[last]
-        filled[group] = row + 1
-        if row + 1 == _BATCH:
-            _add_batch(grams, batch, group, _BATCH)
-            counts[group], filled[group] = counts[group] + _BATCH, 0
-    for group in range(len(counts)):
-        _add_batch(grams, batch, group, filled[group])
-        counts[group] += filled[group]
+            for i in range(stop - start):
+                z_upper, z_lower = (
+                    (z_upper + rise[i]) * member[UPPER, i],
+                    (z_lower + fall[i]) * member[LOWER, i],
+                )
+                sums.batch[fixed, i], sums.batch[fixed + 1, i] = z_upper, z_lower
+        _add_batch(sums, stop - start)
 
 
 @leaf

@@ -31,18 +31,15 @@ class _Forest:
         self.boxes: Floats = np.column_stack([np.arange(count), np.zeros((count, 2)), np.ones(count)])
         self.children, self.mass = np.zeros(count, np.int64), np.zeros(count)
         self.corners = np.zeros((count, 4))
+        self.leaves = np.flatnonzero(log_prior > -np.inf)  # those that the prior allows
         self.corners[self.leaves] = self._measure(self.boxes[self.leaves], _GRID[_OLD])
-
-    @property
-    def leaves(self) -> Ints:
-        """Those that the prior allows."""
-        return np.flatnonzero((self.children == 0) & (self.log_prior[self.boxes[:, 0].astype(int)] > -np.inf))
 
     def log_mass(self, power: float) -> Floats:
         """The posterior mass of the `leaves` up to a constant, with the likelihood raised to a power."""
-        boxes, logs = self.boxes[self.leaves], power * self.corners[self.leaves]
-        log_prior = self.log_prior[boxes[:, 0].astype(int)] + 2 * np.log(boxes[:, 3])
-        return np.asarray(log_prior + np.logaddexp.reduce(logs, axis=1))
+        boxes, logs = self.boxes[self.leaves], power * self.corners[self.leaves].T.copy()
+        top = logs.max(axis=0)
+        areas = np.exp(logs - top).sum(axis=0) * boxes[:, 3] ** 2
+        return np.asarray(self.log_prior[boxes[:, 0].astype(int)] + top + np.log(areas))
 
     def split(self, nodes: Ints) -> None:
         """Quarter some leaves, which takes the likelihood at five more points of each."""
@@ -55,6 +52,8 @@ class _Forest:
         self.children = np.append(self.children, np.zeros(len(boxes), np.int64))
         self.mass = np.append(self.mass, np.repeat(self.mass[nodes] / 4, 4))
         self.mass[nodes] = 0.0
+        kept = self.leaves[self.children[self.leaves] == 0]
+        self.leaves = np.append(kept, len(self.boxes) + np.arange(len(boxes)))
         self.boxes = np.concatenate([self.boxes, boxes])
         self.corners = np.concatenate([self.corners, grid[:, _QUARTER[:, None] + _QUARTER].reshape(-1, 4)])
 
@@ -62,8 +61,12 @@ class _Forest:
         """The log likelihood at some points of each box, (box, offset). Shared points are measured once."""
         points = np.repeat(boxes[:, None, :3], len(offsets), axis=1)
         points[..., 1:] += offsets * boxes[:, 3, None, None]
-        distinct, index = np.unique(points.reshape(-1, 3), axis=0, return_inverse=True)
-        return np.nan_to_num(self.survey(distinct), nan=-1e300, neginf=-1e300)[index].reshape(len(boxes), -1)
+        points = points.reshape(-1, 3)
+        # Quantiles are dyadic and at most 1, so this is exact, and sorts faster than the rows would.
+        key = 2 * points[:, 0] + points[:, 1] + 1j * points[:, 2]
+        _, first, index = np.unique(key, return_index=True, return_inverse=True)
+        logs = np.nan_to_num(self.survey(points[first]), nan=-1e300, neginf=-1e300)
+        return logs[index].reshape(len(boxes), -1)
 
     def spread(self, share: float, log_mass: Floats) -> None:
         """Add a distribution over the present leaves to the proposal."""
