@@ -111,8 +111,8 @@ def _fill_excess(path: Floats, start: int, stop: int, window: int, threshold: fl
 
 
 @leaf
-def gather(model: Model, path: Floats, place: Place, sums: Sums) -> None:
-    """Fill ``grams`` and ``counts`` in one pass over the series."""
+def gather(model: Model, path: Floats, place: Place, sums: Sums) -> bool:
+    """Fill ``grams`` and ``counts`` in one pass. Says whether any row met both regimes' conditions."""
     upper, lower = candidates_of(model, place.structure)
     up_window, up_delay = model.structures.upper[upper, WINDOW], model.structures.upper[upper, DELAY]
     down_window, down_delay = model.structures.lower[lower, WINDOW], model.structures.lower[lower, DELAY]
@@ -125,13 +125,14 @@ def gather(model: Model, path: Floats, place: Place, sums: Sums) -> None:
         ups = (ups + 1) * (signal(path, row, up_window) > above)
     for row in range(presample - down_delay, presample - 1):
         downs = (downs + 1) * (signal(path, row, down_window) < below)
-    z_upper = z_lower = 0.0
+    z_upper, z_lower, contested = 0.0, 0.0, False
     for start in range(presample, len(path), _BATCH):
         stop = min(start + _BATCH, len(path))
         _fill_excess(path, start, stop, up_window, above, rise)
         _fill_excess(path, start, stop, down_window, below, fall)
         for i in range(stop - start):
             ups, downs = (ups + 1) * (rise[i] > 0), (downs + 1) * (fall[i] < 0)
+            contested |= (ups >= up_delay) & (downs >= down_delay)
             regime = regime_of(ups >= up_delay, downs >= down_delay, upper_first)
             member[MIDDLE, i], member[UPPER, i], member[LOWER, i] = (
                 regime == MIDDLE,
@@ -147,6 +148,7 @@ def gather(model: Model, path: Floats, place: Place, sums: Sums) -> None:
                 )
                 sums.batch[fixed, i], sums.batch[fixed + 1, i] = z_upper, z_lower
         _add_batch(sums, stop - start)
+    return contested
 
 
 @leaf
@@ -226,11 +228,18 @@ def log_variance_ratio(prior: State, sums: Sums) -> float:
 
 @kernel
 def survey(model: Model, state: State, prior: State, path: Floats, points: Floats, out: Floats) -> None:
-    """The approximate log likelihood at ``points`` (point, 3), each a structure and two quantiles."""
-    sums = new_sums(state)
+    """The approximate log likelihood at ``points`` (point, 3), each a structure and two quantiles.
+
+    A point that differs from the last only in which regime comes first takes its value, if no row is contested.
+    """
+    sums, contested, last = new_sums(state), True, (0, 0.0, 0.0)
     for i in range(len(points)):
-        place = at_quantiles(model, state, int(points[i, 0]), points[i, 1], points[i, 2])
-        gather(model, path, place, sums)
+        structure, u, v = int(points[i, 0]), points[i, 1], points[i, 2]
+        if not contested and last == (structure // 2, u, v):
+            out[i] = out[i - 1]
+            continue
+        contested = gather(model, path, at_quantiles(model, state, structure, u, v), sums)
+        last = structure // 2, u, v
         fit_variances(model, state, prior, sums)
         out[i] = log_evidence(model, prior, state.included, sums) + log_variance_ratio(prior, sums)
 

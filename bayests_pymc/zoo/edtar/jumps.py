@@ -63,7 +63,9 @@ class _Forest:
         points[..., 1:] += offsets * boxes[:, 3, None, None]
         points = points.reshape(-1, 3)
         # Quantiles are dyadic and at most 1, so this is exact, and sorts faster than the rows would.
-        key = 2 * points[:, 0] + points[:, 1] + 1j * points[:, 2]
+        # Points that differ only in which regime comes first end up adjacent, which spares the survey work.
+        pair, upper_first = np.divmod(points[:, 0], 2)
+        key = 2 * pair + points[:, 1] + 1j * (points[:, 2] + upper_first * 2.0**-50)
         _, first, index = np.unique(key, return_index=True, return_inverse=True)
         logs = np.nan_to_num(self.survey(points[first]), nan=-1e300, neginf=-1e300)
         return logs[index].reshape(len(boxes), -1)
@@ -102,6 +104,8 @@ def posterior_jumps(log_prior: Floats, survey: Survey, n: int, *, refine: bool) 
         log_mass = forest.log_mass(power)
         forest.spread(_TEMPERED / len(powers), log_mass)
         if refine:
-            forest.split(forest.leaves[np.argsort(-log_mass, kind="stable")[:splits]])
+            least = -np.partition(-log_mass, min(splits, len(log_mass)) - 1)[:splits].max()
+            heavy = np.flatnonzero(log_mass >= least)  # few, so cheap to sort
+            forest.split(forest.leaves[heavy[np.argsort(-log_mass[heavy], kind="stable")[:splits]]])
     forest.spread(1 - _PRIOR - _TEMPERED, forest.log_mass(1.0))
     return forest.jumps()

@@ -16,7 +16,7 @@ from .places import lower_ranges
 _TIE = 1e-13  # of the series' size: differences that are equal on paper differ by rounding
 
 
-def signals(y: Tensor, rows: Ints, window: Any, xp: Any) -> Tensor:
+def signals(y: Tensor, rows: Tensor, window: Any, xp: Any) -> Tensor:
     """``g`` at some rows. ``xp`` is `numpy` or `pytensor.tensor`."""
     return xp.where(window > 0, (y[rows] - y[rows - window]) / xp.maximum(window, 1), y[rows])
 

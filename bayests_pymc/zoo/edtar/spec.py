@@ -127,7 +127,7 @@ class EdtarSpec(Spec):
         """For each time, whether a side's condition holds, and its latest signal less the threshold."""
         back = np.arange(1, len(self.options["delay"][side]))
         rows = np.arange(self.presample, len(self.y))[:, None] - back
-        excess = signals(y, rows, values["window"][side], pt) - values["threshold"][side]
+        excess = signals(y, pt.constant(rows), values["window"][side], pt) - values["threshold"][side]
         past = excess < 0 if side else excess > 0
         return (past | (values["delay"][side] < back)).all(axis=1), excess[:, 0]
 
