@@ -1,5 +1,6 @@
 """How long a user waits once the kernels are cached: for the README's example, and for a second model."""
 
+import os
 import re
 import subprocess
 import sys
@@ -16,8 +17,10 @@ def readme_seconds() -> float:
     """From the start of Python to its end."""
     readme = (Path(__file__).parents[1] / "README.md").read_text()
     example = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0]
+    # A warm cache includes Python's own bytecode.
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", example], check=True, capture_output=True)
+    subprocess.run([sys.executable, "-c", example], check=True, capture_output=True, env=environment)
     return time.perf_counter() - start
 
 
