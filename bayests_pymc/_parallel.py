@@ -4,6 +4,7 @@ A task that raises, or whose worker dies, fails alone. Tasks are taken from thei
 room for them, so memory does not grow with their number.
 """
 
+import io
 import pickle
 import queue
 import threading
@@ -14,7 +15,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeAliasType
 
 import cloudpickle
 from joblib import cpu_count
@@ -111,9 +112,20 @@ def _attempt_pickled(function: bytes, task: bytes) -> bytes:
     return _pickled(_attempt(lambda _: pickle.loads(function)(pickle.loads(task)), None))
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends the ``type`` aliases of a script or notebook, which workers could not import, as aliases of Any."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, TypeAliasType) and thing.__module__ == "__main__":
+            return TypeAliasType, (thing.__name__, Any)
+        return super().reducer_override(thing)
+
+
 def _pickled(thing: Any) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(thing))
+        with io.BytesIO() as buffer:
+            _Pickler(buffer).dump(thing)
+            return buffer.getvalue()
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise TypeError(
             f"This work cannot be sent to another process ({error}). Keep open files, locks and connections "

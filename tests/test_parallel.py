@@ -117,6 +117,20 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert "[2, 3]" in printed
 
 
+def test_a_scripts_functions_may_be_annotated_with_its_type_aliases(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from bayests_pymc._parallel import map_tasks\n"
+        "type Tree[T] = T | list[Tree[T]]\n"
+        "type Count = int\n"
+        "def double(x: Tree[Count]) -> Count:\n"
+        "    return 2 * x\n"
+        "print([each.error or each.value for each in map_tasks(double, [1, 2], executor=2, progressbar=False)])\n"
+    )
+    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
+    assert printed.strip() == "[2, 4]"
+
+
 def test_refusals():
     with pytest.raises(TypeError, match="executor must be"):
         map_tasks(abs, [1], executor=ThreadPoolExecutor)
