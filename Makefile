@@ -3,9 +3,12 @@ BIN := .venv/bin
 READY := .venv/.ready
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg
+OTHERS := .venv/others
+INSTALL := bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e . pytest
+PYTEST := bin/python -m pytest -q -W ignore::DeprecationWarning -W ignore::FutureWarning
 export PYTHON
 
-.PHONY: demo test examples lint wheel bench docs kernels
+.PHONY: demo test oldest extras examples lint wheel bench site kernels
 
 demo: $(READY)
 	MPLBACKEND=agg $(BIN)/python scripts/demo.py demo
@@ -17,9 +20,23 @@ test: kernels
 examples: kernels
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m example
 
+# One small fit on the oldest versions that pyproject.toml allows, whose deprecation warnings are not ours to mend.
+oldest: | $(BIN)/python
+	$(BIN)/python -m venv $(OTHERS)/oldest
+	$(BIN)/python scripts/oldest_versions.py > $(OTHERS)/oldest/pins.txt
+	$(OTHERS)/oldest/$(INSTALL) -r $(OTHERS)/oldest/pins.txt
+	$(ONE_THREAD) $(OTHERS)/oldest/$(PYTEST) tests/test_pymc_internals.py tests/test_oldest.py
+
+# pymc-extras needs an older PyMC than constraints.txt has.
+extras: | $(BIN)/python
+	$(BIN)/python -m venv $(OTHERS)/extras
+	$(OTHERS)/extras/$(INSTALL) pymc-extras==0.15.1
+	$(ONE_THREAD) $(OTHERS)/extras/$(PYTEST) tests/test_pymc_extras.py
+
 lint: $(READY)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 wheel: $(READY)-dev
@@ -29,12 +46,15 @@ bench: $(READY)-dev
 	-$(PIP) nutpie
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
 
-docs: $(READY)-dev
-	$(BIN)/python scripts/api_reference.py
+# The manual, from scratch, so that a warning on an unchanged page is not missed.
+site: $(READY)-site
+	rm -rf site docs/generated build/doctrees jupyter_execute
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/_site --doctree-dir build/doctrees . site
+	@echo "Open site/index.html."
 
 # Compile each family once, so that the test processes do not both do it.
 kernels: $(READY)-dev
-	$(ONE_THREAD) $(BIN)/python scripts/compile_kernels.py
+	$(ONE_THREAD) $(BIN)/python -m bayests_pymc --compile
 
 $(BIN)/python:
 	python=$$(scripts/find-python) && "$$python" -m venv .venv
@@ -45,4 +65,8 @@ $(READY): pyproject.toml constraints.txt | $(BIN)/python
 
 $(READY)-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) -e ".[dev]"
+	touch $@ $(READY)
+
+$(READY)-site: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) -e ".[site]"
 	touch $@ $(READY)

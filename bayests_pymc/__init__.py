@@ -3,10 +3,9 @@
 from importlib.metadata import version as _version
 
 from . import datasets
+from ._analysis.analyze import analyze
+from ._analysis.result import Analysis
 from ._evidence.estimate import MarginalLikelihood
-from ._many.backtest import Backtest, backtest
-from ._many.fit_many import fit_many
-from ._plots.backtest import plot_backtest
 from ._plots.compare import plot_compare
 from ._plots.forecast import plot_forecast
 from ._plots.hypotheses import plot_hypotheses
@@ -16,31 +15,43 @@ from ._plots.regimes import plot_regimes
 from ._plots.residuals import plot_residuals
 from ._plots.structure import plot_structure
 from ._plots.threshold import plot_threshold
+from ._plots.volatility import plot_volatility
 from ._reading import read_series
+from ._report import vector as _vector_report  # noqa: F401  (registers the report on several series)
 from ._report.report import Report, report
 from ._sampling.sample import sample
 from ._verbs.compare import compare
 from ._verbs.criteria import criteria
 from ._verbs.evidence import hypotheses, marginal_likelihood
-from ._verbs.fit_zoo import fit_zoo
 from ._verbs.fitted import fitted
+from ._verbs.for_arviz import for_arviz
 from ._verbs.forecast import forecast
 from ._verbs.geweke import geweke
 from ._verbs.given import given
 from ._verbs.impulse import impulse_response
 from ._verbs.simulate import simulate
 from ._verbs.summary import Summary, summary
+from ._workflows.backtest import Backtest, backtest
+from ._workflows.fit_many import fit_many
+from ._workflows.fit_zoo import fit_zoo
+from ._workflows.plot_backtest import plot_backtest
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
+from .zoo.arima.factory import arima
 from .zoo.edtar.factory import edtar
+from .zoo.markov.factory import markov_ar
 from .zoo.mtar.factory import mtar
 from .zoo.rcar.factory import rcar
 from .zoo.spline.factory import spline_ar
 from .zoo.spline.plot import plot_trend
+from .zoo.star.factory import star
+from .zoo.star.plot import plot_transition
 from .zoo.tar.factories import ar, setar, tar
+from .zoo.tvar.factory import tvar
 
 __version__ = _version("bayests-pymc")
 
 __all__ = [
+    "Analysis",
     "Backtest",
     "BayestsWarning",
     "ConvergenceWarning",
@@ -49,7 +60,9 @@ __all__ = [
     "MarginalLikelihood",
     "Report",
     "Summary",
+    "analyze",
     "ar",
+    "arima",
     "backtest",
     "compare",
     "criteria",
@@ -58,12 +71,14 @@ __all__ = [
     "fit_many",
     "fit_zoo",
     "fitted",
+    "for_arviz",
     "forecast",
     "geweke",
     "given",
     "hypotheses",
     "impulse_response",
     "marginal_likelihood",
+    "markov_ar",
     "mtar",
     "plot_backtest",
     "plot_compare",
@@ -75,7 +90,9 @@ __all__ = [
     "plot_residuals",
     "plot_structure",
     "plot_threshold",
+    "plot_transition",
     "plot_trend",
+    "plot_volatility",
     "rcar",
     "read_series",
     "report",
@@ -83,6 +100,8 @@ __all__ = [
     "setar",
     "simulate",
     "spline_ar",
+    "star",
     "summary",
     "tar",
+    "tvar",
 ]

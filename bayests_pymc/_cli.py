@@ -8,26 +8,37 @@ import re
 import shlex
 import signal
 import sys
+import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.metadata import version
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ._files import writable, write_whole
+from ._analysis.analyze import analyze
+from ._files import same_file, writable, write_whole
 from ._input.labels import label_text
 from ._input.series import as_series, to_pandas
 from ._reading import read_series
 from ._report.report import report
-from ._verbs.fit_zoo import FAMILIES, fit_zoo
+from ._workflows.fit_zoo import fit_zoo
+from ._workflows.precompile import compile_kernels
 from .exceptions import BayestsWarning
+from .zoo import UNIVARIATE
 
-_READING = "where date_column dayfirst date_format decimal na_values sep encoding sheet_name header skiprows"
+_READING = (
+    "where date_column dayfirst date_format decimal na_values sep encoding sheet_name header skiprows "
+    "fiscal_year"
+)
 _LITERAL = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\{[^}]*\}|True\b|False\b|None\b|\d+"""
 _KEYWORD = re.compile(rf"\b(column|{_READING.replace(' ', '|')})=({_LITERAL})?")
+_CHOICES = ("transform", "deseason", "outliers", "difference", "noise", "volatility")
+_CHOICE = re.compile(rf"""\b({"|".join(_CHOICES)})=(?:['"]([\w-]+)['"]|(True|False|None|\d+)\b)?""")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,29 +75,94 @@ def _lines(text: str) -> int | list[int]:
     return [_at_least(0)(x) for x in text.split(",") if x] if "," in text else _at_least(0)(text)
 
 
+def _choice(
+    words: dict[str, Any], otherwise: Callable[[str], Any] | None = None, hint: str = ""
+) -> Callable[[str], Any]:
+    """A reader of one of the choices of `analyze`: "auto", one of some ``words``, or what ``otherwise`` takes."""
+
+    def read(text: str) -> Any:
+        known = {"auto": "auto"} | words
+        if text.lower() in known:
+            return known[text.lower()]
+        with suppress(ValueError):
+            if otherwise:
+                return otherwise(text)
+        raise argparse.ArgumentTypeError(f"expected {', '.join(known)}{hint and f' or {hint}'}, not {text!r}")
+
+    return read
+
+
+def _add_choices(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "choices that the evidence settles, unless you fix them", argument_default=argparse.SUPPRESS
+    ).add_argument
+    switch = {"yes": True, "true": True, "no": False, "false": False, "none": False}
+    kinds = _choice({"none": None, "log": "log", "sqrt": "sqrt"}, float, "a Box-Cox power")
+    add(
+        "--transform",
+        type=kinds,
+        metavar="KIND",
+        help="none, log, sqrt or a power; forecasts keep their units",
+    )
+    periods = _choice(switch, lambda text: [float(x) for x in text.split(",")], "periods such as 24,168")
+    add(
+        "--deseason",
+        type=periods,
+        nargs="?",
+        const=True,
+        metavar="PERIODS",
+        help="yes, no, or as 12 or 24,168",
+    )
+    dates = _choice(switch, lambda text: [x.strip() for x in text.split(",")])
+    add(
+        "--outliers",
+        type=dates,
+        nargs="?",
+        const=True,
+        metavar="DATES",
+        help="yes, no, or as 2001-09,2020-04",
+    )
+    add(
+        "--difference",
+        type=_choice({"0": 0, "1": 1}),
+        metavar="N",
+        help="1 to model the changes, 0 the levels",
+    )
+    for name, words in (("noise", ("normal", "student-t")), ("volatility", ("constant", "garch"))):
+        add(f"--{name}", type=_choice({x: x for x in words}), metavar="KIND", help=" or ".join(words))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="bayests",
-        usage="bayests FILE [--out report.html] [options]",
+        usage="bayests FILE [--out report.html] [options]\n       bayests --compile [--cores N] [--quiet]",
         description="Fit Bayesian linear and nonlinear time-series models to a file, and write a report.",
         allow_abbrev=False,
     )
-    parser.add_argument("file", metavar="FILE", help="a CSV, text or Excel file")
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a CSV, text or Excel file")
     parser.add_argument("--version", action="version", version=f"bayests {version('bayests-pymc')}")
+    parser.add_argument("--compile", action="store_true", help="only fill the cache of compiled kernels")
     column: dict[str, Any] = {"type": _name_or_position, "metavar": "COLUMN"}
 
     add = parser.add_argument_group("what to fit").add_argument
     add("--column", **column, help="the series: a name, or a position from 0")
-    add("--z-column", **column, help="an outside threshold variable, which adds the model tar")
+    add("--z-column", **column, help="an exogenous threshold variable, which adds the model tar")
     add("--log", action="store_true", help="take logarithms of the series")
     add("--diff", action="store_true", help="take differences, after any logarithms")
-    models = f"only these models, of {', '.join(FAMILIES)}; repeat it, or separate them by commas"
+    models = f"only these models, of {', '.join(UNIVARIATE)}; repeat it, or separate them by commas"
     add("--model", action="extend", type=lambda text: text.split(","), metavar="NAME", help=models)
     add("--steps", type=_at_least(1), default=12, metavar="N", help="how far to forecast (12)")
-    add("--draws", type=_at_least(100), default=1000, metavar="N", help="for each of four chains (1000)")
+    add(
+        "--draws",
+        type=_at_least(100),
+        metavar="N",
+        help="for each of four chains (1000, or fewer on a long series)",
+    )
     add("--seed", type=_at_least(0), metavar="N", help="makes the run repeatable")
     add("--cores", type=_at_least(1), metavar="N", help="processes to use (all cores)")
     add("--no-sensitivity", action="store_true", help="skip the refits under narrower and wider priors")
+    add("--plain", action="store_true", help="settle nothing: fit each family with its own defaults")
+    _add_choices(parser)
 
     add = parser.add_argument_group("what to write").add_argument
     add("--out", default="report.html", metavar="FILE", help="the report (report.html)")
@@ -112,6 +188,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--decimal", metavar="MARK", help="the decimal mark, a point or a comma")
     add("--na-values", action="append", metavar="MARK", help="a mark for a missing value; repeatable")
     add("--sep", type=lambda text: text.replace(r"\t", "\t"), metavar="CHARACTER", help="between cells")
+    add("--fiscal-year", choices=["start", "end"], help="which calendar year names a fiscal year")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add("--sheet-name", type=_name_or_position, metavar="SHEET", help="a name, or a position from 0")
     add("--header", type=_header, metavar="LINE", help="the line of the columns' names, from 0, or none")
@@ -142,6 +219,12 @@ def _as_flags(found: re.Match[str]) -> str:
     words = ["none" if x is None else str(x) for x in (value if isinstance(value, list) else [value])]
     words = [shlex.quote(word.replace("\t", r"\t")) for word in words]
     return " ".join(f"{flag}{'=' if word.startswith('-') else ' '}{word}" for word in words)
+
+
+def _choice_as_flag(found: re.Match[str]) -> str:
+    """Likewise for a choice of `analyze`."""
+    value, words = found[2] or found[3] or "", {"True": "yes", "False": "no", "None": "none"}
+    return f"--{found[1]} {words.get(value, value)}".rstrip()
 
 
 def _one_line(text: object) -> str:
@@ -176,8 +259,9 @@ def _transformed(y: pd.Series, *, log: bool, diff: bool) -> pd.Series:
 
 
 def _forecast_csv(table: pd.DataFrame, name: str) -> bytes:
-    # A spreadsheet would run a cell that starts like a formula.
-    name = "'" * name.lstrip().startswith(("=", "+", "-", "@")) + _one_line(name)
+    # A spreadsheet would run a cell that starts like a formula, also after marks that it cannot show.
+    name = _one_line(name)
+    name = "'" * bool(re.match(r"\W*?[-=+@]", unicodedata.normalize("NFKC", name))) + name
     text = io.StringIO()
     rows = table.rename_axis("time").assign(series=name)
     rows.to_csv(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -189,7 +273,11 @@ def _targets(args: argparse.Namespace) -> tuple[Path, Path | None, Path | None]:
     out, table = writable(args.out), writable(args.save_forecast) if args.save_forecast else None
     folder = Path(args.save_fits).expanduser().resolve() if args.save_fits else None
     paths = [path for path in (Path(args.file).expanduser().resolve(), out, table, folder) if path]
-    if len(set(paths)) < len(paths):
+    fits = [folder / f"{label}.nc" for label in args.model or UNIVARIATE] if folder else []
+    if folder and not args.plain:  # a family's other fits have names such as arima-garch.nc
+        names = {path.name for path in (*paths, *folder.glob("*-*.nc")) if path.suffix == ".nc"}
+        fits += [folder / name for name in names if folder / f"{name.partition('-')[0]}.nc" in fits]
+    if any(same_file(*pair) for pair in combinations([*paths, *dict.fromkeys(fits)], 2)):
         raise ValueError(
             "The input and each output need a name of their own, or one would overwrite another."
         )
@@ -200,17 +288,35 @@ def _targets(args: argparse.Namespace) -> tuple[Path, Path | None, Path | None]:
     return out, table, folder
 
 
+def _choices(args: argparse.Namespace) -> dict[str, Any]:
+    """The choices that the flags fix. What --log and --diff have done to the series is not done again."""
+    fixed = {name: getattr(args, name) for name in _CHOICES if getattr(args, name, "auto") != "auto"}
+    done: dict[str, Any] = {"transform": None} if args.log or args.diff else {}
+    done |= {"difference": 0} if args.diff else {}
+    for name, value in done.items():
+        if fixed.setdefault(name, value) != value:
+            flag = "--log" if args.log and name == "transform" else "--diff"
+            raise ValueError(
+                f"{flag} changes the series itself, and cannot go with --{name}. To have the forecast in the file's "
+                "units, use --transform and --difference in place of --log and --diff."
+            )
+    return fixed
+
+
 def _run(args: argparse.Namespace) -> None:
-    if unknown := [name for name in args.model or [] if name not in FAMILIES]:
-        raise ValueError(f"--model {unknown[0]} is unknown. Choose from {', '.join(FAMILIES)}.")
-    if args.model and ("tar" in args.model) != (args.z_column is not None):
-        raise ValueError("The model tar needs --z-column, and no other uses it. Give both or neither.")
-    out, table, folder = _targets(args)
+    if unknown := [name for name in args.model or [] if name not in UNIVARIATE]:
+        raise ValueError(f"--model {unknown[0]} is unknown. Choose from {', '.join(UNIVARIATE)}.")
+    if args.model and any(UNIVARIATE[name].needs_z for name in args.model) != (args.z_column is not None):
+        users = " or ".join(name for name, family in UNIVARIATE.items() if family.needs_z)
+        raise ValueError(f"The model {users} needs --z-column, and no other uses it. Give both or neither.")
+    choices, (out, table, folder) = _choices(args), _targets(args)
     y = _transformed(_read(args, args.column), log=args.log, diff=args.diff)
     z = None if args.z_column is None else _read(args, args.z_column)
     shared = {"executor": args.cores, "progressbar": not args.quiet and sys.stdout.isatty()}
     fitting, reporting = np.random.default_rng(args.seed).spawn(2)
-    fits = fit_zoo(y, z, families=args.model, draws=args.draws, random_seed=fitting, **shared)
+    fit_all: Callable[..., Any] = fit_zoo if args.plain else analyze
+    draws = {} if args.draws is None else {"draws": args.draws}
+    fits = fit_all(y, z, families=args.model, random_seed=fitting, **draws, **choices, **shared)
     if folder:
         folder.mkdir(exist_ok=True)
         for label, fit in fits.items():
@@ -226,20 +332,31 @@ def _run(args: argparse.Namespace) -> None:
         print(text.encode(encoding, "replace").decode(encoding))
 
 
+def _compile(args: argparse.Namespace) -> None:
+    compile_kernels(executor=args.cores, progressbar=not args.quiet and sys.stdout.isatty())
+    if not args.quiet:
+        print("The kernels of every family are compiled.")
+
+
 def _say(kind: str, message: object) -> None:
-    print(f"bayests: {kind}: {_one_line(message)}", file=sys.stderr)
+    print(f"bayests: {kind}: {_CHOICE.sub(_choice_as_flag, _one_line(message))}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    args = _parser().parse_args(arguments)
+    parser = _parser()
+    args = parser.parse_args(arguments)
+    if args.compile == (args.file is not None):
+        parser.error(
+            "--compile takes no FILE" if args.compile else "the following arguments are required: FILE"
+        )
     # Being told to stop then unwinds as Ctrl-C does, which ends the workers and removes any unfinished file.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", BayestsWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            _run(args)
+            (_compile if args.compile else _run)(args)
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 130

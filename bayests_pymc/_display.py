@@ -1,5 +1,6 @@
 """Sentences, equations and tables, for a terminal or a page. Whatever they hold is shown as text."""
 
+import re
 import textwrap
 from html import escape
 from typing import Any
@@ -10,7 +11,8 @@ import pandas as pd
 type Block = str | list[str] | pd.DataFrame
 """A paragraph, lines to be shown as they are, or a table."""
 
-_PROBABILITIES = {"prior", "posterior", "probability", "probability_se", "mcse"}
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # all but the line break
+_PROBABILITIES = {"prior", "posterior", "probability", "probability_se", "mcse", "forecast_weight"}
 _PLACES = {
     "r_hat": 2,
     "log_marginal_likelihood": 2,
@@ -19,6 +21,11 @@ _PLACES = {
     "ess_bulk": 0,
     "ess_tail": 0,
 }
+
+
+def printable(text: object) -> str:
+    """A text with a space for each control character, which neither a terminal nor XML may be sent."""
+    return _CONTROLS.sub(" ", str(text))
 
 
 def chance(probability: float) -> str:

@@ -1,6 +1,8 @@
 """Files that appear whole or not at all."""
 
 import os
+import tempfile
+import unicodedata
 import uuid
 from pathlib import Path
 
@@ -17,6 +19,23 @@ def writable(path: str | os.PathLike[str]) -> Path:
     if not os.access(target.parent, os.W_OK):
         raise ValueError(f"Cannot write {path}: its folder is read-only. Choose another.")
     return target
+
+
+def same_file(one: Path, other: Path) -> bool:
+    """Whether two resolved paths lead to one file, or would once it is written, even on a disk that ignores case."""
+    if one.exists() or other.exists():
+        return one.exists() and other.exists() and one.samefile(other)
+    if not same_file(one.parent, other.parent):
+        return False
+    first, second = (unicodedata.normalize("NFC", path.name).casefold() for path in (one, other))
+    return one.name == other.name or (first == second and _ignores_case(one.parent))
+
+
+def _ignores_case(folder: Path) -> bool:
+    """Found by trying, in the nearest folder that exists."""
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    with tempfile.NamedTemporaryFile(prefix=".bayests-", dir=nearest) as probe:
+        return Path(probe.name).with_name(Path(probe.name).name.upper()).exists()
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -5,6 +5,7 @@ room for them, so memory does not grow with their number.
 """
 
 import io
+import multiprocessing
 import pickle
 import queue
 import threading
@@ -15,18 +16,19 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, ClassVar, Protocol, TypeAliasType
+from typing import Any, Protocol, TypeAliasType
 
 import cloudpickle
+from arviz_base import rc_context, rcParams
 from joblib import cpu_count
-from joblib.externals.loky import ProcessPoolExecutor
-from pymc.model.core import MODEL_MANAGER
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import ThreadpoolController
 
 from ._input.structure import integer, is_integer
+from ._local_workers import LocalWorkers
+from ._pymc_internals import MODEL_MANAGER
 from ._warn import warn
-from .exceptions import BayestsWarning
+from .exceptions import BayestsWarning, Refusal
 
 
 class Submits(Protocol):
@@ -40,10 +42,6 @@ type Executor = Submits | int | None
 """None is every local core, an integer that many processes, and 1 the calling process."""
 
 _TRIES = 2  # of a task whose worker dies; a task that raises is not tried again
-_IDLE_SECONDS = 60  # a local worker waits this long for another call, which then need not import PyMC again
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 # Warning filters and PyTensor's configuration belong to the process, so its threads take tasks in turn.
@@ -68,7 +66,17 @@ class Outcome[R]:
 
 def describe(error: BaseException) -> str:
     """An exception as text, which unlike the exception can always be pickled."""
-    return f"{type(error).__name__}: {error}"
+    return f"{'ValueError' if type(error) is Refusal else type(error).__name__}: {error}"
+
+
+def in_task() -> bool:
+    """Whether this thread is running one of our tasks."""
+    return bool(getattr(_thread, "in_task", False))
+
+
+def may_start_processes() -> bool:
+    """A task has one core, and a daemon, such as a Dask worker, can have no children."""
+    return not (in_task() or multiprocessing.current_process().daemon)
 
 
 @cache
@@ -85,7 +93,7 @@ def isolated() -> Iterator[list[Warning]]:
     found: list[Warning] = []
     with _turn, warnings.catch_warnings(record=True) as caught, _thread_pools().limit(limits=1):
         warnings.simplefilter("always")
-        before = MODEL_MANAGER.active_contexts, getattr(_thread, "in_task", False)
+        before = MODEL_MANAGER.active_contexts, in_task()
         MODEL_MANAGER.active_contexts, _thread.in_task = [], True
         try:
             yield found
@@ -108,8 +116,14 @@ def _attempt[T, R](function: Callable[[T], R], task: T) -> Outcome[R]:
     return Outcome(value, error, tuple(caught))
 
 
-def _attempt_pickled(function: bytes, task: bytes) -> bytes:
-    return _pickled(_attempt(lambda _: pickle.loads(function)(pickle.loads(task)), None))
+def _attempt_pickled(settings: dict[str, Any], function: bytes, task: bytes) -> bytes:
+    """A task in another process, under the caller's ArviZ ``settings``."""
+
+    def run(_: None) -> Any:
+        with rc_context(settings):
+            return pickle.loads(function)(pickle.loads(task))
+
+    return _pickled(_attempt(run, None))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -133,43 +147,6 @@ def _pickled(thing: Any) -> bytes:
         ) from error
 
 
-class _LocalWorkers:
-    """A pool of one process for each core, so that a death names its task and disturbs no other.
-
-    loky starts them without running ``__main__`` again, so scripts need no guard.
-    """
-
-    idle: ClassVar[deque[Any]] = deque()
-
-    def __init__(self, count: int) -> None:
-        self.count = count
-        self.busy: dict[Any, Any] = {}
-
-    def room(self) -> int:
-        return self.count
-
-    def submit(self, *call: Any) -> Any:
-        while True:
-            try:
-                pool = self.idle.pop()
-            except IndexError:
-                pool = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
-            try:
-                future = pool.submit(*call)
-            except BrokenExecutor:
-                pool.shutdown()
-            else:
-                self.busy[future] = pool
-                return future
-
-    def release(self, future: Any) -> None:
-        pool = self.busy.pop(future)
-        if future.done():
-            self.idle.append(pool)
-        else:
-            pool.shutdown(kill_workers=True)
-
-
 class _GivenWorkers:
     """The user's executor, which is never shut down."""
 
@@ -189,13 +166,13 @@ class _GivenWorkers:
             future.cancel()
 
 
-def _workers(executor: Executor, total: int) -> _LocalWorkers | _GivenWorkers | None:
-    """None for the calling process, where also a task runs any tasks of its own."""
-    if getattr(_thread, "in_task", False):
+def _workers(executor: Executor, total: int) -> LocalWorkers | _GivenWorkers | None:
+    """The workers to use, or None for the calling process. A task runs its own tasks in its own process."""
+    if in_task():
         return None
     if executor is None or is_integer(executor):
         count = min(cpu_count() if executor is None else integer(executor, "executor", 1), total)
-        return _LocalWorkers(count) if count > 1 else None
+        return LocalWorkers(count) if count > 1 and may_start_processes() else None
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
         raise TypeError(
             "executor must be a concurrent.futures executor, a Dask Client, a number of processes, or None "
@@ -205,10 +182,11 @@ def _workers(executor: Executor, total: int) -> _LocalWorkers | _GivenWorkers | 
 
 
 def _dispatch[T, R](
-    function: Callable[[T], R], tasks: Iterator[tuple[int, T]], workers: _LocalWorkers | _GivenWorkers
+    function: Callable[[T], R], tasks: Iterator[tuple[int, T]], workers: LocalWorkers | _GivenWorkers
 ) -> Iterator[tuple[int, Outcome[R]]]:
     threads = isinstance(getattr(workers, "executor", None), ThreadPoolExecutor)
-    call = partial(_attempt, function) if threads else partial(_attempt_pickled, _pickled(function))
+    settings = {key: value for key, value in rcParams.items() if key.startswith(("data.", "stats."))}
+    call = partial(_attempt, function) if threads else partial(_attempt_pickled, settings, _pickled(function))
     fresh = ((position, task if threads else _pickled(task), 1) for position, task in tasks)
     again: deque[tuple[int, Any, int]] = deque()
     running: dict[Any, tuple[int, Any, int]] = {}
@@ -226,7 +204,7 @@ def _dispatch[T, R](
                     if threads:
                         raise
                     warn("The executor broke, so the remaining work runs on the local cores.", BayestsWarning)
-                    workers = _LocalWorkers(room := cpu_count())
+                    workers = LocalWorkers(room := cpu_count())
                 else:
                     running[future] = entry
                     future.add_done_callback(finished.put)

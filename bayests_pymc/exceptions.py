@@ -17,3 +17,7 @@ class ConvergenceWarning(BayestsWarning):
 
 class EvidenceWarning(BayestsWarning):
     """A marginal likelihood, or its standard error, may not be trustworthy."""
+
+
+class Refusal(ValueError):
+    """A result cannot be had from this fit or this model, for the reason given. `summary` shows that in its place."""

@@ -1,4 +1,4 @@
-"""A SETAR on the sunspots, and then the whole zoo as a report. Usage: demo.py FOLDER"""
+"""A SETAR on the roots of the sunspots, and then their analysis as a report. Usage: demo.py FOLDER"""
 
 import sys
 from pathlib import Path
@@ -11,7 +11,7 @@ import bayests_pymc as bts
 def main(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     y = bts.datasets.sunspots()
-    fit = bts.sample(bts.setar(y), random_seed=1)
+    fit = bts.sample(bts.setar(y, transform="sqrt"), random_seed=1)
     print(bts.summary(fit, random_seed=1))
     paths = bts.forecast(fit, 11, random_seed=1)["predictions"]["y"]
     print("\nForecast", paths.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).to_pandas().T.round(1), sep="\n")
@@ -23,11 +23,9 @@ def main(folder: Path) -> None:
         plot()
         plt.savefig(folder / f"{name}.png", dpi=110)
         plt.close()
-    print(
-        f"\nThe plots are in {folder}/. Now every family; the first run compiles each, which takes some minutes."
-    )
-    bts.report(bts.fit_zoo(y, random_seed=1), folder / "report.html", random_seed=1)
-    print(f"Open {folder / 'report.html'}.")
+    print(f"\nThe plots are in {folder}/. Now every family.")
+    print(bts.report(bts.analyze(y, random_seed=1), folder / "report.html", random_seed=1))
+    print(f"\nOpen {folder / 'report.html'}.")
 
 
 if __name__ == "__main__":

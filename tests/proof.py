@@ -5,13 +5,13 @@ import numpy as np
 import pymc as pm
 from scipy import stats
 
-from bayests_pymc._kernels.chain import GAPS, run
-from bayests_pymc._kernels.jit import call
+from bayests_pymc._kernels.chain import Chain
+from bayests_pymc._kernels.jit import Bound, call
 from bayests_pymc._kernels.likelihood import complete, marginal
 from bayests_pymc._kernels.paths import advance
 from bayests_pymc._model import states
-from bayests_pymc._model.marks import submodels
 from bayests_pymc._model.priors import Normal
+from bayests_pymc._model.tags import submodels
 
 SIGMAS = 4.5  # a correct sampler fails one comparison in 150,000
 
@@ -45,31 +45,54 @@ def prior_draws(spec, count, rng):
     return drawn
 
 
-def assert_joint_distribution(model, *, sweeps=20_000, loosen=None, renew=None, seed=1):
+def without_cached_sums(model):
+    """A kernels' model that trusts nothing that it has worked out from the series."""
+    if hasattr(model, "fixed_gram"):
+        times = np.arange(model.data.presample, len(model.data.missing))
+        model = model._replace(changing_rows=times, fixed_gram=0 * model.fixed_gram)
+    return model._replace(data=model.data._replace(sums_change=True))
+
+
+def assert_joint_distribution(model, *, sweeps=20_000, renew=None, sweeper_of=None, seed=1):
     """Geweke's test: drawing the series given the parameters, then the reverse, must keep the prior.
 
-    The series is redrawn in the kernels' path, so `loosen(kernel_model)` must return one that trusts nothing it
-    has cached of the data. `renew(cursor, rng)` redraws any outside series. Use tight priors and a short series,
-    or the chain will not mix; the test says so.
+    The series is redrawn in the kernels' path. `renew(cursor, rng)` redraws any exogenous series. Use tight priors
+    and a short series, or the chain will not mix; the test says so. `sweeper_of(model)` gives the sweeper whose
+    corrected moves are to be run.
     """
     spec, rng = spec_of(model), np.random.default_rng(seed)
-    kernel_model = spec.kernel_model if loosen is None else loosen(spec.kernel_model)
-    cursor, blocks = states.cursor(spec), np.array([*spec.blocks, *[GAPS] * bool(len(spec.gaps))])
+    kernel_model = without_cached_sums(spec.kernel_model)
+    sweeper = sweeper_of and sweeper_of(model)
+    cursor = states.cursor(spec, sweeper and sweeper.table)
+    sampler = Chain(
+        kernel_model, cursor, **({"correction": sweeper.corrector.kernel_tuple} if sweeper else {})
+    )
     early, steps = spec.gaps < spec.presample, len(spec.y) - spec.presample
     chain, out = np.empty((sweeps, spec.size)), np.empty((1, steps, len(spec.channels) + 3))
-    origin = np.array([spec.presample])
+    future, schedule = cursor.path[spec.presample :].copy(), sweeper.sweep_moves if sweeper else spec.schedule
+    draw_series = Bound(
+        advance, kernel_model, cursor, cursor.buffer[None], np.array([spec.presample]), future, 0.0, out, rng
+    )
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for sweep in range(sweeps):
         cursor.state.y_missing[early] = rng.normal(spec.data.center, spec.data.scale, early.sum())
         if renew is not None:
             renew(cursor, rng)
-        future = cursor.path[spec.presample :].copy()
-        call(advance, kernel_model, cursor, cursor.buffer[None].copy(), origin, future, 0.0, out, rng)
+        future[:] = cursor.path[spec.presample :]
+        draw_series()
         cursor.path[spec.presample :] = out[0, :, :-3]
         cursor.state.y_missing[:] = cursor.path[spec.gaps, 0]
-        call(run, kernel_model, cursor, blocks, chain[sweep : sweep + 1], rng)
+        chain[sweep] = sampler.run(schedule, 1, rng)[0]
+    assert_follows_prior(spec, chain, rng)
+    if early.any():
+        first = (chain[:, spec.slots.y_missing[0]] - spec.data.center) / spec.data.scale
+        assert_mean(first <= 0.5, stats.norm.cdf(0.5), "a gap in the presample")
+
+
+def assert_follows_prior(spec, chain, rng):
+    """Each parameter of a chain of states has its prior's quantiles."""
+    sweeps, compared = len(chain), 0
     found, expected = (states.public_of(spec, each) for each in (chain, prior_draws(spec, sweeps, rng)))
-    compared = 0
     for name in [p.name for p in spec.sampled if not p.latent]:
         for at in np.ndindex(found[name][0].shape[1:]):
             ours, theirs = found[name][0][:, *at], expected[name][0][:, *at]
@@ -83,9 +106,6 @@ def assert_joint_distribution(model, *, sweeps=20_000, loosen=None, renew=None, 
                     assert_mean(ours <= cut, share, f"P({name}{list(at)} <= {cut:.3g})", error)
                     compared += 1
     assert compared
-    if early.any():
-        first = (chain[:, spec.slots.y_missing[0]] - spec.data.center) / spec.data.scale
-        assert_mean(first <= 0.5, stats.norm.cdf(0.5), "a gap in the presample")
 
 
 def point_of(model, spec, state):
@@ -100,24 +120,17 @@ def point_of(model, spec, state):
 
 
 def posterior_states(spec, count, rng):
-    cursor, drawn = states.cursor(spec), np.empty((count, spec.size))
+    cursor = states.cursor(spec)
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for name, value in spec.starting_values(rng).items():
         states.write(spec.parameters[name], cursor.buffer, value)
     spec.settle(cursor.buffer)
-    call(
-        run,
-        spec.kernel_model,
-        cursor,
-        np.array([*spec.blocks, *[GAPS] * bool(len(spec.gaps))] * 5),
-        drawn,
-        rng,
-    )
+    drawn = Chain(spec.kernel_model, cursor).run(spec.schedule * 5, count, rng)
     states.redraw_unused(spec, drawn, {p.name: p.prior.working for p in spec.sampled if not p.latent}, rng)
     return drawn
 
 
-def assert_density_agrees(model, *, latent_terms=None, seed=1):
+def assert_density_agrees(model, *, seed=1):
     """The PyMC log density is the kernels' law plus the priors, constants included, at prior and posterior draws.
 
     Where there is a collapsed kernel, integrating the PyMC density over the coefficients, in which it is
@@ -133,8 +146,7 @@ def assert_density_agrees(model, *, latent_terms=None, seed=1):
     priors, ours = {p.name: p.prior for p in spec.sampled}, np.empty(len(drawn))
     call(complete, spec.kernel_model, states.cursor(spec), states.zeroed(spec, drawn), ours, rng)
     ours += states.log_prior(spec, drawn, priors, unused=True)
-    if latent_terms is not None:
-        ours += [latent_terms(state) for state in drawn]
+    ours += [spec.log_latent(states.values_of(spec, state)) for state in drawn]
     assert np.isfinite(ours).all()
     with np.errstate(all="ignore"):
         np.testing.assert_allclose([logp(point_of(model, spec, state)) for state in drawn], ours, rtol=1e-7)

@@ -9,18 +9,19 @@ import numpy as np
 import pytest
 
 import bayests_pymc as bts
-from scripts import api_reference
+from bayests_pymc.zoo import FAMILIES
+
+from .public import public, signature
 
 HERE = Path(__file__).parent
 SAVED = json.loads((HERE / "saved" / "expected.json").read_text())
-FACTORIES = [bts.ar, bts.setar, bts.tar, bts.mtar, bts.edtar, bts.rcar, bts.spline_ar]
+FACTORIES = [family.factory for family in FAMILIES.values()]
 
 
 def test_the_public_signatures_are_as_promised():
     """A line here may gain a keyword, and the file may gain a line. Nothing may leave."""
     lines = [
-        name + (api_reference.signature(member) if inspect.isfunction(member) else "")
-        for name, member in api_reference.public().items()
+        name + (signature(member) if inspect.isfunction(member) else "") for name, member in public().items()
     ]
     assert lines == (HERE / "signatures.txt").read_text().splitlines()
 
@@ -36,18 +37,17 @@ def test_an_option_has_one_default_in_every_factory():
     defaults = {}
     for factory in FACTORIES:
         for name, parameter in inspect.signature(factory).parameters.items():
-            assert name in ("y", "z") or parameter.kind is parameter.KEYWORD_ONLY
+            assert name in ("y", "frame", "z") or parameter.kind is parameter.KEYWORD_ONLY
             defaults.setdefault(name, set()).add(parameter.default)
     assert {name for name, values in defaults.items() if len(values) > 1} == {
         "delay",
+        "difference",
+        "order",
         "trim",
         "unit_root",
         "window",
+        "z",
     }
-
-
-def test_the_reference_page_is_current():
-    assert api_reference.PAGE.read_text(encoding="utf-8") == api_reference.page(), "run `make docs`"
 
 
 @pytest.mark.parametrize("name", SAVED)

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
-from bayests_pymc._many.scores import crps, log_score, mean_error, score_random_walk
+from bayests_pymc._workflows.scores import crps, log_score, mean_error, score_random_walk
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits gave warnings")
 
@@ -144,7 +144,7 @@ def test_refusals():
     y = autoregression(60)
     for factory, options, error, cause in [
         (lambda _: AR1(y), {"origins": 1}, ValueError, "another series than the one it was given"),
-        (lambda past: AR1(np.exp(past)), {"origins": 1}, ValueError, "transform y before"),
+        (lambda past: AR1(np.exp(past)), {"origins": 1}, ValueError, "use its option transform"),
         (AR1, {"origins": 55}, ValueError, "too few for 55 origins"),
         (AR1, {"origins": [y.index[-1]]}, ValueError, "a value to forecast"),
         (AR1, {"origins": "1910Q1"}, TypeError, "a list of times"),

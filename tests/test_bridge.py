@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from bayests_pymc._evidence import bridge as engine
-from bayests_pymc._evidence.bridge import Target, bridge, gelfand_dey
+from bayests_pymc._evidence.bridge import Sides, bridge, gelfand_dey, solve_bridge
 from bayests_pymc._evidence.estimate import MarginalLikelihood
+from bayests_pymc._evidence.target import Target
 from bayests_pymc.exceptions import EvidenceWarning
 
 LOG_Z = -1234.5
@@ -214,11 +214,11 @@ def test_a_thin_shell_defeats_the_proposal_and_says_so(estimator, fault):
         estimator(continuous(draws, lambda x: log_normal((np.linalg.norm(x, axis=1) - 1) / 5e-4)), rng)
 
 
-def test_an_unfinished_iteration_warns(monkeypatch):
-    monkeypatch.setattr(engine, "MAX_ITERATIONS", 1)
-    rng = np.random.default_rng(7)
-    with pytest.warns(EvidenceWarning, match="did not converge"):
-        bridge(skewed(rng, rho=0.5), rng)
+@pytest.mark.parametrize("distance", [1, 60, 1e6])
+def test_the_bridge_equation_is_solved_however_far_apart_the_sides_are(distance):
+    """By symmetry the root is midway between the two sides' ratios."""
+    ratios = distance + np.random.default_rng(7).normal(size=(4, 100))
+    assert solve_bridge(Sides(LOG_Z + ratios, LOG_Z - ratios)) == pytest.approx(LOG_Z, abs=1e-6)
 
 
 def test_draws_from_another_density_warn():

@@ -95,9 +95,11 @@ def test_a_panel_pools_its_coefficients(plain):
         float((fit.posterior["south::n_regimes"] == 1).mean())
     )
     if not plain:
-        assert (samplers(fit)["mean"], samplers(fit)["north::phi_raw"]) == ("NUTS", "collapsed Gibbs")
-        with pytest.raises(ValueError, match="name="):
-            bts.hypotheses(fit)
+        assert (samplers(fit)["mean"], samplers(fit)["north::phi_raw"]) == (
+            "slice, centred and non-centred in turn",
+            "collapsed Gibbs",
+        )
+        assert bts.hypotheses(fit).loc["south"].equals(table)
         with pytest.raises(ValueError, match="no evidence of its own"):
             bts.marginal_likelihood(fit, name="north")
 

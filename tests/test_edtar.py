@@ -207,12 +207,18 @@ def test_every_chain_visits_the_modes_of_the_sunspots():
         assert np.count_nonzero(np.diff(chain)) > 100
 
 
+def test_a_chain_does_not_stick_in_a_narrow_mode_with_a_quiet_regime():
+    model = bts.edtar(bts.datasets.sunspots()[-140:], order=2, window=range(3), delay=range(1, 3))
+    effective = az.ess(sample(model, 1000).posterior.to_dataset())
+    assert min(float(each.min()) for each in effective.values()) > 0.2 * 4000
+
+
 def test_the_posterior_does_not_depend_on_units():
     y = np.round(bts.datasets.simulate_edtar(length=40, random_seed=1), 1)
     one, other = (
         spec_of(bts.edtar(each, order=1, window=range(2))).kernel_model for each in (y, 1000 * y + 50)
     )
-    np.testing.assert_allclose(1000 * np.ptp(one.ladders.ends, axis=-1), np.ptp(other.ladders.ends, axis=-1))
+    np.testing.assert_allclose(1000 * np.ptp(one.scores.ends, axis=-1), np.ptp(other.scores.ends, axis=-1))
     fits = [sample(bts.edtar(each, order=1, window=range(2), delay=1), 1000) for each in (y, 1000 * y + 50)]
     one, other = (bts.marginal_likelihood(fit, random_seed=1) for fit in fits)
     assert abs(one.log - other.log - 38 * np.log(1000)) < SIGMAS * np.hypot(one.se, other.se)

@@ -14,17 +14,19 @@ import pytest
 import xarray as xr
 
 import bayests_pymc as bts
+from bayests_pymc._evidence.results import Results
 from bayests_pymc._input import Series
 from bayests_pymc._kernels.jit import call
 from bayests_pymc._kernels.paths import MEAN, advance
 from bayests_pymc._model import states
+from bayests_pymc._model.hidden import HiddenRegimeSpec
 from bayests_pymc._model.spec import Spec
-from bayests_pymc._verbs.fitted import one_step_laws
-from bayests_pymc._verbs.fitted_model import open_fit
+from bayests_pymc._posterior.fitted_model import open_fit
+from bayests_pymc._posterior.one_step import components, one_step_laws
+from bayests_pymc._posterior.paths import known_channels
 from bayests_pymc._verbs.forecast import predict
-from bayests_pymc._verbs.paths import known_channels
 from bayests_pymc._verbs.residuals import residual_checks
-from tests.proof import spec_of
+from bayests_pymc.zoo import UNIVARIATE
 from tests.small_fits import monthly, quick, rain, switching, with_gaps
 
 LENGTH, GAPS = 120, [1, 40, 41, 42, 118]
@@ -39,11 +41,30 @@ MODELS = {
     "edtar": lambda y: bts.edtar(y, order=1, window=range(2), delay=1, presample=4),
     "rcar": lambda y: bts.rcar(y, order=1, trend=True, presample=4),
     "spline_ar": lambda y: bts.spline_ar(y, n_knots=range(2), presample=4),
+    "arima": lambda y: bts.arima(y, order=range(2), presample=4),
+    "star": lambda y: bts.star(y, order=1, delay=range(1, 3), presample=4),
+    "markov_ar": lambda y: bts.markov_ar(y, order=range(2), presample=4),
 }
-PLOTS = ["regimes", "forecast", "residuals", "imputed", "impulse_response"]
+GARCH_T = {"noise": "student-t", "volatility": "garch", "presample": 4}
+WITH_GARCH = {
+    "setar": lambda y: bts.setar(y, regimes=range(1, 3), order=1, delay=range(1, 3), **GARCH_T),
+    "arima": lambda y: bts.arima(y, order=range(2), **GARCH_T),
+}
+# The series is stationary, and its slope changes sign at a threshold.
+FALSE = {
+    "setar": [("linear", "yes")],
+    "tar": [("linear", "no")],  # its z has nothing to do with the series
+    "mtar": [("unit_root", "both")],
+    "rcar": [("stationary", "no")],
+    "spline_ar": [("unit_root", "yes")],
+    "star": [("linear", "yes")],
+    "arima": [("unit_root", "yes")],
+}
+PLOTS = ["regimes", "forecast", "residuals", "imputed", "impulse_response", "volatility"]
 PARTICULAR_PLOTS = {
-    "structure": {"ar", "setar", "mtar", "edtar", "spline_ar"},
-    "threshold": {"setar", "tar", "edtar"},
+    "structure": {"ar", "setar", "mtar", "edtar", "spline_ar", "arima", "star", "markov_ar"},
+    "threshold": {"setar", "tar", "edtar", "star"},
+    "transition": {"star"},
     "trend": {"spline_ar"},
 }
 
@@ -60,14 +81,19 @@ def reloaded(tree, path):
         return lazy.load()
 
 
-@pytest.fixture(scope="module", params=MODELS)
-def family(request):
+@pytest.fixture(scope="module", params=[*MODELS, *(f"{family} garch-t" for family in WITH_GARCH)])
+def case(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
-def fresh(family):
-    return quick(MODELS[family](Y))
+def family(case):
+    return case.split()[0]
+
+
+@pytest.fixture(scope="module")
+def fresh(case, family):
+    return quick((MODELS if case == family else WITH_GARCH)[family](Y))
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +102,8 @@ def fit(fresh, tmp_path_factory):
 
 
 def test_no_family_is_left_out():
-    assert {spec_of(model(Y)).family for model in MODELS.values()} == set(Spec.families)
+    assert set(MODELS) == set(UNIVARIATE)
+    assert set(Results.families) == set(Spec.families)
 
 
 def test_fitted(fit, fresh):
@@ -107,10 +134,15 @@ def test_a_forecast_goes_on_with_the_law_of_the_series(fit):
     paths = predict(fitted, 6, np.random.default_rng(0))
     spec, known = fitted.spec, fitted.spec.inputs.arrays
     series = Series(np.append(spec.y, paths.y), replace(spec.series.calendar, length=LENGTH + 6))
-    arrays = {name: np.append(known[name], values) for name, values in paths.outside.items()}
+    arrays = {name: np.append(known[name], values) for name, values in paths.exogenous.items()}
     longer = type(spec)(replace(spec.inputs, series=series, arrays=arrays))
     _, laws = next(one_step_laws(longer, fitted.states))
-    np.testing.assert_allclose(laws[0, -6:, MEAN:].T, [paths.mean[0], paths.sd[0], paths.regime[0]])
+    _, *parts = components(longer, fitted.states, laws)
+    if isinstance(spec, HiddenRegimeSpec):  # a forecast draws its regime, and then that component of the law
+        drawn = [part[0, np.arange(-6, 0), paths.regime[0]] for part in parts]
+        np.testing.assert_allclose(drawn, [paths.mean[0], paths.sd[0]])
+    else:
+        np.testing.assert_allclose(laws[0, -6:, MEAN:].T, [paths.mean[0], paths.sd[0], paths.regime[0]])
 
 
 def test_impulse_response(fit):
@@ -146,10 +178,16 @@ def test_summary_and_given(fit):
     assert np.isfinite(az.summary(bts.given(fit), kind="stats", round_to="none")).all(axis=None)
 
 
-def test_evidence(fit):
-    assert np.isfinite(bts.compare({"only": fit}, random_seed=0)).all(axis=None)
-    totals = bts.hypotheses(fit, random_seed=0)["posterior"].groupby("question").sum()
-    assert list(totals) == pytest.approx([1] * len(totals))
+def test_evidence_survives_saving(fit, fresh):
+    found = bts.compare({"only": fit}, random_seed=0)["log_marginal_likelihood"]["only"]
+    assert found == pytest.approx(bts.marginal_likelihood(fresh, random_seed=0).log)
+
+
+def test_hypotheses_reject_what_is_plainly_false_of_the_series(fit, family):
+    table = bts.hypotheses(fit, random_seed=0)
+    assert np.isfinite(table["log_bayes_factor"].astype(float)).all()
+    for hypothesis in FALSE.get(family, []):
+        assert table["log_bayes_factor"][hypothesis] < 0
 
 
 @pytest.mark.parametrize("plot", PLOTS)

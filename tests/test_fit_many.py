@@ -12,8 +12,8 @@ import pytest
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
-from bayests_pymc._many.folder import Folder, stem_of
-from bayests_pymc._many.split import split
+from bayests_pymc._workflows.folder import Folder, stem_of
+from bayests_pymc._workflows.split import split
 
 # Chains this short may disagree, which the table records.
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits gave warnings")

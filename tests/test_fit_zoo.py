@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import bayests_pymc as bts
-from bayests_pymc._verbs import compare, fit_zoo
-from bayests_pymc._verbs.fitted_model import open_fit
+from bayests_pymc._posterior.fitted_model import open_fit
+from bayests_pymc._verbs import compare
+from bayests_pymc._workflows import fit_zoo
+from bayests_pymc.zoo import Family
 
 QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
 
@@ -40,7 +42,7 @@ def test_a_failure_does_not_stop_the_rest(monkeypatch):
     def breaks_late(series, *, presample=None, **options):
         return bts.ar(series) if presample is None else 1 / 0
 
-    monkeypatch.setitem(fit_zoo.FAMILIES, "rcar", breaks_late)
+    monkeypatch.setitem(fit_zoo.UNIVARIATE, "rcar", Family(breaks_late))
     y = np.random.default_rng(1).normal(size=18)
     with pytest.warns(bts.BayestsWarning, match="could not be fitted"):
         fits = bts.fit_zoo(y[:13], families=["ar", "setar", "rcar"], **QUIET)

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayests_pymc as bts
-from bayests_pymc._verbs.fitted_model import open_fit
+from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc._verbs.residuals import normal_scores, residual_checks
 from tests.small_fits import (
     ar_fit,
@@ -40,7 +40,7 @@ def least_deviance(response, *columns):
 
 @pytest.mark.parametrize("chunk", [500_000, 5000])
 def test_moments_are_those_of_the_one_step_predictive(chunk, monkeypatch):
-    monkeypatch.setattr(sys.modules["bayests_pymc._verbs.fitted"], "CHUNK", chunk)
+    monkeypatch.setattr(sys.modules["bayests_pymc._posterior.one_step"], "CHUNK", chunk)
     table, means = bts.fitted(ar_fit()), ar2_means()
     sd = np.sqrt(flat(ar_fit().posterior["variance"]).mean() + means.var(axis=0))
     assert table.index.equals(linear().index)

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import bayests_pymc as bts
-from bayests_pymc._verbs.fitted_model import open_fit
+from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc._verbs.forecast import predict
 from tests.small_fits import (
     ar_fit,

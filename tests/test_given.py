@@ -5,9 +5,9 @@ import pymc as pm
 import pytest
 
 import bayests_pymc as bts
-from bayests_pymc._verbs.fitted_model import open_fit
+from bayests_pymc._posterior.fitted_model import open_fit
+from bayests_pymc._posterior.structures import marginal_table, structure_table
 from bayests_pymc._verbs.given import _chains
-from bayests_pymc._verbs.structures import marginal_table, structure_table
 
 
 @pytest.fixture(scope="module")

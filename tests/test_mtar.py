@@ -9,12 +9,15 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import bayests_pymc as bts
-from bayests_pymc._kernels.chain import GAPS, run
-from bayests_pymc._kernels.jit import call
+from bayests_pymc._evidence import tempering
+from bayests_pymc._evidence.results import results_of
+from bayests_pymc._kernels.chain import Chain
+from bayests_pymc._kernels.gaps import move_gaps
 from bayests_pymc._model import states
-from bayests_pymc._verbs.fitted_model import open_fit
-from bayests_pymc.zoo.mtar import hypotheses, ladder
-from bayests_pymc.zoo.mtar.law import PAIRS, SWAPS
+from bayests_pymc._posterior.fitted_model import open_fit
+from bayests_pymc.zoo.mtar import hypotheses
+from bayests_pymc.zoo.mtar.kernels.pairs import draw_pairs
+from bayests_pymc.zoo.mtar.kernels.swaps import swap_changes
 from tests.proof import SIGMAS, assert_density_agrees, assert_joint_distribution, assert_mean, spec_of, tight
 
 RNG = np.random.default_rng(7)
@@ -151,12 +154,12 @@ def test_gaps_match_quadrature(two_gaps):
     assert abs(found.log - logsumexp(logs["asymmetry", "both"])) < SIGMAS * found.se + GRID_ERROR
 
 
-@pytest.mark.parametrize("by_ladder", [False, True])
-def test_hypotheses_with_gaps_match_quadrature(two_gaps, by_ladder, monkeypatch):
+@pytest.mark.parametrize("by_tempering", [False, True])
+def test_hypotheses_with_gaps_match_quadrature(two_gaps, by_tempering, monkeypatch):
     fit, _, logs = two_gaps
-    if by_ladder:
+    if by_tempering:
         monkeypatch.setattr(hypotheses, "_EVEN", 0.999)
-        monkeypatch.setattr(ladder, "_OVERLAP", 0.47)
+        monkeypatch.setattr(tempering, "_OVERLAP", 0.47)
     table = bts.hypotheses(fit, random_seed=1)
     assert table["mcse"].between(1e-9, 0.01).all()
     assert_hypotheses(table, {key: logsumexp(each) for key, each in logs.items()}, GRID_ERROR)
@@ -194,24 +197,19 @@ def test_own_moves_of_gaps_agree_with_the_shared_kernel():
     spec = spec_of(bts.mtar(gappy(np.r_[Y, X[:9]], 1, 3, 4, 7, *range(9, 14), 16, 17, 27), lags=[1, 3]))
     cursor, chains = states.cursor(spec), np.empty((2, 20_000, spec.size))
     cursor.state.coef[:], cursor.state.variance[:] = [[0.8, -0.3, 0.5, -0.3], [-0.6, -0.9, -0.4, 0.4]], 0.7
-    for blocks, chain in zip(([PAIRS, SWAPS], [GAPS, GAPS]), chains, strict=True):
-        call(run, spec.kernel_model, cursor, np.array(blocks), chain, np.random.default_rng(1))
+    for blocks, chain in zip(((draw_pairs, swap_changes), (move_gaps, move_gaps)), chains, strict=True):
+        chain[:] = Chain(spec.kernel_model, cursor).run((blocks,), len(chain), np.random.default_rng(1))
     ours, shared = chains[..., spec.slots.y_missing]
     for power in (1, 2):
         for gap, difference in enumerate((ours**power - shared**power).T):
             assert_mean(difference, 0, f"moment {power} of gap {gap}")
 
 
-def all_moving(model):
-    times = np.arange(model.data.presample, len(model.data.missing))
-    return model._replace(moving=times, still=0 * model.still)
-
-
 @pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "exog": X}])
 def test_joint_distribution(options):
     sds = {"intercept": 0.5, "rho": 0.1, "phi": 0.25} | ({"beta": 0.4} if "exog" in options else {})
     model = bts.mtar(gappy(Y, 1, 5, 8, 9, 10, 11), priors=tight(**sds), **options)
-    assert_joint_distribution(model, sweeps=8000, loosen=all_moving)
+    assert_joint_distribution(model, sweeps=8000)
 
 
 @pytest.mark.parametrize(
@@ -291,7 +289,7 @@ def test_quarterly_then_monthly_dates_are_gaps():
 
 def test_attractors_and_half_lives():
     fitted = open_fit(sample(bts.mtar(bts.datasets.us_unemployment(), order=1)))
-    (table,) = fitted.spec.notes(fitted).values()
+    (table,) = results_of(fitted.spec).notes(fitted).values()
     intercept, rho, phi = (fitted.values[name][:, :, 1].ravel() for name in ("intercept", "rho", "phi"))
     trace = 1 + rho + phi
     root = np.abs(trace + np.sqrt(trace**2 - 4 * phi + 0j)) / 2

@@ -8,6 +8,7 @@ import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
+import arviz as az
 import pymc as pm
 import pytest
 
@@ -139,3 +140,24 @@ def test_refusals():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="executor=1"):
         map_tasks(lambda _: lock, [1, 2], executor=2, progressbar=False)
+
+
+def test_idle_workers_follow_the_caller_and_are_replaced_when_a_module_changes(tmp_path, monkeypatch):
+    def on_workers(function):
+        return {
+            each.error or each.value for each in map_tasks(function, [0, 1], executor=2, progressbar=False)
+        }
+
+    def surroundings(_):
+        return os.getcwd(), os.environ["A_SETTING"], az.rcParams["stats.ci_prob"]
+
+    before = on_workers(lambda _: os.getpid())
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("A_SETTING", "on")
+    with az.rc_context({"stats.ci_prob": 0.5}):
+        assert on_workers(surroundings) == {(os.getcwd(), "on", 0.5)}
+    assert on_workers(lambda _: os.getpid()) == before
+    for answer in 1, 22:
+        (tmp_path / "edited_module.py").write_text(f"ANSWER = {answer}\n")
+        assert on_workers(lambda _: __import__("edited_module").ANSWER) == {answer}

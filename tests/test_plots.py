@@ -20,6 +20,7 @@ from tests.small_fits import (
 )
 
 PLOTS = [bts.plot_regimes, bts.plot_forecast, bts.plot_imputed, bts.plot_residuals, bts.plot_impulse_response]
+PLOTS += [bts.plot_volatility]
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +47,22 @@ def test_regimes_are_shaded_given_their_likeliest_number():
     ax = bts.plot_regimes(fit)
     assert ax.get_title("left") == f"given n_regimes=2 (probability {shares[0]:.2f})"
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["regime 0", "regime 1"]
+
+
+def test_the_volatility_is_each_regimes_sd_over_the_errors():
+    fit = quick(bts.setar(switching(), regimes=2, order=1, delay=1, threshold=[0.0]))
+    ax, sigma, table = (
+        bts.plot_volatility(fit, ci_prob=0.9),
+        flat(fit.posterior["sigma"]),
+        bts.fitted(fit)[1:],
+    )
+    expected = np.median(sigma, axis=0)[table["p_1"].astype(int)]
+    np.testing.assert_allclose(drawn(ax, "conditional sd").get_ydata(), expected)
+    np.testing.assert_allclose(
+        drawn(ax, "absolute error").get_ydata(), abs(table["observed"] - table["mean"])
+    )
+    top = drawn(ax, "90% interval").get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(np.quantile(sigma, 0.95, axis=0).max())
 
 
 def test_the_fan_is_the_forecast():

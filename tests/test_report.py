@@ -32,6 +32,7 @@ def test_the_answers_come_first(made):
     assert list(report.forecast.index) == [2009, 2010, 2011]
     assert f"{report.forecast['median'][2011]:.1f} in 2011" in report.answers["What comes next?"][0]
     order = [
+        "<img",
         "Is it nonlinear?",
         "<h2>Comparison",
         "<h2>Forecast",
@@ -57,7 +58,7 @@ def test_in_a_browser(made, tmp_path, width):
     probe = """<script>onload = () => { const page = frames[0].document;
         page.querySelectorAll("details").forEach(each => each.open = true);
         const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
-        const width = page.documentElement.scrollWidth;
+        const width = Math.max(page.documentElement.scrollWidth, ...[...page.images].map(image => image.width));
         document.body.textContent = `RESULT ${width} ${drawn} ${page.title.length}` }
         </script>"""
     frame = f'<iframe style="width:{width}px;border:0" srcdoc="{escape(made[0].html)}"></iframe>'
@@ -87,6 +88,7 @@ def test_trouble_and_bad_residuals_are_said_at_the_top():
     assert plt.get_fignums() == figures
     assert report.cautions[0].startswith("AR did not converge")
     assert "its errors are autocorrelated" in report.cautions[1]
+    assert "Fit it again with more lags" in report.cautions[1]
     assert report.html.index("did not converge") < report.html.index("Is it nonlinear?")
 
 
@@ -113,7 +115,7 @@ def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
 
 def test_many_nonlinear_models_do_not_outvote_one_linear_model():
     def model(log, linear):
-        return findings.Testimony(bts.MarginalLikelihood(log, 0.0, "exact"), linear, None)
+        return findings.ModelEvidence(bts.MarginalLikelihood(log, 0.0, "exact"), linear, None)
 
     models = {"ar": model(np.log(3), (1, 1))} | {label: model(0.0, (0, 0)) for label in "abcde"}
     assert verdicts.verdicts_of(models, [])["nonlinear"]["yes"] == pytest.approx(0.25)
@@ -127,7 +129,7 @@ def test_a_unit_root_in_any_regime_counts():
         [["unit_root"], ["none", "rising_only", "falling_only", "both"]], names=["question", "hypothesis"]
     )
     table = pd.DataFrame({"prior": 0.25, "posterior": [0.1, 0.3, 0.3, 0.3]}, index=index)
-    said = verdicts.answers({"m": findings.Testimony(None, (0, 0), table)}, {"m": "MTAR"})
+    said = verdicts.answers({"m": findings.ModelEvidence(None, (0, 0), table)}, {"m": "MTAR"})
     assert said["Does it have a unit root?"][0].startswith("Probably. Its probability is 0.90 in m")
 
 

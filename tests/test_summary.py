@@ -1,8 +1,10 @@
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayests_pymc as bts
+from bayests_pymc._evidence import variants
 
 
 def sample(model, draws=125):
@@ -79,3 +81,22 @@ def test_a_refusal_is_shown_as_its_reason():
     fit = sample(bts.setar(bts.datasets.nile(), regimes=2, order=1, delay=1))
     fit.attrs["bayests_pymc"] = fit.attrs["bayests_pymc"].replace('"isolated": true', '"isolated": false')
     assert "tied to the model around it" in bts.summary(fit).hypotheses
+
+
+def test_a_bug_is_not_shown_as_a_reason(monkeypatch):
+    fit = sample(bts.setar(bts.datasets.nile(), regimes=2, order=1, delay=1))
+    monkeypatch.setattr(variants, "exact", lambda spec: int("a bug"))
+    with pytest.raises(ValueError, match="a bug"):
+        bts.summary(fit)
+
+
+@pytest.mark.filterwarnings("ignore::bayests_pymc.EvidenceWarning")
+def test_refits_are_kept_with_the_fit_and_only_for_its_draws(monkeypatch, tmp_path):
+    fit = sample(bts.edtar(bts.datasets.nile(), order=1, window=1, delay=1), 300)
+    first = bts.summary(fit, random_seed=1).hypotheses
+    fit.to_netcdf(tmp_path / "fit.nc")
+    monkeypatch.setattr(variants, "refit", lambda *_: 1 / 0)
+    for again in (fit, az.from_netcdf(tmp_path / "fit.nc").load()):
+        pd.testing.assert_frame_equal(bts.hypotheses(again, random_seed=1), first)
+    with pytest.raises(ZeroDivisionError):
+        bts.hypotheses(fit.isel(draw=slice(250)))

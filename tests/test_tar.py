@@ -81,16 +81,30 @@ def test_chains_started_at_each_number_of_regimes_agree():
         assert_mean(three[chain], three.mean().item())
 
 
+@pytest.mark.parametrize("factory", [bts.tar, bts.tvar])
+def test_a_chain_leaves_a_start_whose_middle_regime_straddles_the_threshold(factory):
+    """That start is a local mode, whose probability on a long series rounds to 0."""
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal(5000)
+    y = rng.standard_normal((len(z), 2)) + 6 * (np.roll(z, 1) > 0.3)[:, None]
+    model = factory(y if factory is bts.tvar else y[:, 0], z, regimes=range(1, 4), delay=1)
+    start = {"n_regimes": 3, "threshold_raw": np.array([0.1, 0.5])}
+    fit = bts.sample(
+        model, 50, tune=50, chains=8, cores=1, initvals=start, compute_convergence_checks=False, **QUIET
+    )
+    assert abs(fit.posterior["threshold"] - 0.3).min(axis=-1).max() < 0.01
+
+
 def test_the_error_of_the_evidence_is_honest():
     """Against the exact value, over fits from different seeds."""
-    from bayests_pymc._evidence import zoo
+    from bayests_pymc._evidence import marginal
     from bayests_pymc._evidence.bridge import bridge
-    from bayests_pymc._verbs.fitted_model import open_fit
+    from bayests_pymc._posterior.fitted_model import open_fit
 
     model, rng, scores = bts.setar(Y, order=range(3)), np.random.default_rng(0), []
     for seed in range(12):
         fit = bts.sample(model, random_seed=seed, progressbar=False)
-        found = bridge(zoo.collapsed_target(open_fit(fit, model), rng), rng)
+        found = bridge(marginal.collapsed_target(open_fit(fit, model), rng), rng)
         scores.append((found.log - bts.marginal_likelihood(fit, method="exact", model=model).log) / found.se)
     assert abs(np.log(np.sqrt(np.mean(np.square(scores))))) < SIGMAS / np.sqrt(2 * len(scores))
 
@@ -183,6 +197,6 @@ def test_a_name_cannot_be_used_twice():
 
 def test_a_fit_from_a_later_format_is_refused():
     fit = bts.sample(bts.ar(Y, order=1), **QUIET)
-    fit.attrs["bayests_pymc"] = fit.attrs["bayests_pymc"].replace('"format": 1', '"format": 99')
+    fit.attrs["bayests_pymc"] = fit.attrs["bayests_pymc"].replace('"format": 2', '"format": 99')
     with pytest.raises(ValueError, match="Upgrade"):
         bts.hypotheses(fit)

@@ -10,8 +10,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayests_pymc as bts
-from bayests_pymc._model import states
-from bayests_pymc.zoo.tar.layout import LEAP, NOISE, STRUCTURE, Z_GAPS, Z_PARAMETERS
+from bayests_pymc._kernels.z_gaps import draw_z_gaps
+from bayests_pymc._kernels.z_process import draw_z_parameters
+from bayests_pymc.zoo.tar.kernels.blocks import move_structure
+from bayests_pymc.zoo.tar.kernels.joint_move import joint_move
 from tests.proof import (
     SIGMAS,
     assert_density_agrees,
@@ -135,10 +137,6 @@ def test_a_gap_and_the_evidence_match_quadrature():
     assert abs(found.log - logsumexp(logs)) < SIGMAS * found.se
 
 
-def loosen(kernel_model):
-    return kernel_model._replace(moving=True)
-
-
 @pytest.mark.parametrize("noise", ["normal", "student-t"])
 def test_joint_distribution_of_a_setar_with_structure_and_gaps(noise):
     model = bts.setar(
@@ -150,28 +148,37 @@ def test_joint_distribution_of_a_setar_with_structure_and_gaps(noise):
         noise=noise,
         priors=PRIORS,
     )
-    assert_joint_distribution(model, loosen=loosen)
+    assert_joint_distribution(model)
+
+
+def run_only(model, *blocks):
+    spec = spec_of(model)
+    spec.moves = lambda: tuple(spec.noise.move if block == "noise" else (block,) for block in blocks)
 
 
 @pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "shared_variance": True}])
-def test_joint_distribution_of_a_setar_whose_structure_only_leaps(options):
+def test_joint_distribution_of_a_setar_under_the_joint_move_alone(options):
     options |= {"regimes": range(1, 4), "delay": range(1, 3), "trim": 2, "priors": PRIORS}
     model = bts.setar(gappy(Y[:15], 6), noise="student-t", **options)
-    spec_of(model).blocks = (LEAP, NOISE)
+    run_only(model, joint_move, "noise")
     assert_joint_distribution(model, sweeps=40_000)
 
 
-def test_leaps_alone_move_every_gap_and_the_structure_as_the_other_moves_do():
-    """Two samplers of one posterior. In the first, only leaps change the regimes' parameters or the gaps of y."""
+def test_the_joint_move_alone_moves_every_gap_and_the_structure_as_the_other_moves_do():
+    """Two samplers of one posterior. In the first, only joint moves change the regimes' parameters or the gaps of y."""
     data = bts.datasets.simulate_tar(design=2, length=60, random_seed=3)
     y, z = (
         gappy(data["y"].to_numpy(), 1, 9, 10, 11, 13, 30, 58),
         gappy(data["z"].to_numpy(), 9, 14, 15, 30, 40),
     )
     found = []
-    for blocks in [(LEAP, LEAP, Z_PARAMETERS, Z_GAPS), (STRUCTURE, NOISE, Z_PARAMETERS, Z_GAPS)]:
+    for blocks in [
+        (joint_move, joint_move, draw_z_parameters, draw_z_gaps),
+        (move_structure, "noise", draw_z_parameters, draw_z_gaps),
+    ]:
         model = bts.tar(y, z, regimes=range(2, 4), order=range(3), delay=range(2), priors=PRIORS)
-        spec_of(model).blocks, spec_of(model).shared_gaps = blocks, LEAP not in blocks
+        run_only(model, *blocks)
+        spec_of(model).shared_gaps = joint_move not in blocks
         found.append(bts.sample(model, 2500, random_seed=1, progressbar=False).posterior)
     for name in ("n_regimes", "threshold", "order", "phi", "sigma", "y_missing", "z_missing"):
         for at in np.ndindex(found[0][name].shape[2:]):
@@ -182,7 +189,9 @@ def test_leaps_alone_move_every_gap_and_the_structure_as_the_other_moves_do():
                 assert_mean(ours <= cut, below.mean(), f"{name}{at}", error)
 
 
-@pytest.mark.parametrize("blocks", [None, (LEAP, NOISE, Z_PARAMETERS)], ids=["all", "leaps"])
+@pytest.mark.parametrize(
+    "blocks", [None, (joint_move, "noise", draw_z_parameters)], ids=["all", "joint move"]
+)
 def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
     model = bts.tar(
         gappy(Y[:18], 1, 4, 7, 8, 10),
@@ -194,7 +203,8 @@ def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
         priors=PRIORS,
     )
     z_model = spec_of(model).z_model
-    spec_of(model).blocks = blocks or spec_of(model).blocks
+    if blocks:
+        run_only(model, *blocks)
 
     def renew(cursor, rng):
         state, score, latents = cursor.state, 0.0, np.sqrt(cursor.state.z_variance) * rng.standard_normal(18)
@@ -205,7 +215,7 @@ def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
             cursor.path[t, 2] = score
         state.z_latent[:] = latents[z_model.gaps]
 
-    assert_joint_distribution(model, sweeps=40_000, loosen=loosen, renew=renew)
+    assert_joint_distribution(model, sweeps=40_000, renew=renew)
 
 
 @pytest.mark.parametrize(
@@ -224,21 +234,25 @@ def test_the_kernels_density_is_the_models(build):
 
 def test_the_kernels_density_is_the_models_with_gaps_in_z():
     model = bts.tar(gappy(Y, 7), gappy(Z, 3, 4, 11), order=1, z_order=2, trim=3)
-    spec = spec_of(model)
-    z_model = spec.z_model
+    assert_density_agrees(model)
 
-    def latent_terms(state):
-        v = states.values_of(spec, state)
-        scores = z_model.channels(z_model.z)[:, 1]
-        scores[z_model.gaps] = z_model.scores[z_model.level(v["z_latent"], np)]
-        means = (
-            v["z_intercept"]
-            + v["z_phi"][0] * scores[z_model.gaps - 1]
-            + v["z_phi"][1] * scores[z_model.gaps - 2]
-        )
-        return stats.norm.logpdf(v["z_latent"], means, np.sqrt(v["z_variance"])).sum()
 
-    assert_density_agrees(model, latent_terms=latent_terms)
+@pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning")
+def test_correcting_by_the_whole_density_leaves_the_gaps_of_z_as_they_are():
+    """A potential that is always 0 changes no posterior, but has every move corrected."""
+
+    def model():
+        return bts.tar(Y, gappy(Z, 5, 6, 12), threshold=0.45, order=0, delay=0, priors=tight(intercept=1))
+
+    with model() as watched:
+        pm.Potential("nothing", 0 * watched["z_missing"].sum())
+    plain, corrected = (
+        bts.sample(each, 600, tune=50, chains=2, cores=1, random_seed=1, progressbar=False)
+        .posterior["z_latent"]
+        .values
+        for each in (model(), watched)
+    )
+    assert_mean((corrected**2 - plain**2).mean(axis=-1), 0.0)
 
 
 def test_evidence_given_a_z_with_a_gap_is_a_mixture_over_its_regime():

@@ -1,5 +1,6 @@
 """The simulator of Zhang and Nieto's designs, and the script that reproduces their paper."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -38,7 +39,14 @@ def test_the_quick_reproduction_reads_a_file_of_prices(tmp_path, capsys):
     closes = closes.set_axis(["bovespa", "dji"], axis=1).set_index(pd.bdate_range("2001-01-01", periods=300))
     closes.iloc[50, 0] = np.nan
     closes.to_csv(tmp_path / "closes.csv", index_label="date")
-    runpy.run_path(str(SCRIPT))["main"](["--quick", "--prices", str(tmp_path / "closes.csv")])
+    files = ["--prices", str(tmp_path / "closes.csv"), "--figure", str(tmp_path / "sds.png")]
+    runpy.run_path(str(SCRIPT))["main"](["--quick", *files])
     printed = capsys.readouterr().out
     for heading in ("Design 1: 2 series", "Design 2: 2 series", "298 returns", "Student-t against normal"):
         assert heading in printed
+    # The series is a TAR without GARCH, so a GARCH that ignores z must lose by far.
+    evidence = {
+        name: float(log) for name, log in re.findall(r"^(TAR|GARCH) +([\d.]+)", printed, re.MULTILINE)
+    }
+    assert evidence["TAR"] > evidence["GARCH"] + 20
+    assert (tmp_path / "sds.png").read_bytes().startswith(b"\x89PNG")

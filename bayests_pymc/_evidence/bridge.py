@@ -12,19 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
 from .._types import Floats, Ints
+from ..exceptions import Refusal
 from .estimate import MarginalLikelihood, warn
 from .proposal import ByPattern, Factorised, Proposal, patterns_repeat
 from .target import Target, smear_counts
 
-__all__ = ["Target", "bridge", "gelfand_dey"]
-
 # Each third of the draws is weighed against a proposal fitted to the third before it. Two halves that
 # fitted each other would share one error, the product of their deviations, and `se` would miss it.
 FOLDS = 3
-MAX_ITERATIONS = 1000
 MIN_EFFECTIVE_DRAWS = 100
 MIN_OVERLAP = 0.03
 
@@ -37,22 +36,21 @@ class Sides(NamedTuple):
 
 
 def bridge(target: Target, rng: np.random.Generator, *, warp: bool = False) -> MarginalLikelihood:
-    """Estimate the log integral of `target` by the iterative optimal bridge.
+    """Estimate the log integral of `target` by the optimal bridge.
 
     `warp` averages the density with its mirror image, which removes skew (Warp-III of Meng and Schilling
     2002) and doubles the density calls.
     """
     log_w = _log_ratios(target, rng, warp=warp)
-    log_z, log_odds, converged = _solve(log_w)
-    faults = [] if converged else [f"the iteration did not converge in {MAX_ITERATIONS} steps"]
-    return _conclude("bridge", log_w, _bridge_terms(log_w, log_z, log_odds), log_z, faults)
+    log_z, log_odds = _solve(log_w)
+    return _conclude("bridge", log_w, _bridge_terms(log_w, log_z, log_odds), log_z)
 
 
 def gelfand_dey(target: Target, rng: np.random.Generator) -> MarginalLikelihood:
     """Estimate the log integral of `target` by the posterior mean of a weighting density over it.
 
     The weighting density is the proposal, cut to where w is above a floor and renormalised by simulation.
-    It is thus at most a multiple of the posterior, in the tails, beyond bounds and in holes alike.
+    It is thus at most a multiple of the posterior, in the tails, beyond bounds and wherever the density is 0.
     """
     log_w = _log_ratios(target, rng, warp=False)
     floor = np.quantile(log_w.posterior[np.isfinite(log_w.posterior)], 0.05) - np.log(2)
@@ -60,7 +58,7 @@ def gelfand_dey(target: Target, rng: np.random.Generator) -> MarginalLikelihood:
         np.where(log_w.posterior > floor, -log_w.posterior, -np.inf),
         np.where(log_w.proposal > floor, 0, -np.inf),
     )
-    return _conclude("gelfand-dey", log_w, terms, _solve(log_w)[0], [])
+    return _conclude("gelfand-dey", log_w, terms, _solve(log_w)[0])
 
 
 def _folds(draws: int) -> Ints:
@@ -71,7 +69,12 @@ def _log_ratios(target: Target, rng: np.random.Generator, *, warp: bool) -> Side
     """log w at the posterior's draws, and at as many from the proposals."""
     target.check()
     chains, draws, _ = target.discrete.shape
-    fold = np.tile(_folds(draws), chains)
+    fold, kept = np.tile(_folds(draws), chains), np.arange(draws)
+    if target.most is not None and target.most < draws:
+        count = target.most // FOLDS
+        parts = [np.flatnonzero(_folds(draws) == i) for i in range(FOLDS)]
+        kept = np.concatenate([part[np.arange(count) * len(part) // count] for part in parts])
+    weighed = (draws * np.arange(chains)[:, None] + kept).ravel()
 
     def needs_pooling(target: Target) -> bool:
         discrete, continuous = target.flat()
@@ -81,9 +84,9 @@ def _log_ratios(target: Target, rng: np.random.Generator, *, warp: bool) -> Side
         target = smear_counts(target, rng)
     fit = Factorised if needs_pooling(target) else ByPattern
     discrete, continuous = target.flat()
-    own = target.own_log_density(np.arange(len(fold)))
+    own = target.own_log_density(weighed)
     if not np.isfinite(own).all():
-        raise ValueError(
+        raise Refusal(
             f"The log density is not finite at {np.sum(~np.isfinite(own))} of the {len(own)} posterior "
             "draws, so they are not draws from it. Pass the model that was sampled."
         )
@@ -105,16 +108,16 @@ def _log_ratios(target: Target, rng: np.random.Generator, *, warp: bool) -> Side
             result[known] = np.logaddexp(result[known], mirrored) - np.log(2)
         return result
 
-    posterior, proposal = np.empty((2, len(fold)))
+    posterior, proposal = np.empty((2, len(weighed)))
     for i in range(FOLDS):
-        train, use = fold == (i - 1) % FOLDS, fold == i
+        train, use = fold == (i - 1) % FOLDS, fold[weighed] == i
         q = fit(discrete[train], continuous[train])
-        posterior[use] = log_ratio(q, discrete[use], continuous[use], own[use])
+        posterior[use] = log_ratio(q, discrete[weighed[use]], continuous[weighed[use]], own[use])
         fresh = q.draw(int(use.sum()), rng)
         proposal[use] = log_ratio(q, *fresh, log_density(*fresh))
     if not (np.isfinite(posterior).any() and np.isfinite(proposal).any()):
-        raise ValueError(_NO_OVERLAP)
-    return Sides(posterior.reshape(chains, draws), proposal.reshape(chains, draws))
+        raise Refusal(_NO_OVERLAP)
+    return Sides(posterior.reshape(chains, -1), proposal.reshape(chains, -1))
 
 
 _NO_OVERLAP = (
@@ -133,20 +136,28 @@ def _log_ratio_of_means(log_terms: Sides) -> float:
     return float(logsumexp(log_terms.proposal) - logsumexp(log_terms.posterior))
 
 
-def _solve(log_w: Sides) -> tuple[float, float, bool]:
-    """The bridge's fixed point log Z, the log odds of its weights, and whether the iteration settled."""
-    log_z = float(np.median(log_w.posterior[np.isfinite(log_w.posterior)]))
-    log_odds, converged = 0.0, False
+def solve_bridge(log_w: Sides, log_odds: float = 0.0) -> float:
+    """The log Z at which the optimal bridge reproduces itself; `log_odds` is log s / (1 - s).
+
+    The equation is monotone in log Z, so a root finder solves it even where the two sides hardly overlap and
+    the fixed-point iteration would oscillate.
+    """
+
+    def excess(log_z: float) -> float:
+        return _log_ratio_of_means(_bridge_terms(log_w, log_z, log_odds)) - log_z
+
+    middle, reach = float(np.median(log_w.posterior[np.isfinite(log_w.posterior)])), 1.0
+    while excess(middle - reach) < 0 or excess(middle + reach) > 0:
+        reach *= 4
+    return float(brentq(excess, middle - reach, middle + reach, xtol=1e-8, maxiter=2000))
+
+
+def _solve(log_w: Sides) -> tuple[float, float]:
+    """The bridge's log Z, and the log odds of its weights."""
     # The effective size that matters is that of the terms, which a first pass at even weights supplies.
-    for weighted in (False, True):
-        if weighted:
-            terms = _relative(_bridge_terms(log_w, log_z, 0).posterior)
-            log_odds = float(np.log(_effective_size(terms) / terms.size))
-        for _ in range(MAX_ITERATIONS):
-            previous, log_z = log_z, _log_ratio_of_means(_bridge_terms(log_w, log_z, log_odds))
-            if converged := abs(log_z - previous) < 1e-8 + 1e-14 * abs(log_z):
-                break
-    return log_z, log_odds, converged
+    terms = _relative(_bridge_terms(log_w, solve_bridge(log_w), 0).posterior)
+    log_odds = float(np.log(_effective_size(terms) / terms.size))
+    return solve_bridge(log_w, log_odds), log_odds
 
 
 def _relative(log_terms: Floats) -> Floats:
@@ -173,20 +184,18 @@ def _standard_error(influence: Sides) -> float:
     return float(np.sqrt(variance + _centred(influence.proposal).var() / influence.proposal.size))
 
 
-def _conclude(
-    method: str, log_w: Sides, log_terms: Sides, log_z: float, faults: list[str]
-) -> MarginalLikelihood:
+def _conclude(method: str, log_w: Sides, log_terms: Sides, log_z: float) -> MarginalLikelihood:
     """The estimate from its terms, with a warning of all that casts doubt on it; `log_z` is the bridge's."""
     if not np.isfinite(log_terms.proposal).any():
-        raise ValueError(_NO_OVERLAP)
-    terms = Sides(*map(_relative, log_terms))
+        raise Refusal(_NO_OVERLAP)
+    terms, faults = Sides(*map(_relative, log_terms)), []
     if (size := _effective_size(terms.posterior)) < MIN_EFFECTIVE_DRAWS:
         faults.append(f"there are too few effective draws ({size:.0f}), or the chains disagree")
     # The integral of the harmonic mean of the two normalised densities: 1 if they are equal, 0 if disjoint.
     overlap = 2 * np.exp(log_expit(log_w.proposal - log_z)).mean()
     if overlap < MIN_OVERLAP:
         faults.append(f"the proposal has poor overlap with the posterior ({overlap:.1%})")
-    # The terms are bounded, so a Pareto shape would cry wolf over near-constant ones.
+    # The terms are bounded, so a Pareto shape would give false alarms for near-constant ones.
     share = max(np.sort(side, axis=None)[-max(side.size // 100, 1) :].sum() / side.size for side in terms)
     if share > 0.5:
         faults.append(f"its terms are heavy-tailed (the largest 1% make {share:.0%} of their sum)")

@@ -11,11 +11,12 @@ from .._model.spec import Spec
 from .._types import Floats
 
 _PILOT = 48
-_MOST_PARTICLES = 2000
+_MEMORY = 20  # roughly how many rows it takes a law with carried channels to forget a gap
+MOST_PARTICLES = 2000
 
 
 class GapLikelihood:
-    """Unbiased estimates of the likelihood, whose logs have a variance of about 1 or less near ``typical``."""
+    """Unbiased estimates of the likelihood, whose logs have about this ``variance``, or less, near ``typical``."""
 
     def __init__(
         self,
@@ -25,6 +26,8 @@ class GapLikelihood:
         *,
         model: Any = None,
         observed: Floats | None = None,
+        variance: float = 1.0,
+        most: int = MOST_PARTICLES,
     ) -> None:
         self.model = spec.kernel_model if model is None else model
         self.observed = np.ascontiguousarray(spec.observed_path() if observed is None else observed)
@@ -33,8 +36,12 @@ class GapLikelihood:
         unknown = np.isnan(self.observed).any(axis=1)
         if unknown.any():
             spread = np.var(np.nan_to_num(self(np.tile(typical, (24, 1))), neginf=-1e100))
-            self.particles = int(np.clip(_PILOT * spread, _PILOT, _MOST_PARTICLES))
-        reached = np.convolve(unknown, np.ones(spec.lookback + 1))[: len(unknown)] > 0
+            least = int(np.clip(4 * _PILOT * spread, 8, _PILOT))
+            self.particles = int(np.clip(_PILOT * spread / variance, least, most / variance))
+        reached = (
+            np.convolve(unknown, np.ones(spec.lookback + 1 + _MEMORY * bool(spec.carries)))[: len(unknown)]
+            > 0
+        )
         self.work = len(unknown) + self.particles * int(reached.sum())  # steps of the law, for one estimate
 
     def __call__(self, draws: Floats, *, conditional: bool = False) -> Floats:

@@ -57,7 +57,9 @@ def shrink(covariance: Floats, n: float, anchor: Floats) -> Floats:
     k = len(anchor)
     whiten = np.linalg.inv(np.linalg.cholesky(anchor))
     spectrum = n * np.linalg.eigvalsh(whiten @ covariance @ whiten.T).clip(0)
-    counts = PSEUDO_COUNTS.clip(1 if n < 2 * k else 0)[:, None]  # few draws cannot vouch for a thin direction
+    counts = PSEUDO_COUNTS.clip(1 if n < 2 * k else 0)[
+        :, None
+    ]  # few draws cannot show a direction to be thin
     dof = counts + k + 1
     half = (dof - np.arange(k)) / 2
     score = gammaln(half + n / 2) - gammaln(half)
@@ -79,7 +81,7 @@ def fit_mixture(x: Floats, anchor: Floats) -> Mixture:
     if n < max(100, 8 * k):
         return _maximise(x, np.ones((1, n)), anchor, worth)
 
-    # Whole blocks are held out, since a draw's neighbours would vouch for any overfit.
+    # Whole blocks are held out, since a draw's neighbours would hide any overfit.
     held_out = np.arange(n) * 12 // n % 3 == 1
     train, test = x[~held_out], x[held_out]
     best = _maximise(train, np.ones((1, len(train))), anchor, worth)

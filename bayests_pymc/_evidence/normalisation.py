@@ -13,6 +13,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
 from .._types import Array, Tensor
+from ..exceptions import Refusal
 from .estimate import warn
 
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")  # for graphs that run once
@@ -30,14 +31,14 @@ def log_prior_mass(model: pm.Model) -> float:
     """The log integral of the prior's density, as far as it is known exactly; the rest is warned of."""
     for rv in model.free_RVs:
         for kind in _op_names(rv, model) & IMPROPER.keys():
-            raise ValueError(
+            raise Refusal(
                 f"{rv.name!r} has an improper prior ({IMPROPER[kind]}), so the model has no marginal "
                 "likelihood. Give it a proper prior, and sample again."
             )
     for rv in model.basic_RVs:
         kinds = _op_names(rv, model)
         if "MinibatchRandomVariable" in kinds:
-            raise ValueError(f"{rv.name!r} has a `total_size`. Fit the model to all the data, without it.")
+            raise Refusal(f"{rv.name!r} has a `total_size`. Fit the model to all the data, without it.")
         for kind in kinds & UNNORMALISED.keys():
             warn(f"The marginal likelihood is off by a constant from {rv.name!r}: {UNNORMALISED[kind]}.")
         if "CensoredRV" in kinds and rv in model.free_RVs and rv.dtype.startswith("float"):

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from .._types import Bools, Floats, Ints
+from ..exceptions import Refusal
 from .gaussians import Mixture, fit_mixture, shrink
 
 MIN_DRAWS = 5  # of a pattern, to fit its continuous coordinates
@@ -49,7 +50,7 @@ class ByPattern:
         present = ~np.isnan(continuous)
         groups = [g for g in group_rows(discrete) if len(g) >= MIN_DRAWS or not present[g[0]].any()]
         if not groups:
-            raise ValueError(
+            raise Refusal(
                 "No value of the discrete variables recurs often enough to fit a proposal to it. "
                 "Take more draws, or narrow the structures that the model considers."
             )

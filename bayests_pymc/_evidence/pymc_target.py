@@ -6,13 +6,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.backends.arviz import find_constants, find_observations
 from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.replace import clone_replace, graph_replace, vectorize_graph
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.xtensor import as_xtensor
 
+from .._pymc_internals import find_constants, find_observations
 from .._types import Array, Floats, Ints, Tensor
+from ..exceptions import Refusal
 from .normalisation import INTERPRETED, log_prior_mass, plain, shape_of
 from .target import Target
 
@@ -22,7 +23,7 @@ _REMEDY = "Pass the model that was sampled, with the data it had then."
 def pymc_target(fit: xr.DataTree, model: pm.Model) -> Target:
     """The draws of `fit` on the unconstrained scale, with the joint log density of `model` there."""
     if not model.free_RVs:
-        raise ValueError("The model has no free variables; its marginal likelihood is `model.logp().eval()`.")
+        raise Refusal("The model has no free variables; its marginal likelihood is `model.logp().eval()`.")
     _check_data(fit, "observed_data", find_observations(model), required=True)
     _check_data(fit, "constant_data", find_constants(model), required=False)
     draws = _read_draws(fit, model)
@@ -83,11 +84,11 @@ def _check_data(fit: xr.DataTree, group: str, data: dict[str, Array], *, require
         return
     recorded = fit[group].data_vars
     if required and (names := sorted(map(str, set(recorded) ^ set(data)))):
-        raise ValueError(f"{names[0]!r} is observed in only one of the fit and the model. {_REMEDY}")
+        raise Refusal(f"{names[0]!r} is observed in only one of the fit and the model. {_REMEDY}")
     for name in data.keys() & recorded.keys():
         ours, theirs = np.atleast_1d(data[name]), np.atleast_1d(recorded[name].values)
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
-            raise ValueError(f"The data {name!r} differ between the fit and the model. {_REMEDY}")
+            raise Refusal(f"The data {name!r} differ between the fit and the model. {_REMEDY}")
 
 
 def _read_draws(fit: xr.DataTree, model: pm.Model) -> list[Array]:
@@ -96,7 +97,7 @@ def _read_draws(fit: xr.DataTree, model: pm.Model) -> list[Array]:
         raise TypeError("The fit must be a DataTree with a posterior group, as `pm.sample` returns.")
     posterior = fit["posterior"]
     if missing := [rv.name for rv in model.free_RVs if rv.name not in posterior.data_vars]:
-        raise ValueError(
+        raise Refusal(
             f"The fit lacks the free variables {missing}. Pass the model that was sampled, and keep all its "
             "free variables in `var_names`."
         )
@@ -107,13 +108,13 @@ def _read_draws(fit: xr.DataTree, model: pm.Model) -> list[Array]:
         order = dims if len(dims) == rv.ndim else []
         values = variable.transpose("chain", "draw", *order, ...).values
         if values.shape[2:] != shape:
-            raise ValueError(
+            raise Refusal(
                 f"{rv.name!r} has shape {values.shape[2:]} in the fit and {shape} in the model. {_REMEDY}"
             )
         if not np.isfinite(values).all():
-            raise ValueError(f"Some draws of {rv.name!r} are not finite. Pass the fit as it was sampled.")
+            raise Refusal(f"Some draws of {rv.name!r} are not finite. Pass the fit as it was sampled.")
         if rv.dtype.startswith("float") and (values == values[0, 0]).all() and values.size:
-            raise ValueError(f"{rv.name!r} never moved. Make it a constant, or find why the sampler stuck.")
+            raise Refusal(f"{rv.name!r} never moved. Make it a constant, or find why the sampler stuck.")
         draws.append(np.ascontiguousarray(values, dtype=rv.dtype))
     return draws
 
@@ -139,7 +140,7 @@ def _unconstrain(draws: list[Array], model: pm.Model) -> list[Array]:
     for i, result in zip(moved, results, strict=True):
         values[i] = result
         if not np.isfinite(values[i]).all():
-            raise ValueError(
+            raise Refusal(
                 f"Some draws of {rvs[i].name!r} lie on or beyond the edge of its support. Pass the model "
                 "that was sampled or, if they rounded on to the edge, use a prior with less mass there."
             )

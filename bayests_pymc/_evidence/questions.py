@@ -1,19 +1,13 @@
-"""A question with its hypotheses, and the ways that families have of answering one."""
+"""A question with its hypotheses, and its answer from a Bayes factor or from draws."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from arviz_stats.base import array_stats
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
-from .._model.spec import Spec
+from .._posterior.intervals import mcse
 from .._types import Array, Floats
-from .zoo import evidence, evidence_of
-
-if TYPE_CHECKING:
-    from .._verbs.fitted_model import FittedModel
 
 _ENOUGH = 50  # effective draws on the rarer side, for its share to be worth reporting
 
@@ -37,15 +31,6 @@ class Question:
         return np.asarray(self.log_posterior - rest - np.log(self.prior) + np.log1p(-self.prior))
 
 
-def mcse(draws: Array) -> float:
-    """The Monte Carlo error of the mean of (chain, draw)."""
-    draws = np.asarray(draws, float)
-    spread = draws.std()
-    if spread < 1e-150:
-        return 0.0
-    return float(spread / np.sqrt(array_stats.ess(draws / spread, method="mean")))
-
-
 def yes_no(
     name: str, statements: tuple[str, str], prior: float, log_bayes_factor: float, se: float
 ) -> Question:
@@ -60,6 +45,15 @@ def yes_no(
         logs,
         np.full(2, error),
     )
+
+
+def from_rare_side(
+    name: str, statements: tuple[str, str], prior: float, side: bool, log_probability: float, se: float
+) -> Question:
+    """From the log posterior probability of the less probable answer, ``side``, and its standard error."""
+    rest = -np.expm1(min(log_probability, np.log(0.5)))
+    odds = (log_probability - np.log(rest)) * (1 if side else -1)
+    return yes_no(name, statements, prior, odds - logit(prior), se / rest)
 
 
 def from_counts(
@@ -85,25 +79,3 @@ def from_terms(name: str, statements: Mapping[str, str], prior: Floats, log_term
     return Question(
         name, statements, prior, log_posterior, np.array([mcse(x) for x in np.moveaxis(influence, -1, 0)])
     )
-
-
-def between_models(
-    name: str,
-    statements: tuple[str, str],
-    prior: float,
-    fitted: "FittedModel",
-    yes: Spec | None,
-    no: Spec | None,
-    rng: np.random.Generator,
-) -> Question:
-    """From the evidence of two models, each a variant of the fitted one or, for None, that one itself."""
-    if not fitted.isolated:
-        raise ValueError(
-            f"The question {name!r} compares two models, and this one is tied to the model around it, or was changed "
-            "by pm.do or pm.observe. Build the whole model both ways and use bts.compare."
-        )
-    draws = max(fitted.shape[1], 1000)
-    one, other = (
-        evidence(fitted, rng) if spec is None else evidence_of(spec, draws, rng) for spec in (yes, no)
-    )
-    return yes_no(name, statements, prior, one.log - other.log, float(np.hypot(one.se, other.se)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats, Ints
+from ..exceptions import Refusal
 from .proposal import group_rows
 
 MIN_LENGTH = 30  # of a chain
@@ -29,12 +30,15 @@ class Target:
         If given, it replaces `log_density` at the draws themselves, and takes their positions on the
         flattened (chain, draw) axis. When `log_density` is the log of a noisy unbiased estimate, this must
         be that estimate as the posterior weights it, that is, in proportion to its size.
+    most
+        If the density is costly, at how many draws of a chain to evaluate it. Proposals are still fitted to all.
     """
 
     discrete: Ints
     continuous: Floats
     log_density: Callable[[Ints, Floats], Floats]
     log_density_of_draws: Callable[[Ints], Floats] | None = None
+    most: int | None = None
 
     def flat(self) -> tuple[Ints, Floats]:
         """The draws, chain after chain."""
@@ -54,19 +58,19 @@ class Target:
     def check(self) -> None:
         """Refuse draws from which no estimate can be made."""
         if self.discrete.shape[1] < MIN_LENGTH:
-            raise ValueError(
+            raise Refusal(
                 f"A marginal likelihood cannot be estimated from {self.discrete.shape[1]} draws a chain. "
                 "Take a thousand or more."
             )
         discrete, continuous = self.flat()
         absent = np.isnan(continuous)
         if np.isinf(continuous).any():
-            raise ValueError("Some draws are infinite. Check the fit's convergence, and sample again.")
+            raise Refusal("Some draws are infinite. Check the fit's convergence, and sample again.")
         if any((absent[rows] != absent[rows[0]]).any() for rows in group_rows(discrete)):
             raise ValueError("Draws with the same discrete values must have NaN in the same coordinates.")
         stuck = (np.fmax.reduce(continuous) == np.fmin.reduce(continuous)) & ~absent.any(axis=0)
         if stuck.any():
-            raise ValueError(
+            raise Refusal(
                 f"Continuous coordinate {stuck.argmax()} has one value in every draw, so it has no density. "
                 "Make it a constant of the model, or find why the sampler did not move it."
             )

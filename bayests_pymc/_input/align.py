@@ -1,14 +1,13 @@
-"""Putting a second series, regressors or known future values on the calendar of `y`."""
+"""Putting a second series or regressors on the calendar of `y`."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._types import Bools, Floats
-from .calendar import CLOCK_UNITS, Calendar
+from .calendar import Calendar
 from .frequency import infer_calendar
 from .labels import are_years, is_dated, label_text
 from .series import (
@@ -22,6 +21,7 @@ from .series import (
     to_pandas,
 )
 from .table import Table, read_table, warn
+from .ticks import CLOCK_UNITS, MONDAY_TO_FRIDAY
 
 
 def align_pair(y: Any, z: Any) -> tuple[Series, Floats]:
@@ -68,37 +68,8 @@ def align_table(y_raw: Any, series: Series, exog: Any, role: str = "exog") -> tu
     `series` comes from `y_raw` and may have been cut; unlabelled regressors follow the rows of `y_raw`.
     """
     table = read_table(exog, role, allow_bool=True)
-    names = _column_names(table, role)
+    names = column_names(table, role)
     return _align(_read_one(y_raw, "y"), series.calendar, table, role)[0], names
-
-
-def align_future(
-    series: Series, steps: int, data: Any, role: str, columns: Sequence[str] | None = None
-) -> Floats:
-    """Known values for the `steps` times after `series`, shape (steps, k); one column if no `columns`."""
-    table = read_table(data, role, one_column=columns is None, allow_bool=True)
-    chosen = [0] if columns is None else _choose_columns(table, columns, role)
-    calendar, start = series.calendar, len(series)
-    span = f"{calendar.text(start)} to {calendar.text(start + steps - 1)}"
-
-    if table.labelled and _comparable(calendar, table.index):
-        _check_frequency(calendar, table, role, coarser=False)
-        values = _place(calendar, table.index, table.values, start, start + steps, role)[0][:, chosen]
-    elif len(table) == steps:
-        values = table.values[:, chosen]
-    else:
-        raise ValueError(
-            f"{role} has {len(table)} rows for a forecast of {steps} steps. Pass one row for each step, or "
-            f"label the rows as y is labelled, from {span}."
-        )
-    if (lacking := np.isnan(values)).any():
-        named = [name for name, gap in zip(columns or (), lacking.any(axis=0), strict=False) if gap]
-        raise ValueError(
-            f"{role} lacks values{' of ' + ', '.join(named) if named else ''} for "
-            f"{list_times(calendar, start + np.flatnonzero(lacking.any(axis=1)))}. "
-            f"The forecast needs every step from {span}."
-        )
-    return np.ascontiguousarray(values)
 
 
 def _read_one(data: Any, role: str) -> Table:
@@ -110,39 +81,25 @@ def _span(table: Table) -> str:
     return f"{label_text(index[0])} to {label_text(index[-1])}"
 
 
-def _column_names(table: Table, role: str) -> list[str]:
+def column_names(table: Table, role: str) -> list[str]:
+    """The names of a table's columns, which are x0, x1, ... if it has none."""
     names = table.names or [f"x{j}" for j in range(table.values.shape[1])]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{role} has duplicate column names: {', '.join(repeated)}. Give each its own name.")
     return names
 
 
-def _choose_columns(table: Table, columns: Sequence[str], role: str) -> list[int]:
-    names = _column_names(table, role)
-    unnamed_in_fit = list(columns) == [f"x{j}" for j in range(len(columns))]
-    if table.names and set(columns) <= set(names):
-        return [names.index(name) for name in columns]
-    if table.names and not unnamed_in_fit:
-        lacking = ", ".join(name for name in columns if name not in names)
-        raise ValueError(
-            f"{role} lacks the columns {lacking}; it has {', '.join(names)}. Add or rename them."
-        )
-    if len(names) != len(columns):
-        raise ValueError(f"{role} has {len(names)} columns, but needs {len(columns)}: {', '.join(columns)}.")
-    return list(range(len(columns)))
-
-
 def _align(y: Table, calendar: Calendar, other: Table, role: str) -> tuple[Floats, Bools]:
     """The rows of `other` at the positions of `calendar`, and which positions have a row."""
     if len(other) and _by_label(y, other):
-        if not _comparable(calendar, other.index):
+        if not comparable(calendar, other.index):
             raise ValueError(
                 f"One of y and {role} has dates and the other has integer labels, so they cannot be matched. "
                 f"Give both dates, or pass {role}.to_numpy() to match them row by row."
             )
         if not y.index.equals(other.index):
-            _check_frequency(calendar, other, role, coarser=True)
-        return _place(calendar, other.index, other.values, 0, len(calendar), role)
+            check_frequency(calendar, other, role, coarser=True)
+        return place(calendar, other.index, other.values, 0, len(calendar), role)
     if len(other) != len(y):
         raise ValueError(
             f"y has {len(y):,} rows and {role} has {len(other):,}, and without dates on both they are "
@@ -153,7 +110,7 @@ def _align(y: Table, calendar: Calendar, other: Table, role: str) -> tuple[Float
             f"{role} is not in time order and y has no dates, so their rows cannot be matched safely. "
             f"Give y the same index, or sort both oldest first."
         )
-    return _place(calendar, y.index, other.as_given()[y.order], 0, len(calendar), role)
+    return place(calendar, y.index, other.as_given()[y.order], 0, len(calendar), role)
 
 
 def _by_label(y: Table, other: Table) -> bool:
@@ -168,7 +125,7 @@ def _by_label(y: Table, other: Table) -> bool:
     return bool(0 <= labelled.index[0] < len(default))
 
 
-def _comparable(calendar: Calendar, index: pd.Index) -> bool:
+def comparable(calendar: Calendar, index: pd.Index) -> bool:
     """Whether the labels are of the calendar's sort. Integer years and yearly dates are."""
     if calendar.dated == is_dated(index):
         return True
@@ -177,9 +134,9 @@ def _comparable(calendar: Calendar, index: pd.Index) -> bool:
     return calendar.spacing == ("month", 12)
 
 
-def _check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bool) -> None:
+def check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bool) -> None:
     """Refuse another frequency. A few future dates can look coarser than they are, so that may be let by."""
-    if len(table) < 2:
+    if len(table) < 2 or calendar.unit == "offset":
         return
     own = infer_calendar(table.index, role)
     if "integer" in (own.spacing[0], calendar.spacing[0]) and not (own.dated or calendar.dated):
@@ -193,7 +150,9 @@ def _check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bo
     positions, found = calendar.locate(table.index)
     fits = found.all() and len(np.unique(positions)) == len(positions)
     daily = {own.spacing, calendar.spacing} == {("day", 1), ("weekday", 1)}
-    if not coarser and (fits or daily):
+    if (not coarser and (fits or daily)) or (
+        daily and {own.weekmask, calendar.weekmask} != {MONDAY_TO_FRIDAY}
+    ):
         return
     ours, theirs = (c.frequency or ("yearly" if c.step == 1 else f"{c.step}-year") for c in (calendar, own))
     raise ValueError(
@@ -202,7 +161,7 @@ def _check_frequency(calendar: Calendar, table: Table, role: str, *, coarser: bo
     )
 
 
-def _place(
+def place(
     calendar: Calendar, index: pd.Index, rows: Floats, start: int, stop: int, role: str
 ) -> tuple[Floats, Bools]:
     """The labelled rows at positions `start .. stop - 1`, and which of those have a row."""

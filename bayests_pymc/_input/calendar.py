@@ -4,7 +4,7 @@ A *tick* counts the calendar's units from 1970 (for integer labels it is the lab
 has tick `first + step * i`, pushed on by one for each holiday passed.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +12,20 @@ import pandas as pd
 
 from .._types import Array, Bools, Ints
 from .labels import are_years, is_dated, label_text, read_labels
+from .offsets import Offset
+from .ticks import (
+    A_MONDAY,
+    CLOCK_UNITS,
+    CODES,
+    MONDAY_TO_FRIDAY,
+    as_days,
+    days_in,
+    from_ticks,
+    localize,
+    period_times,
+    to_ticks,
+)
 
-CLOCK_UNITS = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
-_CODES = {"month": "M", "day": "D", "weekday": "D"} | CLOCK_UNITS
-_A_MONDAY = np.datetime64("1970-01-05")
 _FREQUENCIES = {
     ("month", 12): "yearly",
     ("month", 6): "half-yearly",
@@ -29,50 +39,6 @@ _FREQUENCIES = {
 }
 
 
-def to_ticks(times: Array, unit: str) -> Ints:
-    """Ticks of datetime64 values, rounded down."""
-    if unit == "weekday":
-        return np.asarray(np.busday_count(_A_MONDAY, times.astype("M8[D]")), dtype=np.int64)
-    return times.astype(f"M8[{_CODES[unit]}]").astype(np.int64)
-
-
-def from_ticks(ticks: Ints, unit: str) -> Array:
-    """The datetime64 at which each tick starts."""
-    if unit == "weekday":
-        return np.asarray(np.busday_offset(_A_MONDAY, ticks))
-    return ticks.astype(f"M8[{_CODES[unit]}]")
-
-
-def days_in(months: Array, day: int | str) -> Array:
-    """The given day (a number, "last", "first weekday" or "last weekday") of each datetime64 month."""
-    first, last = months.astype("M8[D]"), (months + np.timedelta64(1, "M")).astype("M8[D]") - _days(1)
-    if day == "first weekday":
-        return np.asarray(np.busday_offset(first, 0, roll="forward"))
-    if day == "last weekday":
-        return np.asarray(np.busday_offset(last, 0, roll="backward"))
-    return np.asarray(last if day == "last" else np.minimum(first + _days(int(day) - 1), last))
-
-
-def localize(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
-    """Wall-clock times in a zone: a skipped time moves forward, and a repeated one is the earlier."""
-    return times.tz_localize(zone, ambiguous=np.ones(len(times), dtype=bool), nonexistent="shift_forward")
-
-
-def period_times(index: pd.PeriodIndex) -> Array:
-    """One datetime64 for each period: the last day of a week, and the start of anything else."""
-    code = index.freqstr.lstrip("0123456789")
-    if code[0] in "YQM":
-        return np.asarray(index.asfreq("M", how="start").asi8.astype("M8[M]"))
-    if code[0] in "WDB":
-        return np.asarray(index.asfreq("D", how="end" if code[0] == "W" else "start").asi8.astype("M8[D]"))
-    unit = code if code in CLOCK_UNITS.values() else "s"
-    return np.asarray(index.asfreq(unit, how="start").asi8.astype(f"M8[{unit}]"))
-
-
-def _days(count: Any) -> Array:
-    return np.asarray(count).astype("m8[D]")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Calendar:
     """The labels of positions `0 .. length - 1` of a regular series, and of every position after them.
@@ -82,7 +48,7 @@ class Calendar:
 
     length: int
     unit: str = "integer"
-    """What a tick counts: "integer", "month", "day", "weekday", or a key of `CLOCK_UNITS`."""
+    """What a tick counts: "integer", "month", "day", "weekday", "offset", or a key of `CLOCK_UNITS`."""
     first: int = 0
     step: int = 1
     kind: str = "integer"
@@ -101,6 +67,12 @@ class Calendar:
     """The weekday ticks that have no position, in order."""
     moved: tuple[tuple[int, int], ...] = ()
     """(tick, days) where a date is off the rule, as a month's last trading day can be."""
+    weekmask: str = MONDAY_TO_FRIDAY
+    """Which days, from Monday, weekday ticks count."""
+    offset: Offset | None = None
+    """The dates that "offset" ticks count; with monthly ticks, it gives the day in place of `day`."""
+    dropped: int = 0
+    """How many more times the user's series had, all without a value."""
 
     def __len__(self) -> int:
         return self.length
@@ -122,6 +94,10 @@ class Calendar:
         """A word for messages, such as "monthly" or "15-minute"; None without dates."""
         if not self.dated:
             return None
+        if self.unit == "offset" and self.offset:
+            return "half-monthly" if "SemiMonth" in self.offset.name else str(self.offset.pandas.freqstr)
+        if self.weekmask != MONDAY_TO_FRIDAY:
+            return "working-day"
         if (self.unit, self.step) in _FREQUENCIES:
             return _FREQUENCIES[self.unit, self.step]
         larger = {"month": {12: "year"}, "day": {7: "week"}, "second": {3600: "hour", 60: "minute"}}
@@ -135,23 +111,31 @@ class Calendar:
         """The natural seasonal period: the steps in a year, a week or a day."""
         if (self.unit, self.step) == ("day", 7):
             return 52
-        cycle = {"month": 12, "day": 7, "weekday": 5, "second": 86400}.get(self.unit, 1)
+        cycle = {"month": 12, "day": 7, "weekday": self.weekmask.count("1"), "second": 86400}.get(
+            self.unit, 1
+        )
         return cycle // self.step if cycle % self.step == 0 and cycle > self.step else None
 
     def phase(self, start: int, stop: int, period: int) -> Ints:
         """The season of each position: from its date if `period` is the natural one, else from its count."""
         if period != self.period:
             return np.arange(start, stop, dtype=np.int64) % period
-        ticks = self._ticks(start, stop)
+        ticks = self.ticks(start, stop)
         if self.unit == "day" and period == 52:
             days = from_ticks(ticks, "day")
             weeks: Ints = (days - days.astype("M8[Y]")).astype(np.int64) // 7
             return np.minimum(weeks, 51)
         if self.unit == "day":
-            ticks = ticks - _A_MONDAY.astype(np.int64)
+            ticks = ticks - A_MONDAY.astype(np.int64)
         elif self.utc:
             ticks = to_ticks(self.labels(start, stop).tz_localize(None).to_numpy(), self.unit)
         return ticks // self.step % period
+
+    def clock(self, start: int, stop: int) -> Ints:
+        """Each position in steps from 1970 on the wall clock, holidays included."""
+        if self.utc:
+            return to_ticks(self.labels(start, stop).tz_localize(None).to_numpy(), self.unit) // self.step
+        return self.ticks(start, stop) // self.step
 
     def labels(self, start: int, stop: int) -> pd.Index:
         """The labels of positions `start .. stop - 1`, in the user's own kind of index."""
@@ -159,8 +143,8 @@ class Calendar:
             return pd.RangeIndex(self._tick(start), self._tick(stop), self.step, name=self.name)
         if self.kind == "period":
             unit = "day" if self.unit == "weekday" else self.unit
-            ordinals = to_ticks(from_ticks(self._ticks(start, stop), self.unit), unit)
-            periods = pd.PeriodIndex.from_ordinals(ordinals, freq=_CODES[unit], name=self.name)
+            ordinals = to_ticks(self._from_ticks(self.ticks(start, stop)), unit)
+            periods = pd.PeriodIndex.from_ordinals(ordinals, freq=CODES[unit], name=self.name)
             return periods.asfreq(self.period_freq, how="start")
         if self.kind == "date":
             return pd.Index(self._times(start, stop).astype("M8[D]").astype(object), name=self.name)
@@ -179,12 +163,12 @@ class Calendar:
         years, with decimals if need be.
         """
         if not self.dated:
-            return self._ticks(start, stop)
+            return self.ticks(start, stop)
         times = self._times(start, stop)
         if self._fits_nanoseconds(0, self.length) and self._fits_nanoseconds(start, stop):
             return np.asarray(times.astype("M8[ns]") + np.timedelta64(self.time, "ns"))
         if self.unit == "month":
-            months = self._ticks(start, stop)
+            months = self.ticks(start, stop)
             return 1970 + (months // 12 if self.step % 12 == 0 else months / 12)
         years = times.astype("M8[Y]")
         year_length = (years + np.timedelta64(1, "Y")).astype("M8[D]") - years
@@ -200,7 +184,8 @@ class Calendar:
             return f"{year:04}Q{month // 3 + 1}" if self.step == 3 else f"{year:04}-{month + 1:02}"
         if self.unit in ("day", "weekday"):
             return str(self._times(position, position + 1)[0])
-        return str(self.labels(position, position + 1)[0])
+        label = self.labels(position, position + 1)[0]
+        return label_text(label) if self.offset else str(label)
 
     def position(self, label: Any) -> int:
         """The position of a date, string, Period or index label within the series."""
@@ -241,6 +226,7 @@ class Calendar:
             self,
             first=first,
             length=int(stop - start),
+            dropped=self.dropped if stop == self.length else 0,
             holidays=tuple(tick for tick in self.holidays if tick > first),
             moved=tuple(move for move in self.moved if move[0] >= first),
         )
@@ -250,27 +236,32 @@ class Calendar:
         saved = {name: getattr(self, name) for name in ("unit", "first", "step", "length")}
         saved |= {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
-        def iso(tick: int) -> str:
-            return str(from_ticks(np.array([tick]), self.unit)[0])
+        def iso(*ticks: int) -> list[str]:
+            return [str(time) for time in self._from_ticks(np.array(ticks))]
 
-        if self.dated:
-            saved["first"] = iso(self.first)
+        if self.offset:
+            saved["offset"] = asdict(self.offset)
+        if self.unit not in ("integer", "offset"):
+            saved["first"] = iso(self.first)[0]
         if self.time:
             saved["time"] = str(pd.Timedelta(self.time, "ns")).removeprefix("0 days ")
         if self.holidays:
-            saved["holidays"] = [iso(tick) for tick in self.holidays]
+            saved["holidays"] = iso(*self.holidays)
         if self.moved:
-            saved["moved"] = {iso(tick): days for tick, days in self.moved}
+            saved["moved"] = {iso(tick)[0]: days for tick, days in self.moved}
         return saved
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         """The inverse of `to_dict`."""
-        if saved["unit"] == "integer":
+        if "offset" in saved:
+            saved = saved | {"offset": Offset(**saved["offset"])}
+        if saved["unit"] in ("integer", "offset"):
             return cls(**saved)
 
         def tick(iso: str) -> int:
-            return int(to_ticks(np.array([np.datetime64(iso)]), saved["unit"])[0])
+            weekmask = saved.get("weekmask", MONDAY_TO_FRIDAY)
+            return int(to_ticks(np.array([np.datetime64(iso)]), saved["unit"], weekmask)[0])
 
         decoded: dict[str, Any] = {
             "first": tick(saved["first"]),
@@ -286,22 +277,28 @@ class Calendar:
         return low >= 1678 and high <= 2261 and high - low <= 290
 
     def _tick(self, position: int) -> int:
-        return int(self._ticks(position, position + 1)[0])
+        return int(self.ticks(position, position + 1)[0])
 
-    def _ticks(self, start: int, stop: int) -> Ints:
+    def ticks(self, start: int, stop: int) -> Ints:
+        """The ticks of positions `start .. stop - 1`."""
         ticks = self.first + self.step * np.arange(start, stop, dtype=np.int64)
         # With the k holidays before it taken out, holiday k comes just before tick `holiday - k`.
         closed_up = np.array(self.holidays, dtype=np.int64) - np.arange(len(self.holidays))
         return ticks + np.searchsorted(closed_up, ticks, side="right")
 
+    def _from_ticks(self, ticks: Ints) -> Array:
+        if self.unit == "offset" and self.offset:
+            return self.offset.times(ticks)
+        return from_ticks(ticks, self.unit, self.weekmask)
+
     def _times(self, start: int, stop: int) -> Array:
         """Naive datetime64 on the clock that the ticks count in, without the time of day."""
-        ticks = self._ticks(start, stop)
-        times = from_ticks(ticks, self.unit)
+        ticks = self.ticks(start, stop)
+        times = self._from_ticks(ticks)
         if self.unit == "month":
-            times = days_in(times, self.day)
+            times = self.offset.days_in(times) if self.offset else days_in(times, self.day)
         if self.moved:
-            times = times + _days(pd.Series(dict(self.moved)).reindex(ticks, fill_value=0).to_numpy())
+            times = times + as_days(pd.Series(dict(self.moved)).reindex(ticks, fill_value=0).to_numpy())
         return times
 
     def _ticks_of(self, index: pd.Index) -> tuple[Ints, Bools]:
@@ -319,16 +316,19 @@ class Calendar:
             found &= months <= (self.spacing[1] if self.spacing[0] == "month" else 0)
         elif self.utc:
             times = (index if index.tz else localize(index, self.zone)).tz_convert(None).to_numpy()
-        elif index.tz and self.zone and self.unit in CLOCK_UNITS:
+        elif index.tz and self.zone and self.unit in (*CLOCK_UNITS, "offset"):
             times = index.tz_convert(self.zone).tz_localize(None).to_numpy()
         else:
             times = index.tz_localize(None).to_numpy()
 
         if not self.dated:
             return 1970 + to_ticks(times, "month") // 12, found & yearly
-        ticks = to_ticks(times, self.unit)
+        if self.unit == "offset" and self.offset:
+            ticks, reached = self.offset.ticks(times)
+            return ticks, found & reached
+        ticks = to_ticks(times, self.unit, self.weekmask)
         if self.unit == "weekday":
-            found &= np.is_busday(times.astype("M8[D]"))
+            found &= np.is_busday(times.astype("M8[D]"), self.weekmask)
         elif self.unit in CLOCK_UNITS:
             found &= from_ticks(ticks, self.unit) == times
         elif self.unit == "day" and (self.period_freq or "").startswith("W"):

@@ -1,6 +1,6 @@
 """The validated series that every model starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 
 from .._types import Floats, Ints
 from .calendar import Calendar
-from .frequency import infer_calendar
+from .frequency import follows_its_rule, infer_calendar
 from .labels import label_text
 from .table import MAX_VALUES, Table, read_table, warn
+from .ticks import MONDAY_TO_FRIDAY, from_ticks
 
 MIN_OBSERVED = 10
 # A million squares of this size still sum within float64, and the square of its inverse is not subnormal.
@@ -19,7 +20,10 @@ _LARGEST = 1e150
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Equally spaced values, NaN at the gaps. From `as_series`, the first and last are observed."""
+    """Equally spaced values, NaN at the gaps. From `as_series`, the first and last are observed.
+
+    Those of a vector model are (time, series).
+    """
 
     values: Floats
     calendar: Calendar
@@ -28,7 +32,7 @@ class Series:
     def __post_init__(self) -> None:
         # numba compiles again for a read-only or strided array, and a view could change the user's data.
         object.__setattr__(self, "values", np.array(self.values, dtype=np.float64, order="C"))
-        if self.values.shape != (len(self.calendar),):
+        if self.values.shape[:1] != (len(self.calendar),):
             raise ValueError(f"Values of shape {self.values.shape} do not fit {len(self.calendar)} times.")
 
     def __len__(self) -> int:
@@ -50,7 +54,28 @@ def as_series(data: Any, role: str = "y") -> Series:
 
 def to_pandas(series: Series) -> pd.Series:
     """The series on the user's own kind of index, with NaN at the gaps."""
-    return pd.Series(series.values, index=series.calendar.labels(0, len(series)), name=series.name, copy=True)
+    index = series.calendar.labels(0, len(series))
+    if (
+        isinstance(index, pd.DatetimeIndex)
+        and len(index)
+        and (freq := _unusual_freq(series.calendar)) is not None
+    ):
+        again = pd.date_range(index[0], index[-1], freq=freq, name=index.name, unit=index.unit)
+        index = again if again.equals(index) else index
+    return pd.Series(series.values, index=index, name=series.name, copy=True)
+
+
+def _unusual_freq(calendar: Calendar) -> Any:
+    """The pandas offset of a calendar that its dates alone might not give back."""
+    if calendar.offset:
+        return calendar.offset.pandas
+    to_come = (
+        calendar.holidays and calendar.holidays[-1] > calendar.ticks(len(calendar) - 1, len(calendar))[0]
+    )
+    if calendar.weekmask == MONDAY_TO_FRIDAY and not to_come:
+        return None
+    holidays = from_ticks(np.array(calendar.holidays, np.int64), "weekday", calendar.weekmask)
+    return pd.offsets.CustomBusinessDay(weekmask=calendar.weekmask, holidays=list(holidays))
 
 
 def from_table(table: Table, role: str) -> Series:
@@ -70,7 +95,24 @@ def from_table(table: Table, role: str) -> Series:
             f"{role} lacks {len(absent):,} of its {len(calendar):,} {what} ({list_times(calendar, absent)}). "
             f"They are taken as missing values. If the rows are in fact consecutive, pass {role}.to_numpy()."
         )
+    elif not follows_its_rule(calendar, index):
+        warn(
+            f"The dates of {role} are roughly {calendar.frequency}, but follow no rule that is known here. The "
+            f"rows are taken as consecutive, and the dates of forecasts "
+            "are only approximate."
+        )
+    calendar = replace(calendar, dropped=len(table) - stop)
     return Series(values, calendar, table.names[0] if table.names else None)
+
+
+def warn_of_early_end(series: Series) -> None:
+    """Say so if the user's series went on past its last value, since forecasts then start earlier than it ends."""
+    if count := series.calendar.dropped:
+        text = series.calendar.text
+        warn(
+            f"y ends in {count:,} missing value{'s' * (count > 1)}, so the model ends at {text(len(series) - 1)} "
+            f"and the first step of a forecast is {text(len(series))}. To silence this, cut y at its last value."
+        )
 
 
 def observed_span(values: Floats, role: str) -> tuple[int, int]:

@@ -68,7 +68,9 @@ def read_table(data: Any, role: str, *, one_column: bool = False, allow_bool: bo
         values[:, j] = _read_numbers(column, index, place, allow_bool)
     order = np.asarray(index.argsort(), dtype=np.int64)
     as_dates = given is not None and holds_dates(given)
-    return Table(values[order], index[order], names, order, indexed, as_dates)
+    if not index.is_monotonic_increasing:  # slicing keeps the index's freq
+        index = index[::-1] if index.is_monotonic_decreasing else index[order]
+    return Table(values[order], index, names, order, indexed, as_dates)
 
 
 def _unpack(data: Any, role: str, one_column: bool) -> tuple[list[Any], pd.Index | None, list[str] | None]:

@@ -11,6 +11,8 @@ The same five words recur in every kernel.
     The same tuple with one more axis, a row of `priors` for each number of the state.
 ``path``
     The series with its gaps filled, (time, channel). Channel 0 is ``y``; a family may add others.
+``noise``
+    The rows' weights, and room for the shared moves of Student-t noise and GARCH: a `Noise`, in ``model.data``.
 ``block``
-    Which of a family's updates to run.
+    A kernel that updates some of the parameters: see `chain.Block`.
 """

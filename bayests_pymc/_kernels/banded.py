@@ -51,6 +51,51 @@ def draw_step(band: Floats, pull: Floats, length: int, rng: np.random.Generator)
     return total
 
 
+@inlined
+def sum_direction(band: Floats, direction: Floats, length: int) -> float:
+    """After `factor`, fill in ``L⁻¹ 1`` scaled to unit length, and return the log sd of the sum, which was its length.
+
+    A step keeps the sum as it is when ``pull`` has no part in this direction.
+    """
+    squares = 0.0
+    for i in range(length):
+        rest = 1.0
+        for j in range(max(0, i + 1 - band.shape[1]), i):
+            rest -= band[i, i - j] * direction[j]
+        direction[i] = rest / band[i, 0]
+        squares += direction[i] ** 2
+    for i in range(length):
+        direction[i] /= math.sqrt(squares)
+    return 0.5 * math.log(squares)
+
+
+@inlined
+def project_out(vector: Floats, direction: Floats, length: int) -> float:
+    """Take from a vector its part in a unit direction, and return the size of that part."""
+    along = 0.0
+    for i in range(length):
+        along += vector[i] * direction[i]
+    for i in range(length):
+        vector[i] -= along * direction[i]
+    return along
+
+
+@inlined
+def draw_step_keeping_sum(
+    band: Floats, pull: Floats, direction: Floats, length: int, rng: np.random.Generator
+) -> float:
+    """As `draw_step`, given that the steps sum to zero. ``direction`` is room for `sum_direction`."""
+    total = sum_direction(band, direction, length)
+    project_out(pull, direction, length)
+    for i in range(length):
+        noise = rng.standard_normal()
+        pull[i] += noise
+        total -= 0.5 * noise * noise - math.log(band[i, 0])
+    total += 0.5 * project_out(pull, direction, length) ** 2
+    mean_step(band, pull, length)
+    return total
+
+
 @leaf
 def invert(band: Floats, covariance: Floats) -> None:
     """After `factor`, the elements of the covariance that lie within the band (Takahashi's recursion)."""

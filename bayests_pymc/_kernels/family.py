@@ -1,32 +1,60 @@
-"""What a family supplies to the shared kernels. Each hook is filled in with `jit.implements`."""
+"""What a family and the shared kernels supply to each other. A hook is filled in with `jit.implements`."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Bools, Floats, Ints
-from .jit import by_default
+from .jit import inlined
+
+
+class Noise(NamedTuple):
+    """The noise of the ``n`` rows after the presample. A family reads only the first four fields.
+
+    Given ``weights``, the error of row ``i`` is normal, with the law's variance divided by ``weights[i]``.
+    """
+
+    weighted: bool  # whether the weights are other than 1, as under Student-t noise or GARCH
+    garch: bool
+    weights: Floats  # (n,)
+    working_h: Floats  # (n,): the fixed approximation to GARCH's h that the weights use: see `weights`
+    pilot: Floats  # (n,): the squared errors that `working_h` is made from
+    squares: Floats  # (n,): each error over the law's sd, squared
+    groups: Ints  # (n,): which of the variances each row has
+    spare: Floats  # (2, n)
+    slots: Ints  # (3,): where nu, persistence and arch_share lie in the flat state
+    variances: Ints  # (variance,): and where the variances do
+    variance_priors: Floats  # (variance, column): see `describe_variances`
+    in_use: Bools  # (variance,)
+    separate: bool  # whether a row's sd is the root of its own group's variance, which can then move alone
+    saved: Floats  # the flat state before a proposal, then the auxiliary scale and the log importance ratio
+    proposals: Ints  # (1,): how many the chain has made
 
 
 class Data(NamedTuple):
-    """What the shared kernels know of a series of ``n`` values."""
+    """What the shared kernels know of a series."""
 
     presample: int
     lookback: int  # the law of a row reads no further back than this
     carries: int  # how many of the path's last channels the law writes, as its memory
-    missing: Bools  # (n,)
+    missing: Bools  # (time,)
     gaps: Ints  # the positions that are missing
     runs: Ints  # (run, 2): where each run of gaps starts and stops
     center: float  # with `scale`, the normal prior of a gap in the presample
     scale: float
     regressors: Floats  # (time, column): ones, then any trend, season and exog
+    noise: Noise
+    sums_change: (
+        bool  # whether gaps or weights move, so that a block must first refresh any sums that it keeps
+    )
+    run_sums: Floats  # (run,): known for a run of changes between two observed levels, and else NaN
 
 
 def law(model: Any, state: Any, path: Floats, row: int, t: int) -> tuple[float, float, int]:
-    """The mean, sd and regime of ``y`` at time ``t``, whose place in ``path`` is ``row``.
+    """The mean, sd and regime of ``y`` at time ``t``, whose place in ``path`` is ``row``. The sd leaves GARCH out.
 
-    It reads ``path[row - lookback : row]`` and never ``path[row, 0]``, and writes the carried channels of
-    ``path[row]``. Parameters that a draw lacks may hold anything finite.
+    It reads ``path[row - lookback : row]`` and never ``path[row, 0]``, and writes the family's carried channels of
+    ``path[row]``, which come straight after its others. Parameters that a draw lacks may hold anything finite.
     """
     raise NotImplementedError
 
@@ -36,34 +64,44 @@ def slopes(model: Any, state: Any, regime: int, out: Floats) -> None:
     raise NotImplementedError
 
 
-def update(model: Any, state: Any, prior: Any, path: Floats, block: int, rng: np.random.Generator) -> None:
-    """Move some parameters, given the filled path, by a kernel that is reversible for their posterior.
-
-    Reversibility lets the move serve as a Metropolis proposal under any other prior. Block 0 runs first, so
-    it must cope with coefficients far from the posterior, and must not read what the spec `collapses`.
-    A number whose prior row is not ``FREE`` stays as it is. Numbers that the structure does not use are
-    integrated out: they are never trusted, and shared code redraws them.
-    """
-    raise NotImplementedError
-
-
 def collapsed(model: Any, state: Any, prior: Any, path: Floats) -> float:
     """The log likelihood of a complete path under normal noise, with the coefficients integrated out."""
     raise NotImplementedError
 
 
-@by_default
+@inlined
+def row_slopes(model: Any, state: Any, path: Floats, t: int, regime: int, out: Floats) -> None:
+    """As `slopes`, at one time. A family whose slopes vary within a regime implements this too."""
+    slopes(model, state, regime, out)
+
+
+@inlined
+def copy_rows(source: Floats, target: Floats) -> None:
+    """Fill ``target`` (row, column) from the first rows of ``source``."""
+    for row in range(target.shape[0]):
+        for column in range(target.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@inlined
+def describe_variances(model: Any, state: Any, prior: Any, rows: Floats, in_use: Bools) -> None:
+    """Say which variances the state uses, and give their prior ``rows``, with any other term that they enter."""
+    copy_rows(prior.variance, rows)
+    in_use[:] = True
+
+
+@inlined
 def fill(model: Any, state: Any, path: Floats) -> None:
-    """Write the state's gaps of an outside series into its channels."""
+    """Write the state's gaps of an exogenous series into its channels."""
 
 
-@by_default
-def drive(model: Any, state: Any, path: Floats, row: int, t: int, rng: np.random.Generator) -> float:
-    """Draw an outside series where ``path[row]`` is NaN, or give its log density if observed."""
+@inlined
+def draw_exogenous(model: Any, state: Any, path: Floats, row: int, t: int, rng: np.random.Generator) -> float:
+    """Draw an exogenous series where ``path[row]`` is NaN, or give its log density if observed."""
     return 0.0
 
 
-@by_default
+@inlined
 def side_term(model: Any, state: Any, value: float, t: int) -> float:
     """Any log density, besides the law's own, that depends on the gap at ``t``."""
     return 0.0

@@ -2,8 +2,9 @@
 
 A stretch of gaps moves as a block, by Metropolis-Hastings against every term that it enters, so regimes that it
 switches later on are accounted for. There are two proposals. The Gaussian one is the block's exact conditional
-were the regimes to stay as they are. The forward one simulates the block from its past, and finds the modes that
-lie across a threshold.
+were the regimes to stay as they are (compare Shephard and Pitt 1997). The forward one simulates the block from its
+past, and finds the modes that lie across a threshold. In a run of changes whose sum is known, each block keeps its
+own sum.
 """
 
 import math
@@ -12,19 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .banded import draw_step, factor
-from .family import law, side_term, slopes
+from .banded import draw_step, draw_step_keeping_sum, factor, project_out, sum_direction
+from .family import row_slopes, side_term
+from .garch import follow_h, full_law
 from .jit import inlined, kernel, leaf
+from .mixture import draw_component, is_mixture, log_predictive
 from .noise import draw_noise, draw_weight, log_shape
+from .priors import FREE
 from .scalar import accept, pick
 
 
-class _Scratch(NamedTuple):
+class _Workspace(NamedTuple):
     trial: Floats  # the path with the proposal in it
     band: Floats  # (length, lookback + 1): the block's precision, then its Cholesky factor
     pull: Floats  # (length,): the gradient of the log density
     weights: Floats  # (length + lookback,): the precisions that make Student-t errors normal
     slopes: Floats  # (lookback + 1,)
+    direction: Floats  # (length,): see `sum_direction`
 
 
 @inlined
@@ -32,7 +37,7 @@ def row_law(model: Any, state: Any, path: Floats, row: int, t: int) -> tuple[flo
     """The `law`, or in the presample the prior of a gap, with regime -1."""
     if t < model.data.presample:
         return model.data.center, model.data.scale, -1
-    return law(model, state, path, row, t)
+    return full_law(model, state, path, row, t)
 
 
 @leaf
@@ -42,7 +47,7 @@ def _linearise(
     path: Floats,
     nu: float,
     span: tuple[int, int],
-    scratch: _Scratch,
+    workspace: _Workspace,
     reweigh: bool,
     rng: np.random.Generator,
 ) -> float:
@@ -50,7 +55,7 @@ def _linearise(
 
     Leaves the factor ``L`` of the precision in ``band`` and ``L⁻¹`` times the gradient in ``pull``.
     """
-    data, band, pull, slope = model.data, scratch.band, scratch.pull, scratch.slopes
+    data, band, pull, slope = model.data, workspace.band, workspace.pull, workspace.slopes
     start, stop = span
     length, reach = stop - start, data.lookback
     for i in range(length):
@@ -65,8 +70,8 @@ def _linearise(
         error = path[t, 0] - mean
         if reweigh:
             heavy = nu < math.inf and regime >= 0
-            scratch.weights[t - start] = draw_weight((error / sd) ** 2, nu, rng) if heavy else 1.0
-        precision = scratch.weights[t - start] / (sd * sd)
+            workspace.weights[t - start] = draw_weight((error / sd) ** 2, nu, rng) if heavy else 1.0
+        precision = workspace.weights[t - start] / (sd * sd)
         total -= 0.5 * precision * error * error + math.log(sd)
         if t < stop:
             total += side_term(model, state, path[t, 0], t)
@@ -74,7 +79,7 @@ def _linearise(
         for i in range(1, reach + 1):
             slope[i] = 0.0
         if regime >= 0:
-            slopes(model, state, regime, slope)
+            row_slopes(model, state, path, t, regime, slope)
         for s in range(max(start, t - reach), min(stop, t + 1)):
             scaled = precision * slope[t - s]
             pull[s - start] += scaled * error
@@ -91,17 +96,24 @@ def _propose_gaussian(
     path: Floats,
     nu: float,
     span: tuple[int, int],
-    scratch: _Scratch,
+    tied: bool,
+    workspace: _Workspace,
     rng: np.random.Generator,
 ) -> float:
     """Write a Newton step plus noise into the trial; return the log ratio over the rows within reach."""
-    trial, band, pull = scratch.trial, scratch.band, scratch.pull
+    trial, band, pull = workspace.trial, workspace.band, workspace.pull
     start, length, reach = span[0], span[1] - span[0], model.data.lookback
-    ratio = -_linearise(model, state, path, nu, span, scratch, True, rng)
-    ratio -= draw_step(band, pull, length, rng)
+    ratio = -_linearise(model, state, path, nu, span, workspace, True, rng)
+    if tied:
+        ratio -= draw_step_keeping_sum(band, pull, workspace.direction, length, rng)
+    else:
+        ratio -= draw_step(band, pull, length, rng)
     for i in range(length):
         trial[start + i, 0] = path[start + i, 0] + pull[i]
-    ratio += _linearise(model, state, trial, nu, span, scratch, False, rng)
+    ratio += _linearise(model, state, trial, nu, span, workspace, False, rng)
+    if tied:
+        ratio += sum_direction(band, workspace.direction, length)
+        project_out(pull, workspace.direction, length)
     for i in range(length):
         noise = -pull[i]
         for j in range(i, min(length, i + reach + 1)):
@@ -110,33 +122,58 @@ def _propose_gaussian(
     return ratio
 
 
+@inlined
+def _forgotten(path: Floats, trial: Floats, t: int, lookback: int, carries: int, garch: bool) -> bool:
+    """Whether the carried channels of two paths, but for ``h``, agree in the rows that the law reads at ``t``."""
+    for row in range(t - 1, max(t - lookback, 0) - 1 if carries else t - 1, -1):
+        for channel in range(path.shape[1] - carries, path.shape[1] - int(garch)):
+            if trial[row, channel] != path[row, channel]:
+                return False
+    return True
+
+
 @leaf
 def _move(
-    model: Any, state: Any, path: Floats, nu: float, move: Ints, scratch: _Scratch, rng: np.random.Generator
+    model: Any,
+    state: Any,
+    path: Floats,
+    nu: float,
+    move: Ints,
+    workspace: _Workspace,
+    rng: np.random.Generator,
 ) -> None:
-    """One Metropolis-Hastings move of the gaps ``move[0]:move[1]``, with the forward proposal if ``move[2]``."""
-    data, trial = model.data, scratch.trial
-    start, stop = move[0], move[1]
+    """One Metropolis-Hastings move of the gaps ``move[0]:move[1]``, with the forward proposal if ``move[2]``.
+
+    If ``move[3]``, it keeps their sum.
+    """
+    data, trial = model.data, workspace.trial
+    start, stop, tied = move[0], move[1], move[3] > 0
     reach = min(stop + data.lookback, len(path))
     if move[2]:
-        ratio, t = 0.0, stop
-        for s in range(start, stop):
-            mean, sd, regime = row_law(model, state, trial, s, s)
+        ratio, t, gained = 0.0, stop - move[3], 0.0
+        for s in range(start, t):
+            mean, sd, regime = draw_component(model, state, trial, s, row_law(model, state, trial, s, s), rng)
             trial[s, 0] = mean + sd * draw_noise(nu if regime >= 0 else math.inf, rng)
             ratio += side_term(model, state, trial[s, 0], s) - side_term(model, state, path[s, 0], s)
+            gained += trial[s, 0] - path[s, 0]
+        if tied:
+            trial[t, 0] = path[t, 0] - gained
+            if t < data.presample:
+                ratio += log_shape(trial[t, 0] - data.center, data.scale, math.inf)
+                ratio -= log_shape(path[t, 0] - data.center, data.scale, math.inf)
     else:
-        ratio, t = _propose_gaussian(model, state, path, nu, (start, stop), scratch, rng), reach
+        ratio, t = _propose_gaussian(model, state, path, nu, (start, stop), tied, workspace, rng), reach
     while t < len(path):
-        remembered = False
-        for channel in range(path.shape[1] - data.carries, path.shape[1]):
-            remembered = remembered or trial[t - 1, channel] != path[t - 1, channel]
-        if t >= reach and not remembered:
+        if t >= reach and _forgotten(path, trial, t, data.lookback, data.carries, data.noise.garch):
+            if data.noise.garch and t > data.presample:
+                rest, t = follow_h(path, trial, t, state.garch, nu)
+                ratio += rest
             break
         if t >= data.presample:
-            mean, sd, _ = law(model, state, trial, t, t)
-            ratio += log_shape(trial[t, 0] - mean, sd, nu)
-            mean, sd, _ = law(model, state, path, t, t)
-            ratio -= log_shape(path[t, 0] - mean, sd, nu)
+            mean, sd, _ = full_law(model, state, trial, t, t)
+            ratio += log_predictive(model, state, trial, t, mean, sd, nu)
+            mean, sd, _ = full_law(model, state, path, t, t)
+            ratio -= log_predictive(model, state, path, t, mean, sd, nu)
         t += 1
     taken = accept(ratio, rng)
     for s in range(start, t if data.carries else stop):
@@ -148,18 +185,24 @@ def _move(
 
 
 @leaf
-def _plan(runs: Ints, moves: Ints, rng: np.random.Generator) -> int:
-    """List the moves of one sweep: each run whole and in ever smaller pieces, and now and then forward."""
+def _plan(runs: Ints, sums: Floats, mixture: bool, moves: Ints, rng: np.random.Generator) -> int:
+    """List the moves of one sweep: each run whole and in ever smaller pieces, and now and then forward.
+
+    The Gaussian proposal does not apply to a ``mixture``, which has forward moves alone.
+    """
     count = 0
     for run in range(len(runs)):
         start, stop = runs[run, 0], runs[run, 1]
-        size, forward = stop - start, 0
+        size, forward, least = stop - start, 0, 1 if math.isnan(sums[run]) else 2
+        if mixture:
+            size, forward = int((stop - start + 1) ** rng.random()), 1
         while size > 0:
+            size = max(size, least)
             edge = start - (pick(size, rng) if size < stop - start else 0)
             while edge < stop:
                 moves[count, 0], moves[count, 1] = max(edge, start), min(edge + size, stop)
-                moves[count, 2] = forward
-                count, edge = count + 1, edge + size
+                moves[count, 2], moves[count, 3] = forward, least - 1
+                count, edge = count + (moves[count, 1] - moves[count, 0] >= least), edge + size
             size = 0 if forward else (size + 1) // 4
             if size == 0 and not forward and rng.random() < 0.5:
                 size, forward = int((stop - start + 1) ** rng.random()), 1
@@ -171,7 +214,7 @@ def remember(model: Any, state: Any, path: Floats, stop: int) -> None:
     """Bring the carried channels up to date, before row ``stop``."""
     if model.data.carries:
         for t in range(model.data.presample, stop):
-            law(model, state, path, t, t)
+            full_law(model, state, path, t, t)
 
 
 @kernel
@@ -181,9 +224,18 @@ def draw_gaps(model: Any, state: Any, path: Floats, nu: float, rng: np.random.Ge
     remember(model, state, path, len(path))
     size, reach = len(data.gaps), data.lookback
     band, weights = np.empty((size, reach + 1)), np.empty(size + reach)
-    scratch = _Scratch(path.copy(), band, np.empty(size), weights, np.empty(reach + 1))
-    moves = np.empty((5 * size, 3), np.int64)
-    count = _plan(data.runs, moves, rng)
+    workspace = _Workspace(path.copy(), band, np.empty(size), weights, np.empty(reach + 1), np.empty(size))
+    moves = np.empty((5 * size, 4), np.int64)
+    count = _plan(data.runs, data.run_sums, is_mixture(model), moves, rng)
     backwards = rng.random() < 0.5
     for i in range(count):
-        _move(model, state, path, nu, moves[count - 1 - i if backwards else i], scratch, rng)
+        _move(model, state, path, nu, moves[count - 1 - i if backwards else i], workspace, rng)
+
+
+@kernel
+def move_gaps(model: Any, state: Any, prior: Any, path: Floats, rng: np.random.Generator) -> None:
+    """The block for the gaps of ``y``."""
+    if prior.y_missing[0, FREE]:
+        draw_gaps(model, state, path, state.nu[0], rng)
+        for i in range(len(model.data.gaps)):
+            state.y_missing[i] = path[model.data.gaps[i], 0]

@@ -7,11 +7,24 @@ import numpy as np
 
 from .._types import Floats
 from .chain import Cursor, visit
-from .family import collapsed, drive
+from .family import collapsed, copy_rows, draw_exogenous
 from .gaps import row_law
 from .jit import inlined, kernel, leaf
+from .mixture import draw_component, log_predictive
 from .noise import draw_noise, log_constant, log_shape
 from .scalar import count_up_to
+
+_ALIKE = 0.03  # a range of log densities. The estimate is unbiased at any value, and noisier at a large one.
+
+
+@leaf
+def _log_given_sum(data: Any, run: int) -> float:
+    """The prior's log density of a run's sum if that is part of the presample, and so is given; otherwise 0."""
+    count = data.runs[run, 1] - data.runs[run, 0]
+    if data.runs[run, 1] > data.presample or math.isnan(data.run_sums[run]):
+        return 0.0
+    error, sd = data.run_sums[run] - count * data.center, math.sqrt(count) * data.scale
+    return log_shape(error, sd, math.inf) + log_constant(math.inf)
 
 
 @kernel
@@ -21,11 +34,13 @@ def complete(model: Any, cursor: Cursor, draws: Floats, out: Floats, rng: np.ran
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
         total = (len(path) - data.presample) * log_constant(state.nu[0])
+        for run in range(len(data.runs)):
+            total -= _log_given_sum(data, run)
         for t in range(len(path)):
-            total += drive(model, state, path, t, t, rng)
+            total += draw_exogenous(model, state, path, t, t, rng)
             mean, sd, regime = row_law(model, state, path, t, t)
             if regime >= 0:
-                total += log_shape(path[t, 0] - mean, sd, state.nu[0])
+                total += log_predictive(model, state, path, t, mean, sd, state.nu[0])
             elif data.missing[t]:
                 total += log_shape(path[t, 0] - mean, sd, math.inf) + log_constant(math.inf)
         out[draw] = total
@@ -40,43 +55,35 @@ def marginal(model: Any, cursor: Cursor, draws: Floats, out: Floats) -> None:
 
 
 @inlined
-def _extend(
-    model: Any, state: Any, window: Floats, source: Floats, t: int, rng: np.random.Generator
+def extend(
+    model: Any, state: Any, window: Floats, source: Floats, t: int, rest: float, rng: np.random.Generator
 ) -> float:
     """Move a particle's window on to time ``t``, drawing what ``source`` (time, channel) lacks there.
 
-    Returns the log density of what was observed, less the noise's constant.
+    Returns the log density of what was observed, less the noise's constant. At a gap that closes a run, ``rest`` is
+    what the particle lacks of the run's sum, and the constant is included.
     """
     last = len(window) - 1
     for channel in range(window.shape[1]):
         for row in range(last):
             window[row, channel] = window[row + 1, channel]
         window[last, channel] = source[t, channel]
-    weight = drive(model, state, window, last, t, rng)
+    weight = draw_exogenous(model, state, window, last, t, rng)
     mean, sd, regime = row_law(model, state, window, last, t)
-    if math.isnan(window[last, 0]):
+    if not math.isnan(rest):
+        window[last, 0] = rest
+        if regime >= 0:
+            weight += log_predictive(model, state, window, last, mean, sd, state.nu[0]) + log_constant(
+                state.nu[0]
+            )
+        else:
+            weight += log_shape(rest - mean, sd, math.inf) + log_constant(math.inf)
+    elif math.isnan(window[last, 0]):
+        mean, sd, regime = draw_component(model, state, window, last, (mean, sd, regime), rng)
         window[last, 0] = mean + sd * draw_noise(state.nu[0] if regime >= 0 else math.inf, rng)
     elif regime >= 0 and not model.data.missing[t]:
-        weight += log_shape(window[last, 0] - mean, sd, state.nu[0])
+        weight += log_predictive(model, state, window, last, mean, sd, state.nu[0])
     return -math.inf if math.isnan(weight) else weight
-
-
-@leaf
-def _copy(source: Floats, target: Floats) -> None:
-    for row in range(source.shape[0]):
-        for channel in range(source.shape[1]):
-            target[row, channel] = source[row, channel]
-
-
-@leaf
-def _agree(windows: Floats) -> bool:
-    """Whether every particle has the same future, its oldest row being of no more use."""
-    for i in range(1, len(windows)):
-        for row in range(1, windows.shape[1]):
-            for channel in range(windows.shape[2]):
-                if windows[i, row, channel] != windows[0, row, channel]:
-                    return False
-    return True
 
 
 @leaf
@@ -94,6 +101,11 @@ def _accumulate(logs: Floats, cumulative: Floats) -> tuple[float, float]:
     return top + math.log(total / len(logs)), total * total / squares
 
 
+@inlined
+def _parent(cumulative: Floats, rng: np.random.Generator) -> int:
+    return min(count_up_to(cumulative, rng.random() * cumulative[-1]), len(cumulative) - 1)
+
+
 @kernel
 def filtered(
     model: Any,
@@ -107,43 +119,58 @@ def filtered(
 ) -> None:
     """The log of an unbiased estimate of each draw's likelihood with the gaps integrated out.
 
-    ``observed`` is the path with NaN at its gaps. A particle filter runs from each gap until the particles have
-    forgotten it, and a single one does the rest. With ``conditional`` the draw's own gaps are one of the
-    particles throughout, which gives the estimate the law it has under the posterior (Andrieu et al. 2010).
+    ``observed`` is the path with NaN at its gaps. A particle filter runs from each gap until the particles predict
+    alike. One of them is then drawn by its weight, and goes on alone. With ``conditional`` the draw's own gaps are one
+    of the particles throughout, which gives the estimate the law it has under the posterior (Andrieu et al. 2010).
     """
     data, state = model.data, cursor.state
     windows = np.empty((particles, data.lookback + 1, observed.shape[1]))
     spare, logs, cumulative = np.empty_like(windows), np.zeros(particles), np.empty(particles)
+    sums, spare_sums = np.zeros(particles), np.zeros(particles)  # of each particle's gaps in the present run
     rows = len(observed) - data.presample - np.sum(data.missing[data.presample :])
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total, live = rows * log_constant(state.nu[0]), False
+        total, live, run = rows * log_constant(state.nu[0]), False, 0
+        last_gap, discord = 0, 0.0  # the range of the particles' log densities in recent rows
         windows[0] = 0.0
         own = cursor.path if conditional else observed
         for t in range(len(observed)):
             unknown = False
             for channel in range(observed.shape[1]):
                 unknown = unknown or math.isnan(observed[t, channel])
+            last_gap = t if unknown else last_gap
             if unknown and not live:
                 for i in range(particles):
-                    _copy(windows[0], windows[i])
+                    copy_rows(windows[0], windows[i])
                     logs[i] = 0.0
                 live = True
-            weight = 0.0
+            if run < len(data.runs) and t == data.runs[run, 1]:
+                run += 1
+            tied = run < len(data.runs) and math.isnan(observed[t, 0]) and not math.isnan(data.run_sums[run])
+            weight, closes = 0.0, tied and t == data.runs[run, 1] - 1
+            if closes:
+                total -= _log_given_sum(data, run)
+            least, most = math.inf, -math.inf
             for i in range(particles if live else 1):
-                weight = _extend(model, state, windows[i], observed if i else own, t, rng)
-                logs[i] += weight
+                rest = data.run_sums[run] - sums[i] if closes else math.nan
+                weight = extend(model, state, windows[i], observed if i else own, t, rest, rng)
+                sums[i] = sums[i] + windows[i, data.lookback, 0] if tied and not closes else 0.0
+                logs[i], least, most = logs[i] + weight, min(least, weight), max(most, weight)
             if not live:
                 total += weight
                 continue
             log_mean, effective = _accumulate(logs, cumulative)
-            if t == len(observed) - 1 or effective == 0 or _agree(windows):
+            discord = 1.0 if unknown else max(min(most - least, 1.0), discord / 2)
+            forgotten = t >= last_gap + data.lookback and (discord < _ALIKE or not data.carries)
+            if t == len(observed) - 1 or effective == 0 or (closes == tied and forgotten):
                 total, live = total + log_mean, False
+                if data.carries and effective > 0 and not conditional:
+                    copy_rows(windows[_parent(cumulative, rng)], windows[0])
             elif effective < particles / 2:
                 total += log_mean
                 for i in range(particles):
-                    parent = min(count_up_to(cumulative, rng.random() * cumulative[-1]), particles - 1)
-                    _copy(windows[0 if conditional and i == 0 else parent], spare[i])
-                    logs[i] = 0.0
-                windows, spare = spare, windows
+                    parent = 0 if conditional and i == 0 else _parent(cumulative, rng)
+                    copy_rows(windows[parent], spare[i])
+                    logs[i], spare_sums[i] = 0.0, sums[parent]
+                windows, spare, sums, spare_sums = spare, windows, spare_sums, sums
         out[draw] = total

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from .family import Noise
 from .jit import implements, inlined, leaf
 from .priors import FREE, HIGH, LOW, draw_variance, log_prior
 from .scalar import density, slice_sample
+
+LARGEST_SQUARE = 1e100
 
 
 @leaf
@@ -53,58 +56,53 @@ def sum_log1p(values: Floats, factor: float) -> float:
     return total + math.log(product)
 
 
+@leaf
+def t_variance_ratio(nu: float, new: float) -> float:
+    """What a change of ``nu`` multiplies a Student-t's variance by, at the same scale."""
+    return new / (new - 2) * (nu - 2) / nu
+
+
 class _Tails(NamedTuple):
     """The posterior of ``log(nu - 2)``, holding either the variances or the t scales where they are."""
 
-    squares: Floats
-    nu: float
-    variances: Floats
-    nu_prior: Floats
-    variance_prior: Floats
+    noise: Noise
+    buffer: Floats
+    prior: Floats
     hold_scales: bool
 
 
-@leaf
-def _stretch(target: _Tails, nu: float) -> float:
-    return nu / (nu - 2) * (target.nu - 2) / target.nu if target.hold_scales else 1.0
-
-
-@implements(density, _Tails)
+@implements(density, _Tails, inline=False)
 def _tails(target: _Tails, x: float) -> float:
-    nu = 2 + math.exp(x)
-    if not target.nu_prior[LOW] < nu < target.nu_prior[HIGH]:
+    noise, nu = target.noise, 2 + math.exp(x)
+    if not target.prior[LOW] < nu < target.prior[HIGH]:
         return -math.inf
-    stretch = _stretch(target, nu)
-    value = x + log_prior(target.nu_prior, nu)
-    value += len(target.squares) * (log_constant(nu) - 0.5 * math.log(stretch))
-    value -= 0.5 * (nu + 1) * sum_log1p(target.squares, 1 / (stretch * (nu - 2)))
-    for j in range(len(target.variances)):
-        value += log_prior(target.variance_prior[j], stretch * target.variances[j]) + math.log(stretch)
+    stretch = t_variance_ratio(target.buffer[noise.slots[0]], nu) if target.hold_scales else 1.0
+    value = x + log_prior(target.prior, nu)
+    value += len(noise.squares) * (log_constant(nu) - 0.5 * math.log(stretch))
+    value -= 0.5 * (nu + 1) * sum_log1p(noise.squares, 1 / (stretch * (nu - 2)))
+    for j in range(len(noise.variances) if target.hold_scales else 0):
+        if noise.in_use[j]:
+            value += log_prior(noise.variance_priors[j], stretch * target.buffer[noise.variances[j]])
+            value += math.log(stretch)
     return value
 
 
 @leaf
-def draw_nu(
-    squares: Floats,
-    nu: float,
-    variances: Floats,
-    nu_prior: Floats,
-    variance_prior: Floats,
-    rng: np.random.Generator,
-) -> float:
-    """Move ``nu`` given the squared standardised errors, rescaling the ``variances`` in use to suit.
+def _draw_nu(noise: Noise, buffer: Floats, prior: Floats, rng: np.random.Generator) -> None:
+    """Move ``nu``, rescaling the variances in use to suit.
 
     Heavy tails pin down the t scale and leave the variance tied to ``nu``; light ones do the opposite. So
     the move holds one or the other, at random.
     """
-    hold_scales = rng.random() < 0.75
-    for j in range(len(variances)):
-        hold_scales = hold_scales and variance_prior[j, FREE] > 0
-    target = _Tails(squares, nu, variances, nu_prior, variance_prior, hold_scales)
-    new = 2 + math.exp(slice_sample(target, math.log(nu - 2), 2.0, rng))
-    for j in range(len(variances)):
-        variances[j] *= _stretch(target, new)
-    return new
+    hold_scales, nu = rng.random() < 0.75 and len(noise.variances) > 0, buffer[noise.slots[0]]
+    for j in range(len(noise.variances)):
+        hold_scales = hold_scales and (noise.variance_priors[j, FREE] > 0 or not noise.in_use[j])
+    new = 2 + math.exp(slice_sample(_Tails(noise, buffer, prior, hold_scales), math.log(nu - 2), 2.0, rng))
+    buffer[noise.slots[0]], stretch = new, t_variance_ratio(nu, new) if hold_scales else 1.0
+    for j in range(len(noise.variances)):
+        buffer[noise.variances[j]] *= stretch if noise.in_use[j] else 1.0
+    for i in range(len(noise.squares)):
+        noise.squares[i] /= stretch
 
 
 class _Spread(NamedTuple):
@@ -116,14 +114,14 @@ class _Spread(NamedTuple):
     prior: Floats
 
 
-@implements(density, _Spread)
+@implements(density, _Spread, inline=False)
 def _spread(target: _Spread, x: float) -> float:
     value = log_prior(target.prior, target.variance * math.exp(x)) + x * (1 - len(target.squares) / 2)
     return value - 0.5 * (target.nu + 1) * sum_log1p(target.squares, math.exp(-x) / (target.nu - 2))
 
 
 @leaf
-def draw_t_variance(
+def _draw_variance(
     squares: Floats, nu: float, variance: float, prior: Floats, rng: np.random.Generator
 ) -> float:
     """Move a variance, given the squared errors that it has standardised. Under normal noise the draw is exact."""
@@ -134,3 +132,24 @@ def draw_t_variance(
     for square in squares:
         total += square
     return draw_variance(prior, len(squares), total * variance, rng)
+
+
+@leaf
+def move_scales(noise: Noise, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
+    """The variances and ``nu`` given the errors, without GARCH, in an order that is reversed at random."""
+    squares, own, count = noise.squares, noise.spare[0], len(noise.variances)
+    backwards = rng.random() < 0.5
+    for turn in range(count + 1):
+        j = count - turn if backwards else turn
+        if j == count:
+            if table[noise.slots[0], FREE]:
+                _draw_nu(noise, buffer, table[noise.slots[0]], rng)
+        elif noise.separate and noise.in_use[j] and noise.variance_priors[j, FREE]:
+            size, before = 0, buffer[noise.variances[j]]
+            for i in range(len(squares)):
+                own[size] = squares[i]
+                size += int(noise.groups[i] == j)
+            after = _draw_variance(own[:size], buffer[noise.slots[0]], before, noise.variance_priors[j], rng)
+            buffer[noise.variances[j]] = after
+            for i in range(len(squares)):
+                squares[i] *= before / after if noise.groups[i] == j else 1.0

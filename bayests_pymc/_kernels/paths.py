@@ -7,9 +7,11 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .chain import Cursor, visit
-from .family import drive, law, slopes
-from .gaps import remember, row_law
-from .jit import kernel
+from .family import draw_exogenous, slopes
+from .gaps import row_law
+from .garch import full_law
+from .jit import kernel, leaf
+from .mixture import draw_component, reveal
 from .noise import draw_noise
 
 Y, MEAN, SD, REGIME, CHANNELS = 0, -3, -2, -1, slice(0, -3)
@@ -27,10 +29,19 @@ def one_step(model: Any, cursor: Cursor, draws: Floats, out: Floats) -> None:
         visit(model, cursor, draws[draw])
         for i in range(out.shape[1]):
             t = presample + i
-            mean, sd, regime = law(model, cursor.state, path, t, t)
+            mean, sd, regime = full_law(model, cursor.state, path, t, t)
             out[draw, i, MEAN], out[draw, i, SD], out[draw, i, REGIME] = mean, sd, regime
             for channel in range(path.shape[1]):
                 out[draw, i, channel] = path[t, channel]
+
+
+@leaf
+def _is_new(draws: Floats, draw: int) -> bool:
+    """Whether a draw differs from the one before it."""
+    new = draw == 0
+    for i in range(draws.shape[1]):
+        new = new or draws[draw, i] != draws[draw - 1, i]
+    return new
 
 
 @kernel
@@ -51,10 +62,15 @@ def advance(
     """
     path, state, reach = cursor.path, cursor.state, model.data.lookback
     window = np.zeros((reach + len(future), path.shape[1]))
+    known = 0  # the carried channels are up to date before this row, and serve all the paths of one draw
     for draw in range(len(draws)):
-        visit(model, cursor, draws[draw])
+        if _is_new(draws, draw):
+            visit(model, cursor, draws[draw])
+            known = model.data.presample
         origin = origins[draw]
-        remember(model, state, path, origin)
+        while model.data.carries and known < origin:
+            full_law(model, state, path, known, known)
+            known += 1
         for back in range(1, min(reach, origin) + 1):
             for channel in range(path.shape[1]):
                 window[reach - back, channel] = path[origin - back, channel]
@@ -62,8 +78,10 @@ def advance(
             row = reach + step
             for channel in range(path.shape[1]):
                 window[row, channel] = future[step, channel]
-            drive(model, state, window, row, origin + step, rng)
-            mean, sd, regime = law(model, state, window, row, origin + step)
+            draw_exogenous(model, state, window, row, origin + step, rng)
+            whole = full_law(model, state, window, row, origin + step)
+            mean, sd, regime = draw_component(model, state, window, row, whole, rng)
+            reveal(model, window, row, regime)
             value = mean + sd * draw_noise(state.nu[0], rng) + (shock if step == 0 else 0.0)
             window[row, 0] = HUGE if math.isnan(value) else min(max(value, -HUGE), HUGE)
             out[draw, step, MEAN], out[draw, step, SD], out[draw, step, REGIME] = mean, sd, regime
@@ -82,11 +100,18 @@ def regime_slopes(model: Any, cursor: Cursor, draws: Floats, out: Floats) -> Non
 
 @kernel
 def simulate_gaps(model: Any, cursor: Cursor, draw: Floats, out: Floats, rng: np.random.Generator) -> None:
-    """Draw the gaps into ``out``, each given what comes before it."""
+    """Draw the free gaps into ``out``, each given what comes before it."""
     visit(model, cursor, draw)
-    path, filled = cursor.path, 0
+    data, path, filled, run, total = model.data, cursor.path, 0, 0, 0.0
     for t in range(len(path)):
         mean, sd, regime = row_law(model, cursor.state, path, t, t)
-        if model.data.missing[t]:
+        if not data.missing[t]:
+            continue
+        ends = t == data.runs[run, 1] - 1
+        if ends and not math.isnan(data.run_sums[run]):
+            path[t, 0] = data.run_sums[run] - total
+        else:
+            mean, sd, regime = draw_component(model, cursor.state, path, t, (mean, sd, regime), rng)
             path[t, 0] = mean + sd * draw_noise(cursor.state.nu[0] if regime >= 0 else math.inf, rng)
             out[filled], filled = path[t, 0], filled + 1
+        run, total = run + ends, 0.0 if ends else total + path[t, 0]

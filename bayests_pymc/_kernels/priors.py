@@ -1,9 +1,12 @@
-"""Priors as the kernels see them: a row of six numbers for each parameter.
+"""Priors as the kernels see them: a row of ``COLUMNS`` numbers for each parameter.
 
 A coefficient's row starts with the ``MEAN`` and ``SD`` of a normal; an sd of 0 holds it at its mean. Any other
-continuous parameter has density proportional to ``x ** -(SHAPE + 1) * exp(-SCALE / x - RATE * x)`` between
-``LOW`` and ``HIGH``, which covers the inverse gamma, the gamma and the uniform. ``FREE`` is 0 where the kernel
-must leave the number alone.
+continuous parameter has density proportional to ``x ** -(SHAPE + 1) * exp(-SCALE / x - RATE * x) * (1 - x) ** TAIL``,
+times ``exp(-CURVE * log(x) ** 2)``, between ``LOW`` and ``HIGH``. That covers the inverse gamma, the gamma, the beta,
+the lognormal and the uniform. ``FREE`` is 0 where the kernel must leave the number alone.
+
+Unless ``FREEDOM`` is 0, the density has one more factor, about a ``CENTER`` and with a ``WIDTH``: a Student-t with
+those degrees of freedom, a normal if they are infinite, or a Laplace if they are ``LAPLACE``.
 """
 
 import math
@@ -14,7 +17,9 @@ from .._types import Floats
 from .jit import leaf
 
 MEAN, SD = 0, 1
-SHAPE, SCALE, RATE, LOW, HIGH, FREE = range(6)
+COLUMNS = 11
+SHAPE, SCALE, RATE, LOW, HIGH, FREE, TAIL, CURVE, CENTER, WIDTH, FREEDOM = range(COLUMNS)
+LAPLACE = -1
 
 
 @leaf
@@ -25,6 +30,19 @@ def log_prior(row: Floats, x: float) -> float:
     value = -row[RATE] * x
     if row[SHAPE] != -1:
         value -= (row[SHAPE] + 1) * math.log(x) + row[SCALE] / x
+    if row[CURVE]:
+        value -= row[CURVE] * math.log(x) ** 2
+    if row[TAIL]:
+        value += row[TAIL] * math.log1p(-x)
+    if row[FREEDOM]:
+        z, nu = (x - row[CENTER]) / row[WIDTH], row[FREEDOM]
+        value -= (
+            abs(z)
+            if nu == LAPLACE
+            else z * z / 2
+            if nu == math.inf
+            else (nu + 1) / 2 * math.log1p(z * z / nu)
+        )
     return float(value)
 
 

@@ -3,7 +3,8 @@
 A ``gram`` is the lower triangle of the weighted cross-products of (regressors, response), shape (k + 1, k + 1).
 Divided by the variance it becomes a ``work`` matrix. Absorbing a column integrates its coefficient out and
 leaves the same kind of matrix for the later ones, so one pass gives the evidence of every nested order, and
-a column that is skipped is a coefficient held at 0. Lags come last for that reason.
+a column that is skipped is a coefficient held at 0. Lags come last for that reason. This is Gaussian elimination on
+the posterior precision, as in the sweep operator (Goodnight 1979).
 
 Columns are taken about ``anchors`` (k + 1,): the data's means where the intercept's prior is set there, else 0.
 """
@@ -14,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
-from .jit import inlined, leaf
-from .priors import MEAN, SCALE, SD, SHAPE
-from .scalar import draw_index, log_add, log_sum
+from .jit import implements, inlined, leaf
+from .priors import MEAN, SCALE, SD, SHAPE, log_prior
+from .scalar import density, draw_index, log_add, log_sum
 
 LOG_TAU = math.log(2 * math.pi)
 
@@ -76,7 +77,7 @@ def integrate(work: Floats, prior: Floats, included: Floats, by_order: Floats) -
     """Absorb every column but the lags that are not ``included`` (p,).
 
     ``by_order`` (p + 1,) gets the log evidence with the first 0, 1, ... p lags as candidates, short of the
-    term ``-n / 2 * log(2 pi variance)``. ``prior`` is (k, 6).
+    term ``-n / 2 * log(2 pi variance)``. ``prior`` is (k, column).
     """
     first = len(prior) - len(included)
     total = -0.5 * work[-1, -1]
@@ -112,7 +113,7 @@ def weigh(
         i, chance = first + lag, selection.inclusion[lag]
         gain = log_gain(work, i, prior[i, MEAN], prior[i, SD])
         if 0 < chance < 1:
-            # A lag that looks sure may only stand in for a later one, so neither choice is ever ruled out.
+            # A lag may look needed only because a later one is not yet in, so neither choice is ever ruled out.
             doubt = 0.5 / (len(included) + 4)
             proposal = doubt + (1 - 2 * doubt) / (1 + (1 - chance) / chance * math.exp(-gain))
             if redraw:
@@ -145,6 +146,33 @@ def sum_orders(by_order: Floats, log_order: Floats) -> float:
     for order in range(len(by_order)):
         by_order[order] += log_order[order]
     return log_sum(by_order)
+
+
+class Collapsed(NamedTuple):
+    """A regression whose order and coefficients are integrated out. Its `density` is that of its log variance."""
+
+    gram: Floats
+    rows: float
+    prior: Floats  # (k, column)
+    included: Floats  # (p,)
+    log_order: Floats  # (p + 1,)
+    variance_prior: Floats  # (column,)
+    work: Floats  # like gram
+    by_order: Floats  # like log_order
+
+
+@leaf
+def log_evidence(regression: Collapsed, log_variance: float) -> float:
+    """The log likelihood given the variance. Leaves ``work`` as `integrate` does."""
+    load(regression.work, regression.gram, math.exp(-log_variance))
+    integrate(regression.work, regression.prior, regression.included, regression.by_order)
+    summed = sum_orders(regression.by_order, regression.log_order)
+    return summed - 0.5 * regression.rows * (LOG_TAU + log_variance)
+
+
+@implements(density, Collapsed)
+def _log_variance_density(regression: Collapsed, x: float) -> float:
+    return log_evidence(regression, x) + log_prior(regression.variance_prior, math.exp(x)) + x
 
 
 @leaf

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Ints
-from .jit import leaf
+from .jit import inlined, leaf
 
 NEGLIGIBLE = 25.0
 
@@ -33,6 +33,20 @@ def log_add(a: float, b: float) -> float:
     """``log(exp(a) + exp(b))``."""
     top, low = max(a, b), min(a, b)
     return top if low < top - 40 or low == -math.inf else top + math.log1p(math.exp(low - top))
+
+
+@inlined
+def vector_exp(x: float) -> float:
+    """``exp(x)`` for ``x`` up to 0, by arithmetic alone, so that a loop of them can use vector units.
+
+    It is the Taylor series at ``x / 2048``, squared eleven times. The relative error is below 1e-12 from -300 up.
+    """
+    small, value = max(x, -690.0) / 2048, 1.0
+    for power in range(10, 0, -1):
+        value = 1 + value * small * (1 / power)
+    for _ in range(11):
+        value *= value
+    return value
 
 
 @leaf

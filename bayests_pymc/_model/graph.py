@@ -1,23 +1,35 @@
 """The PyMC model of a `Spec`, whose log density is the whole model."""
 
 import copy
-from typing import Any
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import stats
 
 from .._kernels.jit import call
 from .._kernels.paths import simulate_gaps
+from .._pymc_internals import default_transform
 from .._types import Array, Tensor
 from . import states
-from .foreign import Foreign, support
+from .hidden import HiddenRegimeSpec
 from .joint import joint
-from .marks import Submodel, fingerprint, mark, parents
+from .no_gradient import zero_without_gradient
+from .noise import derive, distribution, mixture
 from .parameter import Parameter
 from .priors import Values
-from .scales import interpolated
 from .spec import Spec
+from .tags import Submodel, fingerprint, parents, tag
+from .user_priors import NonconjugatePrior, check_continuous, support
+
+
+def _logged(parameter: Parameter, dist: Tensor) -> bool:
+    """Whether a variable keeps PyMC's log transform, which needs the kernels to propose only positive values."""
+    transform = default_transform(dist.owner.op, dist)
+    return getattr(transform, "name", None) == "log" and parameter.prior.working.bounds[0] >= 0
 
 
 class Builder:
@@ -35,19 +47,22 @@ class Builder:
             self.model.add_coord(self.submodel.name(dim), self.spec.coords[dim])
         return tuple(map(self.submodel.name, dims)) or None
 
-    def register(self, dist: Tensor, name: str, dims: tuple[str, ...], **options: Any) -> Tensor:
-        """Add a random variable of ours. Only a variance keeps PyMC's log transform; the step needs none."""
-        transform = pm.distributions.transforms._default_transform(dist.owner.op, dist)
-        if "observed" not in options and getattr(transform, "name", None) != "log":
+    def register(
+        self, dist: Tensor, name: str, dims: tuple[str, ...], *, logged: bool = False, **options: Any
+    ) -> Tensor:
+        """Add a random variable of ours, without a transform unless it is ``logged``."""
+        if "observed" not in options and not logged:
             options["default_transform"] = None
         return self._claim(self.model.register_rv(dist, name, dims=self.dims(dims), **options))
 
     def deterministic(self, name: str, value: Tensor, dims: tuple[str, ...]) -> Tensor:
         """Add a Deterministic."""
-        return pm.Deterministic(name, value, dims=self.dims(dims), model=self.model)
+        variable = pm.Deterministic(name, value, dims=self.dims(dims), model=self.model)
+        self.submodel.derived.append(variable.name)
+        return variable
 
     def _claim(self, variable: Tensor) -> Tensor:
-        mark(variable, self.submodel)
+        tag(variable, self.submodel)
         self.submodel.names.append(variable.name)
         return variable
 
@@ -57,13 +72,19 @@ class Builder:
         source = copy.deepcopy(source)
         own = getattr(source, "dims", None) or ()
         short = dict(zip(parameter.dims, dims, strict=True))
-        source.dims = tuple(short.get(dim, dim) for dim in ((own,) if isinstance(own, str) else own)) or dims
-        if source.dims != dims:
+        if own and tuple(short.get(dim, dim) for dim in ((own,) if isinstance(own, str) else own)) != dims:
             raise ValueError(
                 f"The prior on {parameter.name} has dims {own}, but {parameter.name} has {parameter.dims}. "
                 "Give it those, or none."
             )
+        inner = source
+        while hasattr(getattr(inner, "dist", None), "create_variable"):  # a Scaled has the dims of its Prior
+            inner = inner.dist
+        inner.dims, before = dims, len(self.model.free_RVs)
         variable = source.create_variable(parameter.raw_name)
+        for each in self.model.free_RVs[before:]:
+            if "float" in each.dtype:
+                check_continuous(parameter.name, each, set(self.model.root.named_vars.values()))
         if variable not in self.model.free_RVs:
             return variable
         (least, most), (low, high) = support(variable), parameter.prior.bounds
@@ -72,91 +93,134 @@ class Builder:
                 f"The prior on {parameter.name} spills outside ({low:g}, {high:g}). Truncate it, or give it as a "
                 "PyMC distribution, which is renormalised for you."
             )
+        if not _logged(parameter, variable):
+            self._drop_transform(variable)
         return self._claim(variable)
+
+    def _drop_transform(self, variable: Tensor) -> None:
+        value, model = self.model.rvs_to_values[variable], self.model
+        while model is not None:
+            del model.values_to_rvs[value]
+            model = model.parent
+        self.model.create_value_var(variable, transform=None, default_transform=None)
 
     def _parameter(self, parameter: Parameter) -> Tensor:
         prior, name = parameter.prior, parameter.name
         if parameter.constant is not None:
             return pt.as_tensor(parameter.constant)
-        role = prior.role if isinstance(prior, Foreign) else None
-        if isinstance(prior, Foreign) and role == "variable":
+        role = prior.role if isinstance(prior, NonconjugatePrior) else None
+        if isinstance(prior, NonconjugatePrior) and role == "variable":
             raw = pt.broadcast_to(prior.source, parameter.shape).astype("float64")
             raw = self.deterministic(parameter.raw_name, raw, parameter.dims)
-        elif isinstance(prior, Foreign) and role == "object":
+        elif isinstance(prior, NonconjugatePrior) and role == "object":
             raw = self._created(parameter, prior.source)
         else:
-            raw = self.register(prior.dist(parameter.shape, self.values), parameter.raw_name, parameter.dims)
+            dist = prior.dist(parameter.shape, self.values)
+            raw = self.register(dist, parameter.raw_name, parameter.dims, logged=_logged(parameter, dist))
         if name == "threshold" and role in ("variable", "object"):
             for parent in parents(self.model.root, [raw]).intersection(self.model.root.free_RVs):
-                mark(
+                tag(
                     parent, self.submodel
-                )  # the likelihood is a step function of it, so it must not go to NUTS
+                )  # the likelihood is a step function of it, which NUTS cannot sample
         if parameter.masked:
             return self.deterministic(name, parameter.public(raw, self.values, pt), parameter.dims)
         return raw
 
-    def parameters(self) -> None:
-        """Declare everything but the series."""
-        spec, noise = self.spec, self.spec.noise_parameter
-        for name, parameter in spec.parameters.items():
-            if not parameter.latent:
-                self.public[name] = self._parameter(parameter)
-                self.values[name] = pt.specify_shape(parameter.clean(self.public[name], pt), parameter.shape)
-        name, value = states.twin(noise, self.public[noise.name], pt)
+    def _noise(self, noise: Parameter) -> None:
+        name, value = states.sigma_or_variance(noise, self.public[noise.name], pt)
         self.public[name] = self.deterministic(name, value, noise.dims)
         # The law reads the later of the two, so that `pm.do` on either takes effect.
         later = pt.specify_shape(noise.clean(self.public[name], pt), noise.shape)
         self.values["variance"], self.values["sigma"] = (
             (later, pt.sqrt(later)) if noise.squared else (later**2, later)
         )
+
+    def parameters(self) -> None:
+        """Declare everything but the series."""
+        spec = self.spec
+        for name, parameter in spec.parameters.items():
+            if not parameter.latent:
+                self.public[name] = self._parameter(parameter)
+                self.values[name] = pt.specify_shape(parameter.clean(self.public[name], pt), parameter.shape)
+        if not spec.vector:
+            self._noise(spec.noise_parameter)
         spec.extend_graph(self)
-        for name, (value, dims) in spec.derive(self.public, pt).items():
+        for name, (value, dims) in (derive(self.public) | spec.derive(self.public, pt)).items():
             if self.submodel.name(name) not in self.model.named_vars:
                 self.deterministic(name, value, dims)
 
     def series(self) -> None:
         """Declare the gaps, and then the observed values given their filled lags."""
         spec = self.spec
-        filled = pt.as_tensor(np.nan_to_num(spec.y))
+        filled, seen = pt.as_tensor(spec.y), spec.observed_rows
         if len(spec.gaps):
-            filled = filled[spec.gaps].set(self.register(_gaps(spec, self.values), "y_missing", ("gap",)))
-        seen = np.flatnonzero(~np.isnan(spec.y[spec.presample :]))
+            free = self.register(_gaps(spec, self.values), spec.gap_parameter.name, ("gap",))
+            filled = _filled(spec, free)
+            if spec.adjustment.changes_units:
+                self.deterministic("y_missing", spec.adjustment.imputed(free, pt), ("gap",))
         spec.coords["time"] = spec.series.calendar.coordinate(spec.presample, len(spec.y))[seen]
-        dist = _one_step(spec, self.values, filled, seen)
-        self.register(dist, "y", ("time",), observed=spec.y[spec.presample :][seen])
+        abrupt = not spec.smooth and any(p.name == "threshold" for p in spec.sampled)
+        shift = zero_without_gradient(self.values["threshold"]) if abrupt else None
+        dist = _one_step(spec, self.values, filled, seen, shift)
+        self.register(dist, "y", ("time",), observed=spec.observations[seen])
 
 
-def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array) -> Tensor:
-    """The distribution of some rows, counted from the presample's end, given their past."""
+def _filled(spec: Spec, free: Tensor) -> Tensor:
+    """The modelled series, given its free gaps."""
+    gaps = spec.adjustment.gaps
+    filled = pt.as_tensor(np.nan_to_num(spec.y))[gaps.free].set(free)
+    return filled[gaps.closing].set(gaps.close(free, pt)) if gaps.tied else filled
+
+
+def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Tensor = None) -> Tensor:
+    """The distribution of some rows, counted from the presample's end, given their past.
+
+    Any ``shift`` is added to the mean. A row that closes a run of missing changes stands for the run's sum.
+    """
     count = len(spec.y) - spec.presample
+    y, gaps, earlier = filled[spec.presample :], spec.adjustment.gaps, None
+    if gaps.tied:
+        earlier = pt.zeros_like(filled)[gaps.closing].set(gaps.known_sums - filled[gaps.closing])[
+            spec.presample :
+        ]
+    if isinstance(spec, HiddenRegimeSpec):
+        mean, sd = spec.law(values, filled)
+        weights, mean = (
+            spec.predicted(values, y, mean, sd),
+            mean if earlier is None else mean + earlier[:, None],
+        )
+        return mixture(values, weights[rows], mean[rows], sd[rows], (len(rows), len(spec.regimes)))
     mean, sd = (pt.broadcast_to(part, (count,)) for part in spec.law(values, filled))
-    if len(rows) < count:
-        mean, sd = mean[rows], sd[rows]
-    if "nu" not in values:
-        return pm.Normal.dist(mean, sd, shape=len(rows))
-    nu = values["nu"]
-    return pm.StudentT.dist(nu, mu=mean, sigma=sd * pt.sqrt((nu - 2) / nu), shape=len(rows))
+    mean = mean if shift is None else mean + shift
+    if earlier is not None:
+        y, mean = y + earlier, mean + earlier
+    return distribution(values, y, mean, sd, rows, count)
 
 
 def _gaps(spec: Spec, values: Values) -> Tensor:
-    """The gaps as one variable, whose log density is their own one-step terms."""
-    early = int(np.count_nonzero(spec.gaps < spec.presample))
+    """The free gaps as one variable, whose log density is their own one-step terms."""
+    gaps, center, spread = spec.adjustment.gaps, spec.scales.center, spec.scales.spread
+    early = int(np.count_nonzero(gaps.free < spec.presample))
+    # A sum within the presample is given, so the prior of its terms is conditioned on it.
+    given_sums = (gaps.runs[:, 1] <= spec.presample) & ~np.isnan(gaps.sums)
+    counts = np.diff(gaps.runs[given_sums]).ravel()
+    constant = stats.norm.logpdf(gaps.sums[given_sums], counts * center, np.sqrt(counts) * spread).sum()
 
-    def logp(gaps: Tensor, given: Values) -> Tensor:
-        total = pm.logp(pm.Normal.dist(spec.scales.center, spec.scales.spread), gaps[:early]).sum()
-        if early == len(spec.gaps):
-            return total
-        filled = pt.as_tensor(np.nan_to_num(spec.y))[spec.gaps].set(gaps)
-        later = _one_step(spec, given, filled, spec.gaps[early:] - spec.presample)
-        return total + pm.logp(later, gaps[early:]).sum()
+    def logp(free: Tensor, given: Values) -> Tensor:
+        filled = _filled(spec, free)
+        total = pm.logp(pm.Normal.dist(center, spread), filled[spec.gaps[spec.gaps < spec.presample]]).sum()
+        if early < len(gaps.free):
+            later = _one_step(spec, given, filled, gaps.free[early:] - spec.presample)
+            total += pm.logp(later, free[early:]).sum()
+        return total - constant
 
     def draw(rng: np.random.Generator, given: Values) -> Array:
-        drawn = np.zeros(len(spec.gaps))
-        state = states.pack(spec, given | {"y_missing": drawn}, ())
+        drawn = np.zeros(len(gaps.free))
+        state = states.pack(spec, given | {spec.gap_parameter.name: drawn}, ())
         call(simulate_gaps, spec.kernel_model, states.cursor(spec), state, drawn, rng)
         return drawn
 
-    start = interpolated(spec.y)[spec.gaps]
+    start = spec.adjustment.gap_guesses
     return joint("Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start)
 
 
@@ -164,7 +228,7 @@ def live_parts(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Ten
     """The arguments of `fingerprint`: the users' priors that may vary, and the variables they gave as parameters."""
     skip, stops = [], []
     for parameter in submodel.spec.sampled:
-        if isinstance(parameter.prior, Foreign):
+        if isinstance(parameter.prior, NonconjugatePrior):
             raw = submodel.name(parameter.raw_name)
             if raw in submodel.names:
                 skip.append(raw)
@@ -173,8 +237,22 @@ def live_parts(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Ten
     return skip, stops
 
 
+_without_graph = ContextVar("without_graph", default=False)
+
+
+def spec_only(factory: Callable[[], pm.Model]) -> Spec:
+    """The spec behind one call of a public factory, without the cost of its graph."""
+    token = _without_graph.set(True)
+    try:
+        return cast(Spec, factory())
+    finally:
+        _without_graph.reset(token)
+
+
 def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.Model:
     """A spec's PyMC model, nested under ``name`` in any enclosing model unless it is ``detached``."""
+    if _without_graph.get():
+        return spec
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be a string, not {name!r}.")
     model = pm.Model(model=None) if detached else pm.Model(name=name or "")
@@ -185,7 +263,8 @@ def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.
     with model:
         builder = Builder(spec, model)
         builder.parameters()
-        builder.series()
+        if not spec.vector:
+            builder.series()
     builder.submodel.fingerprint = fingerprint(
         model.root, builder.submodel, *live_parts(model.root, builder.submodel)
     )

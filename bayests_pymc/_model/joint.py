@@ -6,11 +6,10 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
+from .._pymc_internals import logprob_dispatch, support_point_dispatch
 from .._types import Array, Floats, Tensor
 from .priors import Values
 
@@ -37,14 +36,14 @@ class JointRV(RandomVariable):  # type: ignore[misc]
         self.log_density = log_density
         self._print_name = (name, f"\\operatorname{{{name}}}")
 
-    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int]:
-        return (self.log_density.length,)
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple[int, ...]:
+        return self.log_density.shape
 
     def rng_fn(self, rng: np.random.Generator, packed: Floats, size: Any) -> Array:
         shape = packed.shape[:-1] if size is None else tuple(size)
         rows = np.broadcast_to(packed, (*shape, packed.shape[-1])).reshape(-1, packed.shape[-1])
-        return np.reshape([self.log_density.sample(rng, row) for row in rows], (*shape, -1)).astype(
-            self.dtype
+        return np.array([self.log_density.sample(rng, row) for row in rows], self.dtype).reshape(
+            shape + self.log_density.shape
         )
 
 
@@ -54,13 +53,13 @@ class _Recipe:
     def __init__(
         self,
         inputs: Mapping[str, Tensor],
-        length: int,
+        shape: tuple[int, ...],
         logp: Callable[[Tensor, Values], Tensor],
         draw: Callable[[np.random.Generator, Values], Array],
         support: Callable[[Values], Tensor],
     ) -> None:
         self.layout = {name: (tensor.type.shape, tensor.dtype) for name, tensor in inputs.items()}
-        self.length, self.logp, self.draw, self.support = length, logp, draw, support
+        self.shape, self.logp, self.draw, self.support = shape, logp, draw, support
 
     def unpack(self, packed: Tensor) -> Values:
         values, start = {}, 0
@@ -70,22 +69,22 @@ class _Recipe:
         return values
 
     def sample(self, rng: np.random.Generator, packed: Floats) -> Floats:
-        return np.ascontiguousarray(self.draw(rng, self.unpack(packed)), float)
+        return np.ascontiguousarray(self.draw(rng, self.unpack(packed)), float).ravel()
 
 
-@_logprob.register(JointRV)  # type: ignore[untyped-decorator]
+@logprob_dispatch.register(JointRV)  # type: ignore[untyped-decorator]
 def _joint_logp(op: JointRV, values: Any, rng: Any, size: Any, packed: Tensor, **kwargs: Any) -> Tensor:
     return op.log_density.logp(values[0], op.log_density.unpack(packed))
 
 
-@_support_point.register(JointRV)  # type: ignore[untyped-decorator]
+@support_point_dispatch.register(JointRV)  # type: ignore[untyped-decorator]
 def _joint_support(op: JointRV, rv: Tensor, rng: Any, size: Any, packed: Tensor) -> Tensor:
     return pt.as_tensor(op.log_density.support(op.log_density.unpack(packed))).astype(op.dtype)
 
 
 @numba_core_rv_funcify.register(JointRV)  # type: ignore[untyped-decorator]
 def _joint_numba(op: JointRV, node: Any) -> tuple[Any, None]:
-    recipe, dtype = op.log_density, np.dtype(op.dtype)
+    recipe, dtype, shape = op.log_density, np.dtype(op.dtype), op.log_density.shape
 
     def seeded(seed: int, packed: Floats) -> Floats:
         return recipe.sample(np.random.default_rng(seed), packed)
@@ -94,7 +93,7 @@ def _joint_numba(op: JointRV, node: Any) -> tuple[Any, None]:
         seed = int(rng.random() * 2.0**53)
         with numba.objmode(drawn="float64[::1]"):
             drawn = seeded(seed, packed)
-        return drawn.astype(dtype)
+        return drawn.astype(dtype).reshape(shape)
 
     return numba.njit(draw), None
 
@@ -102,17 +101,19 @@ def _joint_numba(op: JointRV, node: Any) -> tuple[Any, None]:
 def joint(
     name: str,
     inputs: Mapping[str, Tensor],
-    length: int,
+    length: int | tuple[int, ...],
     *,
     logp: Callable[[Tensor, Values], Tensor],
     draw: Callable[[np.random.Generator, Values], Array],
     support: Callable[[Values], Tensor],
     dtype: str = "float64",
 ) -> Tensor:
-    """An unregistered vector variable. ``inputs`` have static shapes; `draw` gets them as NumPy arrays."""
+    """An unregistered variable of this length or shape. ``inputs`` have static shapes; `draw` gets them in NumPy."""
     tensors = {key: pt.as_tensor(value) for key, value in inputs.items()}
     packed = pt.concatenate(
         [pt.zeros(0), *(t.ravel().astype("float64") for t in tensors.values()), pt.zeros(1)]
     )
-    op = JointRV(name, dtype=dtype, log_density=_Recipe(tensors, length, logp, draw, support))
+    shape = length if isinstance(length, tuple) else (length,)
+    signature = f"(k)->({','.join('nopq'[: len(shape)])})"
+    op = JointRV(name, signature, dtype, log_density=_Recipe(tensors, shape, logp, draw, support))
     return op(packed, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]

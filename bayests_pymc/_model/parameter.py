@@ -22,7 +22,7 @@ class Parameter:
     """
 
     name: str
-    slots: Ints  # its places in the flat state, in its own shape
+    slots: Ints  # its indices in the flat state, in its own shape
     dims: tuple[str, ...]
     prior: Prior
     origin: str  # "default", "paper" or "user"

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import stats
 
+from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
 
 type Values = dict[str, Tensor]
@@ -20,10 +19,12 @@ class Prior(ABC):
     """The prior of one parameter. ``given`` holds the parameters declared before it."""
 
     kinds: ClassVar[dict[str, type["Prior"]]] = {}
+    kind: ClassVar[str]  # the name in saved fits, which a class keeps when it is renamed
     discrete: ClassVar[bool] = False
 
-    def __init_subclass__(cls) -> None:
-        Prior.kinds[cls.__name__] = cls
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        cls.kind = kind or cls.__name__
+        Prior.kinds[cls.kind] = cls
 
     @abstractmethod
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
@@ -46,7 +47,7 @@ class Prior(ABC):
         return self.draw(rng, shape, given)
 
     def row(self) -> Floats:
-        """The kernels' view, (..., 6)."""
+        """This prior as rows of the kernels' table of priors, (..., column)."""
         return rows(0, 0, 0, 0, 0, 1)
 
     @property
@@ -56,7 +57,7 @@ class Prior(ABC):
 
     @property
     def working(self) -> "Prior":
-        """The prior that the kernels sample under: this one, or a stand-in that Metropolis corrects."""
+        """The prior that the kernels sample under: this one, or an approximation that Metropolis corrects."""
         return self
 
     @property
@@ -67,7 +68,7 @@ class Prior(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The prior as JSON, for a saved fit."""
         stored = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
-        return {"kind": type(self).__name__} | {name: _plain(value) for name, value in stored.items()}
+        return {"kind": self.kind} | {name: _plain(value) for name, value in stored.items()}
 
     @staticmethod
     def from_dict(stored: dict[str, Any]) -> "Prior":
@@ -87,8 +88,8 @@ def _plain(value: Any) -> Any:
 
 
 def rows(*columns: Any) -> Floats:
-    """Kernel rows from their six columns."""
-    return np.stack(np.broadcast_arrays(*columns), axis=-1).astype(float)
+    """Rows of the kernels' table of priors, from their first columns; the rest are 0."""
+    return np.stack(np.broadcast_arrays(*columns, *[0] * (COLUMNS - len(columns))), axis=-1).astype(float)
 
 
 def show(numbers: Any) -> str:
@@ -136,121 +137,6 @@ class Normal(Prior):
         return f"Normal({show(self.mean)}, {show(self.sd)})" + (
             " on the centred series" if self.anchors else ""
         )
-
-
-class _Scalar(Prior):
-    """A prior of the kernels' one form for parameters that are not coefficients."""
-
-    @property
-    @abstractmethod
-    def scipy(self) -> Any:
-        """The same distribution from SciPy, before truncation."""
-
-    def _mass(self) -> tuple[Floats, Floats]:
-        return self.scipy.cdf(self.bounds[0]), self.scipy.cdf(self.bounds[1])
-
-    @cached_property
-    def _log_mass(self) -> Floats:
-        below, above = self._mass()
-        return np.asarray(np.log(above - below))
-
-    def log_density(self, value: Array, given: Values) -> Floats:
-        inside = (value > self.bounds[0]) & (value < self.bounds[1])
-        return np.where(inside, self.scipy.logpdf(value) - self._log_mass, -np.inf)
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        return np.asarray(self.scipy.ppf(rng.uniform(*self._mass(), shape)))
-
-    def _truncated(self, base: Tensor, shape: tuple[int, ...]) -> Tensor:
-        low, high = self.bounds
-        return pm.Truncated.dist(base, low or None, high if high < np.inf else None, shape=shape)
-
-    def _range(self) -> str:
-        return "" if self.bounds == (0, np.inf) else " on ({:g}, {:g})".format(*self.bounds)
-
-
-@dataclass(frozen=True)
-class InverseGamma(_Scalar):
-    """A variance's conjugate prior."""
-
-    shape: Any
-    scale: Any
-
-    @cached_property
-    def scipy(self) -> Any:
-        return stats.invgamma(self.shape, scale=self.scale)
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return 0, np.inf
-
-    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
-        return pm.InverseGamma.dist(np.asarray(self.shape, float), np.asarray(self.scale, float), shape=shape)
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        with np.errstate(over="ignore", divide="ignore"):  # a shape near 0 makes the gamma underflow
-            return np.asarray(np.minimum(self.scale / rng.standard_gamma(self.shape, shape), 1e300))
-
-    def row(self) -> Floats:
-        return rows(self.shape, self.scale, 0, 0, np.inf, 1)
-
-    def describe(self) -> str:
-        return f"InverseGamma({show(self.shape)}, {show(self.scale)})"
-
-
-@dataclass(frozen=True)
-class Gamma(_Scalar):
-    """A gamma, renormalised between ``low`` and ``high`` (None for no limit)."""
-
-    shape: Any
-    rate: Any
-    low: float = 0.0
-    high: float | None = None
-
-    @cached_property
-    def scipy(self) -> Any:
-        return stats.gamma(self.shape, scale=1 / np.asarray(self.rate))
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return self.low, np.inf if self.high is None else self.high
-
-    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
-        alpha, beta = np.asarray(self.shape, float), np.asarray(self.rate, float)
-        if self.bounds == (0, np.inf):
-            return pm.Gamma.dist(alpha, beta, shape=shape)
-        return self._truncated(pm.Gamma.dist(alpha, beta), shape)
-
-    def row(self) -> Floats:
-        return rows(-np.asarray(self.shape), 0, self.rate, *self.bounds, 1)
-
-    def describe(self) -> str:
-        return f"Gamma({show(self.shape)}, rate {show(self.rate)}){self._range()}"
-
-
-@dataclass(frozen=True)
-class Uniform(_Scalar):
-    """A uniform."""
-
-    low: float
-    high: float
-
-    @cached_property
-    def scipy(self) -> Any:
-        return stats.uniform(self.low, self.high - self.low)
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return self.low, self.high
-
-    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
-        return pm.Uniform.dist(np.float64(self.low), np.float64(self.high), shape=shape)
-
-    def row(self) -> Floats:
-        return rows(-1, 0, 0, self.low, self.high, 1)
-
-    def describe(self) -> str:
-        return f"Uniform({self.low:.3g}, {self.high:.3g})"
 
 
 @dataclass(frozen=True)
@@ -320,7 +206,7 @@ class Fixed(Prior):
 
 @dataclass(frozen=True)
 class Root(Prior):
-    """The prior on ``sigma`` that ``squared`` on its square implies, as a stand-in for the user's own."""
+    """The prior on ``sigma`` that ``squared`` on its square implies, as the working prior for the user's own."""
 
     squared: Prior
 

@@ -1,6 +1,6 @@
 """The regression that nearly every family has: an intercept, other regressors, and a choice of lags."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from .._input.series import Series
 from .._types import Floats, Ints, Tensor
 from .parameter import Mask
 from .priors import Categorical, Fixed, Normal, Prior, Values
+from .scales import Scales, noise_beside
 from .spec import Spec
 
 
@@ -49,13 +50,24 @@ def regressor_columns(
     return np.ascontiguousarray(np.column_stack(columns if exog is None else [*columns, exog]), float)
 
 
+def checked_regressors(spec: Spec) -> Floats:
+    """The `regressor_columns` of a spec whose presample is known. They may have NaN only there."""
+    options = spec.options
+    columns = regressor_columns(spec.series, options, 0, len(spec.y), spec.inputs.arrays.get("exog"))
+    labels = ["the intercept"] + ["the trend"] * options["trend"]
+    labels += [f"season {s + 1}" for s in season_levels(options)] + [f"exog {c!r}" for c in options["exog"]]
+    _check_regressors(spec, columns[spec.presample :], labels)
+    return columns
+
+
 def add_regressors(spec: Spec) -> list[Term]:
     """Set ``spec.regressors`` from the options, once the presample is known; return all their terms but the ones."""
     options, spread = spec.options, spec.scales.spread
-    spec.regressors = regressor_columns(spec.series, options, 0, len(spec.y), spec.inputs.arrays.get("exog"))
-    labels = ["the intercept"] + ["the trend"] * options["trend"]
-    labels += [f"season {s + 1}" for s in season_levels(options)] + [f"exog {c!r}" for c in options["exog"]]
-    _check_regressors(spec, labels)
+    spec.regressors = checked_regressors(spec)
+    if options["season"] or options["exog"]:
+        spec.scales = replace(
+            spec.scales, noise=min(spec.scales.noise, noise_beside(spec.y, spec.regressors[:, 1:]))
+        )
     spec.regressors[: spec.presample] = np.nan_to_num(spec.regressors[: spec.presample])
     rows = spec.regressors[spec.presample :]
     means, sds = (
@@ -78,15 +90,14 @@ def add_regressors(spec: Spec) -> list[Term]:
     return terms
 
 
-def _check_regressors(spec: Spec, labels: list[str]) -> None:
-    rows = spec.regressors[spec.presample :]
+def _check_regressors(spec: Spec, rows: Floats, labels: list[str]) -> None:
     for row, column in np.argwhere(np.isnan(rows))[:1]:
         raise ValueError(
             f"{labels[column]} has no value at {spec.series.calendar.text(spec.presample + row)}, and lacks "
             f"{np.isnan(rows[:, column]).sum()} in all. Regressors must be complete: fill them in, or shorten y."
         )
     first = int(not spec.options["intercept"])
-    rows = rows[~np.isnan(spec.y[spec.presample :]), first:]
+    rows = rows[~np.isnan(spec.y[spec.presample :]).reshape(len(rows), -1).all(axis=1), first:]
     if rows.shape[1] >= len(rows):
         raise ValueError(f"There are {rows.shape[1]} regressors for {len(rows)} observations. Use fewer.")
     norms = np.linalg.norm(rows, axis=0)
@@ -143,31 +154,43 @@ def add_coefficients(
     level: float,
     paper: Prior | None = None,
     present: Mask | None = None,
+    spread: float | None = None,
+    shared: Collection[str] = (),
 ) -> Floats:
     """Declare a coefficient for each term and then the intercept, whose slots are the first column of ``slots``.
 
     ``level`` is the typical value of the response, and ``paper`` the paper's prior on the intercept. Returns the
     kernels' anchors, (column + 1,), which are 0 unless the intercept's prior is set on the centred series.
+    ``spread`` replaces the sd of that prior. Coefficients that are ``shared`` have no ``dims``, and the first slots.
     """
+
+    def layout(name: str) -> tuple[Ints, tuple[str, ...], Mask | None]:
+        return (slots[0], (), None) if name in shared else (slots, dims, present)
+
     start = 1
     for term in terms:
-        stop = start + np.size(term.anchors)
-        own, mask = ((term.dim,), along_last(present)) if term.dim else ((), present)
-        where = slots[..., start:stop] if term.dim else slots[..., start]
+        stop, (places, leading, mask) = start + np.size(term.anchors), layout(term.name)
+        own, mask = ((term.dim,), along_last(mask)) if term.dim else ((), mask)
+        where = places[..., start:stop] if term.dim else places[..., start]
         spec.add(
-            term.name, where, (*dims, *own), term.default, paper=term.paper, present=mask, used=term.used
+            term.name, where, (*leading, *own), term.default, paper=term.paper, present=mask, used=term.used
         )
         start = stop
     anchors = {term.name: np.asarray(term.anchors, float) for term in terms}
-    default = Normal(0.0, spec.scales.spread, level, anchors) if spec.options["intercept"] else Fixed(0.0)
-    intercept = spec.add("intercept", slots[..., 0], dims, default, paper=paper, present=present)
+    default = (
+        Normal(0.0, spread or spec.scales.spread, level, anchors) if spec.options["intercept"] else Fixed(0.0)
+    )
+    places, leading, mask = layout("intercept")
+    intercept = spec.add("intercept", places[..., 0], leading, default, paper=paper, present=mask)
     prior = intercept.prior
     if isinstance(prior, Normal) and prior.anchors:
         # A reloaded prior, or one inherited by a variant, keeps its anchors for the terms that are here.
         kept = {name: np.asarray(prior.anchors.get(name, anchors[name]), float) for name in anchors}
         spec.parameters["intercept"] = replace(intercept, prior=replace(prior, anchors=kept))
         return np.concatenate([[0.0], *map(np.ravel, kept.values()), [prior.level]])
-    if not isinstance(prior, Fixed) and abs(spec.scales.center) > 1e5 * spec.scales.noise:
+    if not isinstance(prior, Fixed) and abs(spec.scales.center) > 1e5 * max(
+        spec.scales.noise, Scales.of(spec.y).noise
+    ):
         raise ValueError(
             "y lies so far from 0, for the size of its changes, that a regression about 0 loses its precision. "
             "Subtract a constant from y, or keep the default prior on the intercept."
@@ -186,7 +209,10 @@ def regressor_mean(spec: Spec, values: Values, regime: Tensor | None = None) -> 
 
 def lagged(series: Tensor, lags: Any, presample: int, length: int) -> Tensor:
     """``series[t - lag]`` for each time after the presample, (time, lag), in NumPy or PyTensor."""
-    return series[np.arange(presample, length)[:, None] - np.asarray(lags, int)]
+    rows = np.arange(presample, length)[:, None] - np.asarray(lags, int)
+    return series[
+        rows if isinstance(series, np.ndarray) else pt.constant(rows)
+    ]  # PyTensor would loop over an array
 
 
 def linear_text(terms: Sequence[tuple[Any, str]]) -> str:

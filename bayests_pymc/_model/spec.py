@@ -3,72 +3,95 @@
 import difflib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-import pandas as pd
 
-from .._input.series import Series
+from .._adjust.adjustment import Adjustment
+from .._adjust.transform import Transform
+from .._kernels import garch
+from .._kernels.chain import Block, Move
 from .._kernels.family import Data
+from .._kernels.gaps import move_gaps
 from .._types import Array, Floats, Ints, Tensor
-from .foreign import WHOLE_LINE, interpret
+from ..exceptions import Refusal
+from .inputs import Inputs
+from .noise import ARCH_SHARE, NU, PAPER_NU, PERSISTENCE, NoiseModel
 from .parameter import Mask, Parameter
 from .priors import Latent, Prior, Root, Values, scaled
-from .scales import Scales, interpolated
-
-if TYPE_CHECKING:
-    from .._evidence.questions import Question
-    from .._verbs.fitted_model import FittedModel
-    from .graph import Builder
+from .scales import Scales, rough_errors
+from .user_priors import WHOLE_LINE, interpret
 
 type Priors = Mapping[str, Any] | str | None
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """All that defines a model. ``options`` is plain JSON, and ``arrays`` are aligned with the series."""
+class Graph(Protocol):
+    """The PyMC model under construction, as `Spec.extend_graph` sees it."""
 
-    series: Series
-    options: dict[str, Any]
-    arrays: dict[str, Floats] = field(default_factory=dict)
-    priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, or `Prior` objects already resolved
-    origins: Mapping[str, str] = field(default_factory=dict)  # of the resolved ones
+    spec: "Spec"
+    public: Values  # the variables as users see them
+    values: Values  # and as the law takes them
+
+    def register(self, dist: Tensor, name: str, dims: tuple[str, ...], **options: Any) -> Tensor: ...
+
+    def deterministic(self, name: str, value: Tensor, dims: tuple[str, ...]) -> Tensor: ...
 
 
 class Spec(ABC):
-    """A family subclasses this. Its `declare` lists the parameters; the other methods give its law and results."""
+    """A family subclasses this. Its `declare` lists the parameters; what is said of a fit is in `Results`."""
 
     family: ClassVar[str]  # the key in saved fits
     families: ClassVar[dict[str, type["Spec"]]] = {}
+    # The common options that the family had when its first fingerprints were saved. This never changes.
+    first_options: ClassVar[tuple[str, ...]] = ("intercept", "trend", "season", "prior_scale", "presample")
+    vector: ClassVar[bool] = False  # whether it is a `VectorSpec`
     channels: tuple[str, ...] = ("y",)  # of the path
     carries = 0  # how many of the last channels the law writes
-    outside: tuple[str, ...] = ()  # the channels that are series in their own right, which forecasts return
-    blocks: tuple[int, ...] = ()  # one draw runs these updates in turn
+    exogenous: tuple[str, ...] = ()  # the channels that are series in their own right, which forecasts return
+    blocks: tuple[Block, ...] = ()  # one draw runs these updates in turn, each given the rows' weights
+    separate_variances = True  # whether the law's sd is the root of its regime's variance, or of the only one
     shared_gaps = True  # and then the shared kernel for the gaps, unless those updates leave it nothing to do
     sweeps = 1  # how many times over, where no move needs correcting
     collapses: tuple[str, ...] = ()  # what the `collapsed` kernel integrates out, if it applies
     regimes: tuple[Any, ...] = (0,)  # labels, in the order of the law's numbers
+    smooth = False  # whether the likelihood has a gradient in ``threshold``, if there is one
     title: str  # such as "SETAR"
     presample: int
     lookback: int
     regressors: Floats  # (time, column)
 
     def __init_subclass__(cls) -> None:
-        Spec.families[cls.family] = cls
+        if hasattr(cls, "family"):
+            Spec.families[cls.family] = cls
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.series, self.options = inputs, inputs.series, inputs.options
         self.y = inputs.series.values
         self.gaps = np.flatnonzero(np.isnan(self.y))
+        self.adjustment = inputs.adjustment or Adjustment(inputs.series)
         self.scales = Scales.of(self.y)
         self.parameters: dict[str, Parameter] = {}
-        self.coords: dict[str, Any] = {"gap": self.series.calendar.coordinate(0, len(self.y))[self.gaps]}
+        original = self.adjustment.original
+        self.coords: dict[str, Any] = {
+            "gap": original.calendar.coordinate(0, len(original))[self.adjustment.missing]
+        }
         self._settable: list[str] = []
+        self.noise = NoiseModel(self.options["noise"] == "student-t", self.options["volatility"] == "garch")
         self.declare()
-        self.add("y_missing", self.slots.y_missing, ("gap",), Latent())
-        for name, prior in inputs.priors.items():
+        self._declare_noise()
+        # Users' y_missing is in their own units, so in any others the gaps go by another name.
+        self.gap_parameter = self.add(
+            "adjusted_missing" if self.adjustment.changes_units else "y_missing",
+            self.slots.y_missing[np.searchsorted(self.gaps, self.adjustment.gaps.free)],
+            ("gap",),
+            Latent(),
+        )
+        self._check_prior_names()
+
+    def _check_prior_names(self) -> None:
+        for name, prior in self.inputs.priors.items():
             if name not in self._settable and not isinstance(prior, Prior):
                 close = difflib.get_close_matches(str(name), self._settable, 1)
                 raise ValueError(
@@ -91,15 +114,11 @@ class Spec(ABC):
     def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and sd of each value after the presample, in PyTensor, given the filled series ``y``."""
 
-    @abstractmethod
-    def equation(self, estimates: Values) -> list[str]:
-        """The fitted equation in lines of text, from point estimates under one structure."""
-
     def derive(self, public: Values, xp: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
         """More variables for the posterior, with their dims. ``xp`` is `numpy` or `pytensor.tensor`."""
         return {}
 
-    def extend_graph(self, builder: "Builder") -> None:
+    def extend_graph(self, builder: Graph) -> None:
         """Declare any variables that come between the parameters and ``y``."""
         return
 
@@ -107,65 +126,48 @@ class Spec(ABC):
         """Fill in, in place, any numbers of ``states`` (..., size) that follow from the parameters."""
         return
 
-    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list["Question"]:
-        """The family's hypotheses."""
-        return []
-
-    def linear_prior(self) -> float:
-        """The prior probability of one regime and constant coefficients, whatever the trend."""
-        return float(len(self.regimes) == 1)
-
-    def exact_evidence(self) -> float | None:
-        """The log marginal likelihood by enumeration or quadrature, if that is within reach.
-
-        Asked only of a complete series under priors of the kernels' own kinds.
-        """
-        return None
-
-    def outside_evidence(self, fitted: "FittedModel", rng: np.random.Generator) -> tuple[float, float]:
-        """The log evidence, and its error, of any outside series that the model's density includes."""
-        return 0.0, 0.0
+    def log_latent(self, values: Values) -> float:
+        """Any terms of one state's log density that are neither priors nor in the kernels' `complete` likelihood."""
+        return 0.0
 
     def complete_states(self, states: Floats, rng: np.random.Generator) -> Floats:
         """``states`` with whatever simulation needs that the posterior does not hold."""
         return states
 
-    def outside_channels(self, name: str, values: Floats) -> Floats:
-        """The path's channels (time, channel) for known values of the `outside` series ``name``."""
+    def exogenous_channels(self, name: str, values: Floats) -> Floats:
+        """The path's channels (time, channel) for known values of the `exogenous` series ``name``."""
         raise NotImplementedError
-
-    def columns(self, fitted: "FittedModel") -> dict[str, Floats]:
-        """More columns for `fitted`, over the times after the presample."""
-        return {}
-
-    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
-        """More sections for `summary`, by heading."""
-        return {}
-
-    def replicate_variance(self, states: Floats, variance: Floats, error: Floats) -> tuple[Floats, Floats]:
-        """The variance and error (draw, time) of replicates for the Gelfand-Ghosh criterion, from the law's."""
-        return variance, error
 
     # What `declare` calls
 
     def condition_on(self, lookback: int, *, needs: int) -> None:
         """Settle the presample, for a law that reads ``lookback`` values and ``needs`` some observations."""
-        asked = self.options["presample"]
-        if asked is not None and asked < lookback:
-            raise ValueError(f"presample={asked} is too short: this model looks back {lookback} values.")
-        self.lookback, self.presample = lookback, lookback if asked is None else asked
+        asked, lost = self.options["presample"], self.adjustment.difference
+        if asked is not None and asked < lookback + lost:
+            raise ValueError(
+                f"presample={asked} is too short: this model looks back {lookback + lost} values."
+            )
+        self.lookback, self.presample = lookback, lookback if asked is None else asked - lost
         count = np.count_nonzero(~np.isnan(self.y[self.presample :]))
         if count < needs:
-            raise ValueError(
-                f"y has too few values: {count} are observed after the presample of {self.presample}, and this "
+            raise Refusal(
+                f"y has too few values: {count} are observed after the presample of {self.given}, and this "
                 f"model needs {needs}. Give a longer series, or ask for fewer lags or regimes."
             )
 
     def allocate(self, state: Callable[..., Any], **shapes: tuple[int, ...]) -> None:
-        """Lay out the family's state, whose ``nu`` and ``y_missing`` are implied. `slots` then indexes it."""
-        self._state, self._shapes = state, shapes | {"nu": (1,), "y_missing": self.gaps.shape}
+        """Lay out the family's state, whose ``nu``, ``garch`` and ``y_missing`` are implied. `slots` indexes it."""
+        self._state, self._shapes = state, shapes | {"nu": (1,), "garch": (2,), "y_missing": self.gaps.shape}
         self.size = sum(int(np.prod(shape)) for shape in self._shapes.values())
         self.slots = self.views(np.arange(self.size))
+
+    def make_room_for_gaps(self) -> None:
+        """Lay out the state again, in a copy that has been given a longer series. The gaps come last in it."""
+        self.allocate(self._state, **self._shapes)
+        free = self.slots.y_missing[np.searchsorted(self.gaps, self.adjustment.gaps.free)]
+        self.gap_parameter = replace(self.gap_parameter, slots=free)
+        self.parameters = self.parameters | {self.gap_parameter.name: self.gap_parameter}
+        vars(self).pop("sampled", None)
 
     def add(
         self,
@@ -221,6 +223,67 @@ class Spec(ABC):
 
     # What follows from the above
 
+    def _declare_noise(self) -> None:
+        if self.noise.heavy:
+            self.add("nu", self.slots.nu[0], (), NU, paper=PAPER_NU, within=(2, np.inf))
+        if self.noise.garch:
+            self.add("persistence", self.slots.garch[0], (), PERSISTENCE, within=(0, 1))
+            self.add("arch_share", self.slots.garch[1], (), ARCH_SHARE, within=(0, 1))
+            self.channels, self.carries = (
+                (*self.channels, *garch.CHANNELS),
+                self.carries + len(garch.CHANNELS),
+            )
+            self.lookback = max(self.lookback, 1)
+        if self.noise.weighted:
+            self.collapses, self.sweeps = (), max(self.sweeps, self.noise.sweeps(len(self.y)))
+
+    @property
+    def variance_slots(self) -> Ints:
+        """The variances that, multiplied together by a number, multiply the law's variance by it."""
+        return np.asarray(self.slots.variance)
+
+    @property
+    def sums_change(self) -> bool:
+        """Whether the rows of the regression, or their weights, change as a chain runs."""
+        return self.noise.weighted or len(self.gaps) > 0
+
+    def moves(self) -> tuple[Move, ...]:
+        """The moves of the parameters. A family whose blocks do not all need weights overrides this."""
+        return (*map(self.noise.given_weights, self.blocks), *[self.noise.move] * self.noise.weighted)
+
+    @property
+    def given(self) -> int:
+        """The presample as the option counts it, in the user's values, of which differencing takes one."""
+        return self.presample + self.adjustment.difference
+
+    @property
+    def observed_rows(self) -> Ints:
+        """The rows, counted from the presample's end, at which something is observed."""
+        return np.flatnonzero(~np.isnan(self.observations))
+
+    @property
+    def observations(self) -> Floats:
+        """What is observed after the presample: see `Adjustment.observations`."""
+        return self.adjustment.observations[self.presample :]
+
+    @property
+    def log_jacobian(self) -> float:
+        """What turns the log density of the `observations` into that of the user's values."""
+        return self.adjustment.log_jacobian(self.presample)
+
+    @property
+    def evidence_offset(self) -> float:
+        """What turns the log evidence of the `observations` into that of the user's values.
+
+        A pattern that had to bend to fit, as a growing one does without logs, must not win by that.
+        """
+        return self.log_jacobian - sum(pattern.optimism for pattern in self.adjustment.patterns)
+
+    @property
+    def plain_gaps(self) -> bool:
+        """Whether every gap is free, and lies between observed values, as a family's own moves may assume."""
+        return not (self.adjustment.gaps.tied or np.isnan(self.y[[0, -1]]).any())
+
     @property
     def noise_parameter(self) -> Parameter:
         """Whichever of ``variance`` and ``sigma`` has the prior."""
@@ -231,36 +294,51 @@ class Spec(ABC):
         """The parameters that are not known."""
         return [p for p in self.parameters.values() if p.constant is None]
 
+    @property
+    def schedule(self) -> tuple[Move, ...]:
+        """The moves of one sweep, in order."""
+        return (*self.moves(), *[(move_gaps,)] * (self.shared_gaps and len(self.gaps) > 0))
+
     @cached_property
     def kernel_model(self) -> Any:
         return self.build_kernel_model()
 
     @cached_property
     def data(self) -> Data:
-        missing = np.isnan(self.y)
+        missing, slots = np.isnan(self.y), np.concatenate([self.slots.nu, self.slots.garch])
+        errors = (rough_errors(self.y) if self.noise.weighted else np.zeros(len(self.y)))[self.presample :]
         return Data(
             self.presample,
             self.lookback,
             self.carries,
             missing,
             self.gaps,
-            runs_of(missing),
+            self.adjustment.gaps.runs,
             self.scales.center,
             self.scales.spread,
             self.regressors,
+            self.noise.kernel_tuple(errors, slots, self.variance_slots, self.separate_variances, self.size),
+            self.sums_change,
+            self.adjustment.gaps.sums,
         )
 
     def observed_path(self) -> Floats:
         """The path, (time, channel), with NaN at the gaps."""
-        return np.column_stack([self.y, np.zeros((len(self.y), len(self.channels) - 1))])
+        return self.as_path(self.y)
+
+    def as_path(self, *columns: Floats) -> Floats:
+        """A path whose first channels are these, and whose others are 0."""
+        known = np.column_stack(columns)
+        return np.ascontiguousarray(np.pad(known, ((0, 0), (0, len(self.channels) - known.shape[1]))))
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
         """Where a chain starts, for the parameters that do not start from a draw of their prior."""
         noise = self.noise_parameter
-        sigma = self.scales.noise * np.exp(rng.normal(0, 0.5, noise.shape))
+        sigma, free = self.scales.noise * np.exp(rng.normal(0, 0.5, noise.shape)), self.adjustment.gaps.free
         return {
             noise.name: sigma if noise.squared else sigma**2,
-            "y_missing": interpolated(self.y)[self.gaps] + rng.normal(0, self.scales.noise, len(self.gaps)),
+            self.gap_parameter.name: self.adjustment.gap_guesses
+            + rng.normal(0, self.scales.noise, len(free)),
         }
 
     def views(self, buffer: Array) -> Any:
@@ -285,17 +363,32 @@ class Spec(ABC):
         return type(self)(
             replace(
                 self.inputs,
-                options=self.options | {"presample": self.presample} | options,
+                options=self.options | {"presample": self.given} | options,
                 priors={name: p.prior for name, p in kept.items()} | dict(priors or {}),
                 origins={name: p.origin for name, p in kept.items()},
             )
         )
+
+    def sampled_values(self, variable: Callable[[str], Array]) -> dict[str, Array]:
+        """The sampled parameters, from a fit's variables. The noise is read as the law reads it, after any `pm.do`."""
+        noise = self.noise_parameter
+        found = {p.name: variable(p.name) for p in self.sampled if p is not noise}
+        return found | {
+            noise.name: np.sqrt(variable("variance")) if noise.squared else variable("sigma") ** 2
+        }
 
     def saved_priors(self) -> dict[str, Parameter]:
         """The parameters whose priors a saved fit keeps, so that later defaults cannot change it."""
         return {p.name: p for p in self.sampled if p.name in self._settable}
 
 
-def runs_of(missing: Array) -> Ints:
-    """Where each run of true values starts and stops, (run, 2)."""
-    return np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+class VectorSpec(Spec):
+    """A model of several series, whose ``y`` is (time, series) and whose ``coords["series"]`` names them.
+
+    It has kernels of its own behind the shared ones' names, and sees to its own ``transform`` and differences. Its
+    `extend_graph` declares the noise and ``y``, and its `derive` gives ``sigma`` and ``y_missing``. What is written for
+    one series reaches its own implementation through `_posterior.dispatch`.
+    """
+
+    vector = True
+    transform: Transform

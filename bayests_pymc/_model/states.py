@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._kernels.chain import Cursor
+from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
+from .noise import derive
 from .parameter import Parameter
-from .priors import Prior, Values
+from .priors import Normal, Prior, Values
 from .spec import Spec
 
 
@@ -24,7 +26,7 @@ def write(parameter: Parameter, states: Floats, value: Any) -> None:
 
 
 def blank(spec: Spec, shape: tuple[int, ...] = ()) -> Floats:
-    """States that hold only what is known."""
+    """States in which the fixed parameters have their values, and nothing else is set."""
     states = np.zeros((*shape, spec.size))
     states[..., spec.slots.nu] = np.inf
     for parameter in spec.parameters.values():
@@ -34,11 +36,16 @@ def blank(spec: Spec, shape: tuple[int, ...] = ()) -> Floats:
 
 
 def pack(spec: Spec, public: Mapping[str, Array], shape: tuple[int, ...]) -> Floats:
-    """States from what users see."""
+    """The kernels' states, from the posterior's variables."""
     states = blank(spec, shape)
     for parameter in spec.sampled:
         write(parameter, states, parameter.clean(public[parameter.name], np))
     spec.settle(states)
+    if spec.vector:
+        return states
+    gaps = spec.adjustment.gaps
+    closing = spec.slots.y_missing[np.searchsorted(spec.gaps, gaps.closing)]
+    states[..., closing] = gaps.close(read(spec.gap_parameter, states))
     return states
 
 
@@ -61,7 +68,23 @@ def zeroed(spec: Spec, states: Floats) -> Floats:
     return states
 
 
-def twin(noise: Parameter, public: Tensor, xp: Any) -> tuple[str, Tensor]:
+def dispersed(spec: Spec, rng: np.random.Generator) -> Floats:
+    """A dispersed start: the structure from its prior, and coefficients near their prior means."""
+    state, chosen = blank(spec), spec.starting_values(rng)
+    for parameter in spec.sampled:
+        prior, value = parameter.prior.working, chosen.get(parameter.name)
+        if value is None:
+            with np.errstate(all="ignore"):
+                given = values_of(spec, state)
+            drawn = [
+                prior.draw(rng, parameter.shape, given) for _ in range(9 if isinstance(prior, Normal) else 1)
+            ]
+            value = np.median(drawn, axis=0)
+        write(parameter, state, value)
+    return zeroed(spec, state)
+
+
+def sigma_or_variance(noise: Parameter, public: Tensor, xp: Any) -> tuple[str, Tensor]:
     """``sigma`` from ``variance``, or the reverse."""
     clean = noise.clean(public, xp)
     name, value = ("variance", clean**2) if noise.squared else ("sigma", xp.sqrt(clean))
@@ -73,9 +96,13 @@ def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, .
     values = values_of(spec, states)
     public = {name: p.public(values[name], values, np) for name, p in spec.parameters.items()}
     found = {p.name: (public[p.name], p.dims) for p in spec.sampled}
+    if spec.vector:
+        return found | spec.derive(public, np)
     noise = spec.noise_parameter
-    name, public[name] = twin(noise, public[noise.name], np)
-    return found | {name: (public[name], noise.dims)} | spec.derive(public, np)
+    name, public[name] = sigma_or_variance(noise, public[noise.name], np)
+    if len(spec.gaps):
+        found["y_missing"] = (spec.adjustment.imputed(values[spec.gap_parameter.name]), ("gap",))
+    return found | {name: (public[name], noise.dims)} | derive(public) | spec.derive(public, np)
 
 
 def redraw_unused(spec: Spec, states: Floats, priors: Mapping[str, Prior], rng: np.random.Generator) -> None:
@@ -104,15 +131,15 @@ def log_prior(spec: Spec, states: Floats, priors: Mapping[str, Prior], *, unused
 
 
 def prior_table(spec: Spec) -> Floats:
-    """The kernels' rows, (size, 6), under the working priors."""
-    table = np.zeros((spec.size, 6))
+    """The kernels' rows, (size, column), under the working priors."""
+    table = np.zeros((spec.size, COLUMNS))
     for parameter in spec.parameters.values():
         table[parameter.slots] = parameter.prior.working.row()
     return table
 
 
-def cursor(spec: Spec, table: Floats | None = None) -> Cursor:
+def cursor(spec: Spec, table: Floats | None = None, buffer: Floats | None = None) -> Cursor:
     """A fresh state and path for the kernels."""
-    buffer = blank(spec)
-    prior = spec.views(prior_table(spec) if table is None else table)
-    return Cursor(buffer, spec.views(buffer), prior, np.ascontiguousarray(spec.observed_path()))
+    buffer = blank(spec) if buffer is None else buffer
+    table = prior_table(spec) if table is None else table
+    return Cursor(buffer, spec.views(buffer), table, spec.views(table), spec.observed_path())

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._display import printable
 from .._input import Calendar, Series
 from .._types import Array, Floats, Ints
 
@@ -22,7 +23,7 @@ def colour(index: int) -> str:
 
 def plain(text: Any) -> str:
     """A user's text, escaped so that Matplotlib never reads it as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def series_label(series: Series) -> str:

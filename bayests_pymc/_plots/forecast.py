@@ -8,16 +8,20 @@ import pymc as pm
 import xarray as xr
 
 from .._input.structure import integer
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import open_fit
+from .._posterior.intervals import interval, probability
 from .._types import Seed
-from .._verbs.fitted_model import open_fit
 from .._verbs.forecast import forecast, open_fits, several
-from .._verbs.intervals import interval, probability
 from .common import ACCENT, band, legend, line, panel, series_label, time_axis
+from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@for_each_series
+@dispatches
 def plot_forecast(
     fit: xr.DataTree | Mapping[str, xr.DataTree],
     steps: int = 12,
@@ -56,7 +60,7 @@ def plot_forecast(
         fitted = next(iter(open_fits(fit, model, name).values()))
     else:
         fitted = open_fit(cast(xr.DataTree, fit), model, name)
-    series, ax = fitted.spec.series, panel(ax)
+    series, ax = fitted.spec.adjustment.original, panel(ax)
     past = series.values[-history:]
     times = time_axis(ax, series.calendar, len(series) - len(past), len(series) + steps)
     line(ax, times[: len(past)], past, label="observed")

@@ -11,6 +11,7 @@ from .._types import Seed
 from .._verbs.evidence import hypotheses
 from .bars import probability_bars
 from .common import GUIDE, colour, legend
+from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +28,7 @@ def draw_hypotheses(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     return ax
 
 
+@for_each_series
 def plot_hypotheses(
     fit: xr.DataTree,
     *,

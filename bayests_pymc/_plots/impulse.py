@@ -7,10 +7,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import open_fit
+from .._posterior.intervals import interval, probability
 from .._types import Array, Seed
-from .._verbs.fitted_model import open_fit
-from .._verbs.impulse import responses, typical_shock
-from .._verbs.intervals import interval, probability
+from .._verbs.impulse import responses
 from .._verbs.likelihood import spaced
 from .common import GUIDE, band, colour, legend, panels, plain
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _DRAWS = 400  # enough to place a band to the eye
 
 
+@dispatches
 def plot_impulse_response(
     fit: xr.DataTree,
     steps: int = 20,
@@ -64,16 +66,23 @@ def plot_impulse_response(
         np.random.default_rng(random_seed),
         probability(ci_prob),
     )
-    if shock is None:
-        shock = list(typical_shock(fitted) * np.array([1, 2, -1, -2]))
-    elif np.any(np.asarray(shock) == 0):
+    if shock is not None and np.any(np.asarray(shock) == 0):
         raise ValueError("The plot divides each response by its shock, so shock cannot be 0.")
     every = (
         regime is None and start is None and len(fitted.spec.regimes) > 1 and (ax is None or np.size(ax) > 1)
     )
     regime, draws = fitted.spec.regimes if every else regime, spaced(fitted.states, _DRAWS)
     found = responses(
-        fitted, draws, steps, rng, shock=shock, regime=regime, start=start, exog=exog, paths=paths
+        fitted,
+        draws,
+        steps,
+        rng,
+        shock=shock,
+        regime=regime,
+        start=start,
+        exog=exog,
+        paths=paths,
+        sds=(1, 2, -1, -2),
     )
     if every and ax is None:
         found = found.isel(regime=found.notnull().mean(["draw", "horizon", "shock"]).to_numpy() >= 0.1)

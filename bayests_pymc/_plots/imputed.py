@@ -6,16 +6,18 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import open_fit
+from .._posterior.intervals import probability
 from .._types import Array
 from .._verbs.fitted import imputation
-from .._verbs.fitted_model import open_fit
-from .._verbs.intervals import probability
-from .common import ACCENT, MOST_POINTS, legend, line, panels, series_label, time_axis
+from .common import ACCENT, MOST_POINTS, colour, legend, line, panels, series_label, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@dispatches
 def plot_imputed(
     fit: xr.DataTree,
     *,
@@ -24,7 +26,7 @@ def plot_imputed(
     name: str | None = None,
     ax: Any = None,
 ) -> "Axes | Array":
-    """The series with each gap's posterior mean and interval, and below it ``z`` if that has gaps.
+    """The series with the posterior mean and interval of each gap and outlier, and below it ``z`` if that has gaps.
 
     Parameters
     ----------
@@ -44,12 +46,16 @@ def plot_imputed(
     """
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
     spec = fitted.spec
-    observed = dict(zip(spec.channels, spec.observed_path().T, strict=True))
-    shown = ["y", *(short for short in spec.outside if np.isnan(observed[short]).any())]
+    original, outliers = spec.adjustment.original, list(spec.adjustment.outliers)
+    observed = dict(zip(spec.channels, spec.observed_path().T, strict=True)) | {"y": spec.adjustment.kept}
+    shown = ["y", *(short for short in spec.exogenous if np.isnan(observed[short]).any())]
     axes = panels(ax, len(shown), size=(9, 1 + 2.5 * len(shown)), sharex=True)
     for short, own in zip(shown, axes, strict=True):
-        values, times = observed[short], time_axis(own, spec.series.calendar, 0, len(spec.y))
+        values = observed[short]
+        times = time_axis(own, original.calendar, len(original) - len(values), len(original))
         line(own, times, values, label="observed")
+        if short == "y" and outliers:
+            own.plot(times[outliers], original.values[outliers], "x", color=colour(1), label="misrecorded")
         own.set_ylabel(series_label(spec.series) if short == "y" else short)
         if not len(gaps := np.flatnonzero(np.isnan(values))):
             own.set_title("No values are missing", loc="left", fontsize="medium")

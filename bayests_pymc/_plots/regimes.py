@@ -6,10 +6,13 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.one_step import one_step_laws, regime_counts
 from .._types import Floats
-from .._verbs.fitted import fitted_table, one_step_laws, regime_counts
-from .._verbs.fitted_model import FittedModel, open_fit
+from .._verbs.fitted import fitted_table
 from .common import band, colour, legend, line, panel, plain, series_label, time_axis
+from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,14 +25,16 @@ def _regime_chances(fitted: FittedModel) -> tuple[Floats, str]:
     spec, counts = fitted.spec, fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape, int)
     likeliest = np.bincount(counts.ravel().astype(int)).argmax()
     chosen = counts.ravel() == likeliest
-    draws, totals = fitted.thinned(among=chosen), np.zeros((len(spec.regimes), len(spec.y)))
-    for _, laws in one_step_laws(spec, draws):
-        totals[:, spec.presample :] += regime_counts(spec, laws)
+    draws, totals = fitted.thinned(among=chosen), np.zeros((len(spec.regimes), len(spec.adjustment.original)))
+    for some, laws in one_step_laws(spec, draws):
+        totals[:, spec.given :] += regime_counts(spec, some, laws)
     return totals / len(
         draws
     ), "" if chosen.all() else f"given n_regimes={likeliest} (probability {chosen.mean():.2f})"
 
 
+@for_each_series
+@dispatches
 def plot_regimes(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -53,11 +58,12 @@ def plot_regimes(
     """
     fitted = open_fit(fit, model, name)
     spec, ax = fitted.spec, panel(ax)
-    times = time_axis(ax, spec.series.calendar, 0, len(spec.y))
+    series = spec.adjustment.original
+    times = time_axis(ax, series.calendar, 0, len(series))
     # A long series is a solid mass of ink, which the regimes must show through.
-    line(ax, times, spec.y, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
+    line(ax, times, series.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
     # On a long series each stripe stands for several times.
-    starts = np.arange(spec.presample, len(times), -(-len(times) // _MOST_STRIPES))
+    starts = np.arange(spec.given, len(times), -(-len(times) // _MOST_STRIPES))
     halfway = times[:-1] + (times[1:] - times[:-1]) / 2
     edges = np.concatenate([times[:1], halfway, times[-1:]])[[*starts, -1]]
 

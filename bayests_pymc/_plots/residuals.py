@@ -8,8 +8,9 @@ import xarray as xr
 from scipy import special
 
 from .._input.structure import integer
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import FittedModel, open_fit
 from .._types import Array, Floats
-from .._verbs.fitted_model import FittedModel, open_fit
 from .._verbs.residuals import autocorrelations, normal_scores
 from .common import ACCENT, GUIDE, INK, MOST_POINTS, band, line, panels, time_axis
 
@@ -41,7 +42,7 @@ def _cusums(axes: Array, fitted: FittedModel, scores: Floats) -> None:
         ax.set_title(title)
 
 
-def _correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
+def correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
     correlations, sds = autocorrelations(values, lags)
     at = np.arange(1, lags + 1)
     ax.vlines(at, 0, correlations, color=INK)
@@ -52,7 +53,7 @@ def _correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
     ax.locator_params(axis="x", integer=True)
 
 
-def _quantiles(ax: "Axes", scores: Floats, nu: float) -> None:
+def quantile_plot(ax: "Axes", scores: Floats, nu: float) -> None:
     ordered = np.sort(scores[~np.isnan(scores)])
     count = len(ordered)
     # Evenly spaced on the axis, so that a long series keeps every point of its tails.
@@ -74,6 +75,7 @@ def _quantiles(ax: "Axes", scores: Floats, nu: float) -> None:
     ax.set(title="Quantiles", xlabel="normal" if np.isinf(nu) else f"Student-t, nu = {nu:.1f}")
 
 
+@dispatches
 def plot_residuals(
     fit: xr.DataTree,
     *,
@@ -116,11 +118,11 @@ def plot_residuals(
     lags = min(int(10 * np.log10(len(scores))), most) if lags is None else integer(lags, "lags", 1, most)
     axes = panels(ax, 3, 2, size=(9, 8)).reshape(3, 2)
     _cusums(axes[0], fitted, scores)
-    _correlogram(axes[1, 0], scores, lags, "ACF of residuals")
-    _correlogram(axes[1, 1], scores**2, lags, "ACF of squared residuals")
+    correlogram(axes[1, 0], scores, lags, "ACF of residuals")
+    correlogram(axes[1, 1], scores**2, lags, "ACF of squared residuals")
     times = time_axis(axes[2, 0], spec.series.calendar, spec.presample, len(spec.y))
     line(axes[2, 0], times, scores, linewidth=0.6)
     band(axes[2, 0], times[[0, -1]], -_NORMAL, _NORMAL)
     axes[2, 0].set_title("Residuals, as normal scores")
-    _quantiles(axes[2, 1], scores, float(np.median(fitted.states[:, spec.slots.nu[0]])))
+    quantile_plot(axes[2, 1], scores, float(np.median(fitted.states[:, spec.slots.nu[0]])))
     return axes

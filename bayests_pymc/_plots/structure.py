@@ -6,9 +6,10 @@ import pymc as pm
 import xarray as xr
 
 from .._input.structure import integer
-from .._verbs.fitted_model import FittedModel, open_fit
-from .._verbs.structures import pieces, structure_table, structure_text
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.structures import pieces, structure_table, structure_text
 from .bars import probability_bars
+from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,7 @@ def draw_structure(fitted: FittedModel, ax: "Axes | None", top: int) -> "Axes":
     return ax
 
 
+@for_each_series
 def plot_structure(
     fit: xr.DataTree,
     *,

@@ -6,10 +6,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._verbs.fitted_model import FittedModel, open_fit
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.structures import element_label, most_probable, structure_of, structure_text
 from .._verbs.given import agreeing
-from .._verbs.structures import most_probable, place, structure_of, structure_text
 from .common import colour, legend, panel
+from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
     draws, dims = thresholds[chosen], fitted.spec.parameters["threshold"].dims
     bins = np.histogram_bin_edges(draws[np.isfinite(draws)], 60).tolist()
     for i in np.flatnonzero(np.isfinite(draws).all(axis=0)).tolist():
-        label = f"threshold[{place(fitted, dims, (i,))}]"
+        label = f"threshold[{element_label(fitted, dims, (i,))}]" if dims else "threshold"
         ax.hist(draws[:, i], bins, density=True, color=colour(i), alpha=0.7, label=label)
     shown = {k: v for k, v in structure_of(fitted, chosen).items() if k not in _LAGS or k in structure}
     text = structure_text(fitted, shown)
@@ -46,6 +47,7 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
     return ax
 
 
+@for_each_series
 def plot_threshold(
     fit: xr.DataTree,
     *,

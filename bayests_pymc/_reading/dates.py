@@ -2,18 +2,31 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
-from itertools import pairwise
+from datetime import date
+from itertools import compress
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from .advice import UNDATED, Advice, RefusalError, leave_out, quoted
 from .numbers import as_number
-from .spellings import YEARLESS, Day, Spelling, spell
+from .patterns import JOINT, Integers
+from .spellings import YEARLESS, Spellings, spell
 
-_EPOCHS = {"excel": {"unit": "D", "origin": "1899-12-30"}, "unix": {"unit": "s"}}
+type Days = NDArray[np.datetime64]
+
 # A two-digit year may lie this far ahead, as projections do.
 _YEARS_AHEAD = 5
+_CENTURY = "(?:1[6-9]|2[01])"
+# Ticks since 1970, with the digits that they have had since 1973, in units finer than the second.
+_TICKS = r"-?(?:[0-9]{12,13}|[0-9]{15,16}|[0-9]{18,19})"
+
+
+def all_match(pattern: str, cells: Sequence[str]) -> bool:
+    if not cells or not re.fullmatch(pattern, cells[0]):
+        return False
+    return bool(re.fullmatch(f"(?:(?:{pattern}){JOINT})*+", JOINT.join(cells) + JOINT))
 
 
 def read_dates(
@@ -23,173 +36,200 @@ def read_dates(
     if date_format is not None:
         return _formatted(cells, lines, date_format)
     # Years before 1000 count only here, in a column that is already known to hold dates.
-    if all(re.fullmatch(r"[12]?\d{3}", cell) for cell in cells):
+    if all_match(r"[12]?\d{3}", cells):
         return pd.Index([int(cell) for cell in cells])
-    if len(set(cells)) > 1 and all(map(_is_split_year, cells)):
+    if are_split_years(cells):
         return pd.Index([int(cell[:4]) for cell in cells])
     index = numeric_dates(cells)
     if index is not None:
         return index
+    if all_match(_TICKS, cells) and not all_match("(?:19|20)[0-9]{10}", cells):
+        return _formatted(cells, lines, "unix")
 
+    spellings = spell(cells)
+    known = np.zeros(len(cells), bool)
+    for _, months, _ in spellings.days.values():
+        known |= months > 0
     # Numbers that are not dates together are not dates singly: 2020.1 is no more January than October.
-    spellings = [None if re.fullmatch(r"\d{4}[.,]\d+", cell) else spell(cell) for cell in cells]
-    known = [spelling for spelling in spellings if spelling]
-    if len(known) < len(cells):
-        raise _not_dates(cells, lines, spellings)
-    readings = _readings(known, cells, lines, dayfirst)
-    return _with_times(readings[_choose(readings, cells, lines)], known)
+    if "ym" in spellings.days:
+        known &= [not re.fullmatch(r"\d{4}[.,]\d+", cell) for cell in cells]
+    if not known.all():
+        raise _not_dates(cells, lines, known)
+    readings = _readings(spellings, cells, lines, dayfirst)
+    return _with_times(readings[_choose(readings, cells, lines)], spellings)
 
 
-def _is_split_year(cell: str) -> bool:
-    """Whether a cell is like 2008-09, which in a column of its kind is a fiscal year and not September."""
-    match = re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", cell)
-    return match is not None and str(int(match[1]) + 1).endswith(match[2])
+def are_split_years(cells: Sequence[str], *, named: bool = False) -> bool:
+    """Whether cells are like 2008-09, a fiscal year and not September among its kind or if `named` a year."""
+    if not all_match(r"\d{4}[-/\N{EN DASH}](?:\d{4}|\d\d)", cells):
+        return False
+    distinct = set(cells)
+    follows = all(str(int(cell[:4]) + 1).endswith(cell[5:]) for cell in distinct)
+    return follows and (named or len(distinct) > 1 or int(cells[0][5:]) > 12)
 
 
-def _not_dates(cells: Sequence[str], lines: Sequence[int], spellings: list[Spelling | None]) -> ValueError:
-    """Blame the odd cell if the others are dates, and otherwise the form of them all."""
-    numeric = [cell.isdecimal() and numeric_dates([cell]) is not None for cell in cells]
-    good = max(numeric, [spelling is not None for spelling in spellings], key=sum)
-    if all(good):  # Each is a date, but their lengths differ.
-        good = [len(cell) == len(cells[0]) for cell in cells]
-    row = good.index(False)
-    cell, line = cells[row], lines[row]
-    if any(good):
-        remedy = f"correct it, or leave the line out with skiprows=[{line - 1}]"
-    elif re.fullmatch(r"\d{5}([.,]\d+)?", cell):
-        remedy = "pass date_format='excel' for a spreadsheet's day numbers, or date_column=False"
-    elif re.fullmatch(r"\d{9,10}([.,]\d+)?", cell):
-        remedy = "pass date_format='unix' for seconds since 1970, or date_column=False"
-    else:
-        remedy = (
-            "give its form, such as date_format='%d/%m/%Y', or keep the file's order with date_column=False"
+def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.bool_]) -> RefusalError:
+    """Blame the odd cells if the others are dates, and otherwise the form of them all."""
+    lengths = np.array([len(cell) * cell.isdecimal() for cell in cells])
+    usual = np.bincount(lengths).argmax()
+    if usual in (4, 6, 8):
+        shape = rf"[12]\d{{3}}|{_CENTURY}\d\d(0[1-9]|1[0-2])([0-3]\d)?"
+        known = (lengths == usual) & [bool(re.fullmatch(shape, cell)) for cell in cells]
+        if usual == 8:
+            known &= pd.to_datetime(cells, format="%Y%m%d", errors="coerce").notna()
+    row = int(known.argmin())
+    cause = f"line {lines[row]}: {quoted(cells[row])} cannot be read as a date"
+    if known.mean() < 0.8 and all_match(r"(?:19|20)\d\d-?[0-5]\d", cells):
+        weeks = "%G-%V" if "-" in cells[0] else "%G%V"
+        return RefusalError(cause, Advice("pass {} for years and weeks", "date_format", weeks), "correct it")
+    if known.any():
+        odd = list(compress(lines, ~known))
+        return RefusalError(
+            f"{cause} like {cells[int(known.argmax())]!r}",
+            "correct it",
+            "save each table in a file of its own if a second begins here"
+            * (len(odd) > 1 or not cells[row][:1].isdigit()),
+            leave_out(odd, lines) if len(odd) <= max(2, len(cells) / 10) else None,
         )
-    return ValueError(f"line {line}: {cell!r} cannot be read as a date; {remedy}")
+    if re.fullmatch(r"\d{5}([.,]\d+)?", cells[row]):
+        way: Advice | str = Advice("pass {} for a spreadsheet's day numbers", "date_format", "excel")
+    elif re.fullmatch(r"-?\d{9,}([.,]\d+)?", cells[row]):
+        way = Advice("pass {} for time since 1970", "date_format", "unix")
+    else:
+        way = "give its form in date_format, with the codes of strptime"
+    return RefusalError(cause, way, UNDATED)
 
 
 def _readings(
-    spellings: list[Spelling], cells: Sequence[str], lines: Sequence[int], dayfirst: bool | None
-) -> dict[str, list[date]]:
+    spellings: Spellings, cells: Sequence[str], lines: Sequence[int], dayfirst: bool | None
+) -> dict[str, Days]:
     """Return the column's dates under every order of fields that all its cells admit."""
-    orders = list(spellings[0].days)
+    orders = [order for order, days in spellings.days.items() if days[1].any()]
     if dayfirst is not None and {"dmy", "mdy"} & set(orders):
         orders = ["dmy" if dayfirst else "mdy"]
-    readings, failures = {}, []
-    for order in orders:
-        days = [spelling.days.get(order) for spelling in spellings]
-        dates = _calendar([day for day in days[: days.index(None) if None in days else None] if day])
-        if len(dates) == len(cells):
-            readings[order] = dates
-        failures.append(len(dates))
+    tried = {order: _calendar(*spellings.days[order]) for order in orders}
+    readings = {order: days for order, days in tried.items() if not np.isnat(days).any()}
     if not readings:
-        row = max(failures)
+        failed = min(map(np.isnat, tried.values()), key=lambda failed: (failed.sum(), failed[0]))
+        row = int(failed.argmax())
         asked = "" if dayfirst is None else f" with dayfirst={dayfirst}"
-        raise ValueError(
-            f"line {lines[row]}: {cells[row]!r} is not a date of the column's form{asked} (it begins with "
-            f"{cells[0]!r}); correct it, or leave the line out with skiprows=[{lines[row] - 1}]"
+        like = "" if failed.all() else f" (such as {cells[int(failed.argmin())]!r})"
+        raise RefusalError(
+            f"line {lines[row]}: {cells[row]!r} is not a date of the column's form and frequency{asked}{like}",
+            "correct it",
+            # Rows that are dates in another order are not damaged, and leaving them out would thin the series.
+            leave_out(compress(lines, failed), lines) if failed.sum() <= 2 else None,
         )
     for order in {"ym", "my"} & readings.keys():
-        if periods := _as_periods(readings[order]):
+        if (periods := _as_periods(readings[order])) is not None:
             readings["period"] = periods
     return readings
 
 
-def _as_periods[D: date](months: list[D]) -> list[D] | None:
+def _as_periods(days: Days) -> Days | None:
     """Reread months that run 1 to 4 year after year as quarters, and 1 to 2 as half-years."""
-    counts = {day.month for day in months}
-    if counts not in ({1, 2}, {1, 2, 3, 4}) or len({day.year for day in months}) == 1:
+    years, months = np.divmod(days.astype("M8[M]").astype(np.int64), 12)
+    counts = set(months.tolist())
+    if counts not in ({0, 1}, {0, 1, 2, 3}) or years.min() == years.max():
         return None
-    return [day.replace(month=(day.month - 1) * 12 // len(counts) + 1) for day in months]
+    return calendar_days(years + 1970, months * 12 // len(counts) + 1)
 
 
-def _calendar(days: list[Day]) -> list[date]:
-    """Return the days as dates, up to the first that does not exist."""
-    dates = []
-    for year, day in zip(_full_years([day.year for day in days]), days, strict=True):
-        try:
-            dates.append(date(year, day.month, day.day))
-        except ValueError:
-            break
-    return dates
+def calendar_days(years: Integers, months: Integers, days: Integers | int = 1) -> Days:
+    """Return the dates, with NaT for those that do not exist."""
+    first = ((years - 1970) * 12 + months - 1).astype("M8[M]")
+    dates = first.astype("M8[D]") + np.asarray(days - 1).astype("m8[D]")
+    exists = (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == first)
+    return np.where(exists, dates, np.datetime64("NaT", "D"))
 
 
-def _full_years(years: list[int]) -> list[int]:
+def _calendar(years: Integers, months: Integers, days: Integers) -> Days:
+    years = years.copy()
+    years[months > 0] = _full_years(years[months > 0])
+    return calendar_days(years, months, days)
+
+
+def _full_years(years: Integers) -> Integers:
     """Give two-digit years the centuries that keep the series in order and end it as late as can be."""
-    horizon = date.today().year + _YEARS_AHEAD
-    if any(year < 100 for year in years):
-        steps = (np.diff(years) + 50) % 100 - 50
-        if (steps >= 0).all() or (steps <= 0).all():
-            path = years[0] + np.r_[0, steps.cumsum()]
-            written = [year - int(at) for year, at in zip(years, path, strict=True) if year >= 100]
-            shift = written[0] if written else (horizon - int(path.max())) // 100 * 100
-            return [year if year >= 100 else int(at) + shift for year, at in zip(years, path, strict=True)]
-    return [year if year >= 100 else horizon - (horizon - year) % 100 for year in years]
+    horizon, short = date.today().year + _YEARS_AHEAD, years < 100
+    if not short.any():
+        return years
+    steps = (np.diff(years) + 50) % 100 - 50
+    if not ((steps >= 0).all() or (steps <= 0).all()):
+        return np.where(short, horizon - (horizon - years) % 100, years)
+    path = years[0] + np.r_[0, steps.cumsum()]
+    shift = (horizon - path.max()) // 100 * 100 if short.all() else (years - path)[~short][0]
+    return np.where(short, path + shift, years)
 
 
-def _choose(readings: dict[str, list[date]], cells: Sequence[str], lines: Sequence[int]) -> str:
+def _choose(readings: dict[str, Days], cells: Sequence[str], lines: Sequence[int]) -> str:
     """Return the only reading, or the only one under which the dates keep a regular pace."""
-    best, *others = sorted(readings, key=lambda order: -_regularity(readings[order]))
-    rivals = [order for order in others if readings[order] != readings[best]]
+    pace = {order: regularity(days) for order, days in readings.items()}
+    best, *others = sorted(readings, key=lambda order: -pace[order])
+    rivals = [order for order in others if (readings[order] != readings[best]).any()]
     # Weekdays with holidays score about 0.68; months misread as twelve days of each January, under 0.1.
-    clear = _regularity(readings[best]) > 0.6 and all(_regularity(readings[order]) < 0.4 for order in rivals)
+    clear = pace[best] > 0.6 and all(pace[order] < 0.4 for order in rivals)
     if best in YEARLESS and (clear or not rivals):
-        raise ValueError(
-            f"line {lines[0]}: {cells[0]!r} has no year; "
-            "add it, or keep the file's order with date_column=False"
-        )
+        raise RefusalError(f"line {lines[0]}: {cells[0]!r} has no year", "add it", UNDATED)
     if clear or not rivals:
         return best
-    row = next(row for row, day in enumerate(readings[best]) if day != readings[rivals[0]][row])
-    choices = " or ".join(_setting(order, cells[row], readings[order][row]) for order in (best, *rivals))
-    raise ValueError(f"line {lines[row]}: the date {cells[row]!r} is ambiguous: pass {choices}")
+    row = int((readings[best] != readings[rivals[0]]).argmax())
+    raise RefusalError(
+        f"line {lines[row]}: the date {cells[row]!r} is ambiguous",
+        *(_setting(order, cells[row], readings[order][row]) for order in (best, *rivals)),
+    )
 
 
-def _setting(order: str, cell: str, day: date) -> str:
-    """Word the option that selects a reading."""
+def _setting(order: str, cell: str, day: np.datetime64) -> Advice:
+    """Return the option that selects a reading."""
     if order in YEARLESS:
-        return "date_column=False if it has no year"
+        return UNDATED._replace(words="pass {} if it has no year and the rows are oldest first")
     if order in ("dmy", "mdy"):
-        return f"dayfirst={order == 'dmy'} for {day}"
+        return Advice(f"pass {{}} for {day}", "dayfirst", order == "dmy")
     short = iter({"ymd": ("%y", "%m", "%d"), "month": ("%y",), "period": ("%q",)}.get(order, ("%m",)))
     form = re.sub(r"[^\W\d]{3,}", lambda name: "%b" if len(name[0]) == 3 else "%B", cell)
     form = re.sub(r"\d+", lambda field: "%Y" if len(field[0]) == 4 else next(short, field[0]), form)
-    return f"date_format={form!r} for {day}"
+    return Advice(f"pass {{}} for {day}", "date_format", form)
 
 
-def _regularity(dates: list[date]) -> float:
+def regularity(dates: Days) -> float:
     """Return the typical step over the mean step: 1 at an even pace, 0 out of order or with too few dates."""
-    steps = np.array([(later - earlier).days for earlier, later in pairwise(dates) if later != earlier])
+    steps = np.diff(dates.astype(np.int64))
+    steps = steps[steps != 0]
     if len(steps) < 3 or steps.min() < 0 < steps.max():
         return 0.0
     ratio = float(np.median(steps) / steps.mean())
     return min(ratio, 1 / ratio)
 
 
-def _with_times(dates: list[date], spellings: list[Spelling]) -> pd.Index:
-    stamps = [
-        datetime(day.year, day.month, day.day) + spelling.time
-        for day, spelling in zip(dates, spellings, strict=True)
-    ]
-    offsets = [spelling.offset for spelling in spellings if spelling.offset is not None]
+def _index(dates: Days) -> pd.Index:
+    return pd.DatetimeIndex(dates.astype("M8[us]"))
+
+
+def _with_times(dates: Days, spellings: Spellings) -> pd.Index:
+    stamps = dates + spellings.time.astype("m8[us]")
     # Daily data keep the date that the file shows; within a day, only UTC survives a change of the clocks.
-    if len(offsets) == len(stamps) and len({spelling.time for spelling in spellings}) > 1:
-        return pd.DatetimeIndex([at - offset for at, offset in zip(stamps, offsets, strict=True)], tz="UTC")
-    return pd.DatetimeIndex(stamps)
+    if np.ptp(spellings.time) and not np.isnan(spellings.offset).any():
+        return _index(stamps - spellings.offset.astype(np.int64).astype("m8[us]")).tz_localize("UTC")
+    return _index(stamps)
 
 
 def numeric_dates(cells: Sequence[str]) -> pd.Index | None:
-    """Read dates that pass for numbers (1990, 1990.25, 199001, 19900131), or return None."""
-    if all(re.fullmatch(r"[12]\d{3}", cell) for cell in cells):
+    """Read dates that pass for numbers (1990, 1990.25, 199001, 19900131, 199001311530), or return None."""
+    if all_match(r"[12]\d{3}", cells):
         return pd.Index([int(cell) for cell in cells])
-    if all(re.fullmatch(r"(1[6-9]|2[01])\d{6}", cell) for cell in cells):
-        index = pd.to_datetime(cells, format="%Y%m%d", errors="coerce")
-        return None if index.hasnans else index
-    if all(re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])", cell) for cell in cells):
-        months = [datetime(int(cell[:4]), int(cell[4:]), 1) for cell in cells]
-        return pd.DatetimeIndex(_as_periods(months) or months)
-    if all(re.fullmatch(r"(0[1-9]|1[0-2])\.(19|20)\d\d", cell) for cell in cells):
+    if all_match(rf"{_CENTURY}\d\d(?:0[1-9]|1[0-2])", cells):
+        months = calendar_days(*np.divmod(np.array(cells, np.int64), 100))
+        periods = _as_periods(months)
+        return _index(months if periods is None else periods)
+    for pattern in (rf"{_CENTURY}\d{{6}}", *(rf"(?:19|20)\d{{{digits}}}" for digits in (8, 10, 12))):
+        if all_match(pattern, cells):
+            spellings = spell([f"{cell[:8]} {cell[8:] or 0}" for cell in cells])
+            days = calendar_days(*spellings.days["ymd"])
+            return None if np.isnat(days).any() else _with_times(days, spellings)
+    if all_match(r"(?:0[1-9]|1[0-2])\.(?:19|20)\d\d", cells):
         return pd.to_datetime(cells, format="%m.%Y")
-    if len(cells) > 1 and all(re.fullmatch(r"[12]\d{3}([.,]\d+)?", cell) for cell in cells):
+    if len(cells) > 1 and all_match(r"[12]\d{3}(?:[.,]\d+)?", cells):
         return _decimal_years(np.array([float(cell.replace(",", ".")) for cell in cells]))
     return None
 
@@ -214,33 +254,52 @@ def _decimal_years(times: np.ndarray) -> pd.Index | None:
 
 
 def _month_starts(years: np.ndarray, months: np.ndarray) -> pd.Index:
-    return pd.DatetimeIndex(
-        [datetime(year, int(month), 1) for year, month in zip(years, months, strict=True)]
-    )
+    return _index(calendar_days(years, months.astype(np.int64)))
+
+
+def _counted(cells: Sequence[str], epoch: str) -> pd.Index:
+    """Read a spreadsheet's days, or Unix time in the largest unit that puts it before the year 2286."""
+    if all_match(r"-?[0-9]+(?:\.[0-9]{4,}|\.[0-9]{1,2})?", cells):
+        counts = np.array(cells, float)
+    else:
+        counts = np.array([min(n.values.values(), key=abs) if (n := as_number(c)) else np.nan for c in cells])
+    if epoch == "excel":
+        seconds = np.where((counts >= 0) & (counts < 401_769), np.rint((counts - 25_569) * 86_400), np.nan)
+    else:
+        size = np.median(np.abs(np.nan_to_num(counts)))
+        seconds = counts / 1000.0 ** np.searchsorted([1e10, 1e13, 1e16], size)
+        seconds[np.abs(seconds) > 1e10] = np.nan
+    ticks = np.rint(np.nan_to_num(seconds) * 1e3).astype(np.int64).astype("M8[ms]")
+    return _index(np.where(np.isnan(seconds), np.datetime64("NaT", "ms"), ticks))
 
 
 def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> pd.Index:
-    if date_format in _EPOCHS:
-        counts = [max(n.values.values()) if (n := as_number(cell)) else np.nan for cell in cells]
-        index = pd.to_datetime(counts, errors="coerce", **_EPOCHS[date_format]).round("s")
+    if date_format in ("excel", "unix"):
+        index = _counted(cells, date_format)
     elif "%" not in date_format:
         raise ValueError(
-            f"date_format={date_format!r} has no fields; write one such as date_format='%d/%m/%Y', "
-            "or 'excel' or 'unix'"
+            f"date_format={date_format!r} has no fields; write one with the codes of strptime, "
+            "such as %d/%m/%Y, or 'excel' or 'unix'"
         )
     else:
-        form = date_format.replace("%q", "%m")
-        index = pd.to_datetime(cells, format=form, errors="coerce", utc="%z" in form)
+        form, texts = date_format.replace("%q", "%m"), cells
+        if "%V" in form and not re.search("%[aAuw]", form):
+            form, texts = f"{form} %u", [f"{cell} 1" for cell in cells]
+        if "%p" in form:
+            texts = re.sub(r"(?i)(?<![a-z])([ap])\.\s?m\b\.?", r"\1m", JOINT.join(texts)).split(JOINT)
+        index = pd.to_datetime(texts, format=form, errors="coerce", utc="%z" in form)
     wrong = index.isna() | ("%q" in date_format and index.month > 4)
     if wrong.any():
         row = int(wrong.argmax())
-        raise ValueError(
-            f"line {lines[row]}: {cells[row]!r} does not match date_format={date_format!r}; "
-            f"correct one of them, or leave the line out with skiprows=[{lines[row] - 1}]"
+        raise RefusalError(
+            f"line {lines[row]}: {quoted(cells[row])} does not match date_format={date_format!r}",
+            "correct one of them",
+            leave_out(compress(lines, wrong), lines) if wrong.sum() <= 2 else None,
         )
     if "%q" in date_format:
         index = pd.DatetimeIndex([at.replace(month=3 * at.month - 2) for at in index])
     if "%y" in date_format:
-        years = _full_years([at.year % 100 for at in index])
-        index = pd.DatetimeIndex([at.replace(year=year) for at, year in zip(index, years, strict=True)])
+        years = _full_years(index.year.to_numpy(np.int64) % 100)
+        if (years != index.year).any():
+            index = pd.DatetimeIndex([at.replace(year=year) for at, year in zip(index, years, strict=True)])
     return pd.Index(index.year.astype("int64")) if date_format in ("%Y", "%y") else index

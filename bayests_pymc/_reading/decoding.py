@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from .advice import Advice, RefusalError
+
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,17 +28,17 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(
-                f"line {line}: the bytes {data[error.start : error.end]!r} are not {encoding}; "
-                "name the file's encoding, such as encoding='cp1252'"
+            raise RefusalError(
+                f"line {line}: the bytes {data[error.start : error.end]!r} are not {encoding}",
+                *(Advice("name the file's encoding, such as {}", "encoding", e) for e in ("utf-8", "cp1252")),
             ) from None
         text = _western(data)
     if "\0" in text:
         raise ValueError(
-            "the file is neither text nor an Excel workbook; unpack it, save it as CSV, "
-            "or name its encoding, such as encoding='utf-16-le'"
+            "the file is neither text nor an Excel workbook or Parquet file; unpack it, or save it as CSV"
         )
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = re.sub("\r\r+\n", "\n", text) if "\r\r\n" in text else text
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -55,8 +57,10 @@ def _western(data: bytes) -> str:
     text = data.decode("cp1252", errors="replace")
     if "\0" not in text and (odd := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, odd.start()) + 1
-        raise ValueError(
-            f"line {line}: {odd[0][:20]!r} is neither UTF-8 nor Western European text; name the code page, "
-            "such as encoding='cp1250' (Central European), 'cp1251' (Cyrillic) or 'cp1252' (Western)"
+        pages = {"cp1250": "Central European", "cp1251": "Cyrillic", "cp1252": "Western"}
+        raise RefusalError(
+            f"line {line}: {odd[0][:20]!r} is neither UTF-8 nor Western European text",
+            *(Advice(f"pass {{}} if it is {script}", "encoding", page) for page, script in pages.items()),
+            "name another encoding",
         )
     return text

@@ -1,24 +1,23 @@
-"""Split a text file or a workbook into rows of cells."""
+"""Split a text file into rows of cells."""
 
 import csv
-import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from itertools import pairwise
-from typing import NamedTuple
 
-import pandas as pd
-
-from .numbers import Stored, as_number, is_missing
-from .spellings import spell
+from .advice import Advice, RefusalError
+from .files import check_size
+from .numbers import as_number, is_missing
+from .patterns import sample
+from .spellings import is_date
 
 SPACES = " "
 _SINGLE_COLUMN = "\0"  # Decoded text has no such character, so it splits nothing.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE = 200
+_PART_OF_DATE = re.compile(r"\d\d?:\d\d(:\d\d)?|[MQW]\d\d?")
 
 
 class Kind(Enum):
@@ -39,27 +38,31 @@ def kind_of(cell: str) -> Kind:
         return Kind.MISSING
     if as_number(cell):
         return Kind.NUMBER
-    return Kind.DATE if spell(cell) else Kind.TEXT
+    return Kind.DATE if is_date(cell) else Kind.TEXT
 
 
-class Row(NamedTuple):
+class Row:
     """The trimmed cells of a line, which is numbered from 1 as editors and spreadsheets do."""
 
-    line: int
-    cells: list[str]
-    kinds: list[Kind]
-    comment: bool = False
+    __slots__ = ("cells", "comment", "line")
+
+    def __init__(self, line: int, cells: tuple[str, ...], comment: bool = False) -> None:
+        self.line, self.cells, self.comment = line, cells, comment
 
     def cell(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
 
     def kind(self, position: int) -> Kind:
-        return self.kinds[position] if position < len(self.kinds) else Kind.MISSING
+        return kind_of(self.cell(position))
+
+    @property
+    def kinds(self) -> list[Kind]:
+        return [kind_of(cell) if cell else Kind.MISSING for cell in self.cells]
 
     @property
     def is_void(self) -> bool:
         """Whether every cell is empty or a mark for a missing value."""
-        return all(kind is Kind.MISSING for kind in self.kinds)
+        return all(map(is_missing, self.cells))
 
     @property
     def width(self) -> int:
@@ -67,59 +70,31 @@ class Row(NamedTuple):
         return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
 
 
-def make_row(line: int, cells: list[str], *, comment: bool = False) -> Row:
-    return Row(line, cells, [kind_of(cell) for cell in cells], comment)
-
-
-def is_workbook(data: bytes) -> bool:
-    """Go by content, because many downloads named .xls are text."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
-def workbook_rows(data: bytes) -> dict[str, list[Row]]:
-    """Return the rows of each sheet."""
-    try:
-        with warnings.catch_warnings():
-            # These concern styles and extensions, never values.
-            warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            sheets = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False)
-    except Exception as error:  # Each engine has errors of its own for a damaged file.
-        raise ValueError(
-            f"the file is not a readable Excel workbook ({str(error).partition(chr(10))[0]}); "
-            "unpack it if it is an archive, or save it again as .xlsx or CSV"
-        ) from error
-    return {name: _sheet_rows(sheet) for name, sheet in sheets.items()}
-
-
-def _sheet_rows(sheet: pd.DataFrame) -> list[Row]:
-    cells = [list(map(_text, values)) for values in sheet.to_numpy()]
-    margin = next((n for n, column in enumerate(zip(*cells, strict=True)) if any(column)), 0)
-    return [make_row(line, row[margin:]) for line, row in enumerate(cells, start=1)]
-
-
-def _text(value: object) -> str:
-    if pd.isna(value):
-        return "#N/A"
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(value)
-    return str(value).strip()
-
-
 def text_rows(text: str, sep: str | None, decimal: str | None) -> tuple[list[Row], str]:
     """Return the rows of delimited text, and their separator."""
-    if re.match(r"\s*(<[!?a-zA-Z]+[ >]|\{\s*\"|\[\s*[{\[\d])", text):
+    if re.match(r"\s*(<[!?]|<[a-zA-Z]+[ >](?s:.*)</|(?i:<html)|\{\s*\"|\[\s*[{\[\d])", text[:100_000]):
         raise ValueError("line 1: the file is a web page, XML or JSON, not a table; download it as CSV")
-    lines = ["#" if line.startswith("```") else line for line in text.removesuffix("\n").split("\n")]
+    check_size(text.count("\n"), "rows")
+    lines = text.removesuffix("\n").split("\n")
+    longest = max(lines, key=len)
+    widest = lines.index(longest) + 1
+    check_size(len(longest), "characters", f"line {widest}")
+    if "```" in text:
+        lines = ["#" if line.startswith("```") else line for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         sep, lines[0] = sep or declared[1], "#"
     lines = _unwrapped(lines)
     sep = sep or _separator(lines, decimal)
-    return list(_rows(lines, sep)), sep
+    some = sample(lines, _SAMPLE)
+    spaced = sum(len(line.split()) for line in some) * len(lines) // len(some) if sep == SPACES else 0
+    check_size(spaced or text.count(sep) + len(lines), "cells")
+    check_size(len(longest.split(None if sep == SPACES else sep)), "columns", f"line {widest}")
+    return _rows(lines, sep), sep
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
     """Undo the quotes that Excel puts round each line of a file whose separator it did not know."""
-    filled = [line for line in lines if line.strip()]
+    filled = filter(str.strip, lines)
     if all(
         re.fullmatch(r'"([^"]|"")*"', line) and "," in line and not as_number(line[1:-1]) for line in filled
     ):
@@ -127,46 +102,77 @@ def _unwrapped(lines: list[str]) -> list[str]:
     return lines
 
 
-def _is_comment(line: str) -> bool:
-    return line.startswith("#") and not re.match(r"#([,;\t|]|[A-Z/0]+[!?]|N/?[AVD]\b)", line)
+# A hash may also begin a spreadsheet's error or name a column, and stars and dashes may be missing values.
+_COMMENT = re.compile(
+    r"#(?![,;\t|]|[A-Z/0]+[!?]|N/?[AVD]\b)[# ]*|(?:%+|//+|/\*+|!+|;+(?![^;]*;)(?= +[A-Za-z]|$)) *"
+    r"|(?:\*+|--) +(?=[A-Za-z]{2})"
+)
 
 
-def _reader(lines: list[str], sep: str) -> Iterator[list[str]]:
+def _comments(lines: list[str], sep: str) -> dict[int, str]:
+    """Return the text of each comment by its position."""
+    marks = {
+        n: mark for n, line in enumerate(lines) if line[:1] in "#%/!;*-" and (mark := _COMMENT.match(line))
+    }
+    usual = Counter(line.count(sep) for line in sample(lines, _SAMPLE) if sep in line).most_common(1)
+    comments = {}
+    for n, mark in marks.items():
+        # "% of GDP" begins a row of the table, which is known by its number of cells.
+        tabular = sep != SPACES and lines[n].count(sep) == (usual[0][0] if usual else 0)
+        if lines[n][0] != sep and not (lines[n][0] in "%*-" and tabular):
+            text = lines[n][mark.end() :].replace('"', "")
+            comments[n] = text.replace(", ", " ") if sep == SPACES else text
+    return comments
+
+
+def _reader(lines: Sequence[str], sep: str) -> Iterator[list[str]]:
     if sep == SPACES:
         lines = [line.strip().replace("\t", " ") for line in lines]
     return csv.reader((line + "\n" for line in lines), delimiter=sep, skipinitialspace=True)
 
 
-def _rows(lines: list[str], sep: str) -> Iterator[Row]:
-    comments = [_is_comment(line) for line in lines]
-    bare = [
-        line.lstrip("# ").replace('"', "") if c else line for line, c in zip(lines, comments, strict=True)
-    ]
-    line = 1
+def _is_bare(lines: list[str], sep: str) -> bool:
+    text = sep.join(["", *lines, ""])
+    return text.replace(sep, " ").isprintable() and not any(x in text for x in ('"', f"{sep} ", f" {sep}"))
+
+
+def _rows(lines: list[str], sep: str) -> list[Row]:
+    comments, bare = _comments(lines, sep), list(lines)
+    for n, text in comments.items():
+        bare[n] = text
+    if '""' in bare:  # This is how pandas writes a missing value in a file of one column.
+        bare = ["NA" if line == '""' else line for line in bare]
+    rows, line, strip = [], 1, str.strip
+    if sep != SPACES and _is_bare(bare, sep):
+        # Without quotes or padding, as in most long files, splitting is all there is to do.
+        return [Row(n + 1, tuple(text.split(sep)), n in comments) for n, text in enumerate(bare)]
     try:
         for cells in _reader(bare, sep):
-            # A quoted name or note may run over lines, but one that takes in rows of data was left open.
-            inside = [part for cell in cells for part in cell.split("\n")[1:]]
-            if sep != SPACES and any(sep in part and _digits_read(part, sep) for part in inside):
-                raise csv.Error
-            if sep in (SPACES, _SINGLE_COLUMN) and any(as_number(part) for part in inside):
-                raise csv.Error
-            # This is how pandas writes a missing value in a file of one column.
-            trimmed = ["NA"] if lines[line - 1] == '""' else [cell.strip() for cell in cells]
-            yield make_row(line, trimmed or [""], comment=comments[line - 1])
-            line += 1 + len(inside)
+            rows.append(Row(line, tuple(map(strip, cells)) or ("",), line - 1 in comments))
+            if '"' in bare[line - 1] and "\n" in "".join(cells):
+                # A quoted name or note may run over lines, but one that takes in rows of data was left open.
+                inside = [part for cell in cells for part in cell.split("\n")[1:]]
+                if sep != SPACES and any(sep in part and _digits_read(part, sep) for part in inside):
+                    raise csv.Error
+                if sep in (SPACES, _SINGLE_COLUMN) and any(as_number(part) for part in inside):
+                    raise csv.Error
+                line += len(inside)
+            line += 1
     except csv.Error:
-        raise ValueError(
-            f"line {line}: a quotation mark in {lines[line - 1][:40]!r} is never closed; correct the line"
-        ) from None
+        start = repr(lines[line - 1][:40])
+        fault = f"a quotation mark in {start} is never closed"
+        if '"' not in lines[line - 1]:
+            fault = f"a cell in {start} is over the limit of {csv.field_size_limit():,} characters"
+        raise ValueError(f"line {line}: {fault}; correct the line") from None
+    return rows
 
 
 def _digits_read(line: str, sep: str) -> int:
     """Count the digits that a separator leaves inside numbers and dates."""
-    cells = (cell.strip() for cell in next(_reader([line[:5000]], sep)))
+    cells = (cell.strip() for cell in next(_reader([line[:1000]], sep)))
     # Dates alone make no series: 2021 5 6 is three cells.
     kinds = (Kind.NUMBER,) if sep == _SINGLE_COLUMN else (Kind.NUMBER, Kind.DATE)
-    return sum(_digits(cell) for cell in cells if kind_of(cell) in kinds)
+    return sum(_digits(cell) for cell in cells if kind_of(cell) in kinds or _PART_OF_DATE.fullmatch(cell))
 
 
 def _digits(text: str) -> int:
@@ -175,13 +181,15 @@ def _digits(text: str) -> int:
 
 def _separator(lines: list[str], decimal: str | None) -> str:
     """Let each line vote for the separators that make the most sense of its digits."""
-    filled = [(n, line) for n, line in enumerate(lines, start=1) if line.strip() and not _is_comment(line)]
-    sample = filled[:: len(filled) // _SAMPLE + 1]
+    spread = sorted({*range(min(len(lines), _SAMPLE)), *sample(range(len(lines)), _SAMPLE)})
+    filled = [(n + 1, lines[n][:1000]) for n in spread if lines[n].strip()]
+    filled = [(n, line) for n, line in filled if line[0] == "%" or not _COMMENT.match(line)]
     votes = Counter(dict.fromkeys((_SINGLE_COLUMN, *_SEPARATORS), 0))
-    for _, line in sample:
+    tabbed = sum("\t" in line for _, line in filled) > len(filled) / 2
+    for _, line in filled:
         scores = {sep: _digits_read(line, sep) for sep in votes if sep in line or sep == _SINGLE_COLUMN}
-        # Prose has spaces too, so they count only if they account for every digit.
-        if scores.get(SPACES, 0) < _digits(line):
+        # Prose has spaces too, so they count only if they account for every digit, and not in a title over tabs.
+        if scores.get(SPACES, 0) < _digits(line) or (tabbed and "\t" not in line and line[0].isalpha()):
             scores.pop(SPACES, None)
         votes.update(sep for sep, score in scores.items() if 0 < score == max(scores.values()))
     best = max(votes, key=votes.__getitem__)
@@ -191,7 +199,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     if not votes[rival]:
         return best if votes[best] else ","
     if rival not in (",", SPACES):
-        return rival if any(rival in line.strip() for _, line in sample) else best
+        return rival if any(rival in line.strip() for _, line in filled) else best
     return _one_column_or_two(filled, rival, decimal)
 
 
@@ -207,10 +215,13 @@ def _one_column_or_two(filled: list[tuple[int, str]], sep: str, decimal: str | N
     if len(names) > 1 and sep == "," and len(split) > 0.9 * (len(filled) - first):
         return sep
     leads = [line.strip().partition(sep)[0] for _, line in split]
-    counting = all(map(str.isdecimal, leads)) and all(abs(int(a) - int(b)) == 1 for a, b in pairwise(leads))
+    steps = (abs(int(a) - int(b)) for a, b in pairwise(leads[: _SAMPLE // 2]))
+    counting = all(map(str.isdecimal, leads)) and all(step == 1 for step in steps)
     if decimal or (len(names) == 1 and not (counting and len(leads) > 1)):
         return _SINGLE_COLUMN
     number, line = split[0]
-    raise ValueError(
-        f"line {number}: {line!r} may be one number or two; pass sep={sep!r} for two, or sep=';' for one"
+    raise RefusalError(
+        f"line {number}: {line!r} may be one number or two",
+        Advice("pass {} for two", "sep", sep),
+        Advice("pass {} for one", "sep", ";"),
     )

@@ -1,22 +1,29 @@
 """The front door: `read_series`."""
 
+import gc
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from . import columns
+from .advice import FEW, UNDATED, Advice, Options, RefusalError, listing
 from .columns import Column
-from .date_columns import check_undated, date_cells, find_date_columns
+from .date_columns import check_undated, date_cells, evident_format, find_date_columns, has_split_years
 from .dates import read_dates
 from .decoding import decode
+from .files import file_bytes, unpacked
 from .layouts import dates_across, periods_across
 from .numbers import read_numbers
-from .rows import SPACES, Kind, Row, is_workbook, make_row, text_rows, workbook_rows
+from .periods import FiscalYear, calendar_stamps, check_one_table, summary_rows
+from .rows import SPACES, Kind, Row, text_rows
+from .sheets import is_parquet, is_workbook, parquet_rows, workbook_rows
 from .table import Header, Table, find_table
 
 
@@ -35,8 +42,9 @@ def read_series(
     sheet_name: str | int | None = None,
     header: Header = "infer",
     skiprows: int | Collection[int] = 0,
+    fiscal_year: FiscalYear = None,
 ) -> pd.Series:
-    """Read one time series from a CSV, text or Excel file, as it was downloaded or saved.
+    """Read one time series from a CSV, text, Excel or Parquet file, as it was downloaded or saved.
 
     The encoding, the separator, the place of the table and the spelling of its numbers and dates are
     worked out from the file. The options are for files that can be read in more than one way, and the
@@ -45,7 +53,8 @@ def read_series(
     Parameters
     ----------
     path : str or path-like
-        A local file of delimited text, or an .xlsx or .xls workbook.
+        A local file of delimited text, an .xlsx or .xls workbook or a Parquet file, or one of these inside a
+        .gz or .zip archive.
     column : str or int, optional
         The series: a column's name, its position from 0, or the label of its rows in a table of stacked
         series. Needed when several columns hold numbers.
@@ -57,7 +66,7 @@ def read_series(
         Whether 01/02/2024 is the first of February.
     date_format : str, optional
         A ``strptime`` format, in which ``%q`` is the quarter; ``"excel"`` for a spreadsheet's day numbers;
-        or ``"unix"`` for seconds since 1970.
+        or ``"unix"`` for seconds, or milliseconds, since 1970.
     decimal : {".", ","}, optional
         The decimal mark. The other one groups thousands.
     na_values : str, float or list of them, optional
@@ -67,11 +76,14 @@ def read_series(
     encoding : str, optional
         The encoding of a text file, such as ``"cp1251"``.
     sheet_name : str or int, optional
-        The sheet of a workbook, by name or by position from 0.
+        The sheet of a workbook, by name or by position from 0; or the name of a file in a zip archive.
     header : int or None, optional
         The line of the file that names the columns, counted from 0, or None if there is none.
     skiprows : int or list of int, optional
         The number of leading lines to leave out, or the lines themselves, counted from 0.
+    fiscal_year : {"start", "end"}, optional
+        Where the months of a year run past December, as April to March do: whether the file names that year
+        for the calendar year in which it starts or the one in which it ends.
 
     Returns
     -------
@@ -83,7 +95,7 @@ def read_series(
     Raises
     ------
     ValueError
-        If the file is damaged or ambiguous. The message names the line, the value and the remedy.
+        If the file is damaged, ambiguous or too large. The message names the line, the value and the remedy.
 
     Examples
     --------
@@ -99,48 +111,140 @@ def read_series(
     """
     sep = SPACES if sep == r"\s+" else sep
     _check_options(sep, decimal, dayfirst, where, header)
-    if isinstance(na_values, str | int | float):
-        na_values = [na_values]
-    skipped = range(skiprows) if isinstance(skiprows, int) else set(skiprows)
+    if fiscal_year not in (None, "start", "end"):
+        raise ValueError(f"fiscal_year={fiscal_year!r} is neither 'start' nor 'end'")
+    options = {
+        "column": column,
+        "where": where or {},
+        "date_column": date_column,
+        "dayfirst": dayfirst,
+        "date_format": date_format,
+        "decimal": decimal,
+        "na_values": [na_values] if isinstance(na_values, str | int | float) else na_values,
+        "sep": sep,
+        "encoding": encoding,
+        "sheet_name": sheet_name,
+        "header": header,
+        "skiprows": skiprows if isinstance(skiprows, int) else list(skiprows),
+        "fiscal_year": fiscal_year,
+    }
     file = Path(path).expanduser()
-    data = file.read_bytes()
-
     try:
-        if is_workbook(data):
-            whole = _sheet_table(workbook_rows(data), sheet_name, column, header, skipped)
-        else:
-            rows, sep = text_rows(decode(data, encoding), sep, decimal)
-            whole = _table(rows, header, skipped, spaced=sep == SPACES)
-        if column is None or (isinstance(column, str) and not columns.matches(whole, column)):
-            whole = periods_across(whole) or whole
-
-        table, values, dates, name = _pick(whole, column, where or {}, date_column)
-        index, stamps = None, [""]
-        if dates:
-            stamps = date_cells(table, dates, verbatim=date_format is not None)
-            index = read_dates(stamps, table.lines, dayfirst=dayfirst, date_format=date_format)
-            index = index.rename("year" if index.dtype.kind == "i" else "date")
-            columns.check_one_series(table, index, dates, values)
-        else:
-            table = _with_empty_lines(table, na_values)
-
-        numeric = [n for n in whole.positions if n not in dates and whole.kind(n) is Kind.NUMBER]
-        # Semicolons and dates like 31.01.2024 come from the countries of the decimal comma.
-        continental = sep == ";" or re.match(r"\d\d?\.\d\d?\.\d", stamps[0])
-        numbers = read_numbers(
-            table.cells(values),
-            table.lines,
-            decimal=decimal,
-            na_values=na_values,
-            neighbours=(cell for n in numeric for cell in whole.cells(n)),
-            customary="," if continental else ".",
-        )
-        series = pd.Series(numbers, index=index, name=name)
-        if series.isna().all():
-            raise ValueError(f"{name!r} has no values; the columns are {columns.listing(table.names)}")
+        with _no_collection():
+            return _read_or_advise(partial(_read, _splitter(file_bytes(file))), options)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
+
+
+def _read_or_advise(read: Callable[[Options], pd.Series], options: Options) -> pd.Series:
+    try:
+        return read(options)
+    except RefusalError as refusal:
+        raise ValueError(refusal.worded(options, read)) from None
+
+
+class _Contents(NamedTuple):
+    """The rows of each sheet, where a file that is no workbook has one, and what else the file shows."""
+
+    sheets: dict[str, list[Row]]
+    sep: str | None = None
+    named: bool = False
+
+
+def _splitter(data: bytes) -> Callable[[Options], _Contents]:
+    """Return a function that splits the file into rows, and does not do it again for each trial of advice."""
+    unpack = cache(partial(unpacked, data))
+    workbook = cache(workbook_rows)
+
+    @cache
+    def split(inner: bytes, encoding: str | None, sep: str | None, decimal: str | None) -> _Contents:
+        if is_workbook(inner):
+            return _Contents(workbook(inner))
+        if is_parquet(inner):
+            return _Contents({"": parquet_rows(inner)}, named=True)
+        rows, sep = text_rows(decode(inner, encoding), sep, decimal)
+        return _Contents({"": rows}, sep)
+
+    return lambda o: split(unpack(o["sheet_name"]), o["encoding"], o["sep"], o["decimal"])
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Rows make no cycles, and searching them for some takes a quarter of the time of a long file."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _read(split: Callable[[Options], _Contents], options: Options) -> pd.Series:
+    column, header, skiprows = options["column"], options["header"], options["skiprows"]
+    sheets, sep, named = split(options)
+    rows = sheets[""] if "" in sheets else _sheet(sheets, options["sheet_name"], column)
+    if skipped := range(skiprows) if isinstance(skiprows, int) else set(skiprows):
+        rows = [row for row in rows if row.line - 1 not in skipped]
+    whole = None if header is None else dates_across(rows)
+    whole = whole or find_table(rows, 0 if named else header, spaced=sep == SPACES)
+    if column is None or (isinstance(column, str) and not columns.matches(whole, column)):
+        whole = periods_across(whole) or whole
+
+    table, values, dates, name = _pick(whole, column, options["where"], options["date_column"])
+    index = None
+    if dates:
+        table, index = _dated(table, dates, options)
+        columns.check_one_series(table, index, dates, values)
+    else:
+        table = _with_empty_lines(table, options["na_values"])
+
+    numeric = (n for n in whole.positions if n not in dates and whole.kind(n) is Kind.NUMBER)
+    # Semicolons and dates like 31.01.2024 come from the countries of the decimal comma.
+    continental = sep == ";" or (dates and re.match(r"\d\d?\.\d\d?\.\d", table.rows[0].cell(dates[0])))
+    numbers = read_numbers(
+        table.cells(values),
+        table.lines,
+        decimal=options["decimal"],
+        na_values=options["na_values"],
+        neighbours=(cell for n in numeric for cell in whole.cells(n)),
+        customary="," if continental else ".",
+        dated=bool(dates),
+    )
+    series = pd.Series(numbers, index=index, name=name)
+    if series.isna().all():
+        raise ValueError(f"{name!r} has no values; the columns are {listing(table.names)}")
     return series.sort_index()
+
+
+def _dated(table: Table, dates: list[int], options: Options) -> tuple[Table, pd.Index]:
+    """Return the rows at the table's highest frequency, and their dates."""
+    date_format = options["date_format"] or evident_format(table, dates)
+    stamps = date_cells(table, dates, verbatim=date_format is not None)
+    read = partial(read_dates, dayfirst=options["dayfirst"], date_format=date_format)
+    try:
+        index = read(stamps, table.lines)
+    except RefusalError:
+        summaries = set() if date_format else summary_rows(table, stamps)
+        kept = [n for n in range(len(stamps)) if n not in summaries]
+        if summaries and kept:
+            columns.check_no_labels(table, dates, kept, summaries)
+            table, stamps = replace(table, rows=[table.rows[n] for n in kept]), [stamps[n] for n in kept]
+        check_one_table(table, stamps)
+        index = read(stamps, table.lines)
+
+    split = date_format is None and has_split_years(table, dates)
+    fiscal_year: FiscalYear = "start" if split else options["fiscal_year"]
+    if shifted := calendar_stamps(stamps, table.lines, index, fiscal_year, in_parts=len(dates) > 1):
+        index = read(shifted, table.lines)
+    elif split and index.is_unique:
+        raise RefusalError(
+            f"line {table.lines[0]}: {table.rows[0].cell(dates[0])!r} is a fiscal year, and the rows do not "
+            "show where January falls in it",
+            "write calendar dates",
+            UNDATED,
+        )
+    return table, index.rename("year" if index.dtype.kind == "i" else "date")
 
 
 def _check_options(sep: object, decimal: object, dayfirst: object, where: object, header: object) -> None:
@@ -156,37 +260,25 @@ def _check_options(sep: object, decimal: object, dayfirst: object, where: object
         raise TypeError(f"header={header!r} is not a line; pass header=0 for the first, or header=None")
 
 
-def _table(rows: list[Row], header: Header, skipped: Collection[int], *, spaced: bool = False) -> Table:
-    rows = [row for row in rows if row.line - 1 not in skipped]
-    across = None if header is None else dates_across(rows)
-    return across or find_table(rows, header, spaced=spaced)
-
-
-def _sheet_table(
-    sheets: dict[str, list[Row]],
-    sheet_name: str | int | None,
-    column: Column | None,
-    header: Header,
-    skipped: Collection[int],
-) -> Table:
-    """Return the table of the sheet asked for, or of the only one that can hold the series."""
+def _sheet(sheets: dict[str, list[Row]], sheet_name: str | int | None, column: Column | None) -> list[Row]:
+    """Return the rows of the sheet asked for, or of the only one that can hold the series."""
     names = list(sheets)
     if isinstance(sheet_name, int) and 0 <= sheet_name < len(names):
         names = [names[sheet_name]]
     elif sheet_name is not None:
         if sheet_name not in names:
-            raise ValueError(f"sheet_name={sheet_name!r} is not among the sheets {columns.listing(names)}")
+            raise ValueError(f"sheet_name={sheet_name!r} is not among the sheets {listing(names)}")
         names = [str(sheet_name)]
     # Sheets of notes have a stray number or two at most.
-    names = [n for n in names if sum(row.kinds.count(Kind.NUMBER) for row in sheets[n]) > 2] or names
+    names = [n for n in names if sum(row.kinds.count(Kind.NUMBER) for row in sheets[n][:500]) > 2] or names
     if isinstance(column, str):
         names = [n for n in names if any(column in row.cells for row in sheets[n])] or names
     if len(names) > 1:
-        raise ValueError(
-            f"{len(names)} sheets may hold the series ({columns.listing(names)}); "
-            f"choose one, such as sheet_name={names[0]!r}"
+        raise RefusalError(
+            f"{len(names)} sheets may hold the series ({listing(names)})",
+            *(Advice("choose one, such as {}", "sheet_name", name) for name in names[:3]),
         )
-    return _table(sheets[names[0]], header, skipped)
+    return sheets[names[0]] if names else []
 
 
 def _pick(
@@ -207,7 +299,8 @@ def _pick(
     table = columns.select(table, labels)
 
     # A row of nothing but marks keeps the place of a missing value only where no dates do.
-    dated = replace(table, rows=[row for row in table.rows if not row.is_void])
+    filled = [row for row in table.rows if row.cells[0][:1].isdigit() or not row.is_void]
+    dated = replace(table, rows=filled) if 0 < len(filled) < len(table.rows) else table
 
     if date_column is None:
         dates = find_date_columns(dated, [*labels] if values is None else [*labels, values])
@@ -217,7 +310,7 @@ def _pick(
         parts = [date_column] if isinstance(date_column, str | int) else date_column
         dates = [columns.locate(table, part, "date_column") for part in parts]
     if values is None:
-        values = columns.only_values(table, [*labels, *dates])
+        values = columns.only_values(table, [*labels, *dates], dated=bool(dates))
     if date_column is None and not dates:
         check_undated(table, values)
     return dated if dates else table, values, dates, name or table.names[values]
@@ -225,10 +318,16 @@ def _pick(
 
 def _with_empty_lines(table: Table, na_values: Collection[str | float] | None) -> Table:
     """Without dates, dropping a missing value would shift every later one, so the user decides."""
-    if table.empty_lines and "" not in (na_values or ()):
-        raise ValueError(
-            f"line {table.empty_lines[0]} is empty and there are no dates; pass na_values=[''] if it is a "
-            f"missing value, or skiprows={[line - 1 for line in table.empty_lines[:10]]} if it is nothing"
+    if not table.empty_lines:
+        return table
+    if "" not in (na_values or ()):
+        skipped = [line - 1 for line in table.empty_lines]
+        raise RefusalError(
+            f"line {table.empty_lines[0]} is empty and there are no dates",
+            Advice("pass {} if it is a missing value", "na_values", [""]),
+            Advice("{} if it is nothing", "skiprows", skipped)
+            if len(skipped) <= FEW
+            else "delete such lines",
         )
-    rows = table.rows + [make_row(line, []) for line in table.empty_lines]
+    rows = table.rows + [Row(line, ("",)) for line in table.empty_lines]
     return replace(table, rows=sorted(rows, key=lambda row: row.line))

@@ -7,30 +7,63 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from .._display import printable
+from .._plots.common import legend
+
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayests", "font.size": 9.5, "axes.titlesize": "medium"}
+_WIDE, _NARROW = (
+    8.8,
+    3.7,
+)  # inches, at which the text comes out at a readable size on a desktop and on a phone
 
 
 @dataclass(frozen=True)
 class Picture:
+    """One plot in two layouts, each a data URI. The browser picks by the width of its window."""
+
     caption: str
-    source: str  # a data URI
-    wide: bool
+    wide: str
+    narrow: str
 
 
-def picture(
-    caption: str, draw: Callable[[Any], Any], *, height: float = 3.2, wide: bool = False, grid: Any = (1, 1)
-) -> Picture:
+def _uri(figure: Any) -> str:
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(printable(buffer.getvalue()).encode()).decode()}"
+
+
+def _narrow(figure: Any, grid: Any, height: float) -> None:
+    """Lay out the Axes (row, column) for a phone: one under another, with shorter legends and fewer ticks."""
+    from matplotlib import dates
+
+    figure.set_size_inches(_NARROW, height * grid.shape[1])
+    stack = figure.add_gridspec(grid.size, 1)
+    for (row, column), ax in np.ndenumerate(grid):
+        ax.set_subplotspec(stack[row * grid.shape[1] + column])
+        if grid.shape[1] > 1:  # a panel no longer lies under its column's title, or beside its row's label
+            ax.title.set_text(ax.get_title() or grid[0, column].get_title())
+            ax.set_ylabel(ax.get_ylabel() or grid[row, 0].get_ylabel())
+        if isinstance(locator := ax.xaxis.get_major_locator(), dates.AutoDateLocator):
+            locator.maxticks[dates.YEARLY] = 6
+        if (old := ax.get_legend()) and (len(old.get_texts()) > 2 or ax.get_title("left")):
+            legend(ax, ncols=2, title=ax.get_title("left"), title_fontsize="small")
+            ax.set_title("", loc="left")
+
+
+def picture(caption: str, draw: Callable[[Any], Any], *, height: float = 3.0, grid: Any = (1, 1)) -> Picture:
     """What ``draw`` puts on new Axes."""
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    buffer = io.BytesIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
-        figure = Figure((9.6 if wide else 4.8, height), layout="constrained")
+        figure = Figure((_WIDE, height), layout="constrained")
         axes = figure.subplots(*grid)
         for ax in figure.axes:
             ax.spines[["top", "right"]].set_visible(False)
         draw(axes)
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return Picture(caption, f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}", wide)
+        wide = _uri(figure)
+        _narrow(figure, np.reshape(np.asarray(axes, dtype=object), grid), height)
+        return Picture(caption, wide, _uri(figure))

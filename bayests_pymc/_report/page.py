@@ -1,13 +1,35 @@
 """The HTML of a report. All text passes through `escape`, and the page loads and runs nothing."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
-from itertools import groupby
 
 from .._display import Block, as_html
 from .figures import Picture
 
-type Content = Sequence[Block | Picture]
+
+@dataclass(frozen=True)
+class Point:
+    """A paragraph that opens in bold."""
+
+    lead: str
+    text: str
+
+
+type Content = Sequence[Block | Picture | Point]
+
+
+@dataclass(frozen=True)
+class Body:
+    """All of a report but the forecast."""
+
+    span: str  # of the observations
+    answers: dict[str, list[str]]
+    cautions: list[str]
+    sections: dict[str, Content]
+    sensitivity: Content
+    models: dict[str, dict[str, Content]]
+
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -24,33 +46,33 @@ p { margin: .4rem 0 }
 pre { background: #f5f7f9; padding: .7rem; font-size: .85rem }
 table { border-collapse: collapse; font-size: .85rem; margin: .5rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #eee }
-th { white-space: nowrap }
-tbody th { text-align: left; vertical-align: top }
-.pictures { display: grid; gap: 1rem;
-  grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)) }
-figure { margin: .6rem 0; overflow-x: auto }
+tbody th { text-align: left; vertical-align: top; white-space: nowrap }
+figure { margin: 1rem 0 }
 img { width: 100%; display: block }
-.wide { grid-column: 1 / -1 }
-.wide img { min-width: 40rem }
 details { border-bottom: 1px solid #ddd; padding: .6rem 0 }
 summary { cursor: pointer; font-size: 1.15rem; font-weight: 600 }
+@media (max-width: 38rem) {
+  th, td { padding: .2rem .3rem; min-width: 0 !important }
+  table, pre { font-size: .78rem }
+  pre { white-space: pre-wrap }
+}
 """
 
 
-def _figure(picture: Picture) -> str:
-    caption = escape(picture.caption)
+def _item(item: Block | Picture | Point) -> str:
+    if isinstance(item, Point):
+        return f"<p><strong>{escape(item.lead)}</strong> {escape(item.text)}</p>"
+    if not isinstance(item, Picture):
+        return as_html(item)
+    caption = escape(item.caption)
     return (
-        f'<figure class="{"wide" * picture.wide}"><img alt="{caption}" src="{picture.source}">'
-        f"<figcaption>{caption}</figcaption></figure>"
+        f'<figure><picture><source media="(max-width: 38rem)" srcset="{item.narrow}">'
+        f'<img alt="{caption}" src="{item.wide}"></picture><figcaption>{caption}</figcaption></figure>'
     )
 
 
 def _content(items: Content) -> str:
-    parts = []
-    for drawn, run in groupby(items, lambda item: isinstance(item, Picture)):
-        html = "\n".join(_figure(x) if isinstance(x, Picture) else as_html(x) for x in run)
-        parts.append(f'<div class="pictures">{html}</div>' if drawn else html)
-    return "\n".join(parts)
+    return "\n".join(map(_item, items))
 
 
 def _sections(sections: Mapping[str, Content], tag: str) -> str:
@@ -71,8 +93,12 @@ def page(
     answers: Mapping[str, Content],
     sections: Mapping[str, Content],
     models: Mapping[str, Mapping[str, Content]],
+    *,
+    opening: Content = (),
+    answers_first: bool = False,
 ) -> str:
     """The whole document. Each of ``models`` folds away, and only the first starts open."""
+    top = [_cautions(cautions), _sections(answers, "h3")]
     details = "\n".join(
         f"<details{' open' * (i == 0)}><summary>{escape(label)}</summary>\n{_sections(own, 'h3')}</details>"
         for i, (label, own) in enumerate(models.items())
@@ -89,8 +115,8 @@ def page(
 <body><main>
 <h1>{escape(title)}</h1>
 <p class="quiet">{escape(subtitle)}</p>
-{_cautions(cautions)}
-{_sections(answers, "h3")}
+{_content(opening)}
+{"\n".join(top[::-1] if answers_first else top)}
 {_sections(sections, "h2")}
 <h2>{"The models" if len(models) > 1 else "The model"}</h2>
 {details}

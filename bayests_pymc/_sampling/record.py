@@ -5,42 +5,71 @@ A change to what is written here needs a new ``FORMAT``, and a step in `_MIGRATI
 
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import xarray as xr
 
+from .._adjust.adjustment import Adjustment
 from .._input import Calendar, Series
+from .._model.current_priors import current_spec
+from .._model.factory import common_options
+from .._model.inputs import Inputs
 from .._model.priors import Prior
-from .._model.spec import Inputs, Spec
-from .standing import Standing
+from .._model.spec import Spec
+from .roles import VariableRoles
 
 ATTRIBUTE = "bayests_pymc"
-FORMAT = 1
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+FORMAT = 2
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda record: (
+        record
+    ),  # format 2 has more options, and `spec_of` gives those that a record lacks their defaults
+}
 
 
 def _full(prefix: str, short: str) -> str:
     return f"{prefix}::{short}" if prefix else short
 
 
-def write(fit: xr.DataTree, standings: list[Standing], samplers: dict[str, str]) -> None:
+class Part(NamedTuple):
+    """One zoo model of a fit. See `VariableRoles` for the last two."""
+
+    spec: Spec
+    prefix: str
+    isolated: bool
+    whole: bool
+
+    @classmethod
+    def of(cls, roles: VariableRoles) -> Self:
+        return cls(
+            current_spec(roles.model, roles.submodel), roles.submodel.prefix, roles.isolated, roles.whole
+        )
+
+
+def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None:
     """Add the record of a fit's zoo models to it."""
     models, data = {}, {}
-    for standing in standings:
-        spec, prefix = standing.spec, standing.submodel.prefix
-        priors = spec.saved_priors()
+    for spec, prefix, isolated, whole in parts:
+        priors, adjustment = spec.saved_priors(), spec.adjustment
         models[prefix] = {
             "family": spec.family,
             "options": spec.options,
             "priors": {name: parameter.prior.to_dict() for name, parameter in priors.items()},
             "origins": {name: parameter.origin for name, parameter in priors.items()},
             "series_name": spec.series.name,
-            "calendar": spec.series.calendar.to_dict(),
+            "calendar": adjustment.original.calendar.to_dict(),
+            "adjustment": adjustment.to_dict() if adjustment.active else None,
             "arrays": list(spec.inputs.arrays),
-            "isolated": standing.isolated,
-            "whole": standing.whole,
+            "isolated": isolated,
+            "whole": whole,
         }
-        for name, values in {"y": spec.y, **spec.inputs.arrays}.items():
+        # Differencing took the first row of the other arrays, which is blank here so that all are aligned with y.
+        arrays = {
+            name: np.insert(values, [0] * adjustment.difference, np.nan, axis=0)
+            for name, values in spec.inputs.arrays.items()
+        }
+        for name, values in {"y": adjustment.original.values, **arrays}.items():
             dims = [_full(prefix, "position"), _full(prefix, f"{name}_column")]
             data[_full(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
     known = fit["constant_data"].to_dataset() if "constant_data" in fit.children else xr.Dataset()
@@ -73,4 +102,8 @@ def spec_of(fit: xr.DataTree, prefix: str, entry: dict[str, Any]) -> Spec:
     }
     series = Series(arrays.pop("y"), Calendar.from_dict(entry["calendar"]), entry["series_name"])
     priors = {name: Prior.from_dict(stored) for name, stored in entry["priors"].items()}
-    return Spec.families[entry["family"]](Inputs(series, entry["options"], arrays, priors, entry["origins"]))
+    options = common_options({}, series) | entry["options"]
+    inputs = Inputs(series, options, arrays, priors, entry["origins"])
+    if entry.get("adjustment"):
+        inputs = inputs.adjusted(Adjustment.from_dict(entry["adjustment"], series))
+    return Spec.families[entry["family"]](inputs)

@@ -5,19 +5,23 @@ from typing import Any, Self
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.backends.ndarray import NDArray
-from pymc.sampling.mcmc import assign_step_methods
 
 from .._model import states
-from .._model.marks import mark_of, submodels
 from .._model.priors import Normal
+from .._model.tags import tag_of
+from .._parallel import in_task, may_start_processes
+from .._pymc_internals import NDArray, assign_step_methods
 from .._types import Array, Seed
 from .._warn import warn
 from ..exceptions import ConvergenceWarning
-from . import record
+from . import record, sample_panel
 from .convergence import disagreements
-from .standing import Standing
+from .interruption import interruptible, uncaught
+from .options import check_nuts_options, check_result, starting_values
+from .panel import Panel, hyperparameters
+from .roles import VariableRoles
 from .step import ZooStep
+from .sweeper import Point
 
 _SHORT = 2000  # below this length, starting processes for the chains costs more than it saves
 
@@ -32,50 +36,72 @@ class _PointTrace(NDArray):  # type: ignore[misc]
 
     def __copy__(self) -> Self:
         """Each chain gets a copy, which must not share its draws with the others."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, samples={})
-        return twin
+        duplicate = object.__new__(type(self))
+        duplicate.__dict__.update(self.__dict__, samples={})
+        return duplicate
 
 
 def _as_they_are(*values: Array) -> tuple[Array, ...]:
     return values
 
 
-def _finish(fit: xr.DataTree, standing: Standing) -> None:
-    """Turn recorded points into the model's variables, Deterministics included, in NumPy."""
-    model, spec, name = standing.model, standing.spec, standing.submodel.name
-    for group in {"posterior", "warmup_posterior"}.intersection(fit.children):
-        points = fit[group].to_dataset()
-        draws, raw = states.blank(spec, (points.sizes["chain"], points.sizes["draw"])), {}
-        for short, variable in standing.owned.items():
-            parameter, value = spec.parameters[short], points[model.rvs_to_values[variable].name].to_numpy()
-            value = value if model.rvs_to_transforms[variable] is None else np.exp(value)
-            raw[parameter.raw_name] = value, parameter.dims
-            states.write(parameter, draws, value)
-        variables = states.public_of(spec, draws) | raw
-        dims = {name(dim) for _, own in variables.values() for dim in own}
-        fit[group] = xr.DataTree(
-            xr.Dataset(
-                {
-                    name(short): (("chain", "draw", *map(name, own)), value)
-                    for short, (value, own) in variables.items()
-                },
-                coords={"chain": points["chain"], "draw": points["draw"]}
-                | {d: np.array(model.coords[d]) for d in dims},
-                attrs=points.attrs,
-            )
-        )
+def _variables(roles: VariableRoles, points: Point) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """A submodel's variables at some points (chain, draw, ...), Deterministics included, in NumPy."""
+    model, spec, name = roles.model, roles.spec, roles.submodel.name
+    draws, raw = states.blank(spec, next(iter(points.values())).shape[:2]), {}
+    for short, variable in roles.owned.items():
+        parameter, value = spec.parameters[short], points[model.rvs_to_values[variable].name]
+        value = value if model.rvs_to_transforms[variable] is None else np.exp(value)
+        raw[parameter.raw_name] = value, parameter.dims
+        states.write(parameter, draws, value)
+    return {
+        name(short): (("chain", "draw", *map(name, own)), value)
+        for short, (value, own) in (states.public_of(spec, draws) | raw).items()
+    }
 
 
-def _samplers(model: pm.Model, standings: list[Standing], given: Any) -> dict[str, str]:
+def _finish(fit: xr.DataTree, parts: list[VariableRoles], panel: Panel | None, random_seed: Seed) -> None:
+    """Turn what was recorded, the points of one zoo model or the rows of a panel, into the model's variables."""
+    model, rng = parts[0].model, np.random.default_rng(random_seed) if panel else None
+    for group in sorted({"posterior", "warmup_posterior"}.intersection(fit.children)):
+        recorded = fit[group].to_dataset()
+        points = {str(key): values.to_numpy() for key, values in recorded.data_vars.items()}
+        if panel and rng:
+            points = panel.points(points["panel"], rng)
+        variables = {name: each for roles in parts for name, each in _variables(roles, points).items()}
+        dims = {dim for own, _ in variables.values() for dim in own[2:]}
+        coords = {"chain": recorded["chain"], "draw": recorded["draw"]} | {
+            d: np.array(model.coords[d]) for d in dims
+        }
+        outer = sample_panel.outer_variables(model, points, set(variables)) if panel else xr.Dataset()
+        fit[group] = xr.DataTree(xr.Dataset({**outer.data_vars, **variables}, coords, recorded.attrs))
+    if panel:
+        sample_panel.add_data(fit, model)
+
+
+def _panel(model: pm.Model, parts: list[VariableRoles], options: dict[str, Any]) -> Panel | None:
+    """The sampler of a panel, if the model is one and no option asks for PyMC's own steps or points."""
+    asked = {name for name, value in options.items() if value is not None}
+    started = any(value is not None for value in model.rvs_to_initial_values.values())
+    if started or asked - sample_panel.OPTIONS or not hyperparameters(model, parts):
+        return None
+    try:
+        return Panel(model, parts, options.get("compile_kwargs") or {})
+    except NotImplementedError:  # a hyperprior that cannot be drawn from, or too many hyperparameters
+        return None
+
+
+def _samplers(model: pm.Model, parts: list[VariableRoles], given: Any, panel: bool) -> dict[str, str]:
     """The sampler that each free variable gets, in words."""
-    found = {v.name: "slice, on the model's density" for v in model.free_RVs if mark_of(v)}
-    for standing in standings:
-        for short, variable in standing.owned.items():
+    found = {v.name: "slice, on the model's density" for v in model.free_RVs if tag_of(v)}
+    for roles in parts:
+        for short, variable in roles.owned.items():
             corrected = "collapsed proposals, Metropolis-corrected" + " and slice" * (
-                short in standing.inexact
+                short in (*roles.inexact, *roles.usual)
             )
-            found[variable.name] = "collapsed Gibbs" if standing.exact else corrected
+            found[variable.name] = "collapsed Gibbs" if roles.exact and not roles.usual else corrected
+    if panel:
+        return {v.name: found.get(v.name, "slice, centred and non-centred in turn") for v in model.free_RVs}
     if given is not None or len(found) < len(model.free_RVs):
         provided, selected = assign_step_methods(model, given)
         others = [(type(step), step.vars) for step in provided] + list(selected.items())
@@ -105,7 +131,8 @@ def sample(
     draws : int
         For each chain, after tuning.
     chains, random_seed, progressbar, **options
-        As in `pm.sample`.
+        As in `pm.sample`. An option that cannot take effect, such as ``target_accept`` where no variable goes
+        to NUTS, is named in an error or a warning. Ctrl-C raises KeyboardInterrupt, and returns no fit.
 
     Examples
     --------
@@ -117,16 +144,24 @@ def sample(
     if not isinstance(model, pm.Model):
         raise TypeError(f"sample takes a model, such as bts.setar(y), not {type(model).__name__}.")
     model = model.root
-    standings = [Standing(model, submodel) for submodel in submodels(model).values()]
-    if not standings:
+    parts = VariableRoles.of_all(model)
+    if not parts:
         raise ValueError("This model has no zoo model in it. Use pm.sample.")
-    samplers = _samplers(model, standings, options.get("step"))
+    check_result(options)
     check = options.pop("compute_convergence_checks", True)
-    first = standings[0]
+    panel, sampled = _panel(model, parts, options), model
+    samplers = _samplers(model, parts, options.get("step"), panel is not None)
+    check_nuts_options(options, samplers)
+    options["initvals"] = starting_values(model, parts, options.get("initvals"))
+    if not may_start_processes():
+        options["cores"] = 1
+    if in_task() and options.get("callback") is not None:
+        options["callback"] = uncaught(options["callback"])
+    first = parts[0]
     plain = first.whole and all(
         name in {*first.submodel.names, *_derived(first)} for name in model.named_vars
     )
-    plain = plain and not {"step", "trace", "var_names", "idata_kwargs"}.intersection(options)
+    plain = plain and not {"step", "trace", "var_names", "idata_kwargs", "backend"}.intersection(options)
     if plain:
         shapes = {variable: first.spec.parameters[name].shape for name, variable in first.owned.items()}
         point = {v.name: np.zeros(shapes[model.values_to_rvs[v]], v.dtype) for v in model.value_vars}
@@ -148,34 +183,52 @@ def sample(
             }
         if first.exact and len(first.spec.y) * first.spec.sweeps < _SHORT:
             options.setdefault("cores", 1)
+    if panel is not None:
+        sampled, options["step"] = sample_panel.stand_in(panel)
+        options["trace"] = _PointTrace.of(sampled, {"panel": np.zeros(panel.width)})
     options.setdefault("quiet", not progressbar)
-    fit: xr.DataTree = pm.sample(
-        draws,
-        model=model,
-        chains=chains,
-        random_seed=random_seed,
-        progressbar=progressbar,
-        compute_convergence_checks=False,
-        **options,
-    )
-    if plain:
-        _finish(fit, first)
-    record.write(fit, standings, samplers)
+    with interruptible():
+        fit: xr.DataTree = pm.sample(
+            draws,
+            model=sampled,
+            chains=chains,
+            random_seed=random_seed,
+            progressbar=progressbar,
+            compute_convergence_checks=False,
+            **options,
+        )
+    _check_whole(fit, draws, chains, stoppable=options.get("callback") is not None and not in_task())
+    if plain or panel:
+        _finish(fit, parts, panel, random_seed)
+    record.write(fit, list(map(record.Part.of, parts)), samplers)
     if check:
         _warn_of_trouble(fit)
     return fit
 
 
-def _ignores_start(standing: Standing) -> bool:
+def _check_whole(fit: xr.DataTree, draws: int, chains: int | None, *, stoppable: bool) -> None:
+    """A short fit was interrupted, unless it is ``stoppable`` by a callback, as PyMC's manual describes."""
+    sizes = fit["posterior"].sizes if "posterior" in fit.children else {}
+    if sizes.get("draw", 0) < draws or (draws and sizes["chain"] < (chains or 1)):
+        if not stoppable:
+            raise KeyboardInterrupt
+        warn(
+            f"The callback cut the sampling short: the fit has {sizes.get('chain', 0)} chains of "
+            f"{sizes.get('draw', 0)} draws, where {chains} of {draws} were asked for.",
+            ConvergenceWarning,
+        )
+
+
+def _ignores_start(roles: VariableRoles) -> bool:
     """Whether the step replaces all of PyMC's default start. Constants then do, and are quicker to compile."""
-    spec = standing.spec
+    spec = roles.spec
     return all(p.name in spec.collapses for p in spec.sampled if isinstance(p.prior.working, Normal))
 
 
-def _derived(standing: Standing) -> set[str]:
+def _derived(roles: VariableRoles) -> set[str]:
     """The names of the Deterministics that `_finish` computes."""
     with np.errstate(all="ignore"):
-        return set(map(standing.submodel.name, states.public_of(standing.spec, states.blank(standing.spec))))
+        return set(map(roles.submodel.name, states.public_of(roles.spec, states.blank(roles.spec))))
 
 
 def trouble(fit: xr.DataTree) -> str | None:

@@ -13,8 +13,12 @@ type Density = Callable[[Point], float]
 class Slicer:
     """Slice moves on some variables of a point, along coordinates and along directions learnt while tuning."""
 
-    def __init__(self, keys: list[str], point: Point, *, wide: bool) -> None:
-        """With ``wide``, brackets are now and then far wider than the mode at hand, to find the others."""
+    def __init__(self, keys: list[str], point: Point, *, wide: bool, oblique: bool = True) -> None:
+        """With ``wide``, brackets are now and then far wider than the mode at hand, to find the others.
+
+        Without ``oblique`` the moves are along the coordinates only.
+        """
+        self.oblique = oblique
         self.shapes = {key: point[key].shape for key in keys if point[key].dtype.kind == "f"}
         self.counts = [key for key in keys if key not in self.shapes]
         self.size, self.wide = sum(int(np.prod(shape)) for shape in self.shapes.values()), wide
@@ -51,7 +55,7 @@ class Slicer:
             step = along(np.eye(1, self.size, i)[0] * self.widths[i] * factor)
             if tuning:
                 self.widths[i] *= np.clip(3 * abs(step) * factor, 0.01, 100) ** 0.2
-        if self.size > 1 and len(self.history) > 20:
+        if self.oblique and self.size > 1 and len(self.history) > 20:
             for _ in range(min(self.size, 3)):
                 a, b = rng.integers(len(self.history) // 2, len(self.history), 2)
                 if a != b:

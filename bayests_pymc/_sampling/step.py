@@ -4,13 +4,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 
-from .._model.marks import mark_of, parents, submodels
+from .._model.tags import parents, tag_of
+from .._pymc_internals import STEP_METHODS, BlockedStep, Competence, StepMethodState
 from .._types import Tensor
+from .own_terms import OwnTerms
+from .roles import VariableRoles
 from .slicer import Slicer
-from .standing import Standing
 from .sweeper import Point, Sweeper
 
 
@@ -34,59 +34,66 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         """A ``blank`` point says that the user set no start, and spares compiling PyMC's default one."""
         self.vars, self.rng, self.tune = list(vars), np.random.default_rng(), True
         assigned = [model.values_to_rvs[value] for value in self.vars]
-        standings = [Standing(model, submodel, assigned) for submodel in submodels(model).values()]
-        standings = [standing for standing in standings if standing.owned]
+        parts = [roles for roles in VariableRoles.of_all(model, assigned) if roles.owned]
         self.default = None if blank else model.initial_point()
-        shapes = self.default or blank or {}
-        sweepers = [(standing, Sweeper(standing)) for standing in standings]
+        shapes = dict(self.default or blank or {})
+        for variable in model.free_RVs:
+            if self.default and model.rvs_to_initial_values.get(variable) is not None:
+                self.default[model.rvs_to_values[variable].name] = np.array(np.nan)  # no start equals it
+        sweepers = [(roles, Sweeper(roles, shapes)) for roles in parts]
         self.exact = [sweeper for _, sweeper in sweepers if sweeper.exact]
 
         def keys(variables: Any) -> list[str]:
             return [model.rvs_to_values[variable].name for variable in variables]
 
         self.corrected = []
-        for standing, sweeper in sweepers:
+        self.own_terms: dict[Sweeper, OwnTerms] = {}
+        for roles, sweeper in sweepers:
             if not sweeper.exact:
-                moved = [
-                    standing.owned[n]
-                    for n in standing.inexact
-                    if not standing.spec.parameters[n].prior.discrete
-                ]
-                if not standing.intact or standing.borrowed:  # the gaps' own kernel is then nearly right
-                    moved = [v for v in moved if v is not standing.owned.get("y_missing")]
+                moved = [roles.owned[n] for n in roles.inexact if not roles.spec.parameters[n].prior.discrete]
+                if not roles.intact or roles.borrowed:  # the gaps' own kernel is then nearly right
+                    moved = [v for v in moved if v is not roles.owned.get(roles.spec.gap_parameter.name)]
                 self.corrected.append((sweeper, Slicer(keys(moved), shapes, wide=False)))
+                if roles.separable:
+                    self.own_terms[sweeper] = OwnTerms(roles, sweeper, compile_kwargs or {})
         # Thresholds shared between submodels, and variables that an intervention has cut off, have no kernel.
-        strays = [v for v in assigned if not any(v in standing.owned.values() for standing in standings)]
-        self.strays = Slicer(keys(strays), shapes, wide=True) if strays else None
+        without_kernel = [v for v in assigned if not any(v in roles.owned.values() for roles in parts)]
+        self.without_kernel = Slicer(keys(without_kernel), shapes, wide=True) if without_kernel else None
         self.collapsible = [
             sweeper
-            for standing, sweeper in sweepers
+            for roles, sweeper in sweepers
             if sweeper.exact
+            and not roles.usual  # its next move may be undone, and keep the old coefficients
             and sweeper.spec.collapses
-            and set(strays) & parents(model, standing.pinned.values())
-            and not set(strays)
-            & parents(model, [x for n in standing.live for x in standing.owned[n].owner.inputs])
+            and set(without_kernel) & parents(model, roles.pinned.values())
+            and not set(without_kernel)
+            & parents(model, [x for n in roles.live for x in roles.owned[n].owner.inputs])
         ]
-        self.logp = model.compile_logp(**(compile_kwargs or {})) if self.corrected or strays else None
-        self.default_tune_steps = 1000 if self.logp else 300
+        whole = without_kernel or len(self.own_terms) < len(self.corrected)
+        self.logp = model.compile_logp(**(compile_kwargs or {})) if whole else None
+        self.default_tune_steps = 1000 if self.corrected or without_kernel else 300
         self.started = False
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> Competence:
-        return Competence.IDEAL if mark_of(var) else Competence.INCOMPATIBLE
+        return Competence.IDEAL if tag_of(var) else Competence.INCOMPATIBLE
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
         self.started, self.tune = False, tune > 0
         for sweeper in self.exact:
             sweeper.expect(tune + draws)
-        for slicer in [self.strays, *(slicer for _, slicer in self.corrected)]:
+        for slicer in [self.without_kernel, *(slicer for _, slicer in self.corrected)]:
             if slicer is not None:
                 slicer.reset()
 
-    def _density(self, point: Point, *, strict: bool = False) -> float:
-        assert self.logp is not None
-        value = float(self.logp(point))
+    def _density(self, point: Point, sweeper: Sweeper | None = None, *, strict: bool = False) -> float:
+        """The model's log density, or as much of it as decides on the proposals of a ``sweeper``."""
+        if sweeper is not None and sweeper in self.own_terms:
+            value = self.own_terms[sweeper].lacking(point)
+        else:
+            assert self.logp is not None
+            value = float(self.logp(point))
         if strict and np.isnan(value):  # rejecting it would silently rule out a whole structure
             raise pm.exceptions.SamplingError(
                 "The model's log density is NaN at a point that the zoo model allows. A term on a variable that "
@@ -98,17 +105,21 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
     def _collapsed_density(self, point: Point) -> float:
         """The density with the coefficients integrated out of the submodels that draw theirs next."""
         value = self._density(point)
-        return (
-            value
-            if value == -np.inf
-            else value + sum(s.collapsing(point, self.rng) for s in self.collapsible)
-        )
+        return value if value == -np.inf else value + sum(s.collapsing(point) for s in self.collapsible)
 
     def _start(self, point: Point) -> Point:
+        given = point
         for sweeper in [*self.exact, *(sweeper for sweeper, _ in self.corrected)]:
             point = point | sweeper.start(point, self.default, self.rng)
         for sweeper, _ in self.corrected:
             point = self._first_move(sweeper, point)
+
+        def possible(each: Point) -> bool:
+            return all(self._density(each, sweeper) > -np.inf for sweeper, _ in self.corrected)
+
+        # The kernels do not know the support of a user's prior, and PyMC's own start lies within it.
+        inside = point | {key: given[key] for _, slicer in self.corrected for key in slicer.shapes}
+        point = next(filter(possible, (point, inside, given)), point)
         self.started = True
         return point
 
@@ -116,18 +127,18 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         """Go to the kernels' posterior if the model allows it, since Metropolis is slow to leave a poor start."""
         for _ in range(20):
             moved = point
-            for block in sweeper.blocks:
-                moved = moved | sweeper.propose(moved, block, self.rng)[0]
-            if self._density(moved) > -np.inf:
+            for move in sweeper.moves:
+                moved = moved | sweeper.propose(moved, move, self.rng)[0]
+            if self._density(moved, sweeper) > -np.inf:
                 return moved
         return point
 
     def _correct(self, sweeper: Sweeper, point: Point) -> Point:
-        """Each block's move is reversible for the kernels' posterior, so the ratio of the two densities decides."""
-        current = self._density(point)
-        for block in sweeper.blocks:
-            proposal, change = sweeper.propose(point, block, self.rng)
-            proposed = self._density(point | proposal, strict=True)
+        """Each move is reversible for the kernels' posterior, so the ratio of the two densities decides."""
+        current = self._density(point, sweeper)
+        for move in sweeper.moves:
+            proposal, change = sweeper.propose(point, move, self.rng)
+            proposed = self._density(point | proposal, sweeper, strict=True)
             if current == -np.inf or proposed - current - change > -self.rng.standard_exponential():
                 point, current = point | proposal, proposed
         if current == -np.inf and not self.tune:
@@ -139,12 +150,13 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if not self.started:
             point = self._start(point)
-        if self.strays is not None:
-            point = self.strays.move(point, self._collapsed_density, self.tune, self.rng)
+        if self.without_kernel is not None:
+            point = self.without_kernel.move(point, self._collapsed_density, self.tune, self.rng)
         for sweeper in self.exact:
-            point = point | sweeper.sweep(point, self.rng)
+            point = sweeper.sweep(point, self.rng)
         for sweeper, slicer in self.corrected:
-            point = slicer.move(self._correct(sweeper, point), self._density, self.tune, self.rng)
+            density = self.own_terms[sweeper].conditional if sweeper in self.own_terms else self._density
+            point = slicer.move(self._correct(sweeper, point), density, self.tune, self.rng)
         return point, [{}]
 
 

@@ -1,25 +1,28 @@
 """One zoo model's kernels, between the points of a PyMC model and their own flat state."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pytensor
 from pytensor.graph.traversal import ancestors
 
-from .._kernels.chain import GAPS, run
+from .._kernels.chain import Chain, Move
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, marginal
 from .._model import states
-from .._model.foreign import evaluate
-from .._model.marks import parents
 from .._model.priors import Categorical, Fixed, Normal, Prior
 from .._model.spec import Spec
+from .._model.tags import parents
+from .._model.user_priors import evaluate
 from .._types import Array, Floats, Tensor
-from .standing import Standing
+from .corrector import Corrector
+from .roles import VariableRoles
 
 type Point = dict[str, Array]
+
+_SETTLING = 10  # sweeps
 
 
 def reader(model: Any, tensors: list[Tensor]) -> Callable[[Point], list[Array]]:
@@ -33,12 +36,12 @@ def reader(model: Any, tensors: list[Tensor]) -> Callable[[Point], list[Array]]:
     return lambda point: function(*(point[name] for name in names))
 
 
-def _working_spec(standing: Standing) -> Spec:
-    """The spec, less what an intervention or another step has taken from it."""
-    spec, priors = standing.spec, dict[str, Prior]()
-    for name, tensor in standing.pinned.items():
+def _working_spec(roles: VariableRoles) -> Spec:
+    """The spec in which the parameters set by an intervention, or sampled by another step, are held fixed."""
+    spec, priors = roles.spec, dict[str, Prior]()
+    for name, tensor in roles.pinned.items():
         parameter = spec.parameters[name]
-        if isinstance(parameter.prior, Categorical) and not parents(standing.model, [tensor]):
+        if isinstance(parameter.prior, Categorical) and not parents(roles.model, [tensor]):
             choices = np.arange(np.shape(parameter.prior.weights)[-1])
             value = np.broadcast_to(evaluate(tensor), parameter.shape)
             if not np.isin(
@@ -56,14 +59,18 @@ def _working_spec(standing: Standing) -> Spec:
 class Sweeper:
     """Moves a submodel's variables under the kernels' own posterior."""
 
-    def __init__(self, standing: Standing) -> None:
-        model = standing.model
-        self.exact, self.spec = standing.exact, _working_spec(standing)
+    def __init__(self, roles: VariableRoles, point: Point | None = None) -> None:
+        """``point`` has typical values for any parameters that the enclosing model supplies."""
+        model = roles.model
+        self.exact, self.spec = roles.exact, _working_spec(roles)
         self.table = states.prior_table(self.spec)
-        self.cursor = states.cursor(self.spec, self.table)
-        gaps = "y_missing" in standing.owned and self.spec.shared_gaps
-        self.blocks = np.array([*self.spec.blocks, *[GAPS] * gaps])
-        self._sweeps = np.tile(self.blocks, self.spec.sweeps)
+        usual = [self.spec.parameters[name] for name in roles.usual]
+        self.corrector = None if roles.usage is None else Corrector(self.spec, usual, roles.usage, self.table)
+        self.connect()
+        self.moves = self.spec.schedule
+        self.sweep_moves = self.moves * self.spec.sweeps
+        # The parameters whose priors alone make the ratio of the model's density to the kernels'.
+        self.lacking = roles.inexact if roles.separable else None
         self.owned = [
             (
                 self.spec.parameters[name],
@@ -71,37 +78,74 @@ class Sweeper:
                 model.rvs_to_transforms[variable] is not None,
                 value.dtype,
             )
-            for name, variable in standing.owned.items()
+            for name, variable in roles.owned.items()
             for value in [model.rvs_to_values[variable]]
         ]
-        for name, variable in standing.owned.items():
+        for name, variable in roles.owned.items():
             if getattr(model.rvs_to_transforms[variable], "name", "log") != "log":
                 raise ValueError(f"The step for {name} cannot work under a transform other than the log.")
         self.priors = {p.name: p.prior.working for p, *_ in self.owned if not p.latent}
-        self.pinned = [self.spec.parameters[name] for name in standing.pinned]
-        self.live = [self.spec.parameters[name] for name in standing.live]
-        tensors = list(standing.pinned.values())
-        for name in standing.live:
-            node = standing.owned[name].owner
+        self.priors |= {p.name: p.prior for p in usual}
+        self.pinned = [self.spec.parameters[name] for name in roles.pinned]
+        self.live = [self.spec.parameters[name] for name in roles.live]
+        tensors = list(roles.pinned.values())
+        for name in roles.live:
+            node = roles.owned[name].owner
             tensors += node.op.dist_params(node)
         self._read = reader(model, tensors) if tensors else None
         self.expect(1000)
         self._queue: Iterator[Point] = iter(())
         self._last: Point = {}
+        if self.corrector is not None:
+            if self.pinned:
+                self.load(point or {})
+            self._prepare(self.corrector, np.random.default_rng(0))
         # Compile now, and not once in each chain's process.
-        self._run(self.blocks, 0, np.random.default_rng(0))
+        self._run(self.sweep_moves, 0, np.random.default_rng(0))
+
+    def connect(
+        self, buffer: Floats | None = None, trial: Floats | None = None, out: Floats | None = None
+    ) -> None:
+        """Make the cursor and the chain. In a panel the state, and `complete`'s arrays, are parts of larger ones."""
+        self.cursor = states.cursor(self.spec, self.table, buffer)
+        self._trial = np.empty((1, self.spec.size)) if trial is None else trial
+        self._likelihood = np.empty(1) if out is None else out
+        more = {} if self.corrector is None else {"correction": self.corrector.kernel_tuple}
+        self.chain = Chain(
+            self.spec.kernel_model, self.cursor, draws=self._trial, out=self._likelihood, **more
+        )
+
+    def _prepare(self, corrector: Corrector, rng: np.random.Generator) -> None:
+        """Tune the correction on pilot chains, once for all chains, which are therefore Markov from their start."""
+
+        def pilot(count: int) -> Floats:
+            draws = []
+            for _ in range(2):
+                self._disperse(rng)
+                draws.append(self._run(self.moves, _SETTLING + count, rng)[_SETTLING:])
+            return np.concatenate(draws)
+
+        if corrector.match(self.table, pilot):
+            self.spec = corrector.matched_spec(self.table)
+            self.connect(self.cursor.buffer)
+        self._matched = self.table.copy()
+        corrected = corrector.corrected(self.moves)
+        corrector.move_inside(self.cursor.buffer)
+        self._run(corrected, 5 * _SETTLING, rng)
+        corrector.plan_slices()
+        self.sweep_moves = corrected * self.spec.sweeps + corrector.slices
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickling would part the state's views from their buffer, so the cursor is made again."""
-        return self.__dict__ | {"cursor": None, "_queue": iter(())}
+        return self.__dict__ | {"cursor": None, "chain": None, "_queue": iter(())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self.cursor = states.cursor(self.spec, self.table)
+        self.connect()
 
     def expect(self, draws: int) -> None:
         """Size the batches that run ahead, so that the last one ends with a chain of this length."""
-        most = np.clip(200_000 // (len(self.spec.y) * self.spec.sweeps), 1, 500)
+        most = np.clip(400_000 // (len(self.spec.y) * self.spec.sweeps), 1, 500)
         self._batch = math.ceil(draws / math.ceil(draws / most)) if draws else 1
 
     def load(self, point: Point) -> None:
@@ -119,19 +163,23 @@ class Sweeper:
                 self.table[parameter.slots] = self.priors[parameter.name].row()
         self.spec.settle(buffer)
 
-    def _points(self, draws: Floats) -> Iterator[Point]:
+    def values(self, draws: Floats) -> Point:
+        """The model's value variables in some states (..., size)."""
         columns = {}
         for parameter, key, logged, dtype in self.owned:
             raw = states.read(parameter, draws)
             columns[key] = np.ascontiguousarray(np.log(raw) if logged else raw, dtype)
-        for i in range(len(draws)):
-            yield {key: column[i, ...] for key, column in columns.items()}
+        return columns
 
-    def _run(self, blocks: Array, count: int, rng: np.random.Generator) -> Floats:
-        draws = np.empty((count, self.spec.size))
+    def _points(self, draws: Floats) -> Iterator[Point]:
+        columns = self.values(draws)
+        rows = ([column[i, ...] for i in range(len(draws))] for column in columns.values())
+        return (dict(zip(columns, row, strict=True)) for row in zip(*rows, strict=True))
+
+    def _run(self, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         if count:
             self.cursor.buffer[:] = states.zeroed(self.spec, self.cursor.buffer)
-        call(run, self.spec.kernel_model, self.cursor, blocks, draws, rng)
+        draws = self.chain.run(moves, count, rng)
         if np.isnan(draws).any():
             raise FloatingPointError(
                 f"The {self.spec.title} sampler lost its precision. Rescale the series, or use less extreme priors."
@@ -142,11 +190,33 @@ class Sweeper:
     def start(self, point: Point, default: Point | None, rng: np.random.Generator) -> Point:
         """A dispersed start: structure from its prior. What the user set, away from ``default``, is kept."""
         self.load(point)
+        asked = {
+            p.name
+            for p, key, *_ in self.owned
+            if default is not None and not np.array_equal(point[key], default[key])
+        }
+        self.begin(rng, asked)
+        return next(self._points(self.cursor.buffer[None]))
+
+    def begin(self, rng: np.random.Generator, asked: Collection[str] = ()) -> None:
+        """Put the cursor at the start of a chain, keeping the parameters that were ``asked`` for."""
+        self._disperse(rng, asked)
+        self._queue, self._last = iter(()), {}
+        if self.corrector is not None:
+            slots = self.corrector.kernel_tuple.slots
+            self.table[slots] = self._matched[slots]  # the last chain may have left its own scales there
+            if not asked:  # Metropolis is slow to leave a poor start
+                self._run(self.moves, _SETTLING, rng)
+            self.corrector.move_inside(self.cursor.buffer)
+            states.redraw_unused(self.spec, self.cursor.buffer, self.priors, rng)
+
+    def _disperse(self, rng: np.random.Generator, asked: Collection[str] = ()) -> None:
         buffer, chosen = self.cursor.buffer, self.spec.starting_values(rng)
-        for parameter, key, *_ in self.owned:
+        for parameter, *_ in self.owned:
             given, prior = states.values_of(self.spec, buffer), parameter.prior
-            asked = default is not None and not np.array_equal(point[key], default[key])
-            if asked and (prior.discrete or parameter.latent or self._possible(parameter.name, given)):
+            if parameter.name in asked and (
+                prior.discrete or parameter.latent or self._possible(parameter.name, given)
+            ):
                 continue
             if parameter.name in chosen:
                 value = chosen[parameter.name]
@@ -161,38 +231,45 @@ class Sweeper:
             else:
                 value = (prior if prior.elementwise else prior.working).draw(rng, parameter.shape, given)
             states.write(parameter, buffer, value)
-        self._queue, self._last = iter(()), {}
-        return next(self._points(buffer[None]))
+        self.chain.restart()
 
     def _possible(self, name: str, given: dict[str, Array]) -> bool:
         value = states.read(self.spec.parameters[name], self.cursor.buffer)
         return bool(np.isfinite(self.priors[name].log_density(value, given)).all())
 
     def sweep(self, point: Point, rng: np.random.Generator) -> Point:
-        """The next draw. Where nothing else can change the kernels' posterior, they run many draws ahead."""
+        """The next point, with its keys in the same order, by which PyMC records it.
+
+        Where nothing else can change the kernels' posterior, they run many draws ahead.
+        """
         if self._read is not None:
             self.load(point)
-            return next(self._points(self._run(self._sweeps, 1, rng)))
+            return point | next(self._points(self._run(self.sweep_moves, 1, rng)))
         # A chain in a process of its own hands back a copy of the point, so identity is not enough.
-        if not self._last or any(point[k] is not v and (point[k] != v).any() for k, v in self._last.items()):
+        if point is not self._last and (
+            not self._last
+            or any(
+                point[k] is not self._last[k] and (point[k] != self._last[k]).any() for _, k, *_ in self.owned
+            )
+        ):
             self.load(point)
             self._queue = iter(())
-        self._last = next(self._queue, {})
-        if not self._last:
-            self._queue = self._points(self._run(self._sweeps, self._batch, rng))
-            self._last = next(self._queue)
+        if not (drawn := next(self._queue, {})):
+            self._queue = self._points(self._run(self.sweep_moves, self._batch, rng))
+            drawn = next(self._queue)
+        self._last = point | drawn
         return self._last
 
-    def log_likelihood(self, draws: Floats, rng: np.random.Generator) -> Floats:
-        out = np.empty(len(draws))
-        call(complete, self.spec.kernel_model, self.cursor, states.zeroed(self.spec, draws), out, rng)
-        return out
+    def log_likelihood(self, state: Floats) -> float:
+        self._trial[0] = states.zeroed(self.spec, state)
+        self.chain.call(complete)
+        return float(self._likelihood[0])
 
-    def propose(self, point: Point, block: int, rng: np.random.Generator) -> tuple[Point, float]:
-        """A reversible move of one block, and the change in the kernels' log density of the point."""
+    def propose(self, point: Point, move: Move, rng: np.random.Generator) -> tuple[Point, float]:
+        """One reversible move, and the change in the kernels' log density of the point, or in the terms `lacking`."""
         self.load(point)
         before = self.cursor.buffer.copy()
-        pair = np.stack([before, self._run(np.array([block]), 1, rng)[0]])
+        pair = np.stack([before, self._run((move,), 1, rng)[0]])
         values = states.values_of(self.spec, pair) if self.pinned else {}
         for parameter in self.pinned:
             if (parameter.prior.discrete or parameter.latent) and np.any(
@@ -201,15 +278,21 @@ class Sweeper:
                 return {}, np.inf
         # The prior of a pinned piece of structure is part of the kernels' density, since they could have moved it.
         priors = self.priors | {p.name: p.prior for p in self.pinned if p.prior.discrete}
-        logs = self.log_likelihood(pair, rng) + states.log_prior(self.spec, pair, priors, unused=True)
+        if self.lacking is None:
+            logs = np.array([self.log_likelihood(state) for state in pair])
+            if self.spec.exogenous:
+                logs += [self.spec.log_latent(states.values_of(self.spec, state)) for state in pair]
+        else:
+            logs, priors = np.zeros(2), {name: priors[name] for name in self.lacking}
+        logs += states.log_prior(self.spec, pair, priors, unused=True)
         for parameter, _, logged, _ in self.owned:
-            if logged:
+            if logged and parameter.name in priors:
                 logs += np.log(states.read(parameter, pair)).reshape(2, -1).sum(axis=1)
         return next(self._points(pair[1:])), float(logs[1] - logs[0]) if np.isfinite(logs[0]) else 0.0
 
-    def collapsing(self, point: Point, rng: np.random.Generator) -> float:
+    def collapsing(self, point: Point) -> float:
         """What integrating the coefficients out adds to the model's log density, up to a constant."""
         self.load(point)
         state, out = self.cursor.buffer[None].copy(), np.empty(1)
         call(marginal, self.spec.kernel_model, self.cursor, state, out)
-        return float(out[0] - self.log_likelihood(state, rng)[0])
+        return float(out[0] - self.log_likelihood(state[0]))

@@ -14,10 +14,11 @@ from scipy.special import softmax
 from .._evidence.estimate import MarginalLikelihood, warn
 from .._input.structure import number
 from .._model.spec import Spec
+from .._posterior.averaging import kept_weights
+from .._posterior.fitted_model import check_fit, open_fit, zoo_names
 from .._sampling import record
 from .._types import Floats, Seed
 from .evidence import Method, marginal_likelihood
-from .fitted_model import check_fit, open_fit, zoo_names
 
 _EVIDENCE = f"{record.ATTRIBUTE}_evidence"
 
@@ -54,23 +55,58 @@ class _Observations:
 def _observations(label: str, fit: xr.DataTree, model: pm.Model | None) -> _Observations:
     parts = [open_fit(fit, model, name) for name in zoo_names(fit, model)]
     if len(parts) == 1 and parts[0].whole:
-        modelled = parts[0].spec.y[parts[0].spec.presample :]
-        return _Observations(modelled[~np.isnan(modelled)], parts[0].spec)
+        spec = parts[0].spec
+        if spec.vector:
+            later = spec.series.values[spec.presample :]
+            return _Observations(later[~np.isnan(later)], spec)
+        return _Observations(spec.adjustment.kept[spec.adjustment.explained(spec.presample)], spec)
+    if any(part.spec.adjustment.active or part.spec.log_jacobian for part in parts):
+        raise ValueError(
+            f"The fit {label!r} has an adjusted series inside a larger model, so what it explains is unknown. "
+            "Adjust the series yourself, in the same way for every model."
+        )
     if model is None:
         raise ValueError(f"The fit {label!r} needs its PyMC model. Pass models={{{label!r}: model}}.")
-    outside = {part.name(series) for part in parts for series in part.spec.outside}
-    names = [variable.name for variable in model.root.observed_RVs if variable.name not in outside]
+    exogenous = {part.name(series) for part in parts for series in part.spec.exogenous}
+    names = [variable.name for variable in model.root.observed_RVs if variable.name not in exogenous]
     if not names or "observed_data" not in fit.children or set(names) - set(fit["observed_data"].data_vars):
         raise ValueError(
             f"The fit {label!r} lacks the observed data of its model, so what it explains is unknown. "
             "Give the likelihood as an observed variable, and pass the model that was sampled."
         )
-    return _Observations(
-        np.concatenate([np.ravel(fit["observed_data"][n]) for n in names], dtype=float), None
-    )
+    values = np.concatenate([np.ravel(fit["observed_data"][n]) for n in names], dtype=float)
+    return _Observations(values[~np.isnan(values)], None)
+
+
+def _check_estimates(observed: dict[str, _Observations]) -> None:
+    """Refuse fits that differ in what was estimated beforehand, since their evidence does not pay for that."""
+    periods, outliers = {}, {}
+    for label, own in observed.items():
+        made = own.spec.adjustment if own.spec else None
+        periods[label] = [f"{period:g}" for period in made.periods] if made else []
+        outliers[label] = [made.original.calendar.text(at) for at in made.outliers] if made else []
+    first, *others = observed
+    for found, what, remedy in (
+        (
+            periods,
+            "seasonal periods",
+            "A pattern fitted to the data would win unfairly. Give both the same deseason=",
+        ),
+        (outliers, "outliers", "They explain different values. Give both the same dates in outliers="),
+    ):
+        for label in others:
+            if found[label] != found[first]:
+                lists = (
+                    ", ".join(found[x][:4]) + ", ..." * (len(found[x]) > 4) or "none" for x in (first, label)
+                )
+                raise ValueError(
+                    f"{first!r} and {label!r} differ in their {what} ({' against '.join(lists)}), so they cannot be "
+                    f"compared. {remedy}."
+                )
 
 
 def _check_same(observed: dict[str, _Observations]) -> None:
+    _check_estimates(observed)
     shortest = min(observed, key=lambda label: len(observed[label].values))
     common, remedies = observed[shortest], []
     for label, own in observed.items():
@@ -84,9 +120,15 @@ def _check_same(observed: dict[str, _Observations]) -> None:
         if extra and own.spec is None:
             remedies.append(f"{label!r} without its first {extra} observations")
         elif extra and own.spec is not None:
-            presample = np.flatnonzero(~np.isnan(own.spec.y))[-len(common.values) - 1] + 1
-            if common.spec is not None and len(common.spec.y) == len(own.spec.y):
-                presample = common.spec.presample
+            spec = own.spec
+            times = (
+                np.nonzero(~np.isnan(spec.observations))[0] + spec.presample
+                if spec.vector
+                else spec.adjustment.explained(spec.presample)
+            )
+            presample = times[extra - 1] + 1
+            if common.spec is not None and len(common.spec.adjustment.kept) == len(own.spec.adjustment.kept):
+                presample = common.spec.given
             remedies.append(f"{label!r} with presample={presample}")
     if remedies:
         raise ValueError(
@@ -138,7 +180,7 @@ def compare(
     fits : mapping
         From a label to a fit, of a zoo model or of any PyMC model with proper priors.
     prior : dict, optional
-        The prior weight of each label. By default they are equal.
+        The prior weight of each label. By default they are equal, or for the fits of `analyze` its own.
     models : dict, optional
         The PyMC model of each label whose fit does not carry its specification.
     method : {"auto", "exact", "bridge", "gelfand-dey"}
@@ -154,6 +196,7 @@ def compare(
     ------
     ValueError
         If the fits do not model the same observations. It names the ``presample`` that would mend that.
+        Fits may differ in ``transform`` and ``difference``, but not in their seasonal periods or their outliers.
 
     Examples
     --------
@@ -173,6 +216,8 @@ def compare(
         raise ValueError(f"models must be a dict from some of the labels {list(fits)} to PyMC models.")
     for fit in fits.values():
         check_fit(fit)
+    if prior is None and (kept := kept_weights(fits.values())):
+        prior = {label: each.prior for label, each in zip(fits, kept, strict=True)}
     log_prior, rng = _log_prior(prior, list(fits)), np.random.default_rng(random_seed)
     _check_same({label: _observations(label, fit, models.get(label)) for label, fit in fits.items()})
     return comparison({x: _evidence(fit, models.get(x), method, rng) for x, fit in fits.items()}, log_prior)

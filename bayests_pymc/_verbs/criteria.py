@@ -5,12 +5,16 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from .._evidence.results import results_of
 from .._kernels.paths import MEAN, SD, Y
+from .._posterior.across_series import across_series, as_table
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.one_step import one_step_laws
+from .._posterior.structures import most_probable
 from .._types import Seed
-from .fitted import one_step_laws
-from .fitted_model import FittedModel, open_fit
+from ..exceptions import Refusal
 from .likelihood import Likelihood, maximise, spaced
-from .structures import most_probable
 
 
 def _squared_errors(fitted: FittedModel) -> dict[str, float]:
@@ -19,7 +23,7 @@ def _squared_errors(fitted: FittedModel) -> dict[str, float]:
     seen, loss, squares = ~np.isnan(modelled), 0.0, 0.0
     for some, laws in one_step_laws(spec, draws):
         errors = laws[..., Y] - laws[..., MEAN]
-        variance, bias = spec.replicate_variance(some, laws[..., SD] ** 2, errors)
+        variance, bias = results_of(spec).replicate_variance(some, laws[..., SD] ** 2, errors)
         loss += (variance + bias**2)[:, seen].sum() / len(draws)
         squares += (errors[:, seen] ** 2).sum() / len(draws)
     return {"gelfand_ghosh": loss, "r2": 1 - squares / (seen.sum() * modelled[seen].var())}
@@ -29,7 +33,7 @@ def criteria_of(fitted: FittedModel, rng: np.random.Generator) -> pd.Series:
     """The figures of `criteria`."""
     spec, best = fitted.spec, fitted.states[most_probable(fitted).ravel()]
     if len(best) < 20:
-        raise ValueError(
+        raise Refusal(
             f"Only {len(best)} draws have the most probable structure, too few for its AIC and BIC. "
             "Take more draws, or fix some of the structure in the factory."
         )
@@ -40,20 +44,23 @@ def criteria_of(fitted: FittedModel, rng: np.random.Generator) -> pd.Series:
         given = -2 * likelihood(spaced(best, likelihood.affordable))
     found = {
         "aic": -2 * top + 2 * size,
-        "bic": -2 * top + size * np.log(np.count_nonzero(~np.isnan(spec.y[spec.presample :]))),
+        "bic": -2 * top + size * np.log(len(spec.observed_rows)),
         "posterior_aic": given.mean() + 2 * size,
         "dic": deviance.mean() + deviance.var(ddof=1) / 2,
     }
     return pd.Series(found | _squared_errors(fitted), name="criteria")
 
 
+@across_series(as_table)
+@dispatches
 def criteria(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
 ) -> pd.Series:
     """Information criteria and measures of fit. Smaller is better, but for ``r2``.
 
     All are of the observed values after the presample, so they compare only fits that share those. The
-    deviance is -2 times the log likelihood, with any gaps integrated out and given any observed ``z``.
+    deviance is -2 times the log likelihood, with any gaps integrated out and given any observed ``z``. It is in
+    the units of ``y``, while ``gelfand_ghosh`` and ``r2`` are those of the series after any adjustment.
 
     Parameters
     ----------

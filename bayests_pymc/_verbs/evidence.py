@@ -7,12 +7,14 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from .._evidence import zoo
+from .._evidence import marginal
 from .._evidence.estimate import MarginalLikelihood
 from .._evidence.pymc_target import pymc_target
+from .._evidence.results import results_of
 from .._input.structure import flag, one_of
+from .._posterior.across_series import across_series, as_table
+from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._types import Seed
-from .fitted_model import FittedModel, open_fit, zoo_names
 
 type Method = Literal["auto", "exact", "bridge", "gelfand-dey"]
 
@@ -29,6 +31,7 @@ def marginal_likelihood(
     """The density of the observations with every parameter, structure and gap integrated out.
 
     For a zoo model it is that of the observed values after the presample, given the presample and any ``z``.
+    It is in the units of ``y``, whatever ``transform`` and ``difference`` are.
 
     Parameters
     ----------
@@ -55,16 +58,16 @@ def marginal_likelihood(
     warp, rng, names = flag(warp, "warp"), np.random.default_rng(random_seed), zoo_names(fit, model)
     parts = [open_fit(fit, model, each) for each in (names if name is None else [name])]
     if name is not None or (len(parts) == 1 and parts[0].whole):
-        return zoo.evidence(parts[0], rng, method, warp=warp)
+        return marginal.evidence(parts[0], rng, method, warp=warp)
     if model is None:
         raise ValueError("The marginal likelihood of this fit needs its PyMC model. Pass that as model=.")
     if method == "exact":
         raise ValueError(
             'Only a zoo model on its own can have an exact marginal likelihood. Use method="auto".'
         )
-    found = zoo.estimate(pymc_target(fit, model.root), method, rng, warp)
+    found = marginal.estimate(pymc_target(fit, model.root), method, rng, warp)
     for part in parts:
-        found = zoo.less_outside(found, part, rng)
+        found = marginal.less_exogenous(marginal.of_users_values(found, part.spec), part, rng)
     return found
 
 
@@ -73,7 +76,7 @@ def hypothesis_table(fitted: FittedModel, rng: np.random.Generator) -> pd.DataFr
     columns = ["question", "hypothesis", "statement", "prior", "posterior", "mcse", "log_bayes_factor"]
     rows = [
         (q.name, *pair, *numbers)
-        for q in fitted.spec.questions(fitted, rng)
+        for q in results_of(fitted.spec).questions(fitted, rng)
         for pair, *numbers in zip(
             q.statements.items(), q.prior, q.posterior, q.mcse, q.log_bayes_factor, strict=True
         )
@@ -81,12 +84,14 @@ def hypothesis_table(fitted: FittedModel, rng: np.random.Generator) -> pd.DataFr
     return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
+@across_series(as_table)
 def hypotheses(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
 ) -> pd.DataFrame:
     """The probability of each hypothesis that the family can test.
 
-    A hypothesis that is a model of its own is fitted on the way, with the same priors.
+    A hypothesis that is a model of its own is fitted on the way, with the same priors. Its evidence is kept in
+    ``fit.attrs``, so that later calls, `summary` and a saved fit need not fit it again.
 
     Parameters
     ----------

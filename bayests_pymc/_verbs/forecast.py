@@ -1,16 +1,21 @@
 """`forecast`."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._types import Array, Seed
+from .._posterior.across_series import across_series, as_predictions
+from .._posterior.averaging import kept_weights
+from .._posterior.dynamics import credible_states
+from .._posterior.extend import extend
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.future_dates import on_dates_of
+from .._posterior.paths import Paths, as_tree, check_steps, draw_paths, variables_of
+from .._types import Array, Ints, Seed
 from .compare import compare
-from .fitted_model import FittedModel, open_fit
-from .paths import Paths, as_tree, check_steps, draw_paths, variables_of
 
 
 def predict(
@@ -49,40 +54,91 @@ def open_fits(fits: Mapping[str, Any], models: Any, name: str | None) -> dict[st
     return opened
 
 
+class Mixture(NamedTuple):
+    """The paths of an average of fits."""
+
+    source: Ints  # (path,): the number of the fit behind each
+    paths: dict[str, Paths]  # each fit's own
+    floor: float  # to which any lower value is to be raised
+
+
+def mixed_paths(
+    fits: Mapping[str, FittedModel],
+    steps: int,
+    rng: np.random.Generator,
+    known: Mapping[str, Mapping[str, Any]] | None = None,
+    models: Any = None,
+) -> Mixture:
+    """Share out the paths among the fits, and draw them. ``known`` has each fit's future ``z`` and ``exog``."""
+    if (kept := kept_weights(each.tree for each in fits.values())) is None:
+        table = compare({label: each.tree for label, each in fits.items()}, models=models, random_seed=rng)
+        shares = np.array([table["probability"][label] for label in fits])
+    else:
+        shares = np.array([each.forecast for each in kept]) + 1e-300
+    count, edges = len(next(iter(fits.values())).states), np.cumsum(shares / shares.sum())[:-1]
+    # Stratified, so that each fit's share of the paths is within one of its due.
+    source = rng.permutation(np.searchsorted(edges, (np.arange(count) + rng.random()) / count, side="right"))
+    paths = {}
+    for number, (label, fitted) in enumerate(fits.items()):
+        due = np.count_nonzero(source == number)
+        pool = credible_states(fitted, int(due), rng) if kept and due else fitted.states
+        draws = pool[np.resize(rng.permutation(len(pool)), due)]
+        future = known[label] if known else {"z": None, "exog": None}
+        paths[label] = draw_paths(fitted.spec, draws, len(fitted.spec.y), steps, rng, **future)
+    floor = kept[0].floor if kept else None
+    if floor is None or np.nanmin(fitted.spec.adjustment.original.values) < floor:  # a longer y can be
+        floor = -np.inf
+    return Mixture(source, paths, floor)
+
+
 def _average(
-    fits: dict[str, FittedModel], steps: int, rng: np.random.Generator, z: Any, exog: Any, models: Any
+    fits: dict[str, FittedModel], steps: int, rng: np.random.Generator, y: Any, z: Any, exog: Any, models: Any
 ) -> xr.DataTree:
     """As many paths as the first fit has draws, shared out among the fits by their probabilities."""
     first = next(iter(fits.values()))
     count = len(first.states)
     steps = check_steps(steps, count)
-    takes_z = {label for label, each in fits.items() if "z" in each.spec.outside}
+    takes_z = {label for label, each in fits.items() if "z" in each.spec.exogenous}
     takes_exog = {label for label, each in fits.items() if each.spec.options["exog"]}
     for option, value, takers in (("z", z, takes_z), ("exog", exog, takes_exog)):
         if value is not None and not takers:
             raise ValueError(f"{option} was given, but none of these models has one. Leave it out.")
-    table = compare({label: each.tree for label, each in fits.items()}, models=models, random_seed=rng)
-    edges = np.cumsum([table["probability"][label] for label in fits])[:-1]
-    # Stratified, so that each fit's share of the paths is within one of its due.
-    source = rng.permutation(np.searchsorted(edges, (np.arange(count) + rng.random()) / count, side="right"))
+    known = {
+        label: {"z": z if label in takes_z else None, "exog": exog if label in takes_exog else None}
+        for label in fits
+    }
+    if y is None:
+        fits = {label: on_dates_of(each, steps, z=z, exog=exog) for label, each in fits.items()}
+    else:
+        extended = {
+            label: extend(each, y, rng, steps=steps, **known[label], dates=(z, exog))
+            for label, each in fits.items()
+        }
+        fits, known = (
+            dict(extended),
+            {label: {"z": each.z, "exog": each.exog} for label, each in extended.items()},
+        )
+    first = next(iter(fits.values()))
+    source, paths, floor = mixed_paths(fits, steps, rng, known, models)
     variables: dict[str, Array] = {}
-    for number, (label, fitted) in enumerate(fits.items()):
-        rows = np.flatnonzero(source == number)
-        draws = fitted.states[np.resize(rng.permutation(len(fitted.states)), len(rows))]
-        known = {"z": z if label in takes_z else None, "exog": exog if label in takes_exog else None}
-        paths = draw_paths(fitted.spec, draws, len(fitted.spec.y), steps, rng, **known)
-        for short, values in variables_of(paths).items():
-            blank = 0 if short == "state" else np.nan
-            variables.setdefault(short, np.full((count, steps), blank, values.dtype))[rows] = values
+    for number, own in enumerate(paths.values()):
+        for short, values in variables_of(own).items():
+            blank = np.full((count, *values.shape[1:]), 0 if short == "state" else np.nan, values.dtype)
+            variables.setdefault(short, blank)[source == number] = values
+    variables["y"] = np.maximum(variables["y"], floor)
     variables["model"] = np.array([str(label) for label in fits])[source]
     labels = {str(label): each.spec.regimes for label, each in fits.items()}
-    return as_tree(variables, first.tree, _future_times(first, steps), labels)
+    return as_tree(
+        variables, first.tree, _future_times(first, steps), labels, first.spec.coords.get("series")
+    )
 
 
+@across_series(as_predictions)
 def forecast(
     fit_or_fits: xr.DataTree | Mapping[str, xr.DataTree],
     steps: int,
     *,
+    y: Any = None,
     z: Any = None,
     exog: Any = None,
     model: pm.Model | Mapping[str, pm.Model] | None = None,
@@ -94,12 +150,17 @@ def forecast(
     Parameters
     ----------
     fit_or_fits : DataTree, or a dict of them by label
-        Several fits of the same observations are averaged, by the probabilities of `compare`.
+        Several fits of the same observations are averaged, by the probabilities of `compare`. Those of `analyze` are
+        averaged by its forecast weights, and without their explosive draws.
     steps : int
+    y : array or Series, optional
+        The fitted series and then values that came after it, to forecast from its end with the fit's own draws.
+        ``z`` and ``exog`` must then cover the new values too. Several fits keep the weights that they had.
     z : array or Series, optional
         The known future of a TAR's threshold variable. By default it is forecast too.
     exog : array, Series or DataFrame
         The future of the regressors, if the model has any: labelled by date, or one row for each step.
+        On a trading calendar, working days that the dates of ``z`` and ``exog`` pass over are holidays.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
         With several fits, ``model`` is a dict by label.
@@ -110,7 +171,7 @@ def forecast(
         Its ``predictions`` group has ``y``, ``state`` and for a TAR ``z``, each (chain, draw, time).
         ``state`` numbers the regimes, whose labels are JSON in its attribute ``labels``. An average of fits
         also has ``model`` (chain, draw), the label of the fit behind each path; ``z`` is NaN where that fit
-        has none.
+        has none. A `tvar`, or a panel with no ``name``, has one more dim, ``series``.
 
     Examples
     --------
@@ -121,7 +182,19 @@ def forecast(
     """
     rng = np.random.default_rng(random_seed)
     if several(fit_or_fits):
-        return _average(open_fits(fit_or_fits, model, name), steps, rng, z, exog, model)
+        return _average(open_fits(fit_or_fits, model, name), steps, rng, y, z, exog, model)
     fitted = open_fit(cast(xr.DataTree, fit_or_fits), model, name)
+    steps = check_steps(steps, len(fitted.states))
+    if y is None:
+        fitted = on_dates_of(fitted, steps, z=z, exog=exog)
+    else:
+        fitted = longer = extend(fitted, y, rng, steps=steps, z=z, exog=exog)
+        z, exog = longer.z, longer.exog
     variables = variables_of(predict(fitted, steps, rng, z=z, exog=exog))
-    return as_tree(variables, fitted.tree, _future_times(fitted, steps), fitted.spec.regimes)
+    return as_tree(
+        variables,
+        fitted.tree,
+        _future_times(fitted, steps),
+        fitted.spec.regimes,
+        fitted.spec.coords.get("series"),
+    )

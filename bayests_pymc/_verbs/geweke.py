@@ -7,6 +7,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from .._input.structure import number
+from .._posterior.across_series import across_series, as_table
 from .._types import Floats
 from .given import given
 
@@ -14,7 +15,7 @@ _FEWEST = 8  # draws in the last part of a chain, from which its autocorrelation
 
 
 def _z_scores(draws: Floats, early: int, late: int) -> Floats:
-    """For each chain of ``draws`` (..., draw)."""
+    """Geweke's z-score for each chain of ``draws`` (..., draw)."""
     start, end = draws[..., :early], draws[..., -late:]
     # In a stationary chain both parts have one long-run variance. It is taken from the last, since the first
     # is short, and a drift there would inflate it and so hide itself. ArviZ takes tiny values for constants.
@@ -27,6 +28,7 @@ def _z_scores(draws: Floats, early: int, late: int) -> Floats:
         )
 
 
+@across_series(as_table)
 def geweke(
     fit: xr.DataTree,
     *,

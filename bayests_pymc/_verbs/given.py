@@ -10,10 +10,19 @@ import pymc as pm
 import xarray as xr
 
 from .._model.parameter import Parameter
+from .._posterior.fitted_model import GIVEN, FittedModel, open_fit, zoo_names
+from .._posterior.structures import (
+    ABSENT,
+    codes_of,
+    most_probable,
+    pieces,
+    structure_of,
+    structure_table,
+    structure_text,
+)
 from .._sampling import record
 from .._types import Bools, Ints
-from .fitted_model import GIVEN, FittedModel, open_fit, zoo_names
-from .structures import ABSENT, codes_of, most_probable, pieces, structure_of, structure_table, structure_text
+from ..exceptions import Refusal
 
 _FEW = 100  # draws in a chain
 _FEWEST = 8  # ArviZ's diagnostics need two chains of four
@@ -75,21 +84,21 @@ def agreeing(fitted: FittedModel, structure: dict[str, Any]) -> Bools:
 
 
 def _chains(chosen: Bools) -> Ints:
-    """The chosen draws' places in the flattened chains, arranged as chains of one length."""
-    counts, places = chosen.sum(axis=1), np.flatnonzero(chosen)
+    """The chosen draws' indices in the flattened chains, arranged as chains of one length."""
+    counts, indices = chosen.sum(axis=1), np.flatnonzero(chosen)
     least = counts.min()
     if least >= _FEW or (least >= _FEWEST and 2 * least >= counts.mean()):
-        chains = np.split(places, np.cumsum(counts)[:-1])
+        chains = np.split(indices, np.cumsum(counts)[:-1])
         return np.array([own[np.linspace(0, len(own) - 1, least).astype(int)] for own in chains])
-    count = min(len(chosen), len(places) // 4)
-    return places[: len(places) - len(places) % count].reshape(count, -1)
+    count = min(len(chosen), len(indices) // 4)
+    return indices[: len(indices) - len(indices) % count].reshape(count, -1)
 
 
-def _take(data: xr.Dataset, places: Ints) -> xr.Dataset:
-    chain, draw = (xr.Variable(("_chain", "_draw"), x) for x in np.divmod(places, data.sizes["draw"]))
+def _take(data: xr.Dataset, indices: Ints) -> xr.Dataset:
+    chain, draw = (xr.Variable(("_chain", "_draw"), x) for x in np.divmod(indices, data.sizes["draw"]))
     taken = data.drop_vars(["chain", "draw"], errors="ignore").isel(chain=chain, draw=draw)
     taken = taken.rename(_chain="chain", _draw="draw").transpose("chain", "draw", ...)
-    return taken.assign_coords(chain=np.arange(len(places)), draw=np.arange(places.shape[1]))
+    return taken.assign_coords(chain=np.arange(len(indices)), draw=np.arange(indices.shape[1]))
 
 
 def _varying(variable: xr.DataArray) -> Bools:
@@ -106,7 +115,7 @@ def _flattened(variable: xr.DataArray, live: Bools) -> xr.DataArray:
 
 
 def _pruned(posterior: xr.Dataset) -> xr.Dataset:
-    """Without the elements that are absent or constant."""
+    """The posterior without the elements that are absent or constant."""
     live = {name: mask for name, each in posterior.data_vars.items() if (mask := _varying(each)).any()}
     used: dict[Hashable, Ints] = {}
     for name, mask in live.items():
@@ -123,11 +132,11 @@ def conditional(fitted: FittedModel, chosen: Bools) -> xr.DataTree:
     """What `given` returns for the draws (chain, draw) of one structure."""
     fit, text = fitted.tree, structure_text(fitted, structure_of(fitted, chosen))
     if chosen.sum() < _FEWEST:
-        raise ValueError(
+        raise Refusal(
             f"Too few draws to summarise have {text or 'this structure'}: {chosen.sum()}. Take more, "
             "or fix the structure in the factory and fit that."
         )
-    places, groups = _chains(chosen), {}
+    indices, groups = _chains(chosen), {}
     for group, node in fit.children.items():
         data = node.to_dataset()
         if "draw" not in data.dims:
@@ -135,7 +144,7 @@ def conditional(fitted: FittedModel, chosen: Bools) -> xr.DataTree:
         elif (data.sizes["chain"], data.sizes["draw"]) == fitted.shape and not group.startswith(
             ("warmup", "prior", "unconstrained")
         ):
-            groups[group] = _take(data, places)
+            groups[group] = _take(data, indices)
     others = set(zoo_names(fit, fitted.model)) - {fitted.prefix, ""}
     private = {fitted.name(p.name) for p in fitted.spec.parameters.values() if p.private}
     private |= {fitted.name(p.raw_name) for p in fitted.spec.parameters.values() if p.masked}

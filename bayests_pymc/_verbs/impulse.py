@@ -6,41 +6,68 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from scipy.optimize import brentq
 
+from .._adjust.transform import Transform
 from .._input.structure import integer, number
 from .._kernels.jit import call
-from .._kernels.paths import REGIME, SD, Y, advance, one_step
+from .._kernels.paths import REGIME, SD, Y, advance
 from .._model import states
+from .._model.scales import interpolated
 from .._model.spec import Spec
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.one_step import CHUNK, regime_laws
+from .._posterior.paths import MOST_VALUES, check_steps, known_channels, model_until
 from .._types import Floats, Ints, Seed
-from .fitted import CHUNK, one_step_laws
-from .fitted_model import FittedModel, open_fit
-from .paths import MOST_VALUES, check_steps, known_channels, model_until
 
 
 def typical_shock(fitted: FittedModel) -> float:
     """The noise's sd: its root mean square over the series, at the median over draws."""
-    chunks = one_step_laws(fitted.spec, fitted.thinned(0))
+    chunks = regime_laws(fitted.spec, fitted.thinned(0))
     return float(np.median(np.concatenate([(laws[..., SD] ** 2).mean(axis=1) for _, laws in chunks])) ** 0.5)
 
 
-def _listed(value: Any, name: str) -> list[Any]:
+def impact(transform: Transform, levels: Floats, shock: float) -> float:
+    """The mean change in the user's values when a modelled ``shock`` is added to each of some transformed ones."""
+    if transform.kind is None:
+        return shock
+    return float(np.mean(transform.inverse(levels + shock) - transform.inverse(levels)))
+
+
+def modelled_shock(transform: Transform, levels: Floats, shock: float, noise: float) -> float:
+    """The inverse of `impact`, sought outwards from the size of the ``noise``."""
+    if transform.kind is None or shock == 0:
+        return shock
+    for bound in np.sign(shock) * noise * 2.0 ** np.arange(40):
+        if abs(impact(transform, levels, bound)) >= abs(shock):
+            return float(
+                brentq(lambda x: impact(transform, levels, x) - shock, 0, bound, xtol=1e-14 * abs(bound))
+            )
+    raise ValueError(
+        f"A shock of {shock:g} would take y outside the domain of its transform. Give a smaller one."
+    )
+
+
+def listed(value: Any, name: str) -> list[Any]:
     values = list(value) if np.ndim(value) else [value]
     if not values or len(set(values)) < len(values):
         raise ValueError(f"{name} must be one value or a list of distinct ones, not {value!r}.")
     return values
 
 
-def _regime_number(spec: Spec, label: Any) -> int:
+def regime_number(spec: Spec, label: Any) -> int:
     if label not in spec.regimes:
         raise ValueError(f"There is no regime {label!r}. This model's are {list(spec.regimes)}.")
     return spec.regimes.index(label)
 
 
-def _origins(spec: Spec, steps: int, start: Any, exog: Any) -> tuple[Ints, Any]:
+def shock_origins(spec: Spec, steps: int, start: Any, exog: Any) -> tuple[Ints, Any]:
     """The positions at which a shock may strike, and a kernels' model that reaches ``steps`` beyond them."""
     length, calendar = len(spec.y), spec.series.calendar
-    origins = np.arange(spec.presample, length) if start is None else np.array([calendar.position(start)])
+    origins = np.arange(spec.presample, length)
+    if start is not None:
+        origins = np.array([spec.adjustment.original.calendar.position(start) - spec.adjustment.difference])
     if origins[0] < spec.presample:
         raise ValueError(
             f"start={start!r} is in the presample. Choose a time from {calendar.text(spec.presample)} on."
@@ -65,11 +92,6 @@ def _responses(
 ) -> Floats:
     """The mean responses (draw, horizon, shock, regime) over each draw's ``origins`` (draw, path)."""
     cursor, future = states.cursor(spec), known_channels(spec, len(spec.y), steps + 1, None)
-    if spec.carries:
-        # The one draw's memory is worked out here once, rather than again for each of its paths.
-        laws = np.empty((1, len(spec.y) - spec.presample, len(spec.channels) + 3))
-        call(one_step, model, cursor, draws, laws)
-        model = model._replace(data=model.data._replace(carries=0))
     each, seed = np.repeat(draws, origins.shape[1], axis=0), rng.integers(2**63)
 
     def run(shock: float) -> Floats:
@@ -77,12 +99,20 @@ def _responses(
         call(advance, model, cursor, each, origins.ravel(), future, shock, out, np.random.default_rng(seed))
         return out.reshape(*origins.shape, *out.shape[1:])
 
+    def restored(out: Floats) -> Floats:
+        y, adjustment = out[..., Y], spec.adjustment
+        if not adjustment.changes_units:
+            return y
+        offsets = adjustment.offsets(y, origins, states.read(spec.gap_parameter, draws))
+        return np.asarray(adjustment.transform.inverse(y + offsets))
+
     baseline = run(0.0)
     first = baseline[:, :, 0, REGIME]
     kept = np.stack([np.ones_like(first) if regime is None else first == regime for regime in regimes], -1)
     counts = kept.sum(axis=1, keepdims=True)
     weights = kept / np.where(counts > 0, counts, np.nan)
-    changes = (run(shock)[..., Y] - baseline[..., Y] for shock in shocks)
+    without = restored(baseline)
+    changes = (restored(run(shock)) - without for shock in shocks)
     return np.stack([change.transpose(0, 2, 1) @ weights for change in changes], axis=2)
 
 
@@ -97,25 +127,35 @@ def responses(
     start: Any,
     exog: Any,
     paths: int,
+    sds: Sequence[float] = (1,),
 ) -> xr.DataArray:
-    """The responses (draw, horizon, shock, regime) of some states, with every axis kept."""
+    """The responses (draw, horizon, shock, regime) of some states, with every axis kept.
+
+    Without ``shock``, the shocks are these multiples ``sds`` of the typical one.
+    """
     spec, paths = fitted.spec, integer(paths, "paths", 1, 100_000)
-    shocks = [typical_shock(fitted)] if shock is None else _listed(shock, "shock")
+    shocks = [typical_shock(fitted) * x for x in sds] if shock is None else listed(shock, "shock")
     shocks = [number(size, "shock", -np.inf, np.inf) for size in shocks]
-    labels = [None] if regime is None else _listed(regime, "regime")
-    regimes = [None if regime is None else _regime_number(spec, label) for label in labels]
+    labels = [None] if regime is None else listed(regime, "regime")
+    regimes = [None if regime is None else regime_number(spec, label) for label in labels]
     steps = check_steps(steps, max(len(draws) * len(shocks) * len(regimes), paths))
     if paths * spec.size > MOST_VALUES:
         raise ValueError(f"With this many gaps, paths can be at most {MOST_VALUES // spec.size}. Lower it.")
-    candidates, model = _origins(spec, steps, start, exog)
+    candidates, model = shock_origins(spec, steps, start, exog)
+    adjustment = spec.adjustment
+    levels = (interpolated(adjustment.levels) + adjustment.pattern)[candidates + adjustment.difference]
+    if shock is None:
+        modelled, shocks = shocks, [impact(adjustment.transform, levels, size) for size in shocks]
+    else:
+        modelled = [modelled_shock(adjustment.transform, levels, size, spec.scales.noise) for size in shocks]
     draws = np.ascontiguousarray(spec.complete_states(draws, rng))
-    size = 1 if spec.carries else max(CHUNK // (paths * max(steps + 1, spec.size // 4)), 1)
+    size = max(CHUNK // (paths * max(steps + 1, spec.size // 4)), 1)
     parts = []
     for some in np.split(draws, range(size, len(draws), size)):
         # One history from each of `paths` equal stretches of the series.
         shares = (np.arange(paths) + rng.random((len(some), paths))) / paths
         origins = candidates[(shares * len(candidates)).astype(int)]
-        parts.append(_responses(spec, model, some, origins, shocks, regimes, steps, rng))
+        parts.append(_responses(spec, model, some, origins, modelled, regimes, steps, rng))
     coords = {"horizon": np.arange(steps + 1), "shock": shocks} | (
         {} if regime is None else {"regime": labels}
     )
@@ -123,6 +163,7 @@ def responses(
     return xr.DataArray(np.concatenate(parts), coords, dims, "response")
 
 
+@dispatches
 def impulse_response(
     fit: xr.DataTree,
     steps: int,
@@ -149,6 +190,7 @@ def impulse_response(
         The last horizon. Horizon 0 is the shock itself.
     shock : float, or a list of them, optional
         In the series' units. By default one typical sd of the noise, which the ``shock`` coordinate gives.
+        With a ``transform`` it is the average over the histories, each of which gets the same transformed shock.
     regime : a regime's label, or a list of them, optional
         Use only histories that are in this regime when the shock strikes. A draw with none gives NaN.
     start : a time of the series, optional
@@ -164,6 +206,8 @@ def impulse_response(
     -------
     DataArray
         (chain, draw, horizon), then ``shock`` and ``regime`` where those were lists.
+        For a `tvar`, ``series`` (which responds) and ``source`` (which is shocked) follow ``horizon``. Its shocks are
+        identified recursively, in the order of the columns, as the attribute ``identification`` says.
 
     Examples
     --------

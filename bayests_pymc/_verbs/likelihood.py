@@ -7,7 +7,7 @@ from scipy import optimize
 from scipy.special import logsumexp
 
 from .._evidence.gaps import GapLikelihood
-from .._evidence.zoo import Space
+from .._evidence.marginal import Space
 from .._kernels.jit import call
 from .._kernels.likelihood import complete
 from .._model import states
@@ -15,6 +15,7 @@ from .._model.spec import Spec
 from .._types import Bools, Floats
 
 _WORK = 3e7  # steps of the law in one pass over the draws
+_VARIANCE = 1 / 8  # of a log likelihood from the particle filter; it adds no more than 0.4 to the DIC
 _STEP = 1e-4  # of a finite difference, in posterior sds
 
 
@@ -24,20 +25,22 @@ def spaced(draws: Floats, most: float) -> Floats:
 
 
 class Likelihood:
-    """The log density of the observed ``y``, given the presample and any observed outside series."""
+    """The log density of the observed ``y``, given the presample and any observed exogenous series."""
 
     def __init__(self, spec: Spec, typical: Floats, rng: np.random.Generator) -> None:
         self.spec, self.rng, self.cursor = spec, rng, states.cursor(spec)
         observed = spec.observed_path()
-        self.filters = [GapLikelihood(spec, typical, rng)] if np.isnan(observed).any() else []
+        self.filters = (
+            [GapLikelihood(spec, typical, rng, variance=_VARIANCE)] if np.isnan(observed).any() else []
+        )
         if np.isnan(observed[:, 1:]).any():
-            # With the whole of y as its presample, a filter weighs the outside series alone.
+            # With the whole of y as its presample, a filter weighs the exogenous series alone.
             model = spec.kernel_model._replace(data=spec.data._replace(presample=len(observed)))
             observed[:, 0] = 0.0
-            self.filters.append(GapLikelihood(spec, typical, rng, model=model, observed=observed))
-        for each in self.filters:
-            each.particles *= 8  # for a variance of at most about 1/8, which adds no more than 0.4 to the DIC
-        self.affordable = max(_WORK / (len(spec.y) + 8 * sum(each.work for each in self.filters)), 200)
+            self.filters.append(
+                GapLikelihood(spec, typical, rng, model=model, observed=observed, variance=_VARIANCE)
+            )
+        self.affordable = max(_WORK / (len(spec.y) + sum(each.work for each in self.filters)), 200)
 
     def with_gaps(self, draws: Floats) -> Floats:
         """The joint log density of what is observed and each draw's own gaps."""
@@ -48,28 +51,28 @@ class Likelihood:
     def __call__(self, draws: Floats, repeats: int = 1) -> Floats:
         """At each draw, with the gaps integrated out by ``repeats`` runs of a particle filter."""
         if not self.filters:
-            return self.with_gaps(draws)
+            return self.with_gaps(draws) + self.spec.log_jacobian
         repeated = np.repeat(draws, repeats, axis=0)
-        joint, *outside = (
+        joint, *exogenous = (
             logsumexp(each(repeated).reshape(-1, repeats), axis=1, b=1 / repeats) for each in self.filters
         )
-        return np.asarray(joint - sum(outside))
+        return np.asarray(joint - sum(exogenous) + self.spec.log_jacobian)
 
 
 class _Surface:
     """The log likelihood under one structure, over the unbounded coordinates of the parameters in use.
 
-    With gaps it is averaged over some of their posterior draws, so climbing it is a step of Monte Carlo EM
+    With gaps it is averaged over some of their posterior draws, so maximising it is a step of Monte Carlo EM
     from the posterior, which is already within a standard error of the top.
     """
 
     def __init__(self, likelihood: Likelihood, draws: Floats) -> None:
         spec, self.likelihood = likelihood.spec, likelihood
-        outside = tuple(f"{name}_" for name in spec.outside)
+        exogenous = tuple(f"{name}_" for name in spec.exogenous)
         free = [
             p if p.prior.elementwise else replace(p, prior=p.prior.working)
             for p in spec.sampled
-            if not (p.latent or p.structural or p.name.startswith(outside))
+            if not (p.latent or p.structural or p.name.startswith(exogenous))
         ]
         self.slots = np.setdiff1d(
             np.arange(spec.size),
@@ -90,7 +93,7 @@ class _Surface:
         return np.asarray(values.reshape(filled.shape[:2]).mean(axis=1))
 
     def __call__(self, points: Floats) -> Floats:
-        """At each point; -inf outside the parameters' range."""
+        """The log likelihood at each point; -inf outside the parameters' range."""
         whole, none = np.tile(self.first, (len(points), 1)), np.zeros((len(points), 0), int)
         whole[:, self.used] = points
         joint, prior = (space.log_density(self.template, none, whole) for space in (self.space, self.prior))
@@ -123,7 +126,7 @@ def maximise(likelihood: Likelihood, draws: Floats) -> tuple[float, int]:
     """The greatest log likelihood under the structure that ``draws`` have, and its number of parameters.
 
     The likelihood is a step function of some parameters, such as thresholds. Those are searched among the
-    draws, in turn with a climb in all the others.
+    draws, in turn with an optimisation of all the others.
     """
     surface = _Surface(likelihood, draws)
     points = surface.points

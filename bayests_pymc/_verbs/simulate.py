@@ -6,11 +6,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._posterior.across_series import across_series, as_predictions
+from .._posterior.fitted_model import open_fit
+from .._posterior.future_dates import on_dates_of
+from .._posterior.paths import as_tree, check_steps, draw_paths, variables_of
 from .._types import Seed
-from .fitted_model import open_fit
-from .paths import as_tree, draw_paths, variables_of
 
 
+@across_series(as_predictions)
 def simulate(
     fit: xr.DataTree,
     steps: int | None = None,
@@ -53,6 +56,8 @@ def simulate(
     fitted = open_fit(fit, model, name)
     spec, start = fitted.spec, fitted.spec.presample
     steps = len(spec.y) - start if steps is None else steps
+    if (ahead := start + check_steps(steps, len(fitted.states)) - len(spec.y)) > 0:
+        spec = on_dates_of(fitted, ahead, z=z, exog=exog).spec
     paths = draw_paths(spec, fitted.states, start, steps, np.random.default_rng(random_seed), z=z, exog=exog)
     times = spec.series.calendar.coordinate(start, start + steps)
-    return as_tree(variables_of(paths), fit, times, spec.regimes)
+    return as_tree(variables_of(paths), fit, times, spec.regimes, spec.coords.get("series"))

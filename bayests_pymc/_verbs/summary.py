@@ -1,8 +1,9 @@
 """`summary`: one fit, for a terminal or a notebook."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
+from typing import Any
 
 import arviz as az
 import numpy as np
@@ -10,18 +11,25 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from .._adjust.adjustment import Adjustment
 from .._display import Block, as_html, as_text, chance
+from .._evidence.results import results_of
+from .._model import noise
+from .._model.priors import Values
 from .._model.spec import Spec
+from .._posterior import structures
+from .._posterior.across_series import across_series
+from .._posterior.dynamics import explosive_probability, regime_dynamics
+from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._sampling import record
 from .._sampling.sample import trouble
 from .._types import Bools, Seed
-from . import structures
-from .dynamics import explosive_probability, regime_dynamics
+from ..exceptions import Refusal
 from .evidence import hypothesis_table
-from .fitted_model import FittedModel, open_fit
 from .given import conditional
 
 _SHOWN = 5  # structures
+_LISTED = 10  # outliers
 _ENOUGH = 400  # draws, below which R-hat is too noisy to read
 
 
@@ -46,7 +54,7 @@ class Summary:
     hypotheses : DataFrame or str
         As from `hypotheses`, or the reason why there are none.
     notes : dict
-        The family's own sections, by heading.
+        Any seasonal patterns and outliers, and the family's own sections, by heading.
     dynamics : DataFrame
         Each regime's long-run mean, largest root and mean duration, where they exist.
     explosive : float
@@ -138,23 +146,51 @@ def sections(found: Summary) -> dict[str, list[Block]]:
 
 def span_text(spec: Spec) -> str:
     """The observations that a model explains."""
-    calendar, modelled = spec.series.calendar, spec.y[spec.presample :]
+    calendar, modelled = spec.series.calendar, spec.observations
     gaps = int(np.isnan(modelled).sum())
     return (
-        f"{len(modelled) - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
+        f"{modelled.size - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
         f"{calendar.text(spec.presample)} to {calendar.text(len(spec.y) - 1)}, "
-        f"after a presample of {spec.presample}"
+        f"after a presample of {spec.given}"
     )
 
 
-def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
+def medians_of(fitted: FittedModel, chosen: Bools) -> Values:
+    """Point estimates from the ``chosen`` draws, which have one structure."""
     medians = {}
     for name, draws in fitted.values.items():
         # A median of whole numbers must be one that occurs.
         method = "lower" if draws.dtype.kind == "i" else "linear"
         own = draws[chosen]
         medians[name] = np.quantile(own, 0.5, axis=0, method=method) if own.size else own[0]  # type: ignore[call-overload]
-    return fitted.spec.equation(medians)
+    return medians
+
+
+def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
+    medians = medians_of(fitted, chosen)
+    lines, adjustment = (
+        results_of(fitted.spec).equation(medians) + noise.equation(medians),
+        fitted.spec.adjustment,
+    )
+    if adjustment.changes_units:
+        modelled = adjustment.describe(adjustment.original.name or "the series")
+        lines.append(f"Here y is {modelled}. Parameters, priors and thresholds are in those units.")
+    return lines
+
+
+def _adjustments(adjustment: Adjustment) -> dict[str, pd.DataFrame | str]:
+    """What was estimated before sampling."""
+    sentences = [
+        f"A seasonal pattern of period {each.period:g} was subtracted; its log Bayes factor against none is "
+        f"{each.log_bayes_factor:.1f}."
+        for each in adjustment.patterns
+    ]
+    if adjustment.outliers:
+        text, values = adjustment.original.calendar.text, adjustment.original.values
+        listed = ", ".join(f"{text(at)} ({values[at]:g})" for at in adjustment.outliers[:_LISTED])
+        more = f" and {len(adjustment.outliers) - _LISTED:,} more" * (len(adjustment.outliers) > _LISTED)
+        sentences.append(f"Taken as misrecorded, and so as missing: {listed}{more}.")
+    return {"Adjustments": " ".join(sentences)} if sentences else {}
 
 
 def _samplers(fitted: FittedModel) -> dict[str, str]:
@@ -171,18 +207,19 @@ def _samplers(fitted: FittedModel) -> dict[str, str]:
 def _estimates(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
     draws = conditional(fitted, chosen)
     with np.errstate(all="ignore"):  # a knot that hardly moves has chains with no variance
-        return pd.DataFrame(az.summary(draws, round_to="none"))
+        table = pd.DataFrame(az.summary(draws, round_to="none"))
+    return table[~table.index.str.contains("adjusted_missing[", regex=False)]
 
 
 def _or_reason[T](table: Callable[[], T]) -> T | str:
     try:
         return table()
-    except ValueError as refusal:
+    except Refusal as refusal:
         return str(refusal)
 
 
-def summarise(fitted: FittedModel, rng: np.random.Generator) -> Summary:
-    """What `summary` returns."""
+def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool = True) -> Summary:
+    """What `summary` returns. Unless it is ``questioned``, the model's hypotheses are not tested."""
     spec, chosen = fitted.spec, structures.most_probable(fitted)
     priors = {p.name: (p.prior.describe(), p.origin) for p in spec.sampled if not p.latent}
     return Summary(
@@ -194,8 +231,8 @@ def summarise(fitted: FittedModel, rng: np.random.Generator) -> Summary:
         structures=structures.structure_table(fitted, _SHOWN),
         marginals=structures.marginal_table(fitted),
         inclusion=structures.inclusion_table(fitted),
-        hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)),
-        notes=spec.notes(fitted),
+        hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)) if questioned else "",
+        notes=_adjustments(spec.adjustment) | results_of(spec).notes(fitted),
         dynamics=regime_dynamics(fitted, chosen),
         explosive=explosive_probability(fitted, rng),
         priors=pd.DataFrame.from_dict(priors, orient="index", columns=["prior", "origin"]),
@@ -204,6 +241,23 @@ def summarise(fitted: FittedModel, rng: np.random.Generator) -> Summary:
     )
 
 
+def _panel_table(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> pd.DataFrame:
+    """The estimates of the variables outside the zoo models, and then of each series given its likeliest structure."""
+    fit, model = arguments["fit"], arguments.get("model")
+    posterior, tables = fit["posterior"].to_dataset(), {}
+    prefixes = set(zoo_names(fit, model))
+    if shared := [name for name in posterior.data_vars if name.rpartition("::")[0] not in prefixes]:
+        tables["shared"] = pd.DataFrame(az.summary(posterior[shared], round_to="none")).assign(structure="")
+    for name in names:
+        found = summarise(replace(open_fit(fit, model, name), may_refit=False), arguments["random_seed"])
+        if isinstance(found.estimates, str):
+            raise ValueError(f"In {name}: {found.estimates}")
+        own = found.estimates[found.estimates.index.str.startswith(f"{name}::")] if name else found.estimates
+        tables[name] = own.rename(index=lambda x: x.rpartition("::")[2]).assign(structure=found.structure)
+    return pd.concat(tables, names=["series", "variable"])
+
+
+@across_series(_panel_table)
 def summary(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
 ) -> Summary:
@@ -218,7 +272,8 @@ def summary(
     Returns
     -------
     Summary
-        It prints in a terminal and renders in a notebook. Its tables are attributes.
+        It prints in a terminal and renders in a notebook. Its tables are attributes. A panel with no ``name`` gives
+        one DataFrame of estimates instead, by series and variable.
 
     Examples
     --------

@@ -9,9 +9,17 @@ import pymc as pm
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice, Choices, LagSet
-from ..._model.factory import common_inputs
+from ..._model.factory import (
+    Deseason,
+    Noise,
+    Transformation,
+    Volatility,
+    common_inputs,
+    documents_common_options,
+)
 from ..._model.graph import build
 from ..._model.spec import Priors
+from . import results  # noqa: F401  (registers the family's results)
 from .spec import EdtarSpec
 
 MOST_REACH = 100  # of a window, and of a delay
@@ -41,6 +49,7 @@ def _check_middle(options: dict[str, Any]) -> None:
         )
 
 
+@documents_common_options
 def edtar(
     y: Any,
     *,
@@ -53,8 +62,14 @@ def edtar(
     trim: float = 0.15,
     feedback: bool = True,
     shared_variance: bool = False,
+    noise: Noise = "normal",
+    volatility: Volatility = "constant",
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -91,8 +106,6 @@ def edtar(
         False drops ``theta``, so that the regimes differ only in their variance.
     shared_variance : bool
         Whether one ``sigma`` serves all three regimes.
-    intercept, trend, season, exog, priors, prior_scale, presample, name
-        As in `ar`.
 
     Examples
     --------
@@ -112,16 +125,5 @@ def edtar(
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
     }
     _check_middle(options)
-    inputs = common_inputs(
-        y,
-        as_series(y),
-        options,
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-    )
+    inputs = common_inputs(locals(), as_series(y), options)
     return build(EdtarSpec(inputs), name)

@@ -10,14 +10,14 @@ from ..._input.structure import least_count
 from ..._kernels.jit import call
 from ..._model.priors import Values
 from ..._types import Floats, Ints, Tensor
-from .layout import DELAY, WINDOW, Ladders
-from .places import lower_ranges
+from .kernels.layout import DELAY, WINDOW, ThresholdScores
+from .kernels.threshold_quantiles import lower_ranges
 
 _TIE = 1e-13  # of the series' size: differences that are equal on paper differ by rounding
 
 
 def signals(y: Tensor, rows: Tensor, window: Any, xp: Any) -> Tensor:
-    """``g`` at some rows. ``xp`` is `numpy` or `pytensor.tensor`."""
+    """The threshold variable ``g`` at some rows. ``xp`` is `numpy` or `pytensor.tensor`."""
     return xp.where(window > 0, (y[rows] - y[rows - window]) / xp.maximum(window, 1), y[rows])
 
 
@@ -30,10 +30,10 @@ def _scores(y: Floats, presample: int, candidates: Ints, extreme: np.ufunc) -> F
     return np.where(np.isnan(scores), np.inf, scores)
 
 
-def no_ladders() -> Ladders:
-    """For known thresholds."""
+def no_scores() -> ThresholdScores:
+    """An empty table, for a model whose thresholds are known."""
     scores, counts = np.zeros((0, 0)), np.zeros((0, 0), np.int64)
-    return Ladders(scores, scores, counts, counts, np.zeros((0, 0, 2)))
+    return ThresholdScores(scores, scores, counts, counts, np.zeros((0, 0, 2)))
 
 
 class Ranges:
@@ -46,14 +46,14 @@ class Ranges:
         self.counts = np.rint(np.isfinite(upper).astype(float) @ np.isfinite(lower).T).astype(int)
         least = np.vectorize(least_count, otypes=[int])(trim, self.counts)
         rows, ends = np.argsort(lower, axis=1), np.empty((*least.shape, 2))
-        self.ladders = Ladders(upper, np.take_along_axis(lower, rows, axis=1), rows, least, ends)
+        self.scores = ThresholdScores(upper, np.take_along_axis(lower, rows, axis=1), rows, least, ends)
         self._tie = _TIE * float(np.nanmax(np.abs(y)))
         ends[..., 0], ends[..., 1] = self._lowest_upper(), self._highest_upper(np.isfinite(lower))
 
     def _highest_upper(self, seen: Any) -> Floats:
         """The ``least``-th highest score, of the rows that are ``seen`` (lower candidate, row) too."""
         highest = []
-        for scores, least in zip(self.ladders.upper, self.ladders.least, strict=True):
+        for scores, least in zip(self.scores.upper, self.scores.least, strict=True):
             down = np.argsort(-scores)
             counted = np.cumsum(seen[:, down] & np.isfinite(scores[down]), axis=1)
             highest.append(scores[down[(counted >= least[:, None]).argmax(axis=1)]])
@@ -61,7 +61,7 @@ class Ranges:
 
     def _lowest_upper(self) -> Floats:
         """The lowest score that leaves the lower threshold room, by bisection, since room grows with it."""
-        ordered, shape = np.sort(self.ladders.upper, axis=1), self.counts.shape
+        ordered, shape = np.sort(self.scores.upper, axis=1), self.counts.shape
         pairs = np.indices(shape).reshape(2, -1).T
         cramped, roomy = np.full(len(pairs), -1), np.isfinite(ordered).sum(axis=1)[pairs[:, 0]] - 1
         while np.any(roomy - cramped > 1):
@@ -73,7 +73,7 @@ class Ranges:
 
     def check_room(self) -> None:
         """Refuse a pair of candidates that admits no thresholds."""
-        ends, least = self.ladders.ends, self.ladders.least
+        ends, least = self.scores.ends, self.scores.least
         for pair in np.argwhere((3 * least > self.counts) | ~(ends[..., 1] > ends[..., 0] + self._tie))[:1]:
             at = tuple(pair)
             cause = "are too few" if 3 * least[at] > self.counts[at] else "have too many ties"
@@ -90,7 +90,7 @@ class Ranges:
 
     def _lower(self, pairs: Ints, upper: Floats) -> Floats:
         out = np.empty((len(pairs), 2))
-        call(lower_ranges, self.ladders, np.array(pairs, np.int64, order="C"), np.array(upper, float), out)
+        call(lower_ranges, self.scores, np.array(pairs, np.int64, order="C"), np.array(upper, float), out)
         return out
 
     def pairs(self, given: Values, xp: Any) -> Tensor:
@@ -103,19 +103,19 @@ class Ranges:
 
     def limits(self, pairs: Ints, upper: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest values (..., side) of the thresholds, given the ``upper`` one."""
-        first = self.ladders.ends[pairs[..., 0], pairs[..., 1]]
+        first = self.scores.ends[pairs[..., 0], pairs[..., 1]]
         second = self._lower(pairs.reshape(-1, 2), np.ravel(upper)).reshape(first.shape)
         both = np.stack([first, second], axis=-1)
         return both[..., 0, :], both[..., 1, :]
 
     @cached_property
     def _tensors(self) -> Any:
-        return Ladders(*map(pt.as_tensor, self.ladders))
+        return ThresholdScores(*map(pt.as_tensor, self.scores))
 
     def tensor_limits(self, pair: Tensor, upper: Tensor) -> tuple[Tensor, Tensor]:
         """`limits` in PyTensor."""
-        ladders, (u, m) = self._tensors, (pair[0], pair[1])
-        scores, least, ends = ladders.lower[m], ladders.least[u, m], ladders.ends[u, m]
-        rank = pt.cumsum(((ladders.upper[u][ladders.rows[m]] <= upper) & ~pt.isinf(scores)).astype("int64"))
+        table, (u, m) = self._tensors, (pair[0], pair[1])
+        scores, least, ends = table.lower[m], table.least[u, m], table.ends[u, m]
+        rank = pt.cumsum(((table.upper[u][table.rows[m]] <= upper) & ~pt.isinf(scores)).astype("int64"))
         low, high = scores[(rank >= least).argmax()], scores[(rank > rank[-1] - least).argmax()]
         return pt.stack([ends[0], low]), pt.stack([ends[1], high])

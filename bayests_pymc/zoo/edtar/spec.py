@@ -2,33 +2,30 @@
 
 import itertools
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pytensor.tensor as pt
 
-from ..._evidence.questions import Question
 from ..._kernels.jit import call
 from ..._kernels.regression import Selection
 from ..._model import regression, states
-from ..._model.foreign import Foreign
-from ..._model.priors import Categorical, Fixed, InverseGamma, Normal, Values
+from ..._model.bounded_priors import InverseGamma
+from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
+from ..._model.user_priors import NonconjugatePrior
 from ..._types import Floats, Ints, Tensor
-from . import hypotheses, jumps, text
-from . import update as update  # registers the kernels
-from .collapse import survey
-from .layout import DELAY, LAGS, NOISE, STRUCTURE, WINDOW, Model, Regression, State, Structures
-from .ranges import Ranges, no_ladders, signals
-from .thresholds import ConfinedSideThresholds, SideThresholds
-
-if TYPE_CHECKING:
-    from ..._verbs.fitted_model import FittedModel
+from . import independence_proposal
+from .kernels import law  # noqa: F401 (it registers the hooks)
+from .kernels.blocks import draw_variances, move_lags, move_structure
+from .kernels.collapse import tabulate
+from .kernels.layout import DELAY, WINDOW, Cache, Model, Regression, State, Structures
+from .ranges import Ranges, no_scores, signals
+from .thresholds import SideThresholds, TruncatedSideThresholds
 
 MOST_PAIRS = 20_000  # of an upper and a lower candidate
 MOST_WORK = 2e8  # pairs times values
-_MOVES = 5
+_SHORT = 200
 
 
 class EdtarSpec(Spec):
@@ -61,7 +58,11 @@ class EdtarSpec(Spec):
         self._declare_thresholds()
         self._declare_regression(terms)
         subsets = self.parameters["included"].constant is None
-        self.blocks = (STRUCTURE, LAGS, NOISE) if subsets else (STRUCTURE, NOISE)
+        self.blocks = (
+            move_structure,
+            *[move_lags] * bool(subsets),
+            *[draw_variances] * (not self.noise.weighted),
+        )
 
     def _weights(self, name: str) -> Floats:
         parameter = self.parameters[name]
@@ -96,15 +97,15 @@ class EdtarSpec(Spec):
             "threshold", slots, ("side",), uniform, settable="threshold" in self.inputs.priors
         )
         prior = parameter.prior
-        if isinstance(prior, Fixed) or (isinstance(prior, Foreign) and prior.role == "variable"):
+        if isinstance(prior, Fixed) or (isinstance(prior, NonconjugatePrior) and prior.role == "variable"):
             return
         self.ranges = uniform.ranges
         self.ranges.check_room()
-        if isinstance(prior, Foreign):
-            confined = ConfinedSideThresholds.of(prior, uniform)
-            self.parameters["threshold"] = replace(parameter, prior=confined)
-            if confined.recipe:
-                confined.check_mass()
+        if isinstance(prior, NonconjugatePrior):
+            truncated = TruncatedSideThresholds.of(prior, uniform)
+            self.parameters["threshold"] = replace(parameter, prior=truncated)
+            if truncated.recipe:
+                truncated.check_mass()
 
     def _declare_regression(self, terms: list[regression.Term]) -> None:
         slots, center = self.slots, self.scales.center
@@ -157,38 +158,38 @@ class EdtarSpec(Spec):
     def build_kernel_model(self) -> Model:
         structures, pilot = self._structures(), self.scales.noise**2
         lags, selection = np.array(self.options["lags"], int), Selection(*regression.lag_priors(self))
+        groups, width = len(self.slots.variance), len(self.slots.coef) + 1
         model = Model(
             self.data,
             Regression(lags, self.options["feedback"], self.anchors, selection, pilot),
             structures,
-            no_ladders() if self.ranges is None else self.ranges.ladders,
-            jumps.prior_jumps(structures.log_prior),
-            _MOVES,
+            no_scores() if self.ranges is None else self.ranges.scores,
+            independence_proposal.from_prior(structures.log_prior),
+            Cache(
+                np.array(interpolated(self.y)),
+                np.full(3, np.nan),
+                np.zeros((groups, width, width)),
+                np.zeros(groups, np.int64),
+            ),
+            # Moves of the structure in a draw. Short series have the most modes, and long ones the dearest moves.
+            8 if len(self.y) < _SHORT else 5 if len(self.y) < independence_proposal.LONG else 3,
         )
         if self.ranges is None and self.options["threshold"] is None:
             return model  # the thresholds belong to an enclosing model, and no table could follow them
-        _, state, prior, path = states.cursor(self)
-        state.variance[:], state.included[:], path[:, 0] = (
-            pilot,
-            selection.inclusion > 0,
-            interpolated(self.y),
-        )
+        _, state, _, prior, _ = states.cursor(self)
+        state.variance[:], state.included[:] = pilot, selection.inclusion > 0
 
         def log_likelihood(points: Floats) -> Floats:
             out = np.empty(len(points))
-            call(survey, model, state, prior, path, points, out)
+            call(tabulate, model, state, prior, points, out)
             return out
 
         n, refine = len(self.y) - self.presample, self.ranges is not None
         return model._replace(
-            jumps=jumps.posterior_jumps(structures.log_prior, log_likelihood, n, refine=refine)
+            proposal=independence_proposal.from_posterior(
+                structures.log_prior, log_likelihood, n, refine=refine
+            )
         )
-
-    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
-        return hypotheses.questions(self, fitted, rng)
-
-    def equation(self, estimates: Values) -> list[str]:
-        return text.equation(self, estimates)
 
 
 def _sum_while(holds: Tensor, terms: Tensor) -> Tensor:

@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..._model.confined import Confined
-from ..._model.foreign import evaluate
 from ..._model.joint import joint
 from ..._model.priors import Prior, Values
+from ..._model.threshold_priors import TruncatedThresholdPrior
+from ..._model.user_priors import evaluate
 from ..._types import Array, Floats, Tensor
 from .ranges import Ranges
 
@@ -30,14 +30,14 @@ def _within(value: Tensor, low: Tensor, high: Tensor, density: Tensor, xp: Any) 
 
 @dataclass(frozen=True)
 class SideThresholds(Prior):
-    """Each uniform on its range."""
+    """The default prior: the upper threshold is uniform on its range, and so is the lower one given it."""
 
     ranges: Ranges
 
     def support(self, given: Values) -> Tensor:
         """In PyTensor, the middle of each range."""
         pair = self.ranges.pairs(given, pt)
-        upper = pt.as_tensor(self.ranges.ladders.ends.mean(axis=-1))[pair[0], pair[1]]
+        upper = pt.as_tensor(self.ranges.scores.ends.mean(axis=-1))[pair[0], pair[1]]
         low, high = self.ranges.tensor_limits(pair, upper)
         return (low + high) / 2
 
@@ -68,7 +68,7 @@ class SideThresholds(Prior):
         return drawn
 
     def describe(self) -> str:
-        fewest, most = self.ranges.ladders.least.min(), self.ranges.ladders.least.max()
+        fewest, most = self.ranges.scores.least.min(), self.ranges.scores.least.max()
         least = f"{fewest} to {most}" if fewest < most else fewest
         return f"uniform, leaving each regime at least {least} observations"
 
@@ -79,7 +79,7 @@ def _log_mass(base: Tensor, low: Tensor, high: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class ConfinedSideThresholds(Confined):
+class TruncatedSideThresholds(TruncatedThresholdPrior):
     """A user's distribution for each threshold, renormalised on its range."""
 
     @property

@@ -5,23 +5,20 @@ Given the variance it is a Gaussian integral, summed over the orders. The varian
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logsumexp, xlogy
 
-from ..._kernels.chain import GAPS, run
+from ..._kernels.chain import Chain
 from ..._kernels.jit import call
-from ..._kernels.priors import MEAN, SCALE, SD, SHAPE
+from ..._kernels.priors import MEAN, SD
 from ..._kernels.scalar import NEGLIGIBLE
 from ..._model import states
 from ..._model.scales import interpolated
 from ..._types import Floats
-from .law import FALLING, RISING
-from .update import integrate_variance
-
-if TYPE_CHECKING:
-    from .spec import MomentumSpec
+from .kernels.blocks import integrate_variance
+from .kernels.law import FALLING, RISING
+from .spec import MomentumSpec
 
 _MOST_WORK = 2e6  # subsets of lags times columns cubed, for their enumeration
 _WHOLE = 1000.0  # how far down in logs a lone integral follows its integrand, in case it rises again
@@ -38,28 +35,7 @@ class Restriction:
 UNRESTRICTED = Restriction()
 
 
-def variance_grid(spec: "MomentumSpec", draws: Floats | None = None) -> Floats:
-    """Log variances and their log weights, (node, 2), for the trapezoid rule under the variance's prior.
-
-    A prior that is no inverse gamma needs posterior ``draws`` of the variance, to place and space the nodes.
-    """
-    noise, count = spec.noise_parameter, len(spec.y) - spec.presample
-    row = noise.prior.working.row()
-    shape = row[SHAPE].item() + count / 2
-    middle = np.log((row[SCALE].item() + count * spec.scales.noise**2 / 2) / shape)
-    step, reach = 0.6 / np.sqrt(shape), 40.0
-    if draws is not None:
-        middle = np.log(np.median(draws))
-        if noise.prior.working is not noise.prior:  # it may be narrow, or have an edge
-            step, reach = max(min(step / 0.6, np.log(draws).std()), 1e-6) / 10, 20.0
-    half = int(min(reach / step, 1e5))
-    nodes = middle + step * np.arange(-half, half + 1)
-    value = np.exp(nodes / 2 if noise.squared else nodes)
-    jacobian = value / 2 if noise.squared else value
-    return np.column_stack([nodes, noise.prior.log_density(value, {}) + np.log(jacobian * step)])
-
-
-def lag_subsets(spec: "MomentumSpec") -> tuple[Floats, Floats] | None:
+def lag_subsets(spec: MomentumSpec) -> tuple[Floats, Floats] | None:
     """A state for each subset of lags, and its log prior; None if there are gaps or too many subsets."""
     inclusion = spec.kernel_model.inclusion
     choices = [(0.0, 1.0) if 0 < chance < 1 else (chance,) for chance in inclusion]
@@ -81,7 +57,7 @@ class Restricted:
 
     def __init__(
         self,
-        spec: "MomentumSpec",
+        spec: MomentumSpec,
         grid: Floats,
         restriction: Restriction = UNRESTRICTED,
         strength: float = 1.0,
@@ -123,16 +99,10 @@ class Restricted:
 
     def sample(self, starts: Floats, count: int, rng: np.random.Generator) -> Floats:
         """A chain from each start, (chain, draw, size), after a warm-up."""
-        blocks = np.array([*self.spec.sweep, *[GAPS] * self.spec.shared_gaps])
+        chain, blocks = Chain(self.model, self.cursor), tuple(dict.fromkeys(self.spec.schedule))
         chains = np.empty((len(starts), count, self.spec.size))
-        for start, chain in zip(starts, chains, strict=True):
+        for start, out in zip(starts, chains, strict=True):
             self.cursor.buffer[:] = start
-            for out in (chain[: count // 3], chain):
-                call(run, self.model, self.cursor, blocks, out, rng)
+            chain.restart()
+            out[:] = chain.run(blocks, count // 3 + count, rng)[-count:]
         return chains
-
-
-def exact_log_evidence(spec: "MomentumSpec") -> float | None:
-    """The log marginal likelihood of a complete series, unless it has too many subsets of lags."""
-    subsets = lag_subsets(spec)
-    return None if subsets is None else Restricted(spec, variance_grid(spec)).summed(*subsets)

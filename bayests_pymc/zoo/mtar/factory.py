@@ -6,21 +6,36 @@ import pymc as pm
 
 from ..._input.series import as_series
 from ..._input.structure import Choice, LagSet, lag_options
-from ..._model.factory import common_inputs
+from ..._model.factory import (
+    Deseason,
+    Noise,
+    Transformation,
+    Volatility,
+    common_inputs,
+    documents_common_options,
+)
 from ..._model.graph import build
 from ..._model.spec import Priors
+from . import results  # noqa: F401  (registers the family's results)
 from .spec import MomentumSpec
 
 ORDERS = range(5)
 
 
+@documents_common_options
 def mtar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
+    noise: Noise = "normal",
+    volatility: Volatility = "constant",
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -33,7 +48,7 @@ def mtar(
     ``dy[t] = intercept[j] + rho[j] * y[t-1] + sum(phi[j, i] * dy[t-i]) + sigma * e[t]``
 
     Regime ``j`` is rising when ``dy[t-1] > 0``, and falling otherwise. `hypotheses` gives the probabilities
-    of asymmetry and of a unit root in each regime.
+    of asymmetry and of a unit root in each regime. Each regime has its own coefficients on any regressors.
 
     Parameters
     ----------
@@ -51,8 +66,6 @@ def mtar(
         centred on a least-squares fit with one regime, and have its standard errors.
     prior_scale : float
         Multiplies the sd of default and paper priors on coefficients. Its square is the paper's τ.
-    intercept, trend, season, exog, presample, name
-        As in `ar`. Each regime has its own coefficients on the regressors.
 
     Examples
     --------
@@ -61,16 +74,5 @@ def mtar(
     >>> model.coords["regime"]
     ('falling', 'rising')
     """
-    inputs = common_inputs(
-        y,
-        as_series(y),
-        lag_options(order, lags, ORDERS),
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-    )
+    inputs = common_inputs(locals(), as_series(y), lag_options(order, lags, ORDERS))
     return build(MomentumSpec(inputs), name)

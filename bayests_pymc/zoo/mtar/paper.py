@@ -1,22 +1,22 @@
 """The empirical-Bayes priors of Park, Oh and Shin."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._model.priors import InverseGamma, Normal, Prior
+from ..._model.bounded_priors import InverseGamma
+from ..._model.priors import Normal, Prior
 from ..._model.regression import Term
-
-if TYPE_CHECKING:
-    from .spec import MomentumSpec
+from ..._types import Floats
 
 
-def paper_priors(spec: "MomentumSpec", terms: Sequence[Term]) -> dict[str, Prior]:
-    """Priors for both regimes from one least-squares fit, about the mean, to the rows that have no gap."""
-    rows = spec.rows(spec.y)[1][:, 1:]
+def paper_priors(rows: Floats, terms: Sequence[Term], intercept: bool) -> dict[str, Prior]:
+    """Priors for both regimes from one least-squares fit, about the mean, to the rows that have no gap.
+
+    ``rows`` (time, column) holds the columns of ``terms``, and then the change.
+    """
     rows = rows[~np.isnan(rows).any(axis=1)]
-    anchors = np.concatenate([np.ravel(term.anchors) for term in terms]) * spec.options["intercept"]
+    anchors = np.concatenate([np.ravel(term.anchors) for term in terms]) * intercept
     design, change = rows[:, :-1] - anchors, rows[:, -1]
     norms = np.linalg.norm(design, axis=0)
     if len(rows) <= len(anchors) + 1 or not norms.all() or np.linalg.matrix_rank(design / norms) < len(norms):

@@ -1,23 +1,18 @@
 """The momentum TAR: for each sign of the last change, a regression of the next on the level and its lags."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from ..._evidence.questions import Question
 from ..._model import regression
 from ..._model.priors import Normal, Values
 from ..._model.spec import Spec
 from ..._types import Floats, Ints, Tensor
-from . import hypotheses, text
-from .evidence import exact_log_evidence
-from .law import FALLING, PAIRS, PARAMETERS, RISING, SWAPS, Model, State
+from .kernels.blocks import draw_parameters
+from .kernels.law import FALLING, RISING, Model, State
+from .kernels.pairs import draw_pairs
+from .kernels.swaps import swap_changes
 from .paper import paper_priors
-
-if TYPE_CHECKING:
-    from ..._verbs.fitted_model import FittedModel
 
 RHO_SD = 0.5  # a random walk is at the centre of the prior, and white noise two sds from it
 SWEEPS = 4  # for each draw, where long runs, or unknown or longer lags, make the gaps slow to mix
@@ -27,7 +22,6 @@ class MomentumSpec(Spec):
     family = "mtar"
     title = "MTAR"
     regimes = ("falling", "rising")
-    sweep: tuple[int, ...]  # each of the blocks once
 
     def declare(self) -> None:
         options, lags = self.options, len(self.options["lags"])
@@ -42,21 +36,29 @@ class MomentumSpec(Spec):
             regression.Term("rho", None, self.scales.center, Normal(0.0, RHO_SD)),
             regression.Term("phi", "lag", np.zeros(lags), Normal(0.0, 1.0), used=in_both),
         ]
-        paper = paper_priors(self, terms) if options["paper"] else {}
+        paper = (
+            paper_priors(self.rows(self.y)[1][:, 1:], terms, options["intercept"]) if options["paper"] else {}
+        )
         terms = [replace(term, paper=paper.get(term.name)) for term in terms]
         self.anchors = regression.add_coefficients(
             self, self.slots.coef, ("regime",), terms, level=0.0, paper=paper.get("intercept")
         )
         self.add_variance(self.slots.variance[0], (), paper=paper.get("variance"))
         self.coefficients = ("intercept", *(term.name for term in terms))
-        if len(self.gaps):
+        if self.noise.weighted or not self.plain_gaps:  # the family's own moves of the gaps do not apply
+            self.blocks, self.sweeps = (draw_parameters,), 2 if len(self.gaps) else 1
+        elif len(self.gaps):
             self.shared_gaps = bool(np.diff(self.data.runs).max() > 2)
-            self.sweep = (PARAMETERS, PAIRS, SWAPS) if self.shared_gaps else (PARAMETERS, PAIRS)
+            sweep = (
+                (draw_parameters, draw_pairs, swap_changes)
+                if self.shared_gaps
+                else (draw_parameters, draw_pairs)
+            )
             quick = used is None and self.lookback == 2 and not self.shared_gaps
-            self.blocks = self.sweep * (1 if quick else SWEEPS)
+            self.blocks = sweep * (1 if quick else SWEEPS)
         else:
             self.shared_gaps, self.collapses = False, ("order", *self.coefficients)
-            self.blocks = self.sweep = (PARAMETERS,)
+            self.blocks = (draw_parameters,)
 
     def _lagged(self, y: Tensor, lags: Tensor) -> Tensor:
         return regression.lagged(y, lags, self.presample, len(self.y))
@@ -80,8 +82,10 @@ class MomentumSpec(Spec):
 
     def build_kernel_model(self) -> Model:
         regime, rows = self.rows(self.y)
-        moving = np.isnan(rows).any(axis=1) | np.isnan(self.y[self.presample - 2 : -2])
-        own = [rows[~moving & (regime == j)] - self.anchors for j in (FALLING, RISING)]
+        changing = (
+            np.isnan(rows).any(axis=1) | np.isnan(self.y[self.presample - 2 : -2]) | self.noise.weighted
+        )
+        own = [rows[~changing & (regime == j)] - self.anchors for j in (FALLING, RISING)]
         log_order, inclusion = regression.lag_priors(self)
         paired = np.full(2 * len(log_order) - 1, -np.inf)
         paired[::2] = log_order
@@ -91,7 +95,7 @@ class MomentumSpec(Spec):
             self.anchors,
             paired,
             inclusion,
-            self.presample + np.flatnonzero(moving),
+            self.presample + np.flatnonzero(changing),
             np.stack([each.T @ each for each in own]),
             np.tile(np.eye(2), (len(self.anchors) - 1, 1, 1)),
             self._pairs(),
@@ -105,15 +109,3 @@ class MomentumSpec(Spec):
             pairs += [(first + min(i, length - size), size) for i in range(0, length, 2)]
             first += length
         return np.array(pairs, np.int64).reshape(-1, 2)
-
-    def exact_evidence(self) -> float | None:
-        return exact_log_evidence(self)
-
-    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
-        return hypotheses.questions(self, fitted, rng)
-
-    def equation(self, estimates: Values) -> list[str]:
-        return text.equation(self, estimates)
-
-    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
-        return text.notes(self, fitted)

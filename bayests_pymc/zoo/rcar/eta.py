@@ -81,12 +81,13 @@ class _Eta(Op):  # type: ignore[misc]
 
 @numba_funcify.register(_Eta)  # type: ignore[untyped-decorator]
 def _eta_numba(op: _Eta, **options: Any) -> Any:
-    lags = np.array(op.lags)
+    def in_python(phi: Floats, phi_variance: Floats) -> float:
+        return float(eta_of(op.lags, phi, phi_variance))
 
     def eta(phi: Floats, phi_variance: Floats) -> Floats:
-        out = np.empty(1)
-        _bisect(_Draws(lags, phi.copy().reshape(1, -1), phi_variance.copy().reshape(1, -1)), out)
-        return np.asarray(out[0])
+        with numba.objmode(found="float64"):  # PyTensor's compiled code cannot call a kernel itself
+            found = in_python(phi, phi_variance)
+        return np.asarray(found)
 
     return numba.njit(eta)
 

@@ -9,9 +9,10 @@ import pymc as pm
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice, LagSet
-from ..._model.factory import common_inputs
+from ..._model.factory import Deseason, Noise, Transformation, common_inputs, documents_common_options
 from ..._model.graph import build
 from ..._model.spec import Priors
+from . import results  # noqa: F401  (registers the family's results)
 from .spec import LARGEST, RandomCoefficientSpec
 
 ORDERS = range(1, 5)  # order 0 has no coefficient to be random
@@ -42,14 +43,20 @@ def _options(
     return options | {"unit_root": unit_root, "on_eta": on_eta, "random": True}
 
 
+@documents_common_options
 def rcar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
     unit_root: float | None = None,
+    noise: Noise = "normal",
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -74,12 +81,11 @@ def rcar(
         The prior probability that ``eta`` is exactly 1. It is otherwise uniform on (0, 1).
     trend : bool
         Whether ``y - intercept - slope * t`` follows the model, with no intercept of its own. Any ``season``
-        and ``exog`` are then part of that line too.
+        and ``exog`` are then part of that line too, so their coefficients are effects on the level of ``y``.
+        Without a trend they shift the intercept, and the lags carry their effects forward.
     priors : dict or "paper", optional
         As in `ar`. At order 1 a prior on ``eta`` may replace those on ``phi`` and ``phi_variance``:
         ``phi**2`` is then uniform below ``eta``, as it is with ``unit_root``.
-    intercept, season, exog, prior_scale, presample, name
-        As in `ar`.
 
     Examples
     --------
@@ -94,16 +100,5 @@ def rcar(
             f"y is {series.values[at]:.3g} at {series.calendar.text(at)}, past the limit of {LARGEST:g}. "
             "Rescale it."
         )
-    inputs = common_inputs(
-        y,
-        series,
-        options,
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-    )
+    inputs = common_inputs(locals(), series, options)
     return build(RandomCoefficientSpec(inputs), name)

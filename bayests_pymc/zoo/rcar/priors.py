@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ..._model.bounded_priors import InverseGamma
 from ..._model.joint import joint
 from ..._model.parameter import Parameter
-from ..._model.priors import InverseGamma, Prior, Values, rows
+from ..._model.priors import Prior, Values, rows
 from ..._model.scales import Scales
 from ..._types import Array, Floats, Tensor
 
@@ -82,7 +83,7 @@ def calm_scales(y: Floats, usual: Scales) -> Scales:
 
 
 def typical_square(series: Floats) -> float:
-    """The mean of the squares, with bursts cut down to ten times their median."""
+    """The mean of the squares, each capped at ten times their median."""
     squares = series**2
     return float(np.nanmean(np.minimum(squares, 10 * np.nanmedian(squares) or np.inf)))
 

@@ -1,28 +1,24 @@
 """The random-coefficient AR, with its prior either on ``phi`` and ``phi_variance`` or on ``eta``."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 
-from ..._evidence.questions import Question
 from ..._kernels.priors import FREE, log_prior
 from ..._model import regression, states
-from ..._model.graph import Builder
+from ..._model.bounded_priors import Gamma, InverseGamma, Uniform
 from ..._model.parameter import Mask
-from ..._model.priors import Categorical, Fixed, Gamma, InverseGamma, Normal, Prior, Uniform, Values
-from ..._model.spec import Spec
-from ..._types import Array, Floats, Tensor
-from . import hypotheses, results
-from . import update as update  # registers the kernels
-from .constant import constant_evidence
+from ..._model.priors import Categorical, Fixed, Normal, Prior, Values
+from ..._model.spec import Graph, Spec
+from ..._types import Array, Floats, Ints, Tensor
 from .eta import eta_of
-from .layout import COEFFICIENTS, LINE, VARIANCES, Model, Rows, State, Structure
+from .kernels.blocks import draw_line
+from .kernels.lags import draw_lags
+from .kernels.layout import Model, Rows, State, Structure
+from .kernels.unit_root import draw_unit_root
+from .kernels.variances import draw_variances
 from .priors import Eta, SignedRoot, calm_scales, phi_variance_prior, resistant_line, typical_square
-
-if TYPE_CHECKING:
-    from ..._verbs.fitted_model import FittedModel
 
 MOST_BYTES = 2e9
 LARGEST = 1e100
@@ -32,14 +28,16 @@ _LEAST_VARIANCE = 1e-16  # the rounding error of eta - phi²
 class RandomCoefficientSpec(Spec):
     family = "rcar"
     title = "RCAR"
+    separate_variances = False
 
     def declare(self) -> None:
         options, usual = self.options, self.scales
         self.lags, self.on_eta, self.trend = options["lags"], options["on_eta"], options["trend"]
         count = len(self.lags)
         self.condition_on(max(self.lags), needs=max(3 + 2 * count + len(options["exog"]), 5))
-        self.scales = calm_scales(self.y, usual)
+        self.scales = calm = calm_scales(self.y, usual)
         terms = regression.add_regressors(self)
+        usual = self.scales if calm is usual else usual
         self._check()
         self.allocate(
             State,
@@ -57,9 +55,17 @@ class RandomCoefficientSpec(Spec):
         self.typical = typical_square(self.y - self.regressors @ self.line)
         used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
         self._declare_coefficients(terms, used, phi_variance_prior(usual.noise, self.typical))
-        self.blocks = (COEFFICIENTS, VARIANCES, LINE) if self.trend else (COEFFICIENTS, VARIANCES)
+        self.blocks = (
+            draw_unit_root if self.on_eta else draw_lags,
+            draw_variances,
+            *[draw_line] * self.trend,
+        )
         if not (self.trend or self.on_eta or len(self.gaps)):
             self.collapses = ("intercept", "phi", *(term.name for term in terms))
+
+    @property
+    def variance_slots(self) -> Ints:
+        return np.asarray(self.slots.variances[: 0 if self.on_eta else None])  # eta ties phi_variance to phi
 
     def _check(self) -> None:
         size = 8 * len(self.y) * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
@@ -131,7 +137,7 @@ class RandomCoefficientSpec(Spec):
         rest = xp.maximum(public["eta"][..., None] - public["phi"] ** 2, np.float64(_LEAST_VARIANCE))
         return {"eta": (public["eta"], ()), "phi_variance": (rest, ("lag",))}
 
-    def extend_graph(self, builder: Builder) -> None:
+    def extend_graph(self, builder: Graph) -> None:
         if self.on_eta:
             value = builder.deterministic("phi_variance", *self.derive(builder.values, pt)["phi_variance"])
             builder.values["phi_variance"] = pt.specify_shape(value, (1,))
@@ -161,7 +167,7 @@ class RandomCoefficientSpec(Spec):
 
     def _log_constant(self) -> float:
         prior = self.parameters["eta"].prior.working if self.on_eta else None
-        if not isinstance(prior, Uniform | Gamma):
+        if prior is None or isinstance(prior, Fixed):
             return 0.0
         inside = prior.draw(np.random.default_rng(0), (), {})
         return float(prior.log_density(inside, {}) - log_prior(prior.row(), float(inside)))
@@ -175,6 +181,7 @@ class RandomCoefficientSpec(Spec):
             np.zeros(len(self.y)),
             np.zeros((width, n)),
             np.ones((1 + count, n)),
+            self.data.noise.weights,
             np.zeros(n),
             np.zeros(n),
             np.zeros(n),
@@ -192,7 +199,6 @@ class RandomCoefficientSpec(Spec):
             float(self.options["unit_root"] or 0),
             self._log_constant(),
             self.trend,
-            self.trend or bool(len(self.gaps)),
             rows,
         )
 
@@ -214,30 +220,3 @@ class RandomCoefficientSpec(Spec):
     def constant_variant(self) -> "RandomCoefficientSpec":
         """The autoregression with constant coefficients, and otherwise the same priors."""
         return self.variant(random=False, priors={} if self.on_eta else {"phi_variance": Fixed(0.0)})
-
-    def exact_evidence(self) -> float | None:
-        known = self.parameters["included"].constant is not None
-        return constant_evidence(self) if self.collapses and known and not self.options["random"] else None
-
-    def linear_prior(self) -> float:
-        return float({"phi_variance", "eta"}.isdisjoint(self.parameters))
-
-    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
-        if self.options["unit_root"] is not None:
-            return [hypotheses.unit_root(self, fitted, rng)]
-        return [*hypotheses.stationarity(self, fitted, rng), hypotheses.randomness(self, fitted, rng)]
-
-    def equation(self, estimates: Values) -> list[str]:
-        return results.equation(self, estimates)
-
-    def columns(self, fitted: "FittedModel") -> dict[str, Floats]:
-        return results.coefficient_paths(self, fitted)
-
-    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
-        return {"Unit-root tests": results.verdicts(self, fitted)}
-
-    def replicate_variance(self, states: Floats, variance: Floats, error: Floats) -> tuple[Floats, Floats]:
-        # Given b a replicate has the noise's variance. Its mean takes up the share of the error that b
-        # explains, and is itself uncertain, by the variance of b's part given the error.
-        noise = states[:, self.slots.variances[:1]]
-        return noise * (2 - noise / variance), error * noise / variance

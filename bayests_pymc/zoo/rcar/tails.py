@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
@@ -14,15 +13,15 @@ from ..._evidence.gaps import GapLikelihood
 from ..._kernels.jit import call
 from ..._kernels.priors import FREE
 from ..._model import states
-from ..._model.foreign import Foreign, evaluate
-from ..._model.priors import Gamma, Normal, Uniform
+from ..._model.bounded_priors import Gamma, Uniform
+from ..._model.priors import Normal
+from ..._model.user_priors import NonconjugatePrior, evaluate
+from ..._posterior.fitted_model import FittedModel
 from ..._types import Bools, Floats
+from ...exceptions import Refusal
 from .eta import eta_of
-from .rows import log_likelihoods
-
-if TYPE_CHECKING:
-    from ..._verbs.fitted_model import FittedModel
-    from .spec import RandomCoefficientSpec
+from .kernels.rows import log_likelihoods
+from .spec import RandomCoefficientSpec
 
 _PRIOR_DRAWS = 20_000
 _NARROW = (0.7, 0.25, 0.08)  # sds of phi at which a good share of the draws is stable, for few lags or many
@@ -31,16 +30,16 @@ _MOST_ROUNDS = 200
 _FREEDOM = 10
 
 
-def prior_stationary(spec: "RandomCoefficientSpec") -> float:
+def prior_stationary(spec: RandomCoefficientSpec) -> float:
     """Exact where the prior is on eta; else by importance sampling, with the same numbers every time."""
     random = spec.parameters["eta" if spec.on_eta else "phi_variance"]
     if unknown := [p.name for p in (random, spec.parameters["phi"]) if not p.prior.elementwise]:
-        raise ValueError(
+        raise Refusal(
             f"The prior probability that eta < 1 depends on the prior on {' and '.join(unknown)}, which "
             'has no constant parameters. (fit.posterior["eta"] < 1).mean() is the posterior one.'
         )
     if spec.on_eta:
-        if isinstance(random.prior, Foreign):
+        if isinstance(random.prior, NonconjugatePrior):
             return float(np.exp(evaluate(pm.logcdf(random.prior.base, np.float64(1)))))
         assert isinstance(random.prior, Uniform | Gamma)
         low, one, high = random.prior.scipy.cdf([random.prior.bounds[0], 1, random.prior.bounds[1]])
@@ -64,24 +63,27 @@ def prior_stationary(spec: "RandomCoefficientSpec") -> float:
     return float(weights[stable].sum() / (weights[stable].sum() + weights[~stable].sum()))
 
 
-class _Chart:
+class _Posterior:
     """The posterior under one set of lags, over the coefficients and the logs of the variances.
 
     The intercept is taken about the series' centre, so that it need not move when phi does.
     """
 
     def __init__(
-        self, spec: "RandomCoefficientSpec", draws: Floats, used: Bools, rng: np.random.Generator
+        self, spec: RandomCoefficientSpec, draws: Floats, used: Bools, rng: np.random.Generator
     ) -> None:
         slots, count = spec.slots, len(spec.lags)
         self.spec, self.template, self.lags = spec, draws[0], np.array(spec.lags)[used]
         free = states.prior_table(spec)[slots.coef[:-count], FREE] > 0
         self.phi, self.others = slots.coef[-count:][used], slots.coef[:-count][free]
-        self.slots = np.concatenate([self.phi, slots.variances[1:][used], slots.variances[:1], self.others])
-        self.logged = slice(len(self.phi), 2 * len(self.phi) + 1)
+        nu = slots.nu[: int(spec.noise.heavy)]
+        self.slots = np.concatenate(
+            [self.phi, slots.variances[1:][used], slots.variances[:1], nu, self.others]
+        )
+        self.logged = slice(len(self.phi), 2 * len(self.phi) + 1 + len(nu))
         self.center = spec.scales.center if free[0] and not spec.trend else 0.0
         self.priors = {p.name: p.prior for p in spec.sampled if not (p.latent or p.prior.discrete)}
-        self.filter = GapLikelihood(spec, draws[0], rng) if len(spec.gaps) else None
+        self.filter = GapLikelihood(spec, draws[0], rng) if spec.sums_change else None
         draws = draws.copy()
         draws[:, slots.coef[0]] += self.center * draws[:, self.phi].sum(axis=1)
         self.points = draws[:, self.slots]
@@ -111,8 +113,8 @@ class _Chart:
         """A density on the whole space whose integral is that of `log_density` where log(eta) has this sign.
 
         Multiplying each phi by ``s ** lag`` and each phi_variance by its square multiplies eta by ``s ** 2``.
-        Each point is carried along that path, to a log(eta) that is exponential in its own. The thin layer of
-        mass against eta = 1 is so unrolled into a smooth hill.
+        That scaling is used as a change of variables, which maps log(eta) on the whole line to one side of 0 by an
+        exponential. The mass on the improbable side, which lies close to eta = 1, then has a smooth, unimodal density.
         """
         count, before = len(self.lags), self._log_eta(points)
         standard = (before - self.middle) / self.width
@@ -147,7 +149,7 @@ def _log_integral(
         drawn, logs = weighted(size)
         power, enough = 1.0, 0.25 * np.isfinite(logs).sum()
         if not enough:
-            raise ValueError(
+            raise Refusal(
                 "The priors leave no room next to eta = 1, so its far side cannot be integrated over."
             )
         while _effective(power * logs) < enough:
@@ -169,11 +171,11 @@ def _log_integral(
 
 
 def rare_log_probability(
-    spec: "RandomCoefficientSpec", fitted: "FittedModel", stationary: bool, rng: np.random.Generator
+    spec: RandomCoefficientSpec, fitted: FittedModel, stationary: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The log posterior probability of a side of eta = 1, given the likeliest lags; and its error."""
     if unknown := [p.name for p in spec.sampled if not p.prior.elementwise]:
-        raise ValueError(
+        raise Refusal(
             f"The prior on {', '.join(unknown)} is known only to the PyMC model. Use a named family."
         )
     draws, slots = fitted.states, spec.slots
@@ -185,16 +187,18 @@ def rare_log_probability(
             logs.append(np.log(counts[i]) if stationary else -np.inf)
             errors.append(counts[i] ** -0.5)
         elif counts[i] >= 3 * (len(slots.coef) + patterns[i].sum() + 1):
-            chart = _Chart(spec, draws[which.ravel() == i], patterns[i], rng)
-            side = _log_integral(partial(chart.one_side, sign=-1 if stationary else 1), chart.points, rng)
-            whole = _log_integral(chart.log_density, chart.points, rng)
+            posterior = _Posterior(spec, draws[which.ravel() == i], patterns[i], rng)
+            side = _log_integral(
+                partial(posterior.one_side, sign=-1 if stationary else 1), posterior.points, rng
+            )
+            whole = _log_integral(posterior.log_density, posterior.points, rng)
             logs.append(np.log(counts[i]) + side[0] - whole[0])
             errors.append(np.sqrt(side[1] ** 2 + whole[1] ** 2 + 1 / counts[i] - 1 / len(draws)))
         else:
             continue
         covered += counts[i]
     if not np.isfinite(logs).any():
-        raise ValueError(
+        raise Refusal(
             "No set of lags has draws enough to tell how improbable the far side of eta = 1 is. Take more."
         )
     error = float(np.linalg.norm(softmax(logs) * errors))

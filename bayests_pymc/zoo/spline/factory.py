@@ -10,9 +10,18 @@ import pymc as pm
 from ..._input import structure
 from ..._input.series import Series, as_series
 from ..._input.structure import Choice
-from ..._model.factory import common_inputs
+from ..._model.factory import (
+    Deseason,
+    Noise,
+    Transformation,
+    Volatility,
+    common_inputs,
+    documents_common_options,
+)
 from ..._model.graph import build
 from ..._model.spec import Priors
+from ...exceptions import Refusal
+from . import results  # noqa: F401  (registers the family's results)
 from .spec import SplineSpec, knot_prior
 
 MOST_KNOTS = 20
@@ -73,6 +82,15 @@ def _count_weights(n_knots: Choice | None, trim: float, origin: int, length: int
     return weights
 
 
+def _shortest_presample(series: Series, lags: int) -> int:
+    """It holds the lags of the first modelled value, and ends with an observed one."""
+    seen = lags + np.flatnonzero(~np.isnan(series.values[lags:]))
+    if len(seen) < 3:
+        raise Refusal(f"y has too few values for order {lags}. Give a longer series, or ask for fewer lags.")
+    return int(seen[0]) + 1
+
+
+@documents_common_options
 def spline_ar(
     y: Any,
     *,
@@ -80,6 +98,14 @@ def spline_ar(
     knots: Any = None,
     trim: float = 0.1,
     unit_root: float = 0.5,
+    order: Choice = 0,
+    jumps: bool = False,
+    noise: Noise = "normal",
+    volatility: Volatility = "constant",
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -87,10 +113,11 @@ def spline_ar(
     presample: int | None = None,
     name: str | None = None,
 ) -> pm.Model:
-    """An AR(1) about a trend that bends at some knots, which tells a unit root from such a trend.
+    """An autoregression about a trend that bends or jumps at some knots, which tells a unit root from such a trend.
 
     ``y[t] = intercept + slope * t + sum(slope_change[i] * max(t - knot[i], 0)) + u[t]``, where
     ``u[t] = rho * u[t-1] + sigma * e[t]``. In a draw with a unit root, ``rho`` is 1 and ``intercept`` is NaN.
+    On real series, whose errors seldom have one lag, use ``order=range(0, 5), jumps=True``.
 
     Parameters
     ----------
@@ -104,7 +131,13 @@ def spline_ar(
         The least distance between unknown knots, and from the ends: a share of the series, or a count.
     unit_root : float
         The prior probability that ``rho`` is 1; 0 or 1 fits one hypothesis alone. Otherwise ``rho`` is
-        uniform on (0, 1), or has the prior in ``priors``, which may reach down to -1.
+        uniform on (0, 1), or on (-1, 1) with lags, or has the prior in ``priors``, which may reach down to -1.
+    order : int, range or dict
+        How many terms ``phi[i] * (u[t-i] - u[t-i-1])`` are added to ``u[t]``, as in an augmented Dickey-Fuller
+        regression: fixed, unknown, or unknown with these prior weights. Too few can reverse the verdict.
+    jumps : bool
+        Whether the level may also shift, by ``jump``, between each knot and the next value. It does so with
+        prior probability 1/2, and ``jumped`` says whether it does in a draw.
     season : int or True, optional
         Adds ``season_effect`` to the trend for this period, or for the one that the dates imply.
     exog : array-like or DataFrame, optional
@@ -116,10 +149,8 @@ def spline_ar(
         Multiplies the sd of default priors on coefficients, but for the intercept's, which ``rho`` and
         ``sigma`` set.
     presample : int, optional
-        How many leading values are conditioned on; by default one. ``t`` is 0 at the last of them, while
-        ``knot`` stays a position in ``y``.
-    name : str, optional
-        Nests the model in an enclosing one, as ``name::rho`` and so on.
+        How many leading values are conditioned on; by default one more than the largest order, and on
+        past any gap. ``t`` is 0 at the last of them, while ``knot`` stays a position in ``y``.
 
     Examples
     --------
@@ -129,27 +160,31 @@ def spline_ar(
     >>> print(bts.hypotheses(fit)["posterior"]["unit_root", "no"].round(3))
     1.0
     """
-    series = as_series(y)
     inputs = common_inputs(
-        y,
-        series,
+        locals(),
+        as_series(y),
         {
+            "trend": True,
             "trim": structure.trimming(trim),
             "unit_root": structure.number(unit_root, "unit_root", 0, 1, ends=True),
         },
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        trend=True,
-        season=season,
-        exog=exog,
     )
     if inputs.options["paper"]:
         raise ValueError(
             'spline_ar has no priors="paper": the copy of Kumar et al. (2020) that it was written from stops '
             "before their priors. Leave priors out for ours, or give your own."
         )
-    origin = structure.integer(1 if presample is None else presample, "presample", 1, len(series) - 2) - 1
+    orders = structure.weights(order, "order", 0, structure.MOST_LAGS)
+    # These two are recorded only when used, so a model without them keeps its fingerprint.
+    if len(orders) > 1:
+        inputs.options["order"] = orders
+    if structure.flag(jumps, "jumps"):
+        inputs.options["jumps"] = True
+    series, lost = inputs.series, inputs.options["difference"]
+    if presample is None and len(orders) > 1:
+        presample = inputs.options["presample"] = _shortest_presample(series, len(orders) - 1) + lost
+    asked = 1 + lost if presample is None else presample
+    origin = structure.integer(asked, "presample", 1 + lost, len(series) + lost - 2) - 1 - lost
     if knots is None:
         weights = _count_weights(n_knots, inputs.options["trim"], origin, len(series))
     else:

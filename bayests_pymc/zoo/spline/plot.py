@@ -7,13 +7,13 @@ import pymc as pm
 import xarray as xr
 
 from ..._plots import common
+from ..._posterior.fitted_model import open_fit
+from ..._posterior.intervals import interval, probability
 from ..._types import Array
-from ..._verbs.fitted_model import open_fit
-from ..._verbs.intervals import interval, probability
 from .spec import SplineSpec
-from .trend import knot_probability, mean_trend, trend_draws
+from .trend import jump_probability, knot_probability, mean_trend, trend_draws
 
-_MOST_TIMES = 500  # the band is smooth, so more would not show
+_MOST_TIMES = 500  # the band is smooth between jumps, so more would not show
 _MOST_DRAWS = 4000
 
 
@@ -29,7 +29,7 @@ def plot_trend(
 
     Both are averaged over the knots and the two hypotheses. Under a unit root the trend is the drift
     accumulated since the presample, which the series need not stay near. Seasons and ``exog`` are held at
-    their averages.
+    their averages. With ``jumps=True`` a second line gives the probability of a knot that jumps.
 
     Parameters
     ----------
@@ -60,12 +60,16 @@ def plot_trend(
     upper, lower = axes
     for each in axes:
         times = common.time_axis(each, spec.series.calendar, 0, len(spec.y))
-    upper.set(xlabel="", ylabel=common.series_label(spec.series))
+    upper.set(xlabel="", ylabel=spec.adjustment.describe(common.series_label(spec.series)))
     common.line(upper, times, spec.y, label="observed")
 
     step = -(-len(fitted.states) // _MOST_DRAWS)
     some = {key: draws[:, ::step] for key, draws in fitted.values.items()}
     grid = np.unique(np.linspace(spec.origin, len(spec.y) - 1, _MOST_TIMES).round().astype(int))
+    jumps = jump_probability(spec, fitted.values) if "jump" in fitted.values else None
+    if jumps is not None:  # the band breaks where the level probably does
+        likely = spec.origin + np.flatnonzero(jumps > 0.05)
+        grid = np.union1d(grid, [*likely, *(likely + 1)]).astype(int)
     trend, times_on = mean_trend(spec, fitted.values), times[spec.origin :]
     common.line(upper, times_on, trend, color=common.ACCENT, linewidth=1.5, label="trend")
     ends = interval(trend_draws(spec, some, grid), ci_prob)
@@ -74,6 +78,9 @@ def plot_trend(
     upper.set_title(f"P(unit root) = {fitted.values['unit_root'].mean():.2f}", loc="left", fontsize="medium")
 
     chances = knot_probability(spec, fitted.values)
-    common.line(lower, times_on, chances, color=common.ACCENT, drawstyle="steps-mid")
+    common.line(lower, times_on, chances, color=common.ACCENT, drawstyle="steps-mid", label="any knot")
+    if jumps is not None:
+        common.line(lower, times_on, jumps, drawstyle="steps-mid", label="with a jump")
+        common.legend(lower)
     lower.set(ylabel="P(knot)", ylim=(0, 1.1 * chances.max() or 1))
     return axes

@@ -1,41 +1,43 @@
-"""The AR(1) about a linear spline trend."""
+"""An autoregression about a linear spline trend."""
 
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
-from scipy.special import logsumexp
 
-from ..._evidence.questions import Question
 from ..._input.structure import least_count
+from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._kernels.priors import log_prior
 from ..._model import regression
-from ..._model.foreign import Foreign, support
+from ..._model.bounded_priors import Uniform
 from ..._model.parameter import Parameter
-from ..._model.priors import Categorical, Fixed, Normal, Uniform, Values
-from ..._model.scales import interpolated
+from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.scales import interpolated, rough_errors
 from ..._model.spec import Spec
+from ..._model.user_priors import NonconjugatePrior, support
 from ..._types import Floats, Tensor
-from . import hypotheses, text, trend
-from . import update as update  # registers the kernels
-from .collapse import tabulate
-from .layout import JOINT, KNOTS, ROOT, Anchors, Model, State, Structure, Sums
+from .kernels.blocks import move_jointly, move_part
+from .kernels.collapse import read_series, tabulate
+from .kernels.lags import move_lags, move_root_and_lags
+from .kernels.layout import Anchors, Model, State, Structure, Sums
+from .kernels.outliers import move_outliers
 from .priors import Knots, StationaryStart
 
-if TYPE_CHECKING:
-    from ..._verbs.fitted_model import FittedModel
+REGRESSORS = ("season_effect", "beta")
+"""The coefficients of the regressors' columns after the ones and ``t``, in their order."""
 
 MOST_BYTES = 2e9
 _MOST_SQUARES = 2e14  # in errors squared; rounding then costs the log likelihood a few hundredths
 _FEW_GAPS = 10  # so many can be coordinates of a bridge, beside the knots
+_FEW_ROWS = 120
+PHI_SD = 0.5  # at the first lag, and divided by the lag at later ones
+JUMP_SD = 5.0  # in typical steps of the series: a shift that noise could well make is no jump
 
 
 class Rho(Parameter):
-    """``rho``, which under a unit root is not absent but 1."""
+    """The parameter ``rho``, which a draw with a unit root reports as 1 rather than as NaN."""
 
     def public(self, raw: Tensor, values: Values, xp: Any) -> Tensor:
         return raw if self.present is None else xp.where(self.present(values), raw, np.float64(1))
@@ -50,11 +52,12 @@ def knot_prior(trim: float, origin: int, length: int) -> Knots:
 class SplineSpec(Spec):
     family = "spline"
     title = "Spline AR"
-    blocks = (JOINT, KNOTS, ROOT)
 
     def declare(self) -> None:
         self.most = len(self.options["n_knots"]) - 1
-        self.condition_on(1, needs=max(5, self.most + len(self.options["exog"]) + 3))
+        self.orders, self.jumps = self.options.get("order", [1.0]), self.options.get("jumps", False)
+        self.lags, jumps = len(self.orders) - 1, self.most * self.jumps
+        self.condition_on(self.lags + 1, needs=max(5, self.most + len(self.options["exog"]) + 3))
         self.origin = self.presample - 1
         _, *terms = regression.add_regressors(self)
         self._check_series()
@@ -63,9 +66,12 @@ class SplineSpec(Spec):
             State,
             unit_root=(1,),
             rho=(1,),
+            order=(1,),
+            phi=(self.lags,),
             n_knots=(1,),
             knot=(self.most,),
-            coef=(plain + self.most,),
+            jumped=(jumps,),
+            coef=(plain + self.most + jumps,),
             variance=(1,),
         )
         # A slope as steep as the series' typical step is one prior sd, whether that step is drift or noise.
@@ -78,31 +84,58 @@ class SplineSpec(Spec):
             self.add(term.name, self.slots.coef[start:stop], (str(term.dim),), term.default)
             anchors[term.name], start = self.regressors[self.origin, start:stop], stop
         self.add_variance(self.slots.variance[0], ())
-        self._declare_root(StationaryStart(float(self.y[self.origin]), anchors))
+        self._declare_lags()
+        self._declare_root(StationaryStart(float(self.y[self.origin]), anchors, self.lags > 0))
+        self._choose_blocks()
         if len(self.gaps) <= _FEW_GAPS and np.all(self.gaps > self.origin):
-            self.collapses = ("intercept", "slope", "slope_change", *anchors)
+            self.collapses = ("intercept", "slope", "slope_change", *["jump"] * bool(jumps), *anchors)
+
+    def _choose_blocks(self) -> None:
+        self.blocks = (move_jointly, move_part, move_part)
+        if self.lags:
+            self.blocks = (move_jointly, move_root_and_lags) * 2 + (move_lags,)
+            if any(p.prior.working is not p.prior for p in self.parameters.values()):
+                self.blocks += (move_part, move_part)
+        if self.noise.weighted:  # on a few rows, the weights and the knots hold each other back
+            self.sweeps = min(max(_FEW_ROWS // (len(self.y) - self.presample), 1), 4)
+
+    @property
+    def _unknown_jumps(self) -> bool:
+        return "jumped" in self.parameters and self.parameters["jumped"].constant is None
+
+    def moves(self) -> tuple[Move, ...]:
+        outliers = self.noise.weighted and self._unknown_jumps and self.knots is not None
+        return (*super().moves(), *[(move_outliers,)] * outliers)
 
     def _check_series(self) -> None:
         date, exog = self.series.calendar.text(self.origin), self.inputs.arrays.get("exog")
         if np.isnan(self.y[self.origin]):
-            seen = np.flatnonzero(~np.isnan(self.y)) + 1
-            at = np.searchsorted(seen, self.presample)
+            seen = np.flatnonzero(~np.isnan(self.y)) + 1 + self.given - self.presample
+            at = np.searchsorted(seen, self.given)
+            choices = " or ".join(f"presample={each}" for each in seen[max(at - 1, 0) : at + 1])
             raise ValueError(
                 f"The trend starts from the presample's last value, and y is missing there, at {date}. "
-                f"Use presample={seen[at - 1]} or presample={seen[at]}, for every model that you compare."
+                f"Use {choices}, for every model that you compare."
             )
         if exog is not None and np.isnan(exog[self.origin]).any():
             lacking = self.options["exog"][np.isnan(exog[self.origin]).argmax()]
             raise ValueError(
                 f"exog {lacking!r} has no value at {date}, the presample's last, where the first error is "
-                f"measured. Fill it in, or use presample={self.presample + 1}."
+                f"measured. Fill it in, or use presample={self.given + 1}."
             )
-        if (size := 40 * len(self.y) * (self.regressors.shape[1] + 1)) > MOST_BYTES:
+        for row, column in np.argwhere(np.isnan(exog[self.origin - self.lags :])) if exog is not None else ():
+            at = self.origin - self.lags + row
+            enough = at + self.lags + 2 + self.given - self.presample
+            raise ValueError(
+                f"exog {self.options['exog'][column]!r} has no value at {self.series.calendar.text(at)}, which the "
+                f"errors' lags reach back to. Fill it in, or use presample={enough}."
+            )
+        if (size := 48 * len(self.y) * (self.regressors.shape[1] + 1)) > MOST_BYTES:
             raise ValueError(
                 f"{self.regressors.shape[1]} regressors on {len(self.y):,} values need {size / 1e9:.1f} GB, "
                 f"past the limit of {MOST_BYTES / 1e9:g}. Use fewer regressors or a shorter series."
             )
-        chord = np.linspace(self.y[self.origin], self.y[-1], len(self.y) - self.origin)
+        chord = np.linspace(self.y[self.origin], interpolated(self.y)[-1], len(self.y) - self.origin)
         if np.nansum(((self.y[self.origin :] - chord) / self.scales.noise) ** 2) > _MOST_SQUARES:
             raise ValueError(
                 "y strays so far from a straight line, for the size of its noise, that the regression would "
@@ -120,9 +153,25 @@ class SplineSpec(Spec):
         self.knots = None if known else knot_prior(options["trim"], self.origin, len(self.y))
         prior = self.knots or Fixed(np.array(options["knots"] or [], float))
         self.add("knot", slots.knot, ("join",), prior, settable=False, present=present, ordinal=True)
-        self.add("slope_change", slots.coef[self.regressors.shape[1] :], ("join",), slope, present=present)
+        changes, jumps = np.split(slots.coef[self.regressors.shape[1] :], [most])
+        self.add("slope_change", changes, ("join",), slope, present=present)
         if most == 0:  # so that one dict of priors serves every number of knots
-            self._settable.append("slope_change")
+            self._settable += ["slope_change", *["jump"] * self.jumps]
+        elif self.jumps:
+            self.add(
+                "jumped", slots.jumped, ("join",), Categorical([0.5, 0.5]), settable=False, present=present
+            )
+            size = Normal(0.0, JUMP_SD * slope.sd)
+            self.add("jump", jumps, ("join",), size, present=present, used=lambda v: v["jumped"] > 0)
+
+    def _declare_lags(self) -> None:
+        if not self.lags:
+            self._settable.append("phi")  # so that one dict of priors serves every order
+            return
+        lags = self.coords["lag"] = np.arange(1, self.lags + 1)
+        self.add("order", self.slots.order[0], (), Categorical(self.orders))
+        used = (lambda v: v["order"][..., None] >= lags) if any(self.orders[:-1]) else None
+        self.add("phi", self.slots.phi, ("lag",), Normal(0.0, PHI_SD / lags), used=used)
 
     def _declare_root(self, start: StationaryStart) -> None:
         chance, slots, inputs = self.options["unit_root"], self.slots, self.inputs
@@ -133,11 +182,11 @@ class SplineSpec(Spec):
         if "rho" in own:
             rho = self.add("rho", slots.rho[0], (), Uniform(-1.0, 1.0), within=(-1.0, 1.0), present=present)
         else:
-            rho = self.add(
-                "rho", slots.rho[0], (), Uniform(0.0, 1.0) if chance < 1 else Fixed(1.0), present=present
-            )
+            # With lags rho is a sum of autoregressive coefficients, which a short cycle makes negative.
+            stationary = Uniform(-1.0 if self.lags else 0.0, 1.0)
+            rho = self.add("rho", slots.rho[0], (), stationary if chance < 1 else Fixed(1.0), present=present)
         prior = rho.prior
-        if isinstance(prior, Foreign) and prior.role == "distribution" and prior.source is not None:
+        if isinstance(prior, NonconjugatePrior) and prior.role == "distribution" and prior.source is not None:
             low, high = np.clip(support(prior.base), -1, 1)
             rho = replace(rho, prior=replace(prior, stand_in=Uniform(float(low), float(high))))
         self.parameters["rho"] = Rho(**vars(rho))
@@ -148,10 +197,21 @@ class SplineSpec(Spec):
             self.add("intercept", slots.coef[0], (), start if chance < 1 else Fixed(0.0), present=present)
 
     def log_weights(self, name: str) -> Floats:
-        """The log prior probabilities of ``n_knots`` or ``unit_root``."""
+        """The log prior probabilities of ``n_knots``, ``order`` or ``unit_root``."""
         prior = self.parameters[name].prior
         assert isinstance(prior, Categorical)
         return prior.log_table(())
+
+    def _jump_sites(self, knots: Knots) -> Floats:
+        """The cumulative proposal for a jump's position, which rises with the likelihood that a jump would gain."""
+        if not (self.knots and self.jumps):
+            return np.zeros(0)
+        y, others = interpolated(self.y), self.regressors[:, 1:]
+        y = y - others[:, 1:] @ np.linalg.lstsq(np.diff(others, axis=0), np.diff(y), rcond=None)[0][1:]
+        with np.errstate(all="ignore"):  # the regressors may leave nothing
+            errors = (rough_errors(y) if np.ptp(y) else np.zeros(len(y)))[knots.first + 1 : knots.last + 2]
+        gains = np.exp(np.minimum(errors**2 / 2, np.log(len(y))))
+        return np.asarray(np.cumsum([0, *(gains / gains.sum() + 1 / len(gains))]) / 2)
 
     def _structure(self) -> Structure:
         log_count, rho = self.log_weights("n_knots"), self.parameters["rho"].prior.working
@@ -166,6 +226,9 @@ class SplineSpec(Spec):
             knots.spacing,
             log_count - knots.log_sets(self.most) if self.knots else log_count,
             bool(np.isfinite(log_count).sum() > 1),
+            self._unknown_jumps,
+            self._jump_sites(knots),
+            self.log_weights("order") if self.lags else np.zeros(1),
             self.log_weights("unit_root"),
             log_rho,
         )
@@ -176,47 +239,44 @@ class SplineSpec(Spec):
         at_origin = self.regressors[origin] * stationary
         at_origin[:2] = 0, origin
         level = float(self.y[origin])
-        anchors = Anchors(level, float(self.y[-1] - level) / (length - self.presample), at_origin, stationary)
-        sums = Sums(
-            np.column_stack([self.regressors - at_origin, np.zeros(length)]),
-            np.zeros((plain + 1, plain + 1, 3)),
-            np.zeros((length, plain + 1, 3)),
+        anchors = Anchors(
+            level, float(interpolated(self.y)[-1] - level) / (length - self.presample), at_origin, stationary
         )
-        effort = 60 * (self.most + 1) if self.knots else 100
-        model = Model(self.data, sums, anchors, self._structure(), bool(len(self.gaps)), effort)
-        call(tabulate, model, interpolated(self.y)[:, None].copy(), 0)
+        sums = Sums(
+            columns=np.ascontiguousarray(np.vstack([(self.regressors - at_origin).T, np.zeros(length)])),
+            changes=np.zeros((plain + 1, length)),
+            plain=np.zeros((plain + 1, plain + 1, 3)),
+            after=np.zeros((length, plain + 1, 4)),
+            moments=np.zeros((length, 3)),
+            heads=np.zeros((2, self.lags + 1)),
+            damping=np.ones(1),
+            order=np.zeros(1, np.int64),
+        )
+        effort = (60 * (self.most + 1) if self.knots else 100) // (
+            self.blocks.count(move_jointly) * self.sweeps
+        )
+        model = Model(self.data, sums, anchors, self._structure(), effort)
+        call(read_series, model, interpolated(self.y)[:, None].copy())
+        call(tabulate, model, np.zeros(self.lags), 0, 0)
         return model
 
     def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
-        positions = np.arange(self.origin, len(self.y), dtype=float)
+        lags, first = self.lags, self.origin - self.lags
+        positions = np.arange(first, len(self.y), dtype=float)
         level = values["intercept"] + values["slope"] * (positions - self.origin)
-        if others := [values[name] for name in trend.REGRESSORS if name in values]:
-            level += (self.regressors[self.origin :, 2:] * pt.concatenate(others)).sum(axis=-1)
+        if others := [values[name] for name in REGRESSORS if name in values]:
+            level += (self.regressors[first:, 2:] * pt.concatenate(others)).sum(axis=-1)
         if self.most:
-            changes = values["slope_change"] * (values["n_knots"] > np.arange(self.most))
-            level += (pt.maximum(positions[:, None] - values["knot"], 0) * changes).sum(axis=-1)
-        return level[1:] + values["rho"] * (y[self.origin : -1] - level[:-1]), values["sigma"]
-
-    @cached_property
-    def exact_by_root(self) -> Floats | None:
-        """The log evidence without and with a unit root, where every set of knots can be listed."""
-        return hypotheses.enumerate_knots(self)
-
-    def exact_evidence(self) -> float | None:
-        logs = self.exact_by_root
-        return None if logs is None else float(logsumexp(logs + self.log_weights("unit_root")))
-
-    def questions(self, fitted: "FittedModel", rng: np.random.Generator) -> list[Question]:
-        return [hypotheses.unit_root(self, fitted, rng)]
-
-    def equation(self, estimates: Values) -> list[str]:
-        return text.equation(self, estimates)
-
-    def notes(self, fitted: "FittedModel") -> dict[str, pd.DataFrame | str]:
-        return text.notes(self, fitted)
-
-    def columns(self, fitted: "FittedModel") -> dict[str, Floats]:
-        return {
-            "trend": trend.mean_trend(self, fitted.values)[1:],
-            "knot_probability": trend.knot_probability(self, fitted.values)[1:],
-        }
+            since = pt.maximum(positions[:, None] - values["knot"], 0)
+            joins = since * values["slope_change"]
+            if self.jumps:
+                joins += (since > 0) * values["jump"]
+            level += (joins * (values["n_knots"] > np.arange(self.most))).sum(axis=-1)
+        errors = y[first:-1] - level[:-1]
+        mean = level[lags + 1 :] + values["rho"] * errors[lags:]
+        if lags:
+            earlier = regression.lagged(
+                errors[1:] - errors[:-1], self.coords["lag"], lags, len(positions) - 1
+            )
+            mean += (earlier * values["phi"]).sum(axis=-1)
+        return mean, values["sigma"]

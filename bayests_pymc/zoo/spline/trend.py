@@ -1,24 +1,17 @@
 """The trend and the knots of a fit's draws, at each position from the origin on.
 
-The trend is the spline, raised by the average of any seasons and ``exog``. Under a unit root it has no level
-of its own, and starts from the series' value at the origin.
+The trend is the spline with its jumps, raised by the average of any seasons and ``exog``. Under a unit root it has
+no level of its own, and starts from the series' value at the origin.
 """
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._model.priors import Values
 from ..._types import Floats, Ints
-
-if TYPE_CHECKING:
-    from .spec import SplineSpec
-
-REGRESSORS = ("season_effect", "beta")
-"""The coefficients of the regressors' columns after the ones and ``t``, in their order."""
+from .spec import REGRESSORS, SplineSpec
 
 
-def _start(spec: "SplineSpec", values: Values) -> Floats:
+def _start(spec: SplineSpec, values: Values) -> Floats:
     """The trend where ``t`` is 0, (chain, draw)."""
     columns = spec.regressors[spec.origin :, 2:]
     parts = [values[name] for name in REGRESSORS if name in values]
@@ -27,28 +20,36 @@ def _start(spec: "SplineSpec", values: Values) -> Floats:
     return np.asarray(intercept + coef @ columns.mean(axis=0))
 
 
-def _by_position(spec: "SplineSpec", values: Values, weights: Floats) -> Floats:
+def _by_position(spec: SplineSpec, values: Values, weights: Floats) -> Floats:
     """The mean over the draws of ``weights`` (chain, draw, join), each put at its knot."""
     used = values["n_knots"][..., None] > np.arange(spec.most)
     times = values["knot"][used].astype(int) - spec.origin
     return np.asarray(np.bincount(times, weights[used], len(spec.y) - spec.origin) / values["slope"].size)
 
 
-def knot_probability(spec: "SplineSpec", values: Values) -> Floats:
+def knot_probability(spec: SplineSpec, values: Values) -> Floats:
     """The probability of a knot at each position."""
     return _by_position(spec, values, np.ones(values["knot"].shape))
 
 
-def mean_trend(spec: "SplineSpec", values: Values) -> Floats:
+def jump_probability(spec: SplineSpec, values: Values) -> Floats:
+    """The probability of a knot with a jump at each position."""
+    return _by_position(spec, values, values["jumped"])
+
+
+def mean_trend(spec: SplineSpec, values: Values) -> Floats:
     """The trend's posterior mean at each position."""
     slopes = values["slope"].mean() + np.cumsum(_by_position(spec, values, values["slope_change"]))
-    return np.asarray(_start(spec, values).mean() + np.cumsum(slopes) - slopes)
+    steps = slopes + (_by_position(spec, values, values["jump"]) if "jump" in values else 0)
+    return np.asarray(_start(spec, values).mean() + np.cumsum(steps) - steps)
 
 
-def trend_draws(spec: "SplineSpec", values: Values, positions: Ints) -> Floats:
+def trend_draws(spec: SplineSpec, values: Values, positions: Ints) -> Floats:
     """The trend at some positions, (chain * draw, position)."""
     level = _start(spec, values)[..., None] + values["slope"][..., None] * (positions - spec.origin)
     for j in range(spec.most):
-        change = values["slope_change"][..., j] * (values["n_knots"] > j)
-        level += change[..., None] * np.maximum(positions - values["knot"][..., j, None], 0)
+        since = np.maximum(positions - values["knot"][..., j, None], 0) * (values["n_knots"][..., None] > j)
+        level += values["slope_change"][..., j, None] * since
+        if "jump" in values:
+            level += values["jump"][..., j, None] * (since > 0)
     return np.asarray(level.reshape(-1, len(positions)))

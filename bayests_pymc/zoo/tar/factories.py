@@ -1,54 +1,27 @@
 """`ar`, `setar` and `tar`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
-import numpy as np
 import pymc as pm
 
 from ..._input import structure
 from ..._input.align import align_pair
 from ..._input.series import as_series
 from ..._input.structure import Choice, Choices, LagSet, LagSets
-from ..._model.factory import common_inputs
+from ..._model.factory import (
+    Deseason,
+    Noise,
+    Transformation,
+    Volatility,
+    common_inputs,
+    documents_common_options,
+)
 from ..._model.graph import build
-from ..._model.spec import Inputs, Priors
-from .spec import ThresholdSpec, TooManyRegimes
-
-type Noise = Literal["normal", "student-t"]
-
-MOST_REGIMES = 8
-MOST_DELAY = 100
-ORDERS = range(5)
-REGIMES = {1: 0.5, 2: 0.25, 3: 0.25}
-
-
-def _known_thresholds(threshold: Any) -> list[float] | None:
-    if threshold is None:
-        return None
-    if isinstance(threshold, str) or hasattr(threshold, "owner"):
-        raise TypeError('threshold takes numbers. For a prior or a variable, use priors={"threshold": ...}.')
-    values = [structure.number(x, "A threshold", -np.inf, np.inf) for x in np.atleast_1d(threshold).tolist()]
-    if not values or np.any(np.diff(values) <= 0):
-        raise ValueError(f"threshold must be a number, or numbers in increasing order, not {threshold!r}.")
-    return values
-
-
-def _regime_weights(
-    regimes: Choice | None, order: Any, lags: Any, thresholds: list[float] | None
-) -> list[float]:
-    if regimes is None:
-        each = order if isinstance(order, tuple) else lags
-        regimes = len(thresholds) + 1 if thresholds else len(each) if isinstance(each, tuple) else REGIMES
-    weights = structure.weights(regimes, "regimes", 1, MOST_REGIMES)
-    if thresholds and (len(weights) - 2 != len(thresholds) or any(weights[2:-1])):
-        count = len(thresholds) + 1
-        raise ValueError(
-            f"{count - 1} fixed threshold(s) make {count} regimes, but regimes={regimes!r}. "
-            f"Give regimes={count}, or {{1: 0.5, {count}: 0.5}} to include the linear model."
-        )
-    return weights
+from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
+from ..._model.spec import Priors
+from . import results  # noqa: F401  (registers the family's results)
+from .spec import ThresholdSpec
 
 
 def _options(
@@ -56,7 +29,6 @@ def _options(
     *,
     order: Choices | None,
     lags: LagSets | None,
-    noise: str,
     regimes: Choice | None = 1,
     delay: Choice = 0,
     threshold: Any = None,
@@ -66,8 +38,8 @@ def _options(
     threshold_on: str = "level",
     window: int = 1,
 ) -> dict[str, Any]:
-    thresholds = _known_thresholds(threshold)
-    weights = _regime_weights(regimes, order, lags, thresholds)
+    thresholds = known_thresholds(threshold)
+    weights = regime_weights(regimes, order, lags, thresholds)
     delays = structure.weights(delay, "delay", int(kind == "setar"), MOST_DELAY)
     if threshold_on == "level" and window != 1:
         raise ValueError('window applies only with threshold_on="change" or "average".')
@@ -77,7 +49,6 @@ def _options(
         "delay": delays if len(weights) > 2 else [1.0],
         "threshold": thresholds,
         "trim": structure.trimming(trim),
-        "noise": structure.one_of(noise, "noise", ("normal", "student-t")),
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
         "z_order": structure.integer(z_order, "z_order", 0, structure.MOST_LAGS),
         "threshold_on": structure.one_of(threshold_on, "threshold_on", ("level", "change", "average")),
@@ -85,25 +56,28 @@ def _options(
     }
 
 
-def _model(inputs: Inputs, regimes: Choice | None, name: str | None) -> pm.Model:
-    """The model. Where ties or ``trim`` leave no room for the default's third regime, it makes do with two."""
+def without_linear(factory: Callable[..., pm.Model], *series: Any, **options: Any) -> pm.Model:
+    """A threshold model of two or three regimes, or of two if three do not fit."""
     try:
-        spec = ThresholdSpec(inputs)
+        return factory(*series, regimes=range(2, 4), **options)
     except TooManyRegimes:
-        if regimes is not None or inputs.options["regimes"][1] == 0:
-            raise
-        spec = ThresholdSpec(replace(inputs, options=inputs.options | {"regimes": [0.0, 0.5, 0.5]}))
-    return build(spec, name)
+        return factory(*series, regimes=2, **options)
 
 
+@documents_common_options
 def ar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
     noise: Noise = "normal",
+    volatility: Volatility = "constant",
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -123,22 +97,6 @@ def ar(
         Fixed, unknown, or unknown with these prior weights. By default 0 to 4.
     lags : list, range or dict, optional
         Instead of ``order``: exactly these lags, any subset of them, or each with this prior probability.
-    noise : {"normal", "student-t"}
-        The Student-t has unit variance, and unknown degrees of freedom ``nu``.
-    intercept, trend : bool
-        Whether the mean has a constant, and a term ``slope * t`` with ``t`` 0 at the first value.
-    season : int or True, optional
-        Adds ``season_effect`` for this period, or for the one that the dates imply.
-    exog : array-like or DataFrame, optional
-        Regressors, aligned by date, with coefficients ``beta``.
-    priors : dict or "paper", optional
-        Priors by parameter name, in the units of ``y``. The rest are scaled to the data.
-    prior_scale : float
-        Multiplies the sd of default and paper priors on coefficients.
-    presample : int, optional
-        How many leading values are conditioned on. By default the fewest possible.
-    name : str, optional
-        Nests the model in an enclosing one, as ``name::phi`` and so on.
 
     Examples
     --------
@@ -147,21 +105,11 @@ def ar(
     >>> [int(lag) for lag in model.coords["lag"]]
     [1, 2, 9]
     """
-    inputs = common_inputs(
-        y,
-        as_series(y),
-        _options("ar", order=order, lags=lags, noise=noise),
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-    )
-    return _model(inputs, 1, name)
+    inputs = common_inputs(locals(), as_series(y), _options("ar", order=order, lags=lags))
+    return build(ThresholdSpec(inputs), name)
 
 
+@documents_common_options
 def setar(
     y: Any,
     *,
@@ -174,9 +122,14 @@ def setar(
     window: int = 1,
     trim: float = 0.15,
     noise: Noise = "normal",
+    volatility: Volatility = "constant",
     shared_variance: bool = False,
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -186,7 +139,8 @@ def setar(
 ) -> pm.Model:
     """A self-exciting threshold autoregression: the series' own past picks one of several linear regimes.
 
-    Regime ``j`` holds when ``threshold[j-1] < y[t-delay] <= threshold[j]``, and has its own coefficients.
+    Regime ``j`` holds when ``threshold[j-1] < y[t-delay] <= threshold[j]``, and has its own coefficients,
+    including those on any regressors.
 
     Parameters
     ----------
@@ -210,8 +164,6 @@ def setar(
         The least share, or as an integer the least count, of the observations in each regime.
     shared_variance : bool
         One ``sigma`` for all regimes.
-    noise, intercept, trend, season, exog, priors, prior_scale, presample, name
-        As in `ar`. Each regime has its own coefficients on the regressors.
 
     Examples
     --------
@@ -224,7 +176,6 @@ def setar(
         "setar",
         order=order,
         lags=lags,
-        noise=noise,
         regimes=regimes,
         delay=delay,
         threshold=threshold,
@@ -233,21 +184,11 @@ def setar(
         threshold_on=threshold_on,
         window=window,
     )
-    inputs = common_inputs(
-        y,
-        as_series(y),
-        options,
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-    )
-    return _model(inputs, regimes, name)
+    inputs = common_inputs(locals(), as_series(y), options)
+    return build(with_room(ThresholdSpec, inputs, regimes), name)
 
 
+@documents_common_options
 def tar(
     y: Any,
     z: Any,
@@ -259,10 +200,15 @@ def tar(
     threshold: float | Sequence[float] | None = None,
     trim: float = 0.15,
     noise: Noise = "normal",
+    volatility: Volatility = "constant",
     shared_variance: bool = False,
     z_order: int = 1,
     intercept: bool = True,
     trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
     season: int | bool | None = None,
     exog: Any = None,
     priors: Priors = None,
@@ -270,7 +216,7 @@ def tar(
     presample: int | None = None,
     name: str | None = None,
 ) -> pm.Model:
-    """A threshold autoregression whose regime an outside series picks.
+    """A threshold autoregression whose regime an exogenous series picks.
 
     Regime ``j`` holds when ``threshold[j-1] < z[t-delay] <= threshold[j]``.
 
@@ -284,8 +230,6 @@ def tar(
         The order of the Markov model that fills the gaps of ``z`` and forecasts it.
     regimes, order, lags, threshold, trim, shared_variance
         As in `setar`.
-    noise, intercept, trend, season, exog, priors, prior_scale, presample, name
-        As in `ar`.
 
     Examples
     --------
@@ -299,7 +243,6 @@ def tar(
         "tar",
         order=order,
         lags=lags,
-        noise=noise,
         regimes=regimes,
         delay=delay,
         threshold=threshold,
@@ -308,17 +251,5 @@ def tar(
         z_order=z_order,
     )
     series, aligned = align_pair(y, z)
-    inputs = common_inputs(
-        y,
-        series,
-        options,
-        priors=priors,
-        prior_scale=prior_scale,
-        presample=presample,
-        intercept=intercept,
-        trend=trend,
-        season=season,
-        exog=exog,
-        arrays={"z": aligned},
-    )
-    return _model(inputs, regimes, name)
+    inputs = common_inputs(locals(), series, options, {"z": aligned})
+    return build(with_room(ThresholdSpec, inputs, regimes), name)

@@ -1,0 +1,1 @@
+"""Transforms, seasonal patterns and misrecorded values: plain functions of a series, which know no model."""

@@ -1,0 +1,215 @@
+"""`Adjustment`: from the user's series to the one that a family models, and back."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .._input.series import MIN_OBSERVED, Series, check_values, list_times, observed_span
+from .._input.table import warn
+from .._types import Floats, Ints, Tensor
+from .differences import Gaps
+from .outliers import find_outliers
+from .seasons import Pattern, seasonal_patterns, total_pattern
+from .transform import Transform
+
+
+def checked_outliers(option: Any, series: Series) -> bool | list[int]:
+    """True if the user's ``outliers`` asks for a search, and else the positions that it names."""
+    if option is None or isinstance(option, bool | np.bool_):
+        return bool(option) or []
+    dates = list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
+    if isinstance(option, Mapping) or any(isinstance(date, bool | np.bool_) for date in dates):
+        raise TypeError("outliers must be True, or a list of dates. For a mask, pass y.index[mask].")
+    try:
+        positions = {series.calendar.position(date) for date in dates}
+    except ValueError as error:
+        raise ValueError(f"In outliers: {error}") from None
+    return sorted(at for at in positions if not np.isnan(series.values[at]))
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The steps, in order: transform, make the outliers gaps, subtract the patterns, and difference.
+
+    A *level* has had all but the last. Positions are the user's, which are ``difference`` more than the model's.
+    """
+
+    original: Series
+    transform: Transform = Transform()  # noqa: RUF009  (it is frozen)
+    outliers: tuple[int, ...] = ()
+    patterns: tuple[Pattern, ...] = ()
+    difference: int = 0
+
+    @classmethod
+    def estimate(
+        cls,
+        series: Series,
+        transform: str | float | None = None,
+        outliers: bool | Iterable[int] = (),
+        deseason: Iterable[float] = (),
+        difference: int = 0,
+    ) -> Self:
+        """The adjustment that some checked options ask for."""
+        named, periods = () if isinstance(outliers, bool) else tuple(outliers), tuple(deseason)
+        made = cls(series, Transform.of(transform), named, difference=difference)
+        made.transform.check(made.kept, series.calendar.text)
+        made._check(made.levels)
+        if outliers is True and (found := find_outliers(made._as_series(made.levels), periods)):
+            made = replace(made, outliers=found)
+            warn(
+                f"y seems misrecorded at {list_times(series.calendar, np.array(found))}, so "
+                f"{'that value is' if len(found) == 1 else f'those {len(found):,} values are'} taken as missing. "
+                "bts.fitted shows the imputations. To choose for yourself, list the dates in outliers=."
+            )
+        if periods:
+            made = replace(made, patterns=seasonal_patterns(made._as_series(made.levels), periods))
+        if difference and (pairs := np.count_nonzero(~np.isnan(made.series.values))) < MIN_OBSERVED:
+            raise ValueError(
+                f"difference=1 needs {MIN_OBSERVED} changes between neighbouring observed values, and y has {pairs}. "
+                "Model the levels, or give a series that is longer or has fewer gaps."
+            )
+        made._check(made.series.values)
+        return made
+
+    def _as_series(self, values: Floats) -> Series:
+        return replace(self.original, values=values)
+
+    def _check(self, values: Floats) -> None:
+        if self.active:
+            role = f"The adjusted series, {self.describe()},"
+            observed_span(values, role)
+            check_values(values, role)
+
+    @property
+    def changes_units(self) -> bool:
+        """Whether the modelled values differ from the user's."""
+        return bool(self.transform.kind is not None or self.patterns or self.difference)
+
+    @property
+    def active(self) -> bool:
+        """Whether it does anything."""
+        return self.changes_units or bool(self.outliers)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(pattern.period for pattern in self.patterns)
+
+    @cached_property
+    def kept(self) -> Floats:
+        """The user's values, with NaN at the outliers too."""
+        values = self.original.values.copy()
+        values[list(self.outliers)] = np.nan
+        return values
+
+    @cached_property
+    def missing(self) -> Ints:
+        """The positions of the user's gaps and outliers."""
+        return np.flatnonzero(np.isnan(self.kept))
+
+    @cached_property
+    def pattern(self) -> Floats:
+        """The seasonal pattern along the series, in transformed units."""
+        return total_pattern(self.patterns, self.original.calendar, 0, len(self.original))
+
+    @cached_property
+    def levels(self) -> Floats:
+        return self.transform.forward(self.kept) - self.pattern
+
+    @cached_property
+    def series(self) -> Series:
+        """What the family models."""
+        calendar = self.original.calendar.cut(self.difference, len(self.original))
+        return Series(np.diff(self.levels, self.difference), calendar, self.original.name)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps(self.levels, self.difference)
+
+    @cached_property
+    def observations(self) -> Floats:
+        """The modelled series, where a gap that closes a run holds the run's sum, which is what was observed."""
+        values = self.series.values.copy()
+        values[self.gaps.closing] = self.gaps.known_sums
+        return values
+
+    @property
+    def gap_guesses(self) -> Floats:
+        """The free gaps, were the missing levels on straight lines."""
+        seen = np.flatnonzero(~np.isnan(self.levels))
+        filled = np.interp(np.arange(len(self.levels)), seen, self.levels[seen])
+        return np.asarray(np.diff(filled, self.difference)[self.gaps.free])
+
+    def explained(self, presample: int) -> Ints:
+        """The positions of the user's values whose density a model with this ``presample`` of its own gives."""
+        return np.flatnonzero(~np.isnan(self.observations[presample:])) + presample + self.difference
+
+    def log_jacobian(self, presample: int) -> float:
+        """What turns the log density of the `observations` after a presample into that of the user's values."""
+        return float(self.transform.log_slopes(self.kept)[self.explained(presample)].sum())
+
+    def imputed(self, free: Tensor, xp: Any = np) -> Tensor:
+        """The `missing` values (..., gap) in the user's units, given the modelled series' free gaps."""
+        return self.transform.inverse(self.gaps.levels(free, xp) + self.pattern[self.missing], xp)
+
+    def levels_at(self, positions: Ints, free: Floats) -> Floats:
+        """Levels (draw, k) at ``positions`` (draw or 1, k), given the free gaps (draw, gap)."""
+        levels = np.broadcast_to(self.levels[positions], (len(free), positions.shape[1]))
+        if not np.isnan(levels).any():
+            return levels
+        which = np.minimum(np.searchsorted(self.missing, positions), len(self.missing) - 1)
+        return np.where(np.isnan(levels), np.take_along_axis(self.gaps.levels(free), which, axis=1), levels)
+
+    def offsets(self, paths: Floats, starts: Ints, free: Floats) -> Floats:
+        """What to add to modelled ``paths`` (draw, k, step) to undo all but the transform.
+
+        ``starts`` (draw or 1, k) are the model's positions of their first steps.
+        """
+        times = starts[..., None] + self.difference + np.arange(paths.shape[-1])
+        pattern = total_pattern(self.patterns, self.original.calendar, int(times.min()), int(times.max()) + 1)
+        offsets = pattern[times - times.min()] + np.zeros(paths.shape)
+        if self.difference:
+            offsets += self.levels_at(starts, free)[..., None]
+            offsets[..., 1:] += np.cumsum(paths[..., :-1], axis=-1)
+        return np.asarray(offsets)
+
+    def pattern_errors(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
+        """Draws (count, step) of what the patterns' uncertainty adds to a forecast from the series' end."""
+        calendar, end = self.original.calendar, len(self.original)
+        return sum(
+            (each.errors(calendar, end, steps, count, rng) for each in self.patterns),
+            np.zeros((count, steps)),
+        )
+
+    def continued(self, longer: Series) -> Self:
+        """The same steps on a series that goes on from this one. Nothing is estimated again."""
+        made = replace(self, original=longer)
+        made.transform.check(made.kept, longer.calendar.text)
+        return made
+
+    def describe(self, name: str = "y") -> str:
+        """The modelled series in words, as in "the change in log(y)"."""
+        text = self.transform.describe(name) + " less its seasonal pattern" * bool(self.patterns)
+        return "the change in " * self.difference + text
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the user's series, as JSON."""
+        return {
+            "transform": self.transform.kind,
+            "outliers": list(self.outliers),
+            "patterns": [pattern.to_dict() for pattern in self.patterns],
+            "difference": self.difference,
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any], original: Series) -> Self:
+        """The inverse of `to_dict`."""
+        return cls(
+            original,
+            Transform(saved["transform"]),
+            tuple(saved["outliers"]),
+            tuple(map(Pattern.from_dict, saved["patterns"])),
+            saved["difference"],
+        )

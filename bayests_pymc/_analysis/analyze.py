@@ -1,0 +1,202 @@
+"""`analyze`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.align import align_pair
+from .._input.series import Series, as_series, list_times
+from .._input.structure import integer, number, one_of
+from .._parallel import Executor
+from .._posterior.averaging import Weights
+from .._sampling.sample import trouble
+from .._types import Seed
+from .._verbs.compare import keep_evidence
+from .._warn import warn
+from ..exceptions import ConvergenceWarning, DataWarning, EvidenceWarning
+from ..zoo import UNIVARIATE
+from . import weighing
+from .candidates import Candidate, Fit, Fitter, Setting
+from .choices import choice_table
+from .preparation import AUTO, is_auto, prepare, transforms_to_try
+from .result import QUESTIONS, Analysis
+from .saved import keep
+from .search import MATTERS, SCREENING_DRAWS, Search, afresh, screen
+from .tasks import as_task
+
+_KEPT = (
+    0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
+)
+_ROWS = 500_000  # the length of the series times the default number of draws
+
+
+def _families(asked: Sequence[str] | None, has_z: bool) -> list[str]:
+    known = [name for name, family in UNIVARIATE.items() if family.role]
+    if asked is None:
+        return [name for name in known if has_z or not UNIVARIATE[name].needs_z]
+    names = [
+        one_of(name, "Each of families", known) for name in ([asked] if isinstance(asked, str) else asked)
+    ]
+    if not names:
+        raise ValueError("families is empty. Name some, or leave it out to fit all.")
+    if has_z != any(UNIVARIATE[name].needs_z for name in names):
+        users = " or ".join(f'"{name}"' for name in known if UNIVARIATE[name].needs_z)
+        raise ValueError(f"The family {users} needs z, and no other uses it. Give both or neither.")
+    return [name for name in known if name in names]
+
+
+def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, Candidate]:
+    """A family's best fit goes by the family's name, and any other by what it differs in."""
+    chances, shares = weighing.posterior(fits, priors), weighing.forecast_weights(fits, priors)
+    labels: dict[str, Candidate] = {}
+    for each in weighing.ranked(fits, priors):
+        best = labels.setdefault(each.family, each)
+        if best != each and max(chances[each], shares[each]) >= _KEPT:
+            words = [
+                str(own or "untransformed")
+                for own, its in zip(each.terms, best.terms, strict=True)
+                if own != its
+            ]
+            words += ["changes" if each.difference else "levels"] * (each.difference != best.difference)
+            labels["-".join([each.family, *words])] = each
+    return labels
+
+
+def _annotate(found: Analysis, fits: Mapping[str, Fit], setting: Setting, rng: np.random.Generator) -> None:
+    """Leave in each fit what `compare` and `forecast` need, and warn of trouble with those that matter."""
+    token, floor = rng.bytes(8).hex(), 0.0 if np.nanmin(setting.series.values) >= 0 else None
+    for label, row in found.models.iterrows():
+        fit, matters = fits[label], row["probability"] >= MATTERS
+        doubts = [f"{label}: {doubt}" for doubt in fit.doubts] * matters
+        keep_evidence(fit.tree, fit.evidence, doubts)
+        Weights(
+            token, row["prior"], row["forecast_weight"], floor, found._candidates[label].role.root
+        ).keep_in(fit.tree)
+        for doubt in doubts:
+            warn(doubt, EvidenceWarning)
+        if matters and (disagreement := trouble(fit.tree)):
+            warn(f"{label}: {disagreement} Run analyze again with more draws.", ConvergenceWarning)
+
+
+def analyze(
+    y: Any,
+    z: Any = None,
+    *,
+    transform: str | float | None = AUTO,
+    deseason: Any = AUTO,
+    outliers: Any = AUTO,
+    difference: int | str = AUTO,
+    noise: str = AUTO,
+    volatility: str = AUTO,
+    families: Sequence[str] | None = None,
+    draws: int | None = None,
+    prior_scale: float = 1.0,
+    executor: Executor = None,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Analysis:
+    """Say whether a series is nonlinear and whether it has a unit root, and prepare its forecast.
+
+    Seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these are settled
+    first, by their evidence under a linear model. Every family is then fitted on those terms, to the same
+    observations and with one variance for all regimes, so that a nonlinear family wins only for its mean. Where a
+    choice is close, both sides are kept and averaged.
+
+    Parameters
+    ----------
+    y : array-like
+        The series, with or without dates. NaN marks a missing value.
+    z : array-like, optional
+        An exogenous threshold variable, which adds "tar". All families then keep to the span of ``z``.
+    transform, deseason, outliers, difference, noise, volatility
+        "auto" leaves the choice to the evidence. Any other value fixes it, as in the factories.
+    families : list of str, optional
+        Only these, by the names of their factories. A verdict is NaN if they all stand on one side of it.
+    draws : int, optional
+        For each of four chains. By default 1,000, falling to 300 on a long series; and if the chains of a
+        probable model then disagree, they are run again five times as long, and thinned.
+    prior_scale : float
+        Multiplies the sd of the priors on coefficients.
+    executor : int, Executor or Dask Client, optional
+        By default all local cores; 1 is this process. The draws do not depend on it.
+
+    Returns
+    -------
+    Analysis
+        A dict from label to fit, which `compare`, `forecast` and `report` take, with the attributes ``verdicts``,
+        ``choices`` and ``models``.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> y = bts.datasets.sunspots()
+    >>> result = bts.analyze(y, families=["arima", "setar"], executor=1, random_seed=1, progressbar=False)
+    >>> bool(result.verdicts["nonlinear"] > 0.99), result.choices["value"]["transform"]
+    (True, 'sqrt')
+    """
+    draws, random_seed, progressbar = as_task(draws, random_seed, progressbar)
+    names = _families(families, z is not None)
+    given = {"transform": transform, "deseason": deseason, "outliers": outliers}
+    given["difference"] = difference if is_auto(difference) else integer(difference, "difference", 0, 1)
+    given["noise"] = one_of(noise, "noise", (AUTO, "normal", "student-t"))
+    given["volatility"] = one_of(volatility, "volatility", (AUTO, "constant", "garch"))
+    prior_scale, rng = number(prior_scale, "prior_scale", 0, np.inf), np.random.default_rng(random_seed)
+    series, aligned = (as_series(y), None) if z is None else align_pair(y, z)
+    length_is_free = draws is None
+    draws = (
+        int(np.clip(_ROWS // len(series), SCREENING_DRAWS, 1000))
+        if draws is None
+        else integer(draws, "draws", 100)
+    )
+
+    # Transforms are compared on the same observations, so what is doubtful under any of them is left out at first.
+    prepared = {
+        kind: prepare(series, kind, deseason, outliers)
+        for kind in transforms_to_try(series, transform, outliers)
+    }
+    suspects = tuple(sorted({at for each in prepared.values() for at in each.outliers}))
+    periods = max((each.periods for each in prepared.values()), key=len)
+    setting = Setting(
+        series, None if aligned is None else Series(aligned, series.calendar), suspects, periods, prior_scale
+    )
+    fitter = Fitter(setting, executor, progressbar, rng)
+    screened = screen(fitter, list(prepared))
+    chosen = prepared[next(iter(weighing.terms_posterior(screened))).transform]
+    if (chosen.outliers, chosen.periods) != (suspects, periods):
+        fitter = afresh(fitter, chosen)
+        screened = screen(fitter, [kind for kind, each in prepared.items() if chosen.covers(each)])
+    if chosen.outliers and (is_auto(outliers) or outliers is True):
+        warn(
+            f"y seems misrecorded at {list_times(series.calendar, np.array(chosen.outliers))}, and is taken as missing "
+            "there. If it is right, pass outliers=False.",
+            DataWarning,
+        )
+
+    search = Search(fitter, screened, given, draws)
+    fits, by_noise = search.run(names)
+    if length_is_free:
+        fits |= search.run_longer(fits)
+    priors = search.priors(fits)
+    verdicts = (
+        weighing.mean_verdicts(fits, priors)
+        | weighing.noise_verdicts(by_noise)
+        | {"seasonal": chosen.seasonal}
+    )
+    if not is_auto(difference):
+        verdicts["unit_root"] = min(search.rooted, 1.0)
+    labels = _labels(fits, priors)
+    found = Analysis(
+        pd.Series({name: verdicts[name] for name in QUESTIONS}, name="probability"),
+        choice_table(
+            fitter.setting, chosen, search.terms, verdicts, given, next(iter(labels.values())).terms
+        ),
+        weighing.model_table(labels, fits, priors),
+        {each.family: reason for each, reason in fitter.failures.items() if each.family not in labels},
+        labels,
+    )
+    found.update({label: fits[each].tree for label, each in labels.items()})
+    _annotate(found, {label: fits[each] for label, each in labels.items()}, fitter.setting, rng)
+    keep(found, {x: fits[each] for x, each in labels.items()}, [x for x in given if not is_auto(given[x])])
+    return found

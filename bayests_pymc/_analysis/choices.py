@@ -1,0 +1,94 @@
+"""What `analyze` settled, and on what evidence, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import chance
+from .._input.series import list_times
+from .candidates import Setting, Terms
+from .preparation import Kind, Preparation, is_auto
+
+_SCALES = {None: "the values as they are", "log": "logarithms", "sqrt": "square roots"}
+
+
+def _transform(setting: Setting, terms: Mapping[Terms, float]) -> str:
+    chances: dict[Kind, float] = {}
+    for each, probability in terms.items():
+        chances[each.transform] = chances.get(each.transform, 0.0) + probability
+    if len(chances) > 1:
+        each_one = (
+            f"{chance(chances[kind])} for {name}" for kind, name in _SCALES.items() if kind in chances
+        )
+        return f"The probability is {', '.join(each_one)}."
+    if np.nanmin(setting.series.values) < 0:
+        return "The series has negative values, which rule out logarithms and square roots."
+    return "The values span so narrow a range that a transform would change nothing."
+
+
+def _seasons(setting: Setting, prepared: Preparation) -> str:
+    if not prepared.chances:
+        if prepared.seasonal:
+            return "The series is too short to show its seasons. If it has any, the forecast misses them."
+        return (
+            "The dates imply no seasons."
+            if setting.series.calendar.dated
+            else "The series is too short for seasons."
+        )
+    each = (
+        f"every {period:g} steps is {chance(probability)}" for period, probability in prepared.chances.items()
+    )
+    done = " It was subtracted before fitting, and is added back to forecasts." if setting.periods else ""
+    guessed = (
+        ""
+        if setting.series.calendar.dated
+        else " There are no dates, so this is the likeliest of the usual periods."
+    )
+    return f"The probability of a pattern that repeats {', and '.join(each)}.{done}{guessed}"
+
+
+def _outliers(setting: Setting) -> str:
+    if not setting.outliers:
+        return "No value looks misrecorded."
+    return (
+        f"Far from its neighbours, and with no effect on later values: "
+        f"{list_times(setting.series.calendar, np.array(setting.outliers))}. Each was treated as missing."
+    )
+
+
+def choice_table(
+    setting: Setting,
+    prepared: Preparation,
+    terms: Mapping[Terms, float],
+    verdicts: Mapping[str, float],
+    given: Mapping[str, Any],
+    best: Terms,
+) -> pd.DataFrame:
+    """For each option, its ``value`` as a factory would take it, and the ``evidence``."""
+    dates, rooted = setting.series.calendar.labels(0, len(setting.series)), verdicts["unit_root"]
+    both = " Where that is in doubt, both the levels and the changes are modelled." * bool(
+        0.05 < rooted < 0.95
+    )
+    rows = {
+        "transform": (best.transform, _transform(setting, terms)),
+        "deseason": (list(setting.periods) or False, _seasons(setting, prepared)),
+        "outliers": (list(dates[list(setting.outliers)]) or False, _outliers(setting)),
+        "difference": (
+            int(rooted > 0.5) if is_auto(given["difference"]) else given["difference"],
+            f"The probability of a unit root, which calls for modelling the changes, is {chance(rooted)}.{both}",
+        ),
+        "noise": (best.noise, f"The probability of heavy tails is {chance(verdicts['heavy_tails'])}."),
+        "volatility": (
+            best.volatility,
+            f"The probability that the variance changes is {chance(verdicts['changing_variance'])}.",
+        ),
+    }
+    rows = {
+        name: (value, text if is_auto(given[name]) else "You fixed this.")
+        for name, (value, text) in rows.items()
+    }
+    return pd.DataFrame(
+        list(rows.values()), pd.Index(rows, name="option"), ["value", "evidence"], dtype=object
+    )

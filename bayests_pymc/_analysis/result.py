@@ -1,0 +1,97 @@
+"""`Analysis`, which `analyze` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._display import Block, as_html, as_text, chance
+from .candidates import Candidate
+
+QUESTIONS = {
+    "nonlinear": "Is it nonlinear?",
+    "unit_root": "Does it have a unit root?",
+    "seasonal": "Is it seasonal?",
+    "changing_variance": "Does its variance change?",
+    "heavy_tails": "Does it have heavy tails?",
+}
+_LIKELY, _SURE = 0.75, 0.95
+
+
+def in_a_word(yes: float) -> str:
+    """A probability as an answer."""
+    if not (yes <= 1 - _LIKELY or yes >= _LIKELY):
+        return "The data do not settle it."
+    if max(yes, 1 - yes) < _SURE:
+        return "Probably." if yes > 0.5 else "Probably not."
+    return "Yes." if yes > 0.5 else "No."
+
+
+def setting_text(value: object) -> str:
+    """The value of an option, for a table."""
+    if isinstance(value, list):
+        shown = [f"{x:g}" if isinstance(x, float) else str(x).removesuffix(" 00:00:00") for x in value]
+        return ", ".join(shown[:5]) + f" and {len(shown) - 5:,} more" * (len(shown) > 5)
+    return "none" if value is None or value is False else str(value)
+
+
+@dataclass(repr=False, eq=False)
+class Analysis(dict[str, xr.DataTree]):
+    """Fits by label, the likeliest family first, for `compare`, `forecast` and `report`.
+
+    A notebook shows the verdicts and choices.
+
+    Attributes
+    ----------
+    verdicts : Series
+        Probabilities from even odds: ``nonlinear`` (in the mean), ``unit_root``, ``seasonal``, ``changing_variance``
+        and ``heavy_tails``.
+    choices : DataFrame
+        For each option that was settled, its ``value`` as the factories take it, and the ``evidence`` in words.
+    models : DataFrame
+        For each fit, its family and options, evidence, ``prior``, ``probability`` and ``forecast_weight``.
+    failures : dict
+        The reason for each family that could not be fitted.
+    """
+
+    verdicts: pd.Series
+    choices: pd.DataFrame
+    models: pd.DataFrame
+    failures: dict[str, str]
+    _candidates: dict[str, Candidate]
+
+    def _sections(self) -> Iterator[tuple[str, list[Block]]]:
+        answers = [(in_a_word(yes), "" if pd.isna(yes) else chance(yes)) for yes in self.verdicts]
+        questions = [QUESTIONS[name] for name in self.verdicts.index]
+        yield "Verdicts", [pd.DataFrame(answers, questions, ["answer", "probability"])]
+        yield (
+            "Choices",
+            [
+                f"{name}: {setting_text(value)}. {evidence}"
+                for name, value, evidence in self.choices.itertuples()
+            ],
+        )
+        yield (
+            "Models",
+            [self.models[["log_marginal_likelihood", "probability", "forecast_weight"]].rename_axis(None)],
+        )
+
+    def __repr__(self) -> str:
+        parts = (
+            f"{heading}\n{'-' * len(heading)}\n" + "\n".join(map(as_text, blocks))
+            for heading, blocks in self._sections()
+        )
+        return "\n\n".join(parts)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # IPython would otherwise print it as any dict
+
+    def _repr_html_(self) -> str:
+        parts = (
+            f"<h4>{escape(heading)}</h4>{''.join(map(as_html, blocks))}"
+            for heading, blocks in self._sections()
+        )
+        return f"<div>{''.join(parts)}</div>"

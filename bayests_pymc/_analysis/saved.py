@@ -1,0 +1,80 @@
+"""Each fit of an `Analysis` carries its own part of it, so that the whole can be put together again after saving."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._evidence.estimate import MarginalLikelihood
+from .._posterior.averaging import kept_weights
+from .._posterior.fitted_model import open_fit
+from .._sampling import record
+from .candidates import Candidate, Fit, Terms
+from .result import Analysis
+
+_ATTRIBUTE = f"{record.ATTRIBUTE}_analysis"
+
+
+@dataclass(frozen=True)
+class Restored:
+    """An analysis, with what it takes to weigh its fits again."""
+
+    analysis: Analysis
+    candidates: dict[str, Candidate]
+    fits: dict[str, Fit]
+    fixed: tuple[str, ...]  # the options that the user did not leave to the evidence
+
+
+def keep(analysis: Analysis, fits: Mapping[str, Fit], fixed: Iterable[str]) -> None:
+    """Write an analysis into the attributes of its fits."""
+    choices = analysis.choices.copy()
+    choices.loc["outliers", "value"] = None  # each fit has their dates already
+    shared = {
+        "count": len(analysis),
+        "verdicts": analysis.verdicts.to_dict(),
+        "choices": choices.to_dict("index"),
+        "failures": analysis.failures,
+        "fixed": list(fixed),
+    }
+    for rank, (label, row) in enumerate(analysis.models.to_dict("index").items()):
+        parts = {field.name: getattr(fits[label], field.name) for field in fields(Fit)}
+        own = {"rank": rank, "row": row, "candidate": analysis._candidates[label]}
+        own["shares"] = {name: value for name, value in parts.items() if isinstance(value, float)}
+        analysis[label].attrs[_ATTRIBUTE] = json.dumps(shared | own, default=lambda number: number.item())
+
+
+def restore(fits: Any) -> Restored | None:
+    """The analysis of which a mapping holds every fit and no other, under the mapping's own labels."""
+    if not isinstance(fits, Mapping) or not fits:
+        return None
+    if not all(isinstance(fit, xr.DataTree) and _ATTRIBUTE in fit.attrs for fit in fits.values()):
+        return None
+    trees = {str(label): fit for label, fit in fits.items()}
+    stored = {label: json.loads(fit.attrs[_ATTRIBUTE]) for label, fit in trees.items()}
+    stored = dict(sorted(stored.items(), key=lambda item: item[1]["rank"]))
+    leader, shared = next(iter(stored.items()))
+    ranks = [own["rank"] for own in stored.values()]
+    if kept_weights(trees.values()) is None or ranks != list(range(shared["count"])):
+        return None
+
+    adjustment = open_fit(trees[leader]).spec.adjustment
+    dates = adjustment.original.calendar.labels(0, len(adjustment.original))
+    shared["choices"]["outliers"]["value"] = list(dates[list(adjustment.outliers)]) or False
+    candidates, weighed = {}, {}
+    for label, own in stored.items():
+        family, terms, *rest = own["candidate"]
+        candidates[label] = Candidate(family, Terms(*terms), *rest)
+        evidence = MarginalLikelihood(own["row"]["log_marginal_likelihood"], own["row"]["se"], "auto")
+        weighed[label] = Fit(trees[label], evidence, **own["shares"])
+    analysis = Analysis(
+        pd.Series(shared["verdicts"], name="probability"),
+        pd.DataFrame.from_dict(shared["choices"], "index", dtype=object).rename_axis("option"),
+        pd.DataFrame.from_dict({x: own["row"] for x, own in stored.items()}, "index").rename_axis("model"),
+        shared["failures"],
+        candidates,
+    )
+    analysis.update({label: trees[label] for label in stored})
+    return Restored(analysis, candidates, weighed, tuple(shared["fixed"]))

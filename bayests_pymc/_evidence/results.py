@@ -1,0 +1,85 @@
+"""`Results`: what a family says about its fits, beyond what holds for every family."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._model.priors import Values
+from .._model.spec import Spec
+from .._posterior.fitted_model import FittedModel
+from .._types import Bools, Floats
+from .questions import Question
+
+type Notes = dict[str, pd.DataFrame | str]
+
+
+class Results[S: Spec](ABC):
+    """A family subclasses this in its ``results.py``, with the ``family`` key of its spec."""
+
+    family: ClassVar[str]
+    families: ClassVar[dict[str, type["Results[Any]"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        Results.families[cls.family] = cls
+
+    def __init__(self, spec: S) -> None:
+        self.spec = spec
+
+    @abstractmethod
+    def equation(self, estimates: Values) -> list[str]:
+        """The fitted equation in lines of text, from point estimates under one structure."""
+
+    def kind(self) -> str:
+        """What sort of model this is, in a phrase to follow "is", for a reader who has not met it."""
+        return f"the model {self.spec.title}"
+
+    def in_words(self, estimates: Values) -> str:
+        """What the `equation` says, for the same reader."""
+        return ""
+
+    def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
+        """The family's hypotheses."""
+        return []
+
+    def notes(self, fitted: FittedModel) -> Notes:
+        """More sections for `summary`, by heading."""
+        return {}
+
+    def columns(self, fitted: FittedModel) -> dict[str, Floats]:
+        """More columns for `fitted`, over the times after the presample."""
+        return {}
+
+    def extra_lag_terms(self, draws: Values) -> float:
+        """How many more coefficients of the past a typical draw estimates than its mean has lags of ``y``."""
+        return 0.0
+
+    def linear_prior(self) -> float:
+        """The prior probability of one regime and constant coefficients, whatever the trend."""
+        return float(len(self.spec.regimes) == 1)
+
+    def is_linear(self, draws: Values) -> Bools:
+        """Which draws (chain, draw) are linear. A family overrides this if `linear_prior` can be between 0 and 1."""
+        return np.full(draws[self.spec.gap_parameter.name].shape[:2], self.linear_prior() == 1)
+
+    def exact_evidence(self) -> float | None:
+        """The log marginal likelihood by enumeration or quadrature, if that is within reach.
+
+        Asked only of a complete series under priors of the kernels' own kinds.
+        """
+        return None
+
+    def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
+        """The log evidence, and its error, of any exogenous series that the model's density includes."""
+        return 0.0, 0.0
+
+    def replicate_variance(self, states: Floats, variance: Floats, error: Floats) -> tuple[Floats, Floats]:
+        """The variance and error (draw, time) of replicates for the Gelfand-Ghosh criterion, from the law's."""
+        return variance, error
+
+
+def results_of(spec: Spec) -> Results[Any]:
+    """The `Results` of a spec's family."""
+    return Results.families[spec.family](spec)

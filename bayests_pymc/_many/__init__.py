@@ -1,1 +1,0 @@
-"""Many fits at once: of many series, and of one series at many origins."""

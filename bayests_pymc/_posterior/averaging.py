@@ -1,0 +1,35 @@
+"""What `analyze` leaves in each of its fits, so that they are weighed in the same way after saving and reloading."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+
+import xarray as xr
+
+from .._sampling import record
+
+_ATTRIBUTE = f"{record.ATTRIBUTE}_weights"
+
+ROOT_ODDS = 10.0
+"""Multiplies the odds of a unit root in a forecast, since expecting a return to a mean that moves is costly."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """One fit's part in an average."""
+
+    analysis: str  # the same in all the fits of one analysis
+    prior: float  # for `compare`
+    forecast: float  # its share of a forecast's paths
+    floor: float | None  # below which no forecast goes
+    root: str | None = None  # the variable that is 1 in the draws with a unit root, if they differ in that
+
+    def keep_in(self, fit: xr.DataTree) -> None:
+        fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))
+
+
+def kept_weights(fits: Iterable[xr.DataTree]) -> list[Weights] | None:
+    """The weights of some fits, if they all come from one analysis."""
+    stored = [fit.attrs.get(_ATTRIBUTE) for fit in fits]
+    found = [Weights(**json.loads(each)) for each in stored if each is not None]
+    return found if len(found) == len(stored) and len({each.analysis for each in found}) == 1 else None

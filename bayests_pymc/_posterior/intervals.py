@@ -1,0 +1,27 @@
+"""Credible intervals, at ArviZ's default probability unless another is asked for; and Monte Carlo errors."""
+
+import numpy as np
+from arviz_base import rcParams
+from arviz_stats.base import array_stats
+
+from .._input.structure import number
+from .._types import Array, Floats
+
+
+def probability(ci_prob: float | None) -> float:
+    """The checked ``ci_prob``."""
+    return number(rcParams["stats.ci_prob"] if ci_prob is None else ci_prob, "ci_prob", 0, 1)
+
+
+def interval(draws: Floats, ci_prob: float) -> Floats:
+    """The ends (2, ...) of the equal-tailed interval over the first axis."""
+    return np.asarray(np.quantile(draws, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0))
+
+
+def mcse(draws: Array) -> float:
+    """The Monte Carlo error of the mean of (chain, draw)."""
+    draws = np.asarray(draws, float)
+    spread = draws.std()
+    if spread < 1e-150:
+        return 0.0
+    return float(spread / np.sqrt(array_stats.ess(draws / spread, method="mean")))

@@ -1,0 +1,105 @@
+"""What `analyze` did to the series and why, with pictures of the seasons and the outliers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._adjust.adjustment import Adjustment
+from .._analysis.result import setting_text
+from .._plots.common import ACCENT, GUIDE, colour, legend, line, time_axis
+from .._plots.imputed import plot_imputed
+from .._posterior.fitted_model import FittedModel
+from .figures import Picture, picture
+from .outlook import draw_series
+from .page import Content, Point
+
+_LEADS: dict[str, dict[Any, str]] = {
+    "transform": {
+        None: "The values were modelled as they are.",
+        "log": "Logarithms were taken.",
+        "sqrt": "Square roots were taken.",
+    },
+    "difference": {0: "The values were modelled, not their changes.", 1: "The changes were modelled."},
+    "noise": {
+        "normal": "The noise was taken as normal.",
+        "student-t": "Heavy tails were allowed for (Student-t noise).",
+    },
+    "volatility": {
+        "constant": "The variance was taken as constant.",
+        "garch": "The variance was allowed to change (GARCH).",
+    },
+}
+_DOTTED = 60  # values of a cycle, up to which each gets a dot
+
+
+def _lead(option: str, value: Any) -> str:
+    if option == "deseason":
+        return "The seasons were taken out." if value else "No seasons were taken out."
+    if option == "outliers":
+        count = len(value or ())
+        return (
+            f"{count:,} values were set aside."
+            if count > 1
+            else f"{'One' if count else 'No'} value was set aside."
+        )
+    return _LEADS.get(option, {}).get(value, f"{option.capitalize()}: {setting_text(value)}.")
+
+
+def _draw_patterns(made: Adjustment, axes: Any) -> None:
+    """Each pattern's last cycle, as what it adds to the latest level."""
+    calendar, end, inverse = made.original.calendar, len(made.original), made.transform.inverse
+    level = made.levels[~np.isnan(made.levels)][-1]
+    for pattern, ax in zip(made.patterns, np.ravel(axes), strict=True):
+        start = max(end - int(np.ceil(pattern.period)), 0)
+        effect = inverse(level + pattern.values(calendar, start, end)) - inverse(level)
+        relative = made.transform.kind == "log"
+        times = time_axis(ax, calendar, start, end)
+        ax.axhline(0, color=GUIDE, linewidth=0.8)
+        dots = {"marker": "o", "markersize": 4} if len(effect) <= _DOTTED else {}
+        line(
+            ax, times, effect * (100 / inverse(level) if relative else 1), color=ACCENT, linewidth=1.5, **dots
+        )
+        ax.set(
+            xlabel="", ylabel="effect, %" if relative else "effect", title=f"Every {pattern.period:g} steps"
+        )
+
+
+def _draw_adjusted(made: Adjustment, ax: Any) -> None:
+    times = draw_series(made.original, ax, color=GUIDE, linewidth=0.6, label="observed")
+    line(ax, times, made.transform.inverse(made.levels), color=colour(0), label="without seasons")
+    legend(ax)
+
+
+def _pictures(option: str, best: FittedModel) -> list[Picture]:
+    made = best.spec.adjustment
+    if option == "deseason" and (count := len(made.patterns)):
+        caption = "What the season added to the series, or took from it, over the latest cycle"
+        return [
+            picture(caption, lambda axes: _draw_patterns(made, axes), height=2.2 * count, grid=(count, 1)),
+            picture(
+                "The series with and without its seasons", lambda ax: _draw_adjusted(made, ax), height=2.6
+            ),
+        ]
+    if option == "outliers" and made.outliers:
+        rows = 1 + any(f"{name}_missing" in best.tree["posterior"] for name in best.spec.exogenous)
+        caption = "The values that were set aside, and what the best model expects in their place"
+        return [
+            picture(caption, lambda ax: plot_imputed(best.tree, ax=ax), height=2.8 * rows, grid=(rows, 1))
+        ]
+    return []
+
+
+def choices_section(choices: pd.DataFrame, best: FittedModel) -> Content:
+    """A paragraph for each row of `Analysis.choices`."""
+    items: list[str | Picture | Point] = [
+        "Growth, seasons, misrecorded values and a changing variance can all pass for nonlinearity, so they were "
+        "settled first. The forecast is back in the units of the series."
+    ]
+    for option, value, evidence in choices.itertuples():
+        items += [Point(_lead(option, value), evidence), *_pictures(option, best)]
+    return [
+        *items,
+        f"To overrule a choice, run it again with one of these options of analyze, which are also flags of the "
+        f"command: {', '.join(choices.index)}.",
+    ]

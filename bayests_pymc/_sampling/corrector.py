@@ -1,0 +1,234 @@
+"""Setting the kernels up for usual priors: see `_kernels/correction.py`."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._kernels.chain import Move, fill_gaps
+from .._kernels.correction import (
+    COEFFICIENT,
+    SIGMA,
+    VARIANCE,
+    Correction,
+    Usage,
+    accept_or_undo,
+    draw_scales,
+    remember_state,
+    slice_elements,
+)
+from .._kernels.gaps import move_gaps
+from .._kernels.priors import COLUMNS, FREEDOM, HIGH, LOW, SD, WIDTH, log_prior
+from .._model import states
+from .._model.bounded_priors import InverseGamma
+from .._model.dependence import free_direction, in_use
+from .._model.hidden import HiddenRegimeSpec
+from .._model.parameter import Parameter
+from .._model.priors import Normal, Root
+from .._model.spec import Spec
+from .._model.user_priors import NonconjugatePrior
+from .._model.usual_priors import Usual
+from .._types import Floats
+from .matching import Conjugate, match
+
+_ROUNDS = 30, 50, 80, 120, 120  # the draws of a pilot chain; the later rounds are seldom needed
+_FEWEST_DRAWS = 8
+_SHARES = np.array([1e-6, 1e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-3, 1 - 1e-6])
+_MEDIAN = len(_SHARES) // 2
+
+
+def correctable(parameter: Parameter) -> bool:
+    """Whether a parameter has a usual prior, and the kernels a conjugate one in its place."""
+    prior, working = parameter.prior, parameter.prior.working
+    conjugate = working.squared if isinstance(working, Root) else working
+    return (
+        type(prior) is NonconjugatePrior and bool(prior.usual) and type(conjugate) in (Normal, InverseGamma)
+    )
+
+
+def _elements(parameter: Parameter) -> list[Usual]:
+    """The prior of each element."""
+    assert isinstance(parameter.prior, NonconjugatePrior)
+    usual = parameter.prior.usual
+    assert usual is not None
+    numbers = (*usual.parameters, usual.low, usual.high)
+    if not any(map(np.ndim, numbers)):
+        return [usual] * parameter.slots.size
+    columns = [np.broadcast_to(each, parameter.shape).ravel() for each in numbers]
+    return [Usual(usual.family, tuple(own), low, high) for *own, low, high in zip(*columns, strict=True)]
+
+
+def _log_density(prior: Usual, kind: int, x: Floats) -> Floats:
+    """The user's prior on the scale of `matching`."""
+    if kind == COEFFICIENT:
+        return prior.log_density(x, {})
+    power = 0.5 if kind == SIGMA else 1.0
+    return np.asarray(prior.log_density(np.exp(power * x), {}) + power * x + np.log(power))
+
+
+class Corrector:
+    """The usual priors of some parameters, and the working priors that stand for them in the kernels' ``table``."""
+
+    def __init__(self, spec: Spec, parameters: Sequence[Parameter], usage: Usage, table: Floats) -> None:
+        self.spec, self.parameters = spec, parameters
+        self.priors = [prior for parameter in parameters for prior in _elements(parameter)]
+        self.owners = np.repeat(np.arange(len(parameters)), [p.slots.size for p in parameters])
+        slots = np.concatenate([p.slots.ravel() for p in parameters])
+        kinds = np.array(
+            [
+                SIGMA if p.squared else COEFFICIENT if type(p.prior.working) is Normal else VARIANCE
+                for p in parameters
+            ]
+        )[self.owners]
+        rows = np.array([prior.row() for prior in self.priors]).reshape(-1, COLUMNS)
+        quantiles = np.array([prior.quantile(_SHARES) for prior in self.priors])
+        constants = [
+            prior.log_density(median, {}) - log_prior(row, median)
+            for prior, row, median in zip(self.priors, rows, quantiles[:, _MEDIAN], strict=True)
+        ]
+        # Hidden regimes are renumbered as a chain runs, so they must all have the same working prior.
+        self.hidden, groups = isinstance(spec, HiddenRegimeSpec), []
+        for p in parameters:
+            alike = self.hidden and p.dims[:1] == ("regime",)
+            groups.append(np.broadcast_to(p.slots[:1] if alike else p.slots, p.shape).ravel())
+        self.groups = np.concatenate(groups)
+        self.logged = kinds != COEFFICIENT
+        quantiles[self.logged] = (
+            np.log(quantiles[self.logged]) * np.where(kinds == SIGMA, 2, 1)[self.logged, None]
+        )
+        self.quantiles, self.centers, self.sds = (
+            quantiles,
+            quantiles[:, _MEDIAN].copy(),
+            quantiles[:, 2:-2].std(axis=1),
+        )
+        heavy = ~self.logged & np.isinf(rows[:, [LOW, HIGH]]).all(axis=1) & np.isfinite(rows[:, FREEDOM])
+        self.heavy = bool(heavy.any())
+        # Drawn scales would hold a structure back.
+        mixtures = heavy & (not self.hidden and not len(usage.elements))
+        self.kernel_tuple = Correction(
+            slots,
+            kinds,
+            rows,
+            np.array(constants),
+            mixtures,
+            np.where(heavy & ~mixtures, 2.5 * rows[:, WIDTH], 0.0),
+            np.zeros(len(slots)),
+            usage,
+            np.ones(len(slots), bool),
+            slots.copy(),
+            np.zeros(len(slots)),
+            np.zeros(len(slots)),
+            np.zeros(1),
+            np.zeros(spec.size + 1),
+            np.zeros(2),
+        )
+        self.tabulated_sds = table[slots, SD]  # under which the family has built its tables of proposals
+        # A coefficient that the pilot never uses must be charged as much for entering as the user's prior charges.
+        for element in np.flatnonzero(~self.logged):
+            height = np.exp(self.priors[element].log_density(self.centers[element], {}))
+            table[slots[element], :2] = self.centers[element], 1 / (np.sqrt(2 * np.pi) * height)
+        # A narrow prior on a variance is a better first guess than the default.
+        for element in np.flatnonzero(self.logged & (self.sds < 0.5)):
+            shape = self.sds[element] ** -2
+            table[slots[element], :2] = shape, shape * np.exp(self.centers[element])
+
+    def corrected(self, moves: tuple[Move, ...]) -> tuple[Move, ...]:
+        """Moves for the working posterior, as moves for the true one."""
+        refill = (fill_gaps,) if any(p.latent for p in self.spec.sampled) else ()
+        scales = ((draw_scales,),) if self.heavy else ()
+        return scales + tuple(
+            move if move == (move_gaps,) else (remember_state, *move, accept_or_undo, *refill)
+            for move in moves
+        )
+
+    @property
+    def slices(self) -> tuple[Move, ...]:
+        return ((slice_elements,),) if self.kernel_tuple.widths.any() else ()
+
+    def match(self, table: Floats, pilot: Callable[[int], Floats]) -> bool:
+        """Match the working priors to the user's, by rounds of ``pilot`` draws (draw, size) under them.
+
+        Says whether the family should take the `matched_spec`. It should if the posterior has moved far, or if the sds
+        of optional coefficients have, since those decide how probable a larger structure is.
+        """
+        slots, kinds = self.kernel_tuple.slots, self.kernel_tuple.kinds
+        masked = np.isin(np.arange(len(slots)), self.kernel_tuple.usage.elements)
+        changes = []
+        for count in _ROUNDS:
+            draws = pilot(count)
+            used, x, before = in_use(self.spec, self.parameters, draws), draws[:, slots], table[slots, :2]
+            x[:, self.logged] = np.log(np.where(used, x, 1.0)[:, self.logged])
+            change = 0.0
+            for element, prior in enumerate(self.priors):
+                alike = self.groups == self.groups[element]
+                own, logged = x[:, alike][used[:, alike]], bool(self.logged[element])
+                if len(own) < _FEWEST_DRAWS or not own.std() > 0:
+                    continue
+                with np.errstate(all="ignore"):
+                    table[slots[element], :2], self.centers[element], self.sds[element] = match(
+                        Conjugate(logged),
+                        tuple(before[element]),
+                        own,
+                        partial(_log_density, prior, kinds[element]),
+                        self.quantiles[element],
+                        0.3 if len(own) < len(x) * alike.sum() else 0.05 if masked[element] else 0.01,
+                    )
+                moved = abs(self.centers[element] - own.mean()) / own.std()
+                change = max(change, moved, abs(np.log(self.sds[element] / own.std())))
+            self._fill_unseen(table, (self.groups[:, None] == self.groups) @ used.sum(axis=0))
+            changes.append(change)
+            if change < 0.25 and len(changes) > 1:
+                break
+        self.kernel_tuple.matched_sds[:] = table[slots, SD]
+        if (optional := masked & ~self.logged).any():
+            changes.append(np.abs(np.log(table[slots, SD] / self.tabulated_sds)[optional]).mean())
+        return max(changes) > 0.5 and not self.hidden
+
+    def _fill_unseen(self, table: Floats, counts: Floats) -> None:
+        """Give the variance of a regime that the pilot hardly saw the working prior of one that it did."""
+        slots, rows = self.kernel_tuple.slots, self.kernel_tuple.rows
+        for element in np.flatnonzero(self.logged & (counts < _FEWEST_DRAWS)):
+            alike = (self.owners == self.owners[element]) & (rows == rows[element]).all(axis=1)
+            for other in np.flatnonzero(alike & (counts >= _FEWEST_DRAWS))[-1:]:
+                table[slots[element]] = table[slots[other]]
+                self.centers[element], self.sds[element] = self.centers[other], self.sds[other]
+
+    def matched_spec(self, table: Floats) -> Spec:
+        """The spec with the working priors in ``table``, from which a family builds its tables of proposals anew."""
+        spec = copy.copy(self.spec)
+        vars(spec).pop("kernel_model", None)
+        vars(spec).pop("sampled", None)
+        spec.parameters = dict(spec.parameters)
+        for p in self.parameters:
+            numbers = table[p.slots, 0], table[p.slots, 1]
+            working = Normal(*numbers) if type(p.prior.working) is Normal else InverseGamma(*numbers)
+            assert isinstance(p.prior, NonconjugatePrior)
+            spec.parameters[p.name] = replace(
+                p, prior=replace(p.prior, stand_in=Root(working) if p.squared else working)
+            )
+        return spec
+
+    def plan_slices(self) -> None:
+        """Set how many slice moves a sweep makes, from the share of moves that were accepted since the last call.
+
+        A few are always made, at a cost that does not grow with the series.
+        """
+        kernel = self.kernel_tuple
+        for owner, parameter in enumerate(self.parameters):
+            if (direction := free_direction(self.spec, parameter)) is not None:
+                own = self.owners == owner
+                (kernel.partners[own], kernel.factors[own]), kernel.widths[own] = direction, 3 * self.sds[own]
+        refused, n = 1 - kernel.tally[0] / kernel.tally[1], len(self.spec.y)
+        kernel.rate[0] = min(40 / n, 1.0) + len(kernel.slots) * refused**2 * min(max(2000 / n, 0.1), 1.0)
+
+    def move_inside(self, buffer: Floats) -> None:
+        """Replace any number of a state that the user's prior rules out with a typical one."""
+        kernel = self.kernel_tuple
+        for element, slot in enumerate(kernel.slots):
+            value = np.sqrt(max(buffer[slot], 0.0)) if kernel.kinds[element] == SIGMA else buffer[slot]
+            if not np.isfinite(log_prior(kernel.rows[element], value)):
+                center = np.clip(self.centers[element], *self.quantiles[element, [0, -1]])
+                buffer[slot] = np.exp(center) if self.logged[element] else center
+        buffer[:] = states.zeroed(self.spec, buffer)

@@ -1,0 +1,175 @@
+"""`for_arviz`."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy import stats
+
+from .._kernels.paths import HUGE, Y
+from .._model import states
+from .._model.parameter import Parameter
+from .._model.spec import Spec
+from .._model.threshold_priors import TruncatedThresholdPrior
+from .._posterior.dispatch import dispatches
+from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
+from .._posterior.one_step import components, one_step_laws
+from .._posterior.paths import MOST_VALUES
+from .._types import Array, Floats, Seed
+from .._warn import warn
+from ..exceptions import BayestsWarning
+
+_PRIOR_DRAWS = 1000
+
+type Variables = dict[str, tuple[Array, tuple[str, ...]]]
+
+
+@dispatches
+def pointwise(spec: Spec, draws: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The log density of each observation given its past, and a replicate of it; each (draw, time)."""
+    rows, adjustment, logs, replicates = spec.observed_rows, spec.adjustment, [], []
+    jacobian = adjustment.transform.log_slopes(adjustment.kept)[adjustment.explained(spec.presample)]
+    for some, laws in one_step_laws(spec, draws):
+        weights, means, sds = (each[:, rows] for each in components(spec, some, laws))
+        errors, nu = laws[:, rows, Y, None] - means, some[:, spec.slots.nu, None]
+        noise = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if spec.noise.heavy else stats.norm()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = np.where(weights > 0, noise.logpdf(errors / sds) + np.log(weights / sds), -np.inf)
+        logs.append(np.logaddexp.reduce(terms, axis=-1) + jacobian)
+        drawn = sds * noise.rvs(errors.shape, random_state=rng) - errors
+        chosen = (np.cumsum(weights, axis=-1) > rng.random((*errors.shape[:2], 1))).argmax(axis=-1)
+        replicates.append(
+            spec.observations[rows] + np.take_along_axis(drawn, chosen[..., None], axis=-1)[..., 0]
+        )
+    return np.concatenate(logs), np.clip(np.concatenate(replicates), -HUGE, HUGE)
+
+
+def _draw_from_priors(
+    spec: Spec, parameters: list[Parameter], draws: Floats, rng: np.random.Generator
+) -> Floats:
+    for parameter in parameters:
+        # A user's prior on thresholds draws for one structure at a time.
+        for some in draws if isinstance(parameter.prior, TruncatedThresholdPrior) else [draws]:
+            shape = (*some.shape[:-1], *parameter.shape)
+            states.write(parameter, some, parameter.prior.draw(rng, shape, states.values_of(spec, some)))
+    return draws
+
+
+def _prior_states(fitted: FittedModel, rng: np.random.Generator) -> Floats:
+    """Parameters from their prior. The gaps, which stand among the observed lags, are the posterior's."""
+    spec = fitted.spec
+    parameters = [p for p in spec.sampled if not p.latent]
+    draws = _draw_from_priors(
+        spec, parameters, fitted.states[rng.integers(len(fitted.states), size=_PRIOR_DRAWS)], rng
+    )
+    # A private variable may constrain the others, as by numbering hidden regimes. They are drawn until they comply.
+    constraints = {p.name: p.prior for p in parameters if p.private}
+    free = [p for p in parameters if not p.structural]
+    while (refused := states.log_prior(spec, draws, constraints, unused=False) == -np.inf).any():
+        draws[refused] = _draw_from_priors(spec, free, draws[refused], rng)
+    return states.zeroed(spec, draws)
+
+
+def _log_priors(fitted: FittedModel) -> Variables:
+    """The log prior density of each element, which is 0 where a draw does not use it."""
+    spec, found = fitted.spec, {}
+    values = states.values_of(spec, fitted.states)
+    for p in spec.sampled:
+        if not (p.latent or p.private):
+            raw = states.read(p, fitted.states)
+            found[p.name] = (
+                np.where(p.active(values, raw.shape), p.prior.log_density(raw, values), 0.0),
+                p.dims,
+            )
+    return found
+
+
+def _dataset(fitted: FittedModel, variables: Variables, chain: Array, draw: Array) -> xr.Dataset:
+    """Variables (chain * draw, ...) under their names in the fit, and on its coordinates."""
+    name, tree = fitted.name, fitted.tree
+    shaped = {
+        name(short): (
+            ("chain", "draw", *map(name, dims)),
+            values.reshape(len(chain), len(draw), *values.shape[1:]),
+        )
+        for short, (values, dims) in variables.items()
+    }
+    known = {**tree["posterior"].coords, **tree["observed_data"].coords}
+    coords = {dim: known[dim].to_numpy() for dims, _ in shaped.values() for dim in dims[2:] if dim in known}
+    return xr.Dataset(shaped, {"chain": chain, "draw": draw} | coords)
+
+
+def _groups(fitted: FittedModel, with_priors: bool, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    spec, posterior = fitted.spec, fitted.tree["posterior"]
+    labels = posterior["chain"].to_numpy(), posterior["draw"].to_numpy()
+    logs, replicates = pointwise(spec, fitted.states, rng)
+    groups = {
+        "log_likelihood": _dataset(fitted, {"y": (logs, ("time",))}, *labels),
+        "posterior_predictive": _dataset(
+            fitted, {"y": (replicates, ("time", "series")[: spec.y.ndim])}, *labels
+        ),
+    }
+    if with_priors:
+        with np.errstate(all="ignore"):
+            groups["log_prior"] = _dataset(fitted, _log_priors(fitted), *labels)
+            draws, labels = _prior_states(fitted, rng), (np.arange(1), np.arange(_PRIOR_DRAWS))
+            public = {
+                k: v
+                for k, v in states.public_of(spec, draws).items()
+                if not k.endswith(("_missing", "_latent", "_raw"))
+            }
+            groups["prior"] = _dataset(fitted, public, *labels)
+            replicates = pointwise(spec, draws, rng)[1]
+        groups["prior_predictive"] = _dataset(
+            fitted, {"y": (replicates, ("time", "series")[: spec.y.ndim])}, *labels
+        )
+    return groups
+
+
+def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: Seed = None) -> xr.DataTree:
+    """A copy of a fit with all that ArviZ's functions ask for, and without the ``*_raw`` variables.
+
+    Parameters
+    ----------
+    fit : DataTree
+    model : pm.Model, optional
+        The PyMC model, for a fit that does not carry its specification.
+    random_seed : optional
+
+    Returns
+    -------
+    DataTree
+        It gains the groups ``log_likelihood``, ``posterior_predictive``, ``log_prior``, ``prior`` and
+        ``prior_predictive``. Each value is predicted from the observed ones before it. Replicates are of the modelled
+        series, as ``observed_data`` is; the log likelihood is that of the user's own values, whatever the
+        ``transform``. If a prior is known only to the PyMC model, as in a panel, the last three are left out.
+
+    Examples
+    --------
+    >>> import arviz as az, bayests_pymc as bts
+    >>> fit = bts.sample(bts.ar(bts.datasets.nile(), order=1), random_seed=1, progressbar=False)
+    >>> round(az.loo(bts.for_arviz(fit, random_seed=1)).p)
+    3
+    """
+    rng = np.random.default_rng(random_seed)
+    parts = [open_fit(fit, model, name) for name in zoo_names(fit, model) or [""]]
+    if "observed_data" not in fit.children:
+        raise ValueError("This fit has lost its observed_data group. Pass it as bts.sample returned it.")
+    if (size := sum(len(part.states) * part.spec.y.size for part in parts)) > MOST_VALUES:
+        raise ValueError(
+            f"The log likelihood would have {size:,} values, past the limit of {MOST_VALUES:,}. Thin the fit first, "
+            "as in fit.isel(draw=slice(None, None, 10), missing_dims='ignore')."
+        )
+    with_priors = all(part.isolated and all(p.prior.elementwise for p in part.spec.sampled) for part in parts)
+    if not with_priors:
+        warn(
+            "Some prior is known only to the PyMC model, so prior, prior_predictive and log_prior are left out. "
+            "pm.sample_prior_predictive and pm.stats.compute_log_prior give them.",
+            BayestsWarning,
+        )
+    copy, found = fit.copy(deep=True), [_groups(part, with_priors, rng) for part in parts]
+    raw = [part.name(p.raw_name) for part in parts for p in part.spec.sampled if p.raw_name.endswith("_raw")]
+    for group in {"posterior", "warmup_posterior"}.intersection(copy.children):
+        copy[group] = xr.DataTree(copy[group].to_dataset().drop_vars(raw, errors="ignore"))
+    for group in found[0]:
+        copy[group] = xr.DataTree(xr.merge([each[group] for each in found], compat="override", join="exact"))
+    return copy

@@ -1,0 +1,1 @@
+"""Work that takes several fits: the whole zoo on one series, many series, and backtests."""

@@ -1,0 +1,1 @@
+"""The Markov-switching autoregression (Hamilton 1989, with a switching intercept)."""

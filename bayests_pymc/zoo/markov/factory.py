@@ -1,0 +1,100 @@
+"""`markov_ar`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pymc as pm
+
+from ..._input import structure
+from ..._input.series import as_series
+from ..._input.structure import Choice
+from ..._model.factory import Deseason, Noise, Transformation, common_inputs, documents_common_options
+from ..._model.graph import build
+from ..._model.regimes import MOST_REGIMES, ORDERS, REGIMES
+from ..._model.spec import Priors
+from . import results  # noqa: F401  (registers the family's results)
+from .spec import MarkovSpec
+
+PARTS = ("intercept", "phi", "variance")
+
+
+def _switching(switching: Any, intercept: bool) -> list[str]:
+    if switching is None:
+        return ["intercept"] * bool(intercept) + ["variance"]
+    named = (
+        list(switching) if isinstance(switching, Iterable) and not isinstance(switching, str) else [switching]
+    )
+    named = [structure.one_of(name, "Each of switching", PARTS) for name in named]
+    if not named:
+        raise ValueError(f"switching is empty. Name some of {', '.join(PARTS)}, or use bts.ar.")
+    if "intercept" in named and not intercept:
+        raise ValueError(
+            "switching names the intercept, but intercept=False leaves it out. Change one of them."
+        )
+    return [name for name in PARTS if name in named]
+
+
+@documents_common_options
+def markov_ar(
+    y: Any,
+    *,
+    regimes: Choice | None = None,
+    order: Choice | None = None,
+    switching: str | Iterable[str] | None = None,
+    noise: Noise = "normal",
+    intercept: bool = True,
+    trend: bool = False,
+    transform: Transformation = None,
+    outliers: Any = False,
+    deseason: Deseason = False,
+    difference: int = 0,
+    season: int | bool | None = None,
+    exog: Any = None,
+    priors: Priors = None,
+    prior_scale: float = 1.0,
+    presample: int | None = None,
+    name: str | None = None,
+) -> pm.Model:
+    """A Markov-switching autoregression: a hidden Markov chain picks one of several linear regimes (Hamilton 1989).
+
+    ``y[t] = intercept[s] + sum(phi[s, i] * y[t-i]) + sigma[s] * e[t]``, where ``s`` is the regime at ``t``. The chain
+    remains in regime ``j`` with probability ``stay[j]``, and ``transition`` is its whole matrix. Regimes are numbered
+    by rising intercept; if that does not switch, by rising variance; and failing that, by the first lag's coefficient.
+
+    Parameters
+    ----------
+    y : array-like
+        The series. NaN marks a missing value, which is sampled.
+    regimes : int, range or dict, optional
+        Fixed, unknown, or unknown with these prior weights. By default 1, 2 or 3 with weights 1/2, 1/4 and 1/4.
+    order : int, range or dict, optional
+        The same in every regime. By default 0 to 4, or 1 to 4 if only ``phi`` switches.
+    switching : str or list of str, optional
+        Which of "intercept", "phi" and "variance" depend on the regime. By default the intercept and the variance.
+        The coefficients of a trend, seasons and ``exog`` never do.
+    priors : dict, optional
+        Priors by parameter name, in the units of ``y``, each the same for all regimes. The rest are scaled to the
+        data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bayests_pymc as bts
+    >>> growth = 100 * np.log(bts.datasets.us_macro()["realgdp"]).diff().dropna()
+    >>> model = bts.markov_ar(growth, regimes=2, order=1, switching="intercept")
+    >>> table = bts.fitted(bts.sample(model, random_seed=1, progressbar=False))
+    >>> print(table.loc["2008Q4", "p_0"] > 0.5)
+    True
+    """
+    if isinstance(priors, str):
+        raise ValueError(f"priors must be a dict, not {priors!r}: markov_ar has no paper's priors.")
+    parts = _switching(switching, structure.flag(intercept, "intercept"))
+    options: dict[str, Any] = structure.lag_options(
+        order, None, ORDERS[1:] if parts == ["phi"] else ORDERS
+    ) | {
+        "regimes": structure.weights(REGIMES if regimes is None else regimes, "regimes", 1, MOST_REGIMES),
+        "switching": parts,
+    }
+    if parts == ["phi"] and options["order"][0][0] > 0:
+        raise ValueError("Only phi switches, so at order 0 nothing would. Give orders from 1.")
+    return build(MarkovSpec(common_inputs(locals(), as_series(y), options)), name)

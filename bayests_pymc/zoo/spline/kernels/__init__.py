@@ -1,0 +1,1 @@
+"""The compiled law and updates of this family."""

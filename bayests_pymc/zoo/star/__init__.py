@@ -1,0 +1,1 @@
+"""The smooth-transition autoregression (Teräsvirta 1994)."""

@@ -1,0 +1,79 @@
+"""The threshold's prior: that of a two-regime SETAR, whose range depends on the delay."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..._model.priors import Prior, Values
+from ..._model.threshold_priors import TruncatedThresholdPrior
+from ..._model.thresholds import ThresholdGrid
+from ..._model.user_priors import evaluate
+from ..._pymc_internals import change_dist_size
+from ..._types import Array, Floats, Tensor
+
+
+def admissible_range(grid: ThresholdGrid) -> tuple[float, float]:
+    """The ends of the thresholds that leave enough observations on each side. The first is less, if there are any."""
+    if 2 * grid.least > grid.total:
+        return 0.0, 0.0
+    return float(grid.ordered[grid.least - 1]), float(grid.ordered[grid.total - grid.least])
+
+
+@dataclass(frozen=True)
+class ThresholdRange(Prior):
+    """Uniform between ``ends[delay]``."""
+
+    ends: Floats  # (delay, 2), from delay 0; a delay that is no candidate has the range of one that is
+    least: int
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return float(self.ends.min()), float(self.ends.max())
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        ends = pt.as_tensor(self.ends)[given["delay"]]
+        return pm.Uniform.dist(ends[..., 0], ends[..., 1], shape=shape)
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        low, high = np.moveaxis(self.ends[given["delay"]], -1, 0)
+        return np.where((value >= low) & (value <= high), -np.log(high - low), -np.inf)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        low, high = np.moveaxis(self.ends[given["delay"]], -1, 0)
+        return np.asarray(rng.uniform(low, high, shape))
+
+    def describe(self) -> str:
+        return f"uniform, leaving at least {self.least} observations on each side"
+
+
+@dataclass(frozen=True)
+class TruncatedThreshold(TruncatedThresholdPrior):
+    """A user's distribution, renormalised over the range of its ``stand_in``."""
+
+    @property
+    def uniform(self) -> ThresholdRange:
+        assert isinstance(self.stand_in, ThresholdRange)
+        return self.stand_in
+
+    @cached_property
+    def masses(self) -> Floats:
+        """The probability that a distribution with constant parameters gives the range of each delay."""
+        with np.errstate(divide="ignore"):
+            low, high = evaluate(pm.logcdf(self.base, self.uniform.ends, warn_rvs=False)).T
+        return np.asarray(np.expm1(high) - np.expm1(low) if low.min() > -1 else np.exp(high) - np.exp(low))
+
+    def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
+        ends = pt.as_tensor(self.uniform.ends)[given["delay"]]
+        return pm.Truncated.dist(change_dist_size(self.base, ()), ends[..., 0], ends[..., 1], shape=shape)
+
+    def log_density(self, value: Array, given: Values) -> Floats:
+        inside = np.isfinite(self.uniform.log_density(value, given))
+        return np.where(
+            inside, super().log_density(value, given) - np.log(self.masses[given["delay"]]), -np.inf
+        )
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return np.asarray(pm.draw(self.dist(shape, given), random_seed=rng, mode="FAST_COMPILE"))

@@ -1,0 +1,88 @@
+"""The fitted equation of a smooth-transition autoregression, and whether one regime is enough."""
+
+import numpy as np
+
+from ..._evidence.exogenous import z_evidence
+from ..._evidence.quadrature import integrate_over, variance_grid
+from ..._evidence.questions import Question
+from ..._evidence.results import Results
+from ..._evidence.variants import between_models
+from ..._evidence.words import earlier, levels
+from ..._model import states
+from ..._model.priors import Categorical, Fixed, Values
+from ..._model.regression import linear_text, regressor_terms
+from ..._posterior.fitted_model import FittedModel
+from ..._posterior.one_step import CHUNK
+from ..._types import Floats
+from .spec import StarSpec
+
+STATEMENTS = ("One linear autoregression holds throughout", "The dynamics pass smoothly between two regimes")
+
+
+def variable_text(spec: StarSpec, delay: int) -> str:
+    """The transition variable, such as "y[t-2]"."""
+    return ("y" if spec.z_model is None else "z") + (f"[t-{delay}]" if delay else "[t]")
+
+
+class StarResults(Results[StarSpec]):
+    family = StarSpec.family
+
+    def equation(self, estimates: Values) -> list[str]:
+        """The weighted mean, each regime's own, and the weight."""
+        spec, threshold = self.spec, float(estimates["threshold"])
+        lines = [f"y[t] = (1 - G) mean0[t] + G mean1[t] + {float(estimates['sigma']):.3g} e[t], where"]
+        for j in spec.regimes:
+            terms = regressor_terms(spec, estimates, j)
+            terms += zip(estimates["phi"][j], (f"y[t-{lag}]" for lag in spec.options["lags"]), strict=True)
+            lines.append(f"  mean{j}[t] = {linear_text(terms)}")
+        function = "1 / (1 + exp(-x))" if spec.options["transition"] == "logistic" else "1 - exp(-x^2)"
+        shifted = f"{variable_text(spec, int(estimates['delay']))} {'+' if threshold < 0 else '-'} {abs(threshold):.4g}"
+        return [*lines, f"  G = {function}, with x = ({shifted}) / {float(estimates['width']):.3g}"]
+
+    def kind(self) -> str:
+        return "nonlinear: it passes gradually between two linear rules"
+
+    def in_words(self, estimates: Values) -> str:
+        spec, of_z = self.spec, self.spec.z_model is not None
+        move = "rises through" if spec.options["transition"] == "logistic" else "moves away from"
+        return (
+            f"The series passes gradually from one linear rule to another as "
+            f"{earlier(spec, int(estimates['delay']), of_z=of_z)} {move} "
+            f"{levels(spec, estimates['threshold'], of_z=of_z)}."
+        )
+
+    def linear_prior(self) -> float:
+        return float(self.spec.options["linear"])
+
+    def exact_evidence(self) -> float | None:
+        """That of the linear variant."""
+        spec = self.spec
+        if not (spec.options["linear"] and spec.collapses) or spec.noise_parameter.constant is not None:
+            return None
+        return integrate_over(variance_grid(spec), spec, states.blank(spec))
+
+    def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
+        return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
+
+    def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
+        """The linear model has regime 0's priors and the same candidate orders."""
+        if self.spec.options["linear"]:
+            return []
+        delay = np.eye(self.spec.delays[0] + 1)[-1].tolist()
+        unused = {"delay": Categorical(delay), "threshold": Fixed(0.0), "width": Fixed(1.0)}
+        linear = self.spec.variant(linear=True, delay=delay, priors=unused)
+        return [between_models("linear", STATEMENTS, 0.5, fitted, linear, None, rng)]
+
+    def columns(self, fitted: FittedModel) -> dict[str, Floats]:
+        """``transition``, the posterior mean of the weight of regime 1."""
+        spec, draws, total = self.spec, fitted.thinned(), 0.0
+        slots, times = spec.slots, np.arange(spec.presample, len(spec.y))
+        for some in np.array_split(draws, min(-(-len(draws) * len(spec.y) // CHUNK), len(draws))):
+            series = np.tile(spec.variable, (len(some), 1))
+            if spec.z_model is None:
+                series[:, spec.gaps] = some[:, slots.y_missing]
+            else:
+                series[:, spec.z_model.gaps] = spec.z_model.imputed(some[:, slots.z_latent], np)
+            variable = np.take_along_axis(series, times - some[:, slots.delay].astype(int), axis=1)
+            total += spec.share(variable, some[:, slots.threshold], some[:, slots.width], np).sum(axis=0)
+        return {"transition": np.asarray(total) / len(draws)}

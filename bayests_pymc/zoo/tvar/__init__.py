@@ -1,0 +1,1 @@
+"""The threshold VAR (Tsay 1998)."""

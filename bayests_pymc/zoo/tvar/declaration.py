@@ -1,0 +1,198 @@
+"""The threshold VAR's series and parameters, and the checks that the one can bear the other."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._adjust.adjustment import Adjustment
+from ..._adjust.transform import Transform
+from ..._input.series import check_values, observed_span
+from ..._model import regression
+from ..._model.inputs import Inputs
+from ..._model.noise import NoiseModel
+from ..._model.priors import Latent
+from ..._model.regimes import Switching, TooManyRegimes
+from ..._model.spec import VectorSpec
+from ..._model.z_model import ZModel
+from ..._types import Tensor
+from .coefficients import Coefficients
+from .frame import FrameScales, collinear
+from .kernels.layout import STRIDE, State
+from .priors import ROOT
+
+MOST_COEFFICIENTS = 200  # in one equation of one regime
+MOST_TIED = 500  # in one regime, under a prior of the user's
+MOST_BYTES = 2e9
+MANY_GAPS = 40
+
+
+class VarDeclaration(VectorSpec):
+    """The part of `VarSpec` that runs when a model is built."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.series, self.options = inputs, inputs.series, inputs.options
+        self.names: list[str] = self.options["series"]
+        self.k, self.difference = len(self.names), int(self.options["difference"])
+        self.adjustment, self.transform = Adjustment(self.series), Transform(self.options["transform"])
+        self._read_columns()
+        self.missing = np.isnan(self.y)
+        self.gaps = np.flatnonzero(self.missing)
+        text = self.series.calendar.text
+        labels = [f"{text(t)}, {self.names[i]}" for t, i in np.argwhere(self.missing)]
+        self.coords = {"gap": labels, "series": self.names, "source": self.names}
+        self.parameters, self._settable = {}, []
+        self.noise = NoiseModel(self.options["noise"] == "student-t")
+        self.declare()
+        self._declare_noise()
+        name = "y_missing" if self.transform.kind is None else "adjusted_missing"
+        self.gap_parameter = self.add(name, self.slots.y_missing, ("gap",), Latent())
+        self._check_prior_names()
+
+    def _read_columns(self) -> None:
+        for name, column in zip(self.names, self.series.values.T, strict=True):
+            self.transform.check(column, self.series.calendar.text, f"Column {name!r}")
+        self.y = self.transform.forward(self.series.values)
+        changes = np.diff(self.y, prepend=np.nan, axis=0)
+        self.modelled = changes if self.difference else self.y
+        for name, column in zip(self.names, self.modelled.T, strict=True):
+            role = f"{'The change in column' if self.difference else 'Column'} {name!r}"
+            observed_span(column, role)
+            check_values(column, role)
+        self.frame_scales = FrameScales.of(self.modelled)
+
+    def declare(self) -> None:
+        options, self.switching = self.options, Switching(self)
+        self.count, self.delays, self.order = (
+            self.switching.count,
+            self.switching.delays,
+            len(options["lags"]),
+        )
+        self.title = "TVAR" if self.count > 1 else "VAR"
+        self.regimes = self.coords["regime"] = tuple(range(self.count))
+        self.column = None if options["z_column"] is None else self.names.index(options["z_column"])
+        self.z_model = (
+            ZModel(self.inputs.arrays["z"], options["z_order"]) if "z" in self.inputs.arrays else None
+        )
+        self.reach = int(max(self.order, self.delays[-1] if self.column is not None else 0)) + self.difference
+        self.condition_on(max(self.reach, int(self.delays[-1]) + self.difference), needs=5 * self.k)
+        self.regressors = np.nan_to_num(regression.checked_regressors(self))
+        self.width = self.regressors.shape[1] + self.order * self.k
+        self._check_columns()
+        groups = 1 if options["shared_variance"] else self.count
+        self.allocate(
+            State,
+            n_regimes=(1,),
+            delay=(1,),
+            threshold=(self.count - 1,),
+            order=(self.count,),
+            included=(self.count, self.order),
+            coef=(self.count, self.width, self.k),
+            root=(groups * self.k * (self.k + 1) // 2,),
+            z_coef=(1 + options["z_order"],),
+            z_variance=(1,),
+            z_latent=(0 if self.z_model is None else len(self.z_model.gaps),),
+        )
+        self.switching.declare(self.switch_values, options["z_column"] or "z")
+        self.coefficients = Coefficients(self, self.frame_scales, self.switching.beyond(1, self.count))
+        self._check_size()
+        free = self.parameters[ROOT].constant is None
+        self.collapses_covariance = self.coefficients.conjugate and groups == self.count and free
+        if not self.sums_change:
+            self.collapses = ("order", *self.coefficients.names, *[ROOT] * self.collapses_covariance)
+        elif self.count > 1:
+            # Gaps and weights drawn under one structure favour it, so it takes more sweeps to leave.
+            self.sweeps = int(
+                np.clip(2e6 / (len(self.y) * (self.width + self.k) ** 2), 1, 3 if self._carries_gaps else 6)
+            )
+        self.channels = ("weight", "z", "z_score", *self.names)
+        if self.z_model is not None:
+            self.exogenous, self.lookback = ("z",), max(self.lookback, options["z_order"])
+            self.z_model.declare(self)
+
+    def _check_columns(self) -> None:
+        exog = self.inputs.arrays.get("exog", np.zeros((len(self.y), 0)))
+        labels = [f"exog {name!r}" for name in self.options["exog"]] + [
+            f"column {name!r}" for name in self.names
+        ]
+        if found := collinear(np.column_stack([exog, self.modelled])):
+            raise ValueError(
+                f"The frame's {labels[found[0]]} is collinear with {' and '.join(labels[i] for i in found[1])}, so "
+                "the errors have no covariance of full rank. Drop one of them."
+            )
+        if self.z_model is not None and self.delays[0] == 0:
+            for values in (self.series.values, self.y, self.modelled):
+                found = collinear(np.column_stack([values, self.z_model.z]))
+                if found and found[0] == self.k:
+                    raise ValueError(
+                        f"z is a linear function of {' and '.join(self.names[i] for i in found[1])}, so at delay 0 a "
+                        "value would choose its own regime. Give z as a column's name, or a delay from 1."
+                    )
+
+    def _check_size(self) -> None:
+        size = 8 * len(self.delays) * len(self.y) * (self.width + self.k) ** 2 / STRIDE
+        shape = f"{self.k} series and {self.order} lags make {self.width} coefficients in each equation"
+        if self.width > MOST_COEFFICIENTS or size > MOST_BYTES:
+            raise ValueError(
+                f"{shape}, whose sums over {len(self.y):,} rows take {size / 1e9:.2g} GB. The limits are "
+                f"{MOST_COEFFICIENTS} and {MOST_BYTES / 1e9:g} GB. Ask for fewer lags, delays or series."
+            )
+        if not self.coefficients.conjugate and self.width * self.k > MOST_TIED:
+            raise ValueError(
+                f"{shape}, {self.width * self.k} in a regime, and under a prior of your own the limit is {MOST_TIED}. "
+                "Ask for fewer lags, or keep the default prior and set prior_scale."
+            )
+        # The smallest regime must bear the lowest order, and one of average size the highest.
+        rows, regimes = np.count_nonzero(~self.missing[self.presample :], axis=0).min(), self.most_regimes
+        lowest = np.argmax(np.array(self.options["order"]) > 0, axis=1).min()
+        bounds = (
+            (rows // regimes - 1, self.width),
+            (self.fewest_rows(), self.width - (self.order - lowest) * self.k),
+        )
+        for room, coefficients in bounds:
+            if coefficients > room:
+                raise TooManyRegimes(
+                    f"Each equation has {coefficients} coefficients, which is more than a regime can bear: with "
+                    f"{regimes} regime(s) in {rows:,} rows, one may have only {min(room + 1, self.fewest_rows())} "
+                    "observations. Ask for a lower order, or fewer series or regimes, or raise trim."
+                )
+
+    @property
+    def most_regimes(self) -> int:
+        return int(np.flatnonzero(self.options["regimes"])[-1])
+
+    def fewest_rows(self) -> int:
+        """The size of the smallest regime that the thresholds allow."""
+        known, sizes = self.options["threshold"], [len(self.y) - self.presample]
+        for delay in self.delays if self.most_regimes > 1 else ():
+            values = self.switch_values(delay)
+            if known is not None:
+                sizes += np.bincount(
+                    np.searchsorted(known, values[~np.isnan(values)]), minlength=self.count
+                ).tolist()
+            elif self.switching.grids:
+                sizes.append(self.switching.grids[int(delay)].least)
+        return min(sizes)
+
+    @property
+    def z_with_gaps(self) -> ZModel | None:
+        return self.z_model if "z_latent" in self.parameters else None
+
+    @property
+    def sums_change(self) -> bool:
+        return self.noise.weighted or len(self.gaps) + len(self.slots.z_latent) > 0
+
+    @property
+    def _gaps_switch(self) -> bool:
+        return self.column is not None and self.count > 1 and bool(self.missing[:, self.column].any())
+
+    @property
+    def _carries_gaps(self) -> bool:
+        """Whether `joint_move` applies, and the gaps are enough to hold the structure back."""
+        many = len(self.gaps) >= min(MANY_GAPS, 0.1 * self.y.size)
+        return many and self.collapses_covariance and bool(self.switching.grids) and not self._gaps_switch
+
+    def switch_values(self, delay: Any, variable: Tensor = None) -> Tensor:
+        """The threshold variable at each time after the presample, by default from the observed values."""
+        if variable is None:
+            variable = self.modelled[:, self.column or 0] if self.z_model is None else self.z_model.z
+        return variable[np.arange(self.presample, len(self.y)) - delay]

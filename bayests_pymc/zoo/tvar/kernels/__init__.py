@@ -1,0 +1,1 @@
+"""The vector core: compiled code for several series at once."""

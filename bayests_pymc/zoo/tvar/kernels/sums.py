@@ -1,0 +1,75 @@
+"""Each regime's gram: the sums of squares and products of its regressors, lags and responses."""
+
+import math
+
+import numpy as np
+
+from ...._kernels.jit import kernel, leaf
+from ...._kernels.scalar import count_up_to
+from ...._kernels.sorting import reorder, smallest
+from ...._types import Floats
+from .law import modelled
+from .layout import FIRST, STRIDE, WEIGHT, Model, Sums
+from .matrices import add_multiple, copy_lower
+
+
+@kernel
+def refresh(model: Model, path: Floats) -> None:
+    """Bring the table and its orders up to date with a filled path. The running sums follow when they are read."""
+    sums, anchors, regressors = model.sums, model.regression.anchors, model.data.regressors
+    n, k, first = len(sums.table), len(model.factors.mean), regressors.shape[1]
+    lags = (len(anchors) - first) // k - 1
+    for row in range(n):
+        t, own = model.data.presample + row, sums.table[row]
+        factor = math.sqrt(path[t, WEIGHT])
+        for a in range(first):
+            own[a] = factor * (regressors[t, a] - anchors[a])
+        for block in range(lags + 1):
+            for i in range(k):
+                a, lag = first + block * k + i, block + 1 if block < lags else 0
+                own[a] = factor * (modelled(model, path, t - lag, FIRST + i) - anchors[a])
+    latest, moved, moved_rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    for d in range(len(sums.fresh)):
+        for row in range(n):
+            latest[row] = modelled(
+                model, path, model.data.presample + row - model.cells.delays[d], model.channel
+            )
+        reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
+        sums.fresh[d] = False
+
+
+@leaf
+def _add_rows(sums: Sums, d: int, start: int, stop: int, sign: float, gram: Floats) -> None:
+    for at in range(start, stop):
+        row = sums.table[sums.rows[d, at]]
+        for a in range(len(row)):
+            add_multiple(gram[a], row, sign * row[a], 0, a + 1)
+
+
+@leaf
+def stretch(sums: Sums, d: int, start: int, stop: int, gram: Floats) -> float:
+    """The gram of the sorted rows from ``start`` to ``stop``, at delay number ``d``. Returns their count."""
+    running = sums.running[d]
+    if not sums.fresh[d]:
+        for block in range(1, len(running)):
+            copy_lower(running[block - 1], running[block])
+            _add_rows(sums, d, (block - 1) * STRIDE, block * STRIDE, 1.0, running[block])
+        sums.fresh[d] = True
+    before, after = start // STRIDE, stop // STRIDE
+    copy_lower(running[after], gram)
+    for a in range(len(gram)):
+        add_multiple(gram[a], running[before, a], -1.0, 0, a + 1)
+    _add_rows(sums, d, after * STRIDE, stop, 1.0, gram)
+    _add_rows(sums, d, before * STRIDE, start, -1.0, gram)
+    return max(gram[0, 0], 0.0) if sums.fractional else float(stop - start)
+
+
+@leaf
+def split(sums: Sums, d: int, regimes: int, threshold: Floats, grams: Floats, counts: Floats) -> None:
+    """The gram and the number of rows of each regime."""
+    start = 0
+    for j in range(regimes):
+        stop = len(sums.table)
+        if j < regimes - 1:
+            stop = count_up_to(sums.ordered[d], smallest(threshold, regimes - 1, j))
+        counts[j], start = stretch(sums, d, start, stop, grams[j]), stop

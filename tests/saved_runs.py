@@ -1,0 +1,65 @@
+"""The calls that made the folders in `tests/saved/fit_many-format-1`, which every release must resume."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import bayests_pymc as bts
+
+OPTIONS = {
+    "draws": 20,
+    "tune": 20,
+    "chains": 1,
+    "evidence": False,
+    "executor": 1,
+    "random_seed": 1,
+    "progressbar": False,
+}
+MONTHS = pd.date_range("2020-01-01", periods=48, freq="MS")
+SIX_DAY_WEEKS = pd.bdate_range("2024-01-01", periods=48, freq="C", weekmask="1111110")
+
+
+def table(seed, index=MONTHS):
+    x, noise = np.round(np.sin(seed + np.arange(96.0) ** 2), 3).reshape(2, 48)
+    return pd.DataFrame({"y": np.round(3 * x + noise, 3), "x": x}, index)
+
+
+def by_family(part):
+    """A model of the family that the table's first column names."""
+    y, x = part.iloc[:, 0], part["x"]
+    return {
+        "ar": partial(bts.ar, order=1, exog=x, season=4, priors={"phi": pm.Normal.dist(0, 0.5)}),
+        "tar": partial(bts.tar, z=x, regimes=2, order=1, delay=0),
+        "setar": partial(bts.setar, regimes=2, order=1, delay=1),
+        "mtar": partial(bts.mtar, order=1),
+        "edtar": partial(bts.edtar, order=1),
+        "rcar": partial(bts.rcar, order=1),
+        "spline_ar": bts.spline_ar,
+    }[y.name](y)
+
+
+def with_a_hyperprior(y, sd=0.3, spread=0.5):
+    with pm.Model() as model:
+        priors = {
+            "phi": pm.Normal.dist(pm.Normal("mean", 0, spread), 0.2),
+            "intercept": pm.Laplace.dist(0, sd),
+        }
+        bts.ar(y, order=1, priors=priors, name="a")
+    return model
+
+
+FAMILIES = {
+    name: table(seed, SIX_DAY_WEEKS if name == "setar" else MONTHS).rename(columns={"y": name})
+    for seed, name in enumerate(["ar", "tar", "setar", "mtar", "edtar", "rcar", "spline_ar"])
+}
+RUNS = {
+    "families": {"frame": FAMILIES, "factory": by_family, **OPTIONS},
+    "composed": {
+        "frame": {"a": table(0)["y"]},
+        "factory": with_a_hyperprior,
+        "compile_kwargs": {"mode": "FAST_COMPILE"},
+        **OPTIONS,
+    },
+}

@@ -1,0 +1,205 @@
+"""For any pandas frequency and any absent dates, forecasts land on its next dates, or the user is told."""
+
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from pandas import offsets
+from pandas.tseries.holiday import USFederalHolidayCalendar
+
+import bayests_pymc as bts
+from bayests_pymc._input import Calendar, align_pair, as_series, to_pandas
+
+AHEAD = 15
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)
+QUICK = {"tune": 50, "chains": 2, "random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
+HOLIDAYS = list(USFederalHolidayCalendar().holidays("1990", "2060"))
+TRADING = offsets.CustomBusinessDay(holidays=HOLIDAYS)
+
+ALIASES = (
+    "D B W-SUN W-WED MS ME BMS BME SMS SME SMS-10 SME-20 QS QE QS-FEB QE-NOV BQS BQE YS YE YE-JUN BYS BYE"
+)
+ALIASES += " WOM-1MON WOM-3FRI h min s ms bh"
+WEEKS = st.lists(st.booleans(), min_size=7, max_size=7).filter(any)
+# Those whose past dates settle their future ones.
+PLAIN = st.one_of(
+    st.builds(
+        lambda alias, n: n * pd.tseries.frequencies.to_offset(alias),
+        st.sampled_from(ALIASES.split()),
+        st.sampled_from([1, 1, 1, 2, 3]),
+    ),
+    st.integers(0, 6).map(lambda day: offsets.LastWeekOfMonth(weekday=day)),
+    WEEKS.map(lambda days: offsets.CustomBusinessDay(weekmask=[int(day) for day in days])),
+)
+EXOTIC = st.sampled_from(
+    [
+        TRADING,
+        offsets.CustomBusinessDay(2, weekmask="Sun Mon Tue Wed Thu", holidays=HOLIDAYS),
+        offsets.CustomBusinessMonthBegin(holidays=HOLIDAYS),
+        offsets.CustomBusinessMonthEnd(weekmask="Sun Mon Tue Wed Thu"),
+        offsets.CustomBusinessHour(start="09:30", end="15:30", holidays=HOLIDAYS),
+        offsets.BusinessHour(start=["09:00", "13:00"], end=["12:00", "16:00"]),
+        offsets.Easter(),
+        offsets.FY5253(weekday=5, startingMonth=1, variation="nearest"),
+        offsets.FY5253Quarter(weekday=5, startingMonth=1, variation="last"),
+        offsets.DateOffset(months=1),
+        offsets.DateOffset(months=1, days=3),
+        offsets.Hour(24),
+    ]
+)
+STARTS = st.dates(pd.Timestamp("1991").date(), pd.Timestamp("2030").date())
+ZONES = st.sampled_from([None, None, "America/New_York"])
+
+
+def noise(index):
+    return pd.Series(np.random.default_rng(0).normal(size=len(index)), index)
+
+
+def saved(calendar):
+    return Calendar.from_dict(json.loads(json.dumps(calendar.to_dict())))
+
+
+@SEEDED
+@example(offsets.DateOffset(months=1, days=3), "2000-01-07", 10, None, False)
+@given(st.one_of(PLAIN, EXOTIC), STARTS, st.integers(10, 60), ZONES, st.booleans())
+def test_the_frequency_that_an_index_carries_is_its_calendar(freq, start, count, zone, newest_first):
+    index = pd.date_range(start, periods=count + AHEAD, freq=freq, tz=zone, unit="us")
+    y = noise(index[:count])
+    series = as_series(y[::-1] if newest_first else y)
+    np.testing.assert_array_equal(series.values, y)
+    for calendar in saved(series.calendar), as_series(to_pandas(series)).calendar:
+        assert list(calendar.labels(0, len(index))) == list(index)
+        assert calendar.locate(index)[0].tolist() == list(range(len(index)))
+    assert list(saved(series.calendar.cut(3, 8)).labels(0, 12)) == list(index[3:15])
+
+
+@SEEDED
+@given(PLAIN, STARTS, st.integers(40, 70), st.sets(st.integers(0, 38), max_size=12))
+def test_bare_dates_go_on_by_their_frequency_or_the_user_is_told(freq, start, count, absent):
+    index = pd.date_range(start, periods=count + AHEAD, freq=freq, unit="us")
+    kept = pd.DatetimeIndex(np.delete(index[:count].to_numpy(), sorted(absent)))
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always", bts.DataWarning)
+        try:
+            series = as_series(noise(kept))
+        except ValueError as refusal:
+            if "irregular" not in str(refusal):
+                raise
+            return
+    calendar = saved(series.calendar)
+    labels = calendar.labels(0, len(calendar) + AHEAD)
+    assert list(labels[: len(calendar)][~np.isnan(series.values)]) == list(kept)
+    assert told or list(labels[len(calendar) :]) == list(index[count:])
+
+
+@pytest.mark.parametrize(
+    ("freq", "period"),
+    [
+        (offsets.CustomBusinessDay(weekmask="Mon Tue Wed Thu Fri Sat"), 6),
+        (offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu"), 5),
+        (offsets.CustomBusinessDay(weekmask="Mon Tue Wed Thu"), 4),
+        (offsets.CustomBusinessDay(weekmask="Sat Sun"), 2),
+        ("SMS", None),
+        ("SME", None),
+        ("WOM-3FRI", 12),
+        (offsets.LastWeekOfMonth(weekday=3), 12),
+        ("bh", None),
+    ],
+)
+def test_bare_dates_of_a_usual_kind_need_no_warning(freq, period):
+    index = pd.date_range("2023-01-02", periods=80, freq=freq)
+    calendar = as_series(noise(pd.DatetimeIndex(index[:60].to_numpy()))).calendar
+    assert list(calendar.labels(0, 80)) == list(index)
+    assert calendar.period == period
+    if period:
+        seasons = index.month if period == 12 else index.day_of_week
+        assert len(set(zip(calendar.phase(0, 80, period), seasons, strict=True))) == period
+
+
+def test_one_saturday_does_not_make_a_six_day_week():
+    with pytest.warns(bts.DataWarning, match="daily dates"):
+        as_series(noise(pd.bdate_range("2023", periods=60).union([pd.Timestamp("2023-02-04")])))
+
+
+def test_a_six_day_week_takes_a_daily_z():
+    z = noise(pd.date_range("2023-01-02", periods=70))
+    y = z[z.index.day_of_week < 6] ** 2
+    np.testing.assert_array_equal(align_pair(y, z)[1], z[y.index])
+
+
+def test_dates_that_follow_no_rule_get_a_warning():
+    months = pd.date_range("2020", periods=30, freq="MS")
+    index = months + pd.to_timedelta(np.random.default_rng(0).integers(10, 16, 30), "D")
+    with pytest.warns(bts.DataWarning, match="follow no rule"):
+        assert list(to_pandas(as_series(noise(index))).index) == list(index)
+
+
+def bare(index):
+    return pd.DatetimeIndex(index.to_numpy())
+
+
+def times_of(tree):
+    return list(tree.predictions["time"].to_index())
+
+
+@pytest.fixture(scope="module")
+def trading():
+    x = noise(bare(pd.date_range("2022-06-01", "2023-02-28", freq=TRADING))).rename("x")
+    y = (2 * x + 10 * (x.index.day_of_week == 1) + 0.1 * np.sin(np.arange(len(x)) ** 2))[:"2022-12-20"]
+    return x, bts.sample(bts.ar(y, order=0, exog=x[y.index], season=True), 100, **QUICK)
+
+
+def test_future_dates_set_the_steps_and_their_seasons(trading):
+    x, fit = trading
+    ahead = x["2022-12-21":][:10]
+    for fits in fit, {"one": fit, "other": fit}:
+        forecast = bts.forecast(fits, 10, exog=x, random_seed=1)
+        assert times_of(forecast) == list(ahead.index)
+        expected = 2 * ahead + 10 * (ahead.index.day_of_week == 1)
+        np.testing.assert_allclose(forecast.predictions["y"].mean(["chain", "draw"]), expected, atol=1)
+    assert times_of(bts.simulate(fit, len(x), exog=x)) == list(x.index)
+
+
+def test_a_long_holiday_is_doubted_and_a_longer_one_refused(trading):
+    x, fit = trading
+    with pytest.warns(bts.DataWarning, match="pass over 9 working days"):
+        bts.forecast(fit, 3, exog=x["2023-01-03":])
+    with pytest.raises(ValueError, match="lacks values of x for 2022-12-21"):
+        bts.forecast(fit, 3, exog=x["2023-02-01":])
+
+
+@pytest.mark.parametrize("span", ["W", "M"])
+def test_future_first_trading_days_keep_their_dates(span):
+    days = pd.date_range("2018", "2024", freq=TRADING)
+    x = noise(bare(days[~days.to_period(span).duplicated()]))
+    past = x[:"2022-12-20"]
+    fit = bts.sample(bts.ar(past**2, order=0, exog=past), 20, **QUICK)
+    assert times_of(bts.forecast(fit, 9, exog=x)) == list(x.index[len(past) :][:9])
+
+
+def test_missing_values_at_the_end_are_not_dropped_in_silence():
+    x = noise(pd.date_range("2015", periods=45, freq="MS"))
+    y = (x**2)[:40].mask(np.arange(40) >= 38)
+    with pytest.warns(bts.DataWarning, match="ends in 2 missing values.*forecast is 2018-03"):
+        fit = bts.sample(bts.ar(y, order=0, exog=x[:40]), 20, **QUICK)
+    with pytest.warns(bts.DataWarning, match="taken to be those of 2018-03 to 2018-05"):
+        bts.forecast(fit, 3, exog=x[40:43].to_numpy())
+    assert times_of(bts.forecast(fit, 3, exog=x)) == list(x.index[38:41])
+
+
+@pytest.mark.parametrize("kind", [pd.Series, np.asarray])
+@pytest.mark.parametrize("dated", [False, True])
+def test_simulate_takes_the_z_that_the_model_was_built_with(kind, dated):
+    y, z = np.random.default_rng(0).normal(size=(2, 60))
+    y = pd.Series(y, pd.date_range("2020", periods=60) if dated else None)
+    fit = bts.sample(bts.tar(y, kind(z), regimes=2, order=2, delay=0), 20, **QUICK)
+    np.testing.assert_array_equal(bts.simulate(fit, z=kind(z)).predictions["z"][0, 0], z[2:])
+
+
+def test_a_season_from_the_dates_is_held_to_the_limit():
+    with pytest.raises(ValueError, match="period of 144, and the limit is 100"):
+        bts.ar(noise(pd.date_range("2021", periods=500, freq="10min")), season=True)
