@@ -34,6 +34,17 @@ def _endogenous(y: list[float], rng: np.random.Generator) -> float:
     return 0.7 * y[-1] - 0.3 * feedback + {1: 2.0, 0: 1.0, -1: 0.6}[side] * rng.normal()
 
 
+def _smooth(y: list[float], rng: np.random.Generator) -> float:
+    share = 1 / (1 + np.exp(-y[-2] / 0.7))
+    return (1 - share) * (2 + 0.8 * y[-1]) + share * (-2 - 0.2 * y[-1]) + rng.normal()
+
+
+def _hidden(seed: int) -> np.ndarray:
+    """Two regimes that last ten steps on average."""
+    signs = iter(np.cumprod(np.random.default_rng([seed, 1]).choice([1, -1], LENGTH + 50, p=[0.9, 0.1])))
+    return _iterate(lambda y, rng: 1.5 * next(signs) + 0.3 * y[-1] + rng.normal(), seed)
+
+
 SERIES: dict[str, Callable[[int], np.ndarray]] = {
     "ar": lambda seed: _iterate(lambda y, rng: 0.6 * y[-1] - 0.2 * y[-2] + rng.normal(), seed),
     "setar": lambda seed: _iterate(
@@ -45,6 +56,8 @@ SERIES: dict[str, Callable[[int], np.ndarray]] = {
         length=LENGTH, phi=0.5, phi_variance=0.5, random_seed=seed
     ).to_numpy(),
     "spline_ar": lambda seed: bts.datasets.simulate_spline_ar(length=LENGTH, random_seed=seed).to_numpy(),
+    "star": lambda seed: _iterate(_smooth, seed),
+    "markov_ar": _hidden,
 }
 
 
@@ -54,6 +67,8 @@ def main() -> None:
     parser.add_argument(
         "--series", type=int, default=10, help="series of each family for the confusion table"
     )
+    parser.add_argument("--families", nargs="+", choices=list(SERIES), default=list(SERIES))
+    parser.add_argument("--draws", type=int, default=500, help="of each chain, for the confusion table")
     parser.add_argument("--processes", type=int, default=None)
     args = parser.parse_args()
     for truth in ("ar", "setar") if args.pairs else ():
@@ -64,16 +79,21 @@ def main() -> None:
                 truth == "ar"
             )
         print(f"setar(y) takes the right side on {right} of {args.pairs} {truth} series", flush=True)
-    table = pd.DataFrame(0, index=list(SERIES), columns=list(SERIES)).rename_axis(
+    table = pd.DataFrame(0, index=args.families, columns=args.families).rename_axis(
         index="truth", columns="first"
     )
     for seed in range(args.series):
-        for truth, simulate in SERIES.items():
+        for truth in args.families:
             with warnings.catch_warnings(
                 action="ignore", category=bts.BayestsWarning
             ):  # wrong families may struggle
                 fits = bts.fit_zoo(
-                    simulate(seed), draws=500, executor=args.processes, random_seed=seed, progressbar=False
+                    SERIES[truth](seed),
+                    families=args.families,
+                    draws=args.draws,
+                    executor=args.processes,
+                    random_seed=seed,
+                    progressbar=False,
                 )
                 table.loc[truth, bts.compare(fits).index[0]] += 1
         print(table, flush=True)

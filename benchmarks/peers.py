@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
@@ -103,19 +104,35 @@ def _pymc(model: pm.Model, draws: int, metropolis: tuple[str, ...] = ()) -> Run:
     return fit.posterior.to_dataset(), time.process_time() - start
 
 
-def pymc_setar() -> Run:
+def pymc_setar(*, half_normal: bool = False) -> Run:
     y = workloads.sunspots()
     columns = _lags(y, 3)
     with pm.Model() as model:
         delay = pm.Categorical("delay", np.ones(3) / 3, initval=2)
         threshold = pm.Uniform("threshold", *np.quantile(y, [0.15, 0.85]))
-        coef, variance = (
-            pm.Normal("coef", 0, 100, shape=(2, 4)),
-            pm.InverseGamma("variance", 0.001, 0.001, shape=2, initval=[300, 300]),
-        )
+        coef = pm.Normal("coef", 0, [y.std(), 1, 1, 1] if half_normal else 100, shape=(2, 4))
+        if half_normal:
+            sigma = pm.HalfNormal("sigma", 2, shape=2, initval=[10, 10])
+        else:
+            sigma = pt.sqrt(pm.InverseGamma("variance", 0.001, 0.001, shape=2, initval=[300, 300]))
         regime = (pt.as_tensor(columns)[:, delay + 1] > threshold).astype("int64")
-        pm.Normal("y", (coef[regime] * columns).sum(axis=1), pt.sqrt(variance)[regime], observed=y[3:])
+        pm.Normal("y", (coef[regime] * columns).sum(axis=1), sigma[regime], observed=y[3:])
     return _pymc(model, 3000, ("threshold",))
+
+
+def pymc_panel() -> Run:
+    """All the series in one vectorised likelihood, with non-centred coefficients."""
+    y = workloads.many_series(30)
+    series, before = np.arange(len(y))[:, None], y[:, :-1]
+    with pm.Model() as model:
+        mean, spread = pm.Normal("mean", 0, 0.5), pm.HalfNormal("spread", 0.3)
+        phi = mean + spread * pm.Normal("standardised", shape=(len(y), 2))
+        intercept = pm.Normal("intercept", 0, y.std(), shape=(len(y), 2))
+        variance = pm.InverseGamma("variance", 1, 0.1, shape=(len(y), 2), initval=np.ones((len(y), 2)))
+        threshold = pm.Uniform("threshold", *np.quantile(before, [0.15, 0.85], axis=1))
+        at = series, (threshold[:, None] < before).astype("int64")
+        pm.Normal("y", intercept[at] + phi[at] * before, pt.sqrt(variance)[at], observed=y[:, 1:])
+    return _pymc(model, 1000, ("threshold",))
 
 
 def pymc_tar_t() -> Run:
@@ -135,21 +152,74 @@ def pymc_tar_t() -> Run:
     return draws.assign(ends=draws["ends"].copy(data=np.sort(draws["ends"], axis=-1))), seconds
 
 
-def nutpie_rcar() -> Run:
+def _nutpie(model: pm.Model, draws: int) -> Run:
     if find_spec("nutpie") is None:
         raise Absent("nutpie is not installed")
     import nutpie
 
+    compiled = nutpie.compile_pymc_model(model)
+    start = time.process_time()
+    fit = nutpie.sample(compiled, draws=draws, chains=4, cores=1, seed=1, progress_bar=False)
+    return fit.posterior.to_dataset()[[each.name for each in model.free_RVs]], time.process_time() - start
+
+
+def pymc_tvar() -> Run:
+    y, z = workloads.switching_frame()
+    columns = np.column_stack([np.ones(len(y) - 1), y[:-1]])
+    with pm.Model() as model:
+        upper = (pm.Uniform("threshold", *np.quantile(z, [0.15, 0.85])) < z[:-1]).astype("int64")
+        coef, sd = pm.Normal("coef", 0, 1, shape=(2, 3, 2)), pm.HalfNormal("sd", 2, shape=(2, 2))
+        # The first series, and the second given its error: a bivariate normal with no matrix to factor.
+        mean, slope = (coef[upper] * columns[..., None]).sum(axis=1), pm.Normal("slope", 0, 1, shape=2)
+        pm.Normal("first", mean[:, 0], sd[upper, 0], observed=y[1:, 0])
+        pm.Normal(
+            "second", mean[:, 1] + slope[upper] * (y[1:, 0] - mean[:, 0]), sd[upper, 1], observed=y[1:, 1]
+        )
+    return _pymc(model, 3000, ("threshold",))
+
+
+def nutpie_rcar() -> Run:
     y = workloads.volume()
     with pm.Model() as model:
         coef, variance = pm.Normal("coef", 0, 1000, shape=2), pm.InverseGamma("variance", 2, 0.1, shape=2)
         pm.Normal(
             "y", coef[0] + coef[1] * y[:-1], pt.sqrt(variance[0] + variance[1] * y[:-1] ** 2), observed=y[1:]
         )
-    compiled = nutpie.compile_pymc_model(model)
-    start = time.process_time()
-    fit = nutpie.sample(compiled, draws=5000, chains=4, cores=1, seed=1, progress_bar=False)
-    return fit.posterior.to_dataset()[["coef", "variance"]], time.process_time() - start
+    return _nutpie(model, 5000)
+
+
+def _garch_h(squares: Any) -> Any:
+    """GARCH's ``h``, from the squared standardised errors. Only the linear recursion is inside the scan."""
+    persistence, share = pm.Beta("persistence", 4, 1), pm.Beta("arch_share", 1.5, 4.5)
+    return pytensor.scan(
+        lambda term, h, garch: term + garch * h,
+        sequences=pt.concatenate([np.ones(1), 1 - persistence + persistence * share * squares[:-1]]),
+        outputs_info=pt.zeros((), "float64"),
+        non_sequences=persistence * (1 - share),
+        return_updates=False,
+    )
+
+
+def nutpie_ar_garch_t() -> Run:
+    y = workloads.linear_returns()
+    with pm.Model() as model:
+        coef, variance = pm.Normal("coef", 0, 1, shape=2), pm.InverseGamma("variance", 2, 1)
+        mean, nu = coef[0] + coef[1] * y[:-1], pm.Uniform("nu", 2, 100)
+        h = _garch_h((y[1:] - mean) ** 2 / variance)
+        pm.StudentT("y", nu, mu=mean, lam=nu / (nu - 2) / (variance * h), observed=y[1:])
+    return _nutpie(model, 1500)
+
+
+def pymc_setar_garch() -> Run:
+    y = workloads.switching_returns()
+    with pm.Model() as model:
+        upper = pm.Uniform("threshold", *np.quantile(y[:-1], [0.15, 0.85])) < y[:-1]
+        coef, variances = pm.Normal("coef", 0, 1, shape=4), pm.InverseGamma("variance", 2, 1, shape=2)
+        mean = pt.where(upper, coef[2] + coef[3] * y[:-1], coef[0] + coef[1] * y[:-1])
+        variance = pt.where(upper, variances[1], variances[0])
+        h = _garch_h((y[1:] - mean) ** 2 / variance)
+        pm.Normal("y", mean, pt.sqrt(variance * h), observed=y[1:])
+    return _pymc(model, 1000, ("threshold",))
 
 
 def pymc_edtar() -> Run:
@@ -169,3 +239,57 @@ def pymc_spline_ar() -> Run:
             "y", trend[1:] + pt.where(unit_root, 1, stationary) * (y[:-1] - trend[:-1]), sigma, observed=y[1:]
         )
     return _pymc(model, 1000)
+
+
+def _star_data() -> tuple[workloads.Floats, workloads.Floats, workloads.Floats]:
+    """The response, its columns, and the thresholds that leave 15% of the rows on each side."""
+    y = workloads.root_sunspots()
+    least = int(np.ceil(0.15 * (len(y) - 2)))
+    return y[2:], _lags(y, 2), np.sort(y[:-2])[[least - 1, -least]]
+
+
+def jags_star() -> Run:
+    y, columns, (low, high) = _star_data()
+    data = {"y": y, "X": columns, "n": len(y), "P": np.eye(3) / 4, "lo": low, "hi": high}
+    return _jags("star", data, ["b", "tau", "r", "width"], 3000, {})
+
+
+def nutpie_star() -> Run:
+    y, columns, ends = _star_data()
+    with pm.Model() as model:
+        means = columns @ pm.Normal("coef", 0, 2, shape=(3, 2))
+        share = pt.sigmoid((columns[:, 2] - pm.Uniform("threshold", *ends)) / pm.LogNormal("width", 0, 1))
+        sigma = pt.sqrt(pm.InverseGamma("variance", 2, 1))
+        pm.Normal("y", (1 - share) * means[:, 0] + share * means[:, 1], sigma, observed=y)
+    return _nutpie(model, 5000)
+
+
+def jags_markov_ar() -> Run:
+    y = workloads.growth()
+    data = {"y": y[1:], "lag": y[:-1], "n": len(y) - 1}
+    return _jags(
+        "markov", data, ["intercept", "ordered_stay", "phi", "tau"], 5000, {"level": np.array([0, 1])}
+    )
+
+
+def nutpie_markov_ar() -> Run:
+    """With the regimes summed out by the forward filter, and put in order afterwards."""
+    y = workloads.growth()
+    with pm.Model() as model:
+        stay, intercept = pm.Beta("stay", 8, 2, shape=2), pm.Normal("intercept", 0, 1, shape=2)
+        errors, sigma = y[1:] - pm.Normal("phi", 0, 0.5) * y[:-1], pt.sqrt(pm.InverseGamma("variance", 3, 1))
+        low, high = (pt.exp(pm.logp(pm.Normal.dist(intercept[j], sigma), errors)) for j in range(2))
+
+        def step(low: Any, high: Any, chance: Any, stay_low: Any, stay_high: Any) -> Any:
+            after = chance * high / (chance * high + (1 - chance) * low)
+            return after * stay_high + (1 - after) * (1 - stay_low)
+
+        first = (1 - stay[0]) / (2 - stay.sum())
+        later = pytensor.scan(step, [low[:-1], high[:-1]], [first], [stay[0], stay[1]], return_updates=False)
+        chances = pt.concatenate([first[None], later])
+        pm.Potential("y", pt.log(chances * high + (1 - chances) * low).sum())
+    draws, seconds = _nutpie(model, 3000)
+    order = np.argsort(draws["intercept"].to_numpy())
+    for name in ("intercept", "stay"):
+        draws[name] = draws[name].copy(data=np.take_along_axis(draws[name].to_numpy(), order, axis=-1))
+    return draws, seconds

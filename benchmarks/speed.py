@@ -1,7 +1,8 @@
 """Effective draws per CPU second, ours beside each peer's, in one run.
 
 The figure is the smallest bulk ESS over all parameters, from four chains on one core, warm-up included and
-compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws.
+compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws,
+or 4 x 1,000 of the panel.
 """
 
 import argparse
@@ -20,20 +21,28 @@ from . import peers, workloads
 
 PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "setar": {"JAGS": peers.jags_setar, "PyMC, Metropolis on the threshold": peers.pymc_setar},
+    "half_normal": {"PyMC, Metropolis on the threshold": lambda: peers.pymc_setar(half_normal=True)},
+    "panel": {"PyMC, Metropolis on the thresholds": peers.pymc_panel},
     "tar_t": {"PyMC, Metropolis on the thresholds": peers.pymc_tar_t},
+    "tvar": {"PyMC, Metropolis on the threshold": peers.pymc_tvar},
     "mtar_gaps": {"JAGS with glm": peers.jags_mtar_gaps},
     "rcar": {"nutpie": peers.nutpie_rcar},
     "edtar": {"PyMC, default steps": peers.pymc_edtar},
     "spline_ar": {"PyMC, default steps": peers.pymc_spline_ar},
+    "star": {"JAGS": peers.jags_star, "nutpie": peers.nutpie_star},
+    "markov_ar": {"JAGS": peers.jags_markov_ar, "nutpie, regimes summed out": peers.nutpie_markov_ar},
+    "ar_garch_t": {"nutpie": peers.nutpie_ar_garch_t},
+    "setar_garch": {"PyMC, Metropolis on the threshold": peers.pymc_setar_garch},
 }
 R_HAT = 1.05
 
 
 def ours(workload: str) -> peers.Run:
     build = getattr(workloads, workload)
-    bts.sample(build(), cores=1, random_seed=0, progressbar=False)  # compiles, or loads the kernels
+    quiet = {"cores": 1, "progressbar": False}
+    bts.sample(build(), 20, random_seed=0, compute_convergence_checks=False, **quiet)  # loads the kernels
     start = time.process_time()
-    fit = bts.sample(build(), 5000, cores=1, random_seed=1, progressbar=False)
+    fit = bts.sample(build(), 1000 if workload == "panel" else 5000, random_seed=1, **quiet)
     seconds = time.process_time() - start
     return fit.posterior.to_dataset()[
         [name for name in fit.posterior.data_vars if not name.endswith("_raw")]
