@@ -125,6 +125,10 @@ def table_1(y: pd.Series, args: argparse.Namespace) -> None:
     ours = pd.DataFrame(softmax(logs.to_numpy()), logs.index, MODELS)
     paper = pd.DataFrame(TABLE_1).reindex(index=logs.index, columns=MODELS).fillna(0.0)
     print(f"Posterior probabilities:\n{beside(ours, None if args.series else paper, 4)}")
+    feedback = (logs["EDTAR-het"] - logs["LEDTAR"]).to_frame("log Bayes factor")
+    print(f"Feedback against none, which is EDTAR-het against LEDTAR:\n{beside(feedback, None, 2)}")
+    if 3 in logs.index and not args.series:
+        print(f"At order 3 the paper has {np.log(paper['EDTAR-het'][3] / paper['LEDTAR'][3]):.2f}.")
     order, model = ours.stack().idxmax()
     print(f"The most probable is {model} of order {order}.", end=" ")
     print("" if args.series else "The paper's is EDTAR-het of order 3.")
@@ -212,7 +216,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     args = parser.parse_args(argv)
     if args.quick:
-        args.orders, args.reach, args.designs = [2], 1, ["edtar"]
+        args.orders, args.reach, args.designs = [3], 3, ["edtar"]
         args.replications, args.draws, args.cores = 1, 400, 1
     y = (
         bts.read_series(args.series, column=args.column)

@@ -1,4 +1,4 @@
-"""A simulation study of the spline unit-root test beside classical tests, and an application to imports.
+"""A simulation study of the spline unit-root test beside classical tests, and applications to real series.
 
 The copy of Kumar et al. (2020) that we had stops before its tables, so there are no published figures to set
 beside these. The classical tests need statsmodels.
@@ -101,13 +101,37 @@ def application(y: pd.Series, args: argparse.Namespace) -> None:
     print(bts.summary(fits[table.index[0]], random_seed=args.seed))
 
 
+def nelson_plosser(table: pd.DataFrame, args: argparse.Namespace) -> pd.DataFrame:
+    """Each column's probability of a unit root, under the paper's model and with lags and jumps."""
+    models: dict[str, dict[str, Any]] = {
+        "AR(1)": {},
+        "lags": {"order": range(5)},
+        "lags and jumps": {"order": range(5), "jumps": True},
+    }
+    rows = {}
+    for name, y in table.items():
+        row = rows[name] = {}
+        for label, options in models.items():
+            fit = bts.sample(
+                bts.spline_ar(y, **options), args.draws, random_seed=args.seed, progressbar=False
+            )
+            row[label] = float(fit["posterior"]["unit_root"].mean())
+        row["P(order > 0)"] = float((fit["posterior"]["order"] > 0).mean())
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run the study, or with ``--imports`` the application."""
+    """Run the study, or an application to a file."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--imports", type=Path, help="a file of monthly imports, to test instead of the study"
     )
     parser.add_argument("--column", help="its column, if it has several")
+    parser.add_argument(
+        "--nelson-plosser",
+        type=Path,
+        help="a CSV file with the year and then a column for each series, likewise",
+    )
     parser.add_argument("--rho", type=float, nargs="+", default=[0.7, 0.9, 1.0])
     parser.add_argument("--length", type=int, nargs="+", default=[100, 200])
     parser.add_argument("--n-knots", type=int, nargs="+", default=[0, 1, 2])
@@ -117,8 +141,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--quick", action="store_true", help="a small run of both parts, to check the script")
     args = parser.parse_args(argv)
+    if args.nelson_plosser is not None:
+        print(nelson_plosser(pd.read_csv(args.nelson_plosser, index_col=0), args).round(2).to_string())
+        return
     if args.quick:
-        args.rho, args.length, args.n_knots, args.replications, args.cores = [0.7, 1.0], [100], [1], 1, 1
+        args.rho, args.length, args.n_knots, args.replications, args.cores = [0.7, 1.0], [200], [1], 4, 1
+        args.draws = 500
     if args.quick or args.imports is None:
         print(
             f"{args.replications} series a design. We reject a unit root when its probability is below 1/2,"

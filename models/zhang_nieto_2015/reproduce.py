@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy import stats
 
 import bayests_pymc as bts
@@ -86,6 +87,7 @@ STUDIES = {
 }
 
 BOVESPA_THRESHOLDS = {"threshold[0]": -0.0051, "threshold[1]": 0.0054}
+BOVESPA_INTERVALS = [(-0.0242, 0.0099), (-0.0081, 0.0226)]
 BOVESPA_ORDERS = (1, 1, 3)
 BOVESPA = {
     "intercept[0]": -0.0106,
@@ -210,7 +212,32 @@ def estimates_of(fit: xr.DataTree, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(summaries, index=["ours", "2.5%", "97.5%"]).T
 
 
-def finance(y: pd.Series, z: pd.Series, options: dict[str, Any]) -> None:
+def volatilities(fits: dict[str, xr.DataTree], seed: int, figure: Path | None) -> None:
+    """Figures 14 to 16: whether the squared residuals are still correlated, and each model's conditional sd."""
+    table = bts.compare(fits, random_seed=seed)[["log_marginal_likelihood", "se"]]
+    columns = {label: bts.fitted(fit).dropna() for label, fit in fits.items()}
+    squares = {label: own["residual"] ** 2 for label, own in columns.items()}
+    table["mean ACF of squares, lags 1 to 10"] = pd.Series(
+        {label: np.mean([own.autocorr(lag) for lag in range(1, 11)]) for label, own in squares.items()}
+    )
+    # The paper's sd of a TAR is given the past of y alone, as a GARCH's is, and not the day's z.
+    sds = pd.DataFrame({label: own.get("sd_any_regime", own["sd"]) for label, own in columns.items()})
+    table["least sd"], table["greatest sd"] = sds.min(), sds.max()
+    show("The TAR against GARCH, with Student-t noise", table, 4)
+    if figure is None:
+        return
+    canvas = Figure(figsize=(9, 9), layout="constrained")
+    for ax, (label, fit) in zip(
+        canvas.subplots(len(fits), sharex=True, sharey=True), fits.items(), strict=True
+    ):
+        bts.plot_volatility(fit, ax=ax).set_title(label, loc="left")
+        if "sd_any_regime" in columns[label]:
+            ax.plot(sds[label], color="#d55e00", linewidth=1, label="without the day's Dow Jones")
+        ax.legend(loc="upper left", frameon=False, fontsize="small")
+    canvas.savefig(figure, dpi=100)
+
+
+def finance(y: pd.Series, z: pd.Series, figure: Path | None, options: dict[str, Any]) -> None:
     """Section 7.2, with our default priors: the paper states none, and section 7.1's would swamp returns."""
     model = partial(TAR, y, z)
 
@@ -228,11 +255,9 @@ def finance(y: pd.Series, z: pd.Series, options: dict[str, Any]) -> None:
 
     fits = {noise: fit(model(regimes=3, noise=noise)) for noise in BOVESPA_DIC}
     thresholds = estimates_of(fits["student-t"], list(BOVESPA_THRESHOLDS))
-    show(
-        "Thresholds, given three regimes",
-        pd.Series(BOVESPA_THRESHOLDS, name="paper").to_frame().join(thresholds),
-        4,
-    )
+    published = pd.DataFrame(BOVESPA_INTERVALS, list(BOVESPA_THRESHOLDS), ["paper's lower", "upper"])
+    published.insert(0, "paper", pd.Series(BOVESPA_THRESHOLDS))
+    show("Thresholds, given three regimes", published.join(thresholds), 4)
     orders = {
         f"regime {j} (paper: {order})": [
             np.mean(draws_of(fits["student-t"], f"order[{j}]") == k) for k in ORDERS
@@ -255,6 +280,15 @@ def finance(y: pd.Series, z: pd.Series, options: dict[str, Any]) -> None:
     noises["paper's DIC, less a constant"] = pd.Series(BOVESPA_DIC)
     show("Student-t against normal noise, with three regimes", noises)
 
+    shared = {"order": ORDERS, "noise": "student-t", "volatility": "garch"}
+    rivals = {
+        "TAR": fits["student-t"],
+        "GARCH": fit(bts.ar(y, **shared)),
+        "TAR-GARCH": fit(model(regimes=3, **shared)),
+        "GARCH with the Dow Jones as a regressor": fit(bts.ar(y, exog=z, **shared)),
+    }
+    volatilities(rivals, seed, figure)
+
 
 def returns(path: Path, columns: Sequence[str]) -> tuple[pd.Series, pd.Series]:
     """Log returns between the days of the paper's span on which both markets were open."""
@@ -267,6 +301,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--prices", type=Path, help="a file of the daily closes of both indices")
     parser.add_argument("--columns", nargs=2, default=["bovespa", "dji"], help="their names in it")
+    parser.add_argument("--figure", type=Path, help="where to save the plot of the conditional sds")
     parser.add_argument("--designs", type=int, nargs="*", choices=list(STUDIES), default=list(STUDIES))
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--default-priors", action="store_true", help="ours on the designs, not the paper's")
@@ -288,11 +323,15 @@ def main(argv: Sequence[str] | None = None) -> None:
             count = 2 if args.quick else args.replications
             simulation_study(design, count, None if args.default_priors else "paper", many)
         if args.prices is not None:
-            finance(*returns(args.prices, args.columns), options | (short if args.quick else {"draws": 2000}))
+            finance(
+                *returns(args.prices, args.columns),
+                args.figure,
+                options | (short if args.quick else {"draws": 2000}),
+            )
         elif args.quick:
             print("\nNo --prices, so a simulated series stands in for the returns.")
-            stand_in = bts.datasets.simulate_tar(design=2, random_seed=args.seed) / 100
-            finance(stand_in["y"], stand_in["z"], options | short)
+            simulated = bts.datasets.simulate_tar(design=2, random_seed=args.seed) / 100
+            finance(simulated["y"], simulated["z"], args.figure, options | short)
 
 
 if __name__ == "__main__":
