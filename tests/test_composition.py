@@ -182,11 +182,11 @@ def test_do_on_structure_and_on_a_masked_variable():
 
 
 def test_a_prior_on_the_threshold_is_renormalised():
-    priors = PRIORS | {"threshold": pm.Normal.dist(0.5, 0.4)}
+    priors = PRIORS | {"threshold": pm.Logistic.dist(0.5, 0.25)}  # not a usual one
     fit = draw(bts.setar(Y, regimes=2, order=1, delay=1, trim=4, priors=priors), draws=1500)
     t, edges = np.arange(1, 20), np.unique(Y[:-1])
     cells = [c for c in range(len(edges) - 1) if 4 <= (Y[:-1] <= edges[c]).sum() <= 15]
-    mass = np.diff(stats.norm(0.5, 0.4).cdf(edges))[cells]
+    mass = np.diff(stats.logistic(0.5, 0.25).cdf(edges))[cells]
     logs = [regression(Y, t[Y[:-1] <= edges[c]]) + regression(Y, t[Y[:-1] > edges[c]]) for c in cells]
     logs += np.log(mass / mass.sum())
     middle = edges[cells[-3]]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import stats
 from scipy.special import logsumexp, roots_genlaguerre, softmax
 
 import bayests_pymc as bts
@@ -49,8 +50,8 @@ def classify(y, window, delay, thresholds, upper_first, start=START):
     return np.array(regimes), np.array(z[1:])
 
 
-def admissible_cells(window, delay):
-    """Each rectangle of thresholds that leaves every regime enough rows, with its prior probability."""
+def admissible_cells(window, delay, cdfs=(np.asarray,) * 2):
+    """Each rectangle of thresholds that leaves every regime enough rows, with its probability under two priors."""
     edges = [np.unique((Y[k:] - Y[:-k]) / k if k else Y) for k in window]
     strips = []
     for upper in itertools.pairwise(edges[0]):
@@ -60,9 +61,9 @@ def admissible_cells(window, delay):
             if np.bincount(regimes, minlength=3).min() >= LEAST:
                 lowers.append(lower)
         strips += [(upper, lowers)] * bool(lowers)
-    height = sum(np.ptp(upper) for upper, _ in strips)
+    height = sum(np.ptp(cdfs[0](upper)) for upper, _ in strips)
     return [
-        (upper, lower, np.ptp(upper) / height * np.ptp(lower) / np.ptp(lowers))
+        (upper, lower, np.ptp(cdfs[0](upper)) / height * np.ptp(cdfs[1](lower)) / np.ptp(cdfs[1](lowers)))
         for upper, lowers in strips
         for lower in lowers
     ]
@@ -81,14 +82,20 @@ def log_evidence(columns, sds, groups, count):
     return logsumexp(logs + np.log(weights / weights.sum())[grid].sum(axis=1))
 
 
-def quadrature(windows, delays, lag_sets, *, shared, feedback=True, exog=(), first=0.3):
+def quadrature(windows, delays, lag_sets, *, shared, feedback=True, exog=(), first=0.3, laws=None):
     """A row for each node of the thresholds in each structure, with its log joint density."""
     rows, gauss = [], 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+    laws = laws or [stats.uniform(-100, 200)] * 2
     for window, delay in itertools.product(windows, delays):
         for (upper, lower, mass), upper_first, u, v in itertools.product(
-            admissible_cells(window, delay), (0, 1), gauss, gauss
+            admissible_cells(window, delay, [law.cdf for law in laws]), (0, 1), gauss, gauss
         ):
-            thresholds = upper[0] + u * np.ptp(upper), lower[0] + v * np.ptp(lower)
+            if not mass > 0:
+                continue
+            thresholds = [
+                law.ppf(np.interp(share, [0, 1], law.cdf(ends)))
+                for law, ends, share in zip(laws, (upper, lower), (u, v), strict=True)
+            ]
             regimes, z = classify(Y, window, delay, thresholds, upper_first)
             prior = mass / 4 * (first if upper_first else 1 - first) / len(windows) / len(delays)
             for lags, chance in lag_sets.items():
@@ -129,6 +136,20 @@ def test_structure_and_evidence_match_quadrature():
     options = {"window": (range(2), 1), "delay": (range(1, 3), 1), "upper_first": 0.3, "trim": LEAST}
     fit = sample(bts.edtar(Y, order=range(2), priors=PRIORS, **options), 2500)
     assert_matches(fit, quadrature([(0, 1), (1, 1)], [(1, 1), (2, 1)], {(): 0.5, (1,): 0.5}, shared=False))
+
+
+@pytest.mark.parametrize(
+    ("prior", "laws"),
+    [
+        (pm.Normal.dist([1.2, -1.0], 0.5), [stats.norm(1.2, 0.5), stats.norm(-1.0, 0.5)]),
+        (pm.Uniform.dist([0.3, -1.6], [1.4, 2.0]), [stats.uniform(0.3, 1.1), stats.uniform(-1.6, 3.6)]),
+    ],
+    ids=["normal", "uniform"],
+)
+def test_a_usual_prior_on_the_thresholds_matches_quadrature(prior, laws, no_graph):
+    options = {"window": (range(2), 1), "delay": 1, "upper_first": 0.3, "trim": LEAST, "presample": START}
+    fit = sample(bts.edtar(Y, order=1, priors=PRIORS | {"threshold": prior}, **options), 2500)
+    assert_matches(fit, quadrature([(0, 1), (1, 1)], [(1, 1)], {(1,): 1.0}, shared=False, laws=laws))
 
 
 def test_a_lag_subset_and_a_regressor_match_quadrature():

@@ -38,17 +38,25 @@ def log_evidence(columns, sds, response):
     return logsumexp(-0.5 * (np.log(2 * np.pi * totals) + squares / totals).sum(axis=-1), axis=-1, b=1 / 200)
 
 
-@pytest.mark.parametrize("transition", SHARES)
-def test_posterior_and_evidence_against_quadrature(transition):
+@pytest.mark.parametrize(
+    ("transition", "given", "law"),
+    [
+        *((transition, {}, stats.uniform(-10, 20)) for transition in SHARES),
+        ("logistic", {"threshold": pm.Normal.dist(0.9, 0.3)}, stats.norm(0.9, 0.3)),
+        ("exponential", {"threshold": pm.Exponential.dist(4)}, stats.expon(0, 0.25)),
+    ],
+    ids=[*SHARES, "a normal threshold", "an exponential threshold"],
+)
+def test_posterior_and_evidence_against_quadrature(transition, given, law, no_graph):
     y, quantiles = smooth(24), (np.arange(30) + 0.5) / 30
-    model = bts.star(y, order=range(2), delay=range(1, 3), transition=transition, priors=PRIORS)
+    model = bts.star(y, order=range(2), delay=range(1, 3), transition=transition, priors=PRIORS | given)
     fit, own = bts.sample(model, 2000, **QUIET), np.column_stack([np.ones(22), y[1:-1]])
     logs, thresholds = np.empty((2, 2, 2, 30, 30))
     log_widths = stats.norm(-1, 1).ppf(quantiles)
     for delay, order in np.ndindex(2, 2):
         variable = y[1 - delay : 23 - delay]
-        low, high = np.sort(variable)[[3, -4]]  # each side keeps 4 of the 22 rows
-        thresholds[delay, order] = (low + (high - low) * quantiles)[:, None]
+        low, high = law.cdf(np.sort(variable)[[3, -4]])  # each side keeps 4 of the 22 rows
+        thresholds[delay, order] = law.ppf(low + (high - low) * quantiles)[:, None]
         x = (variable - thresholds[delay, order, ..., None]) / np.exp(log_widths)[:, None]
         share, used = SHARES[transition](x)[..., None], own[:, : order + 1]
         columns = np.concatenate([(1 - share) * used, share * used], axis=-1)

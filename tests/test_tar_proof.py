@@ -45,8 +45,11 @@ def by_variance(response, columns, sds, means=0.0):
     return -0.5 * (np.log(2 * np.pi * total) + rotated**2 / total).sum(axis=1)
 
 
-def enumerate_tar(y, z, counts, delays, lag_sets, least, shared, exog=None):
-    """Each (regimes, delay, threshold cells, lag sets) with its log joint density, by brute force."""
+def enumerate_tar(y, z, counts, delays, lag_sets, least, shared, exog=None, cdfs=(np.asarray,) * 2):
+    """Each (regimes, delay, threshold cells, lag sets) with its log joint density, by brute force.
+
+    ``cdfs`` are those of each threshold's prior, up to a factor.
+    """
     t, found = np.arange(2, len(y)), []
     fixed = np.column_stack([np.ones(len(y))] + ([] if exog is None else [exog]))
     for count, delay in itertools.product(counts, delays):
@@ -55,7 +58,10 @@ def enumerate_tar(y, z, counts, delays, lag_sets, least, shared, exog=None):
         for cells in itertools.combinations(range(len(edges) - 1), count - 1):
             regime = (variable[:, None] > edges[list(cells)]).sum(axis=1)
             if np.bincount(regime, minlength=count).min() >= least:
-                sets.append((cells, regime, np.prod(np.diff(edges)[list(cells)])))
+                sets.append(
+                    (cells, regime, np.prod([np.diff(cdfs[j](edges))[c] for j, c in enumerate(cells)]))
+                )
+        sets = [each for each in sets if each[2] > 0]
         for (cells, regime, width), lags in itertools.product(
             sets, itertools.product(lag_sets, repeat=count)
         ):

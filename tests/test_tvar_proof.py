@@ -244,6 +244,9 @@ BUILDS = {
         priors=TIGHT,
         **SMALL,
     ),
+    "a prior on the threshold": lambda: bts.tvar(
+        HOLES, Z, delay=range(2), priors=TIGHT | {"threshold": pm.Laplace.dist([-0.3, 0.6], 0.3)}, **SMALL
+    ),
     "normal prior": lambda: bts.tvar(
         HOLES, Z, regimes=range(1, 3), trend=True, noise="student-t", priors=TIGHT | NORMAL, **SMALL
     ),

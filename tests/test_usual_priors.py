@@ -40,11 +40,6 @@ def draw(model, draws=2000):
     return bts.sample(model, draws, chains=2, cores=1, random_seed=1, progressbar=False)
 
 
-@pytest.fixture
-def no_graph(monkeypatch):
-    monkeypatch.setattr(pm.Model, "logp", lambda *_, **__: pytest.fail("The model's density was built."))
-
-
 @pytest.mark.parametrize("name", ["phi", "sigma"])
 @pytest.mark.parametrize("family", USUAL)
 def test_the_density_is_that_of_pymc(family, name):

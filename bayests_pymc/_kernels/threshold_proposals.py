@@ -11,21 +11,26 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .jit import leaf
+from .priors import log_prior
 from .scalar import count_up_to, pick
 
 REGIMES, DELAY = 0, 1
 
 
 class Cells(NamedTuple):
-    """The prior on the structure. Cell ``c`` lies between two neighbouring observed values, so ties never part."""
+    """The prior on the structure. No observed value lies inside a cell, so ties never part."""
 
     delays: Ints  # (D,)
-    log_prior: Floats  # (R, D): of the number of regimes and the delay, and of any admissible thresholds
+    log_prior: (
+        Floats  # (R, D): of the number of regimes and the delay, less the log mass of admissible thresholds
+    )
     log_delay: Floats  # (D,)
     size: Ints  # (D,): how many cells
     edges: Floats  # (D, cell + 1)
     below: Ints  # (D, cell + 1): how many observed values are at most each edge
     least: Ints  # (D,)
+    rows: Floats  # (R - 1, column): a usual prior of each threshold. The uniform one has no rows.
+    constants: Floats  # (R - 1,): the logs of what normalises them
 
 
 class IndependenceProposal(NamedTuple):
@@ -197,11 +202,17 @@ def reshape(
 
 
 @leaf
+def _log_prior(cells: Cells, candidate: Candidate) -> float:
+    count = candidate.shape[REGIMES] - 1
+    total = cells.log_prior[count, candidate.shape[DELAY]]
+    for j in range(min(count, len(cells.rows))):
+        total += cells.constants[j] + log_prior(cells.rows[j], candidate.threshold[j])
+    return float(total)
+
+
+@leaf
 def log_prior_ratio(cells: Cells, now: Candidate, new: Candidate, free: bool) -> float:
     """The prior of the structure ``new`` over that of ``now``."""
     if free and not admissible(cells, new):
         return -math.inf
-    prior = cells.log_prior
-    return float(
-        prior[new.shape[REGIMES] - 1, new.shape[DELAY]] - prior[now.shape[REGIMES] - 1, now.shape[DELAY]]
-    )
+    return _log_prior(cells, new) - _log_prior(cells, now)

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from .._kernels.threshold_proposals import Cells, IndependenceProposal
 from .._types import Floats, Ints
-from .thresholds import ThresholdGrid
+from .threshold_grid import ThresholdGrid
 
 POWERS = (1.0, 0.4, 0.1)
 """The likelihood's power in each proposal. Flatter ones serve when gaps or heavy tails make the first one wrong."""
@@ -57,10 +57,12 @@ class Bins:
         cells = np.flatnonzero(grid.may_start & grid.may_end)
         bounds = cells[0] + np.linspace(0, len(cells), (bins or len(cells)) + 1).round().astype(int)
         self.edges = grid.edges[bounds]
-        self.log_widths = np.log(np.diff(self.edges))
         middles = grid.edges[(bounds[:-1] + bounds[1:] - 1) // 2]
         cuts, n = np.searchsorted(rows.ordered[d], middles, side="right"), rows.ordered.shape[1]
         slots = len(rows.cells.log_prior)
+        masses = [np.add.reduceat(x[: bounds[-1]], bounds[:-1]) for x in grid.shares(slots - 1)]
+        with np.errstate(divide="ignore"):
+            self.log_masses = np.log(masses) + np.log(grid.span)  # (threshold, bin)
         self.head = rows.evidence(d, 0, 0, cuts)
         self.tails = [rows.evidence(d, j, cuts, n) for j in range(1, slots)]
         self.middles = []
@@ -72,10 +74,10 @@ class Bins:
 
     def backward(self, regimes: int, power: float) -> list[Floats]:
         """The log weights of the first threshold's bin (G,), then of each later one's given the last (G, G)."""
-        onward, steps = power * self.tails[regimes - 2] + self.log_widths, []
-        for middle in reversed(self.middles[: regimes - 2]):
-            steps.append(power * middle + onward)
-            onward = logsumexp(steps[-1], axis=1) + self.log_widths
+        onward, steps = power * self.tails[regimes - 2] + self.log_masses[regimes - 2], []
+        for j in reversed(range(regimes - 2)):
+            steps.append(power * self.middles[j] + onward)
+            onward = logsumexp(steps[-1], axis=1) + self.log_masses[j]
         return [power * self.head + onward, *reversed(steps)]
 
 

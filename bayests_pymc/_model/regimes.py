@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input import structure
 from .._input.structure import Choice
+from .._kernels.priors import COLUMNS
 from .._kernels.threshold_proposals import Cells
 from .._types import Floats
 from ..exceptions import Refusal
@@ -15,7 +16,8 @@ from .inputs import Inputs
 from .parameter import Mask
 from .priors import Categorical, Fixed, Prior
 from .spec import Spec
-from .thresholds import ThresholdGrid, Thresholds, TruncatedThresholds
+from .threshold_grid import ThresholdGrid
+from .thresholds import Thresholds, TruncatedThresholds
 from .user_priors import NonconjugatePrior
 
 MOST_REGIMES = 8
@@ -114,9 +116,10 @@ class Switching:
         if isinstance(parameter.prior, NonconjugatePrior):
             prior = TruncatedThresholds.of(parameter.prior, uniform)
             self.spec.parameters["threshold"] = replace(parameter, prior=prior)
+            self.grids = prior.on_grids.grids
             if (
                 prior.recipe
-                and np.isinf(prior.log_masses()[:, np.flatnonzero(self.options["regimes"]) - 1]).any()
+                and np.isinf(prior.log_masses[:, np.flatnonzero(self.options["regimes"]) - 1]).any()
             ):
                 raise ValueError(
                     f"The prior on threshold, {prior.text}, has no mass where trim allows thresholds."
@@ -159,4 +162,7 @@ class Switching:
             np.array([len(x.edges) - 1 for x in grids], int),
             np.array([x.least for x in grids], int),
         )
-        return Cells(self.delays, log_prior, log_delay, size, edges, below, least)
+        priors = grids[0].priors if grids else []
+        rows = np.array([prior.row() for prior in priors]).reshape(-1, COLUMNS)
+        constants = np.array([prior.log_constant for prior in priors])
+        return Cells(self.delays, log_prior, log_delay, size, edges, below, least, rows, constants)

@@ -1,72 +1,21 @@
 """The thresholds' prior: over the ordered sets that leave each regime enough observations, normalised."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .._input.structure import least_count
 from .._pymc_internals import change_dist_size
 from .._types import Array, Floats, Tensor
 from .joint import joint
 from .priors import Prior, Values
+from .threshold_grid import ThresholdGrid, WeightedGrid, enough
 from .threshold_priors import TruncatedThresholdPrior
 from .user_priors import evaluate
-
-
-class ThresholdGrid:
-    """The observed values of the threshold variable at one delay.
-
-    A cell is the interval between two successive distinct values: all thresholds in it split the rows alike.
-    """
-
-    def __init__(self, values: Floats, trim: float) -> None:
-        self.ordered = np.sort(values[~np.isnan(values)])
-        self.edges, counts = np.unique(self.ordered, return_counts=True)
-        self.below, self.total = np.cumsum(counts), len(self.ordered)
-        self.least = least_count(trim, self.total)
-        self.may_start, self.may_end = (
-            self.below[:-1] >= self.least,
-            self.total - self.below[:-1] >= self.least,
-        )
-        self.before = np.searchsorted(self.below[:-1], self.below[:-1] - self.least, side="right")
-        self.span = self.edges[-1] - self.edges[0] if len(self.edges) > 1 else 1.0
-        self.shares = np.diff(self.edges) / self.span
-
-    def forward(self, masses: list[Tensor], xp: Any) -> list[Tensor]:
-        """For each threshold, the mass of its being in each cell with those before it admissible."""
-        steps = [mass * self.may_start for mass in masses[:1]]
-        for mass in masses[1:]:
-            steps.append(mass * xp.concatenate([np.zeros(1), xp.cumsum(steps[-1])])[self.before])
-        return steps
-
-    def log_volume(self, count: int) -> float:
-        """The log volume of the admissible sets of ``count`` thresholds."""
-        mass = self.forward([self.shares] * count, np)[-1][self.may_end].sum() if count else 1.0
-        return float(np.log(mass) + count * np.log(self.span)) if mass > 0 else -np.inf
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """An admissible set, uniformly."""
-        drawn, allowed = np.empty(count), self.may_end
-        for j, step in reversed(list(enumerate(self.forward([self.shares] * count, np)))):
-            cell = rng.choice(len(step), p=step * allowed / (step * allowed).sum())
-            drawn[j] = rng.uniform(self.edges[cell], self.edges[cell + 1])
-            allowed = np.arange(len(step)) < self.before[cell]
-        return drawn
-
-    def admits(self, thresholds: Floats, regimes: Array) -> Array:
-        """Whether the first ``regimes - 1`` of ``thresholds`` (..., boundary) are admissible."""
-        counts = np.searchsorted(self.ordered, thresholds, side="right")
-        return np.asarray(_enough(counts, regimes, self.total, self.least, thresholds.shape[-1], np))
-
-
-def _enough(counts: Tensor, regimes: Tensor, total: Tensor, least: Tensor, slots: int, xp: Any) -> Tensor:
-    unused = regimes[..., None] - 1 <= np.arange(slots)
-    counts = xp.where(unused, total, counts)
-    above = xp.concatenate([counts[..., 1:], counts[..., :1] * 0 + total], axis=-1) - counts
-    return ((above >= least) | unused).all(axis=-1) & ((counts[..., 0] >= least) | unused[..., 0])
+from .usual_priors import Usual
 
 
 @dataclass(frozen=True)
@@ -96,7 +45,7 @@ class Thresholds(Prior):
             row[: grid.total] = grid.ordered
         counts = (pt.as_tensor(table)[d][:, None] <= thresholds).sum(axis=0)
         total, least = (pt.as_tensor([getattr(x, name) for x in grids])[d] for name in ("total", "least"))
-        return _enough(counts, given["n_regimes"], total.astype("int64"), least, self.slots, pt)
+        return enough(counts, given["n_regimes"], total.astype("int64"), least, self.slots, pt)
 
     def support(self, given: Values) -> Tensor:
         """In PyTensor, an admissible set."""
@@ -147,8 +96,11 @@ class Thresholds(Prior):
         return rng.uniform(*self._range, shape)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        drawn = self.draw_unused(rng, shape, given)
-        for at in np.ndindex(shape[:-1]):
+        return self.fill_used(self.draw_unused(rng, shape, given), rng, given)
+
+    def fill_used(self, drawn: Floats, rng: np.random.Generator, given: Values) -> Floats:
+        """``drawn``, with an admissible set in place of the thresholds that each draw uses."""
+        for at in np.ndindex(drawn.shape[:-1]):
             count = int(given["n_regimes"][at]) - 1
             drawn[at][:count] = self.grid(given["delay"][at]).draw(count, rng)
         return drawn
@@ -167,8 +119,21 @@ class TruncatedThresholds(TruncatedThresholdPrior):
         assert isinstance(self.stand_in, Thresholds)
         return self.stand_in
 
+    def _keeps_mass(self, usual: Usual) -> bool:
+        return True  # PyTensor would hold the masses no better, and `Switching` refuses one of 0
+
+    @cached_property
+    def on_grids(self) -> Thresholds:
+        """The admissible sets, on the grids that the kernels use."""
+        if self.in_kernels is None:
+            return self.uniform
+        each = self.in_kernels.elements((self.uniform.slots,))
+        return Thresholds({d: WeightedGrid(x, each) for d, x in self.uniform.grids.items()}, len(each))
+
     def _log_masses(self, base: Tensor) -> Tensor:
         """The log probability that the distribution gives the admissible sets, (delay, count)."""
+        if self.in_kernels is not None:
+            return pt.as_tensor(self.log_masses)
         rows = []
         for grid in self.uniform.grids.values():
             cdf = pt.exp(pm.logcdf(base, grid.edges[:, None], warn_rvs=False)) * np.ones(self.uniform.slots)
@@ -176,10 +141,21 @@ class TruncatedThresholds(TruncatedThresholdPrior):
             rows.append(pt.log(pt.stack([np.float64(1), *((step * grid.may_end).sum() for step in steps)])))
         return pt.stack(rows)
 
+    @cached_property
     def log_masses(self) -> Floats:
         """`_log_masses` of a distribution with constant parameters."""
+        if self.in_kernels is not None:
+            counts = range(self.uniform.slots + 1)
+            return np.array([[x.log_volume(c) for c in counts] for x in self.on_grids.grids.values()])
         with np.errstate(divide="ignore"):
             return evaluate(self._log_masses(self.base))
+
+    def _support(self, given: Values) -> Tensor:
+        point = self.on_grids.support(given)
+        if self.in_kernels is None:
+            return point
+        used = given["n_regimes"] - 1 > np.arange(self.uniform.slots)
+        return pt.where(used, point, self.in_kernels.quantile(0.5))
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
         uniform = self.uniform
@@ -198,18 +174,30 @@ class TruncatedThresholds(TruncatedThresholdPrior):
             shape[0],
             logp=logp,
             draw=lambda rng, v: self.draw(rng, shape, v),
-            support=uniform.support,
+            support=self._support,
         )
 
     def log_density(self, value: Array, given: Values) -> Floats:
         terms, count = super().log_density(value, given), np.asarray(given["n_regimes"]) - 1
         index = (np.asarray(given["delay"])[..., None] == list(self.uniform.grids)).argmax(axis=-1)
         admitted = np.isfinite(self.uniform.log_density(value, given)[..., 0]) | (count == 0)
-        terms[..., 0] += np.where(admitted, -self.log_masses()[index, count], -np.inf)
+        terms[..., 0] += np.where(admitted, -self.log_masses[index, count], -np.inf)
         return terms
 
+    def draw_unused(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        return super().draw(rng, shape, given)
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        many = change_dist_size(self._rebuilt(given), (20_000, *shape))
+        if self.in_kernels is not None:
+            return self.on_grids.fill_used(self.draw_unused(rng, shape, given), rng, given)
+        drawn = np.empty(shape)
+        for at in np.ndindex(shape[:-1]):
+            structure = {name: np.asarray(given[name])[at] for name in ("n_regimes", "delay")}
+            drawn[at] = self._draw_by_rejection(rng, given | structure)
+        return drawn
+
+    def _draw_by_rejection(self, rng: np.random.Generator, given: Values) -> Array:
+        many = change_dist_size(self._rebuilt(given), (20_000, self.uniform.slots))
         for _ in range(50):
             drawn = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
             good = self.uniform.grid(given["delay"]).admits(drawn, np.asarray(given["n_regimes"]))

@@ -114,6 +114,11 @@ class NonconjugatePrior(Prior, kind="Foreign"):
         return self.usual if general and self.usual is not None else self.stand_in
 
     @property
+    def needs_correction(self) -> bool:
+        """Whether the kernels' `working` prior is only an approximation."""
+        return self.working is not self and self.working is not self.usual
+
+    @property
     def bounds(self) -> tuple[float, float]:
         return -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
 

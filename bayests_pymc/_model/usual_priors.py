@@ -1,7 +1,7 @@
 """The distributions that users most often give as priors, which SciPy and the kernels evaluate without PyMC."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -22,9 +22,13 @@ from .._kernels.priors import (
     SHAPE,
     TAIL,
     WIDTH,
+    log_prior,
 )
 from .._types import Array, Floats, Tensor
 from .priors import Prior, Values
+
+LEAST_MASS = 1e-250
+"""The smallest probability that it is safe to divide by."""
 
 type _Form = tuple[Any, dict[int, Any]]
 """A SciPy distribution, and the columns of the kernels' row that give its density up to a constant."""
@@ -108,7 +112,34 @@ class Usual(Prior):
     @property
     def computable(self) -> bool:
         """Whether the limits keep enough probability for floating point."""
-        return bool(np.all(self._tails[1] > 1e-250))
+        return bool(np.all(self._tails[1] > LEAST_MASS))
+
+    def within(self, low: Any, high: Any) -> Self:
+        """The same distribution, renormalised between narrower limits."""
+        low = np.clip(low, self.low, self.high)
+        narrowed = replace(self, low=low, high=np.clip(high, low, self.high))
+        vars(narrowed)["_form"] = self._form  # SciPy is slow to make a distribution
+        return narrowed
+
+    def mass(self, low: Any, high: Any) -> Floats:
+        """The probability between some limits, to full precision in either tail."""
+        return np.asarray(np.maximum(self.within(low, high)._tails[1], 0.0) / self._tails[1])
+
+    def elements(self, shape: tuple[int, ...]) -> list[Self]:
+        """The prior of each element of a parameter."""
+        numbers = (*self.parameters, self.low, self.high)
+        if not any(map(np.ndim, numbers)):
+            return [self] * int(np.prod(shape))
+        columns = [np.broadcast_to(each, shape).ravel() for each in numbers]
+        return [
+            type(self)(self.family, tuple(own), low, high) for *own, low, high in zip(*columns, strict=True)
+        ]
+
+    @cached_property
+    def log_constant(self) -> float:
+        """For one element, what turns the kernels' `log_prior` of its `row` into the normalised log density."""
+        median = self.quantile(0.5)
+        return float(self.log_density(median, {}) - log_prior(self.row(), float(median)))
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
         raise NotImplementedError("The model has the user's own distribution.")

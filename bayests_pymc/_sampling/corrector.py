@@ -51,13 +51,8 @@ def correctable(parameter: Parameter) -> bool:
 def _elements(parameter: Parameter) -> list[Usual]:
     """The prior of each element."""
     assert isinstance(parameter.prior, NonconjugatePrior)
-    usual = parameter.prior.usual
-    assert usual is not None
-    numbers = (*usual.parameters, usual.low, usual.high)
-    if not any(map(np.ndim, numbers)):
-        return [usual] * parameter.slots.size
-    columns = [np.broadcast_to(each, parameter.shape).ravel() for each in numbers]
-    return [Usual(usual.family, tuple(own), low, high) for *own, low, high in zip(*columns, strict=True)]
+    assert parameter.prior.usual is not None
+    return parameter.prior.usual.elements(parameter.shape)
 
 
 def _log_density(prior: Usual, kind: int, x: Floats) -> Floats:
@@ -84,10 +79,6 @@ class Corrector:
         )[self.owners]
         rows = np.array([prior.row() for prior in self.priors]).reshape(-1, COLUMNS)
         quantiles = np.array([prior.quantile(_SHARES) for prior in self.priors])
-        constants = [
-            prior.log_density(median, {}) - log_prior(row, median)
-            for prior, row, median in zip(self.priors, rows, quantiles[:, _MEDIAN], strict=True)
-        ]
         # Hidden regimes are renumbered as a chain runs, so they must all have the same working prior.
         self.hidden, groups = isinstance(spec, HiddenRegimeSpec), []
         for p in parameters:
@@ -111,7 +102,7 @@ class Corrector:
             slots,
             kinds,
             rows,
-            np.array(constants),
+            np.array([prior.log_constant for prior in self.priors]),
             mixtures,
             np.where(heavy & ~mixtures, 2.5 * rows[:, WIDTH], 0.0),
             np.zeros(len(slots)),

@@ -91,7 +91,7 @@ class VariableRoles:
         nonconjugate = [
             name
             for name, prior in priors.items()
-            if isinstance(prior, NonconjugatePrior) and prior.working is not prior.usual
+            if isinstance(prior, NonconjugatePrior) and prior.needs_correction
         ]
         self.live = [name for name in nonconjugate if self._conjugate(name, own)]
         # A variable that another step samples still has its prior here, and that may depend on ours.
@@ -107,7 +107,7 @@ class VariableRoles:
             if changed or n in self.watched or (n in nonconjugate and n not in self.live)
         ]
         left = [self.spec.parameters[name] for name in self.inexact]
-        fit = left and not (changed or self.watched or self.spec.vector) and all(map(correctable, left))
+        fit = left and not (changed or self.watched) and all(map(correctable, left))
         self.usage = usage_of(self.spec, left) if fit else None
         self.usual, self.inexact = ([], self.inexact) if self.usage is None else (self.inexact, [])
 

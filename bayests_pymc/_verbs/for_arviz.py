@@ -9,7 +9,6 @@ from .._kernels.paths import HUGE, Y
 from .._model import states
 from .._model.parameter import Parameter
 from .._model.spec import Spec
-from .._model.threshold_priors import TruncatedThresholdPrior
 from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._posterior.one_step import components, one_step_laws
@@ -47,10 +46,8 @@ def _draw_from_priors(
     spec: Spec, parameters: list[Parameter], draws: Floats, rng: np.random.Generator
 ) -> Floats:
     for parameter in parameters:
-        # A user's prior on thresholds draws for one structure at a time.
-        for some in draws if isinstance(parameter.prior, TruncatedThresholdPrior) else [draws]:
-            shape = (*some.shape[:-1], *parameter.shape)
-            states.write(parameter, some, parameter.prior.draw(rng, shape, states.values_of(spec, some)))
+        shape = (len(draws), *parameter.shape)
+        states.write(parameter, draws, parameter.prior.draw(rng, shape, states.values_of(spec, draws)))
     return draws
 
 

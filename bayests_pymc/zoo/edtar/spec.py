@@ -21,7 +21,7 @@ from .kernels.blocks import draw_variances, move_lags, move_structure
 from .kernels.collapse import tabulate
 from .kernels.layout import DELAY, WINDOW, Cache, Model, Regression, State, Structures
 from .ranges import Ranges, no_scores, signals
-from .thresholds import SideThresholds, TruncatedSideThresholds
+from .thresholds import SideThresholds, TruncatedSideThresholds, flat_prior
 
 MOST_PAIRS = 20_000  # of an upper and a lower candidate
 MOST_WORK = 2e8  # pairs times values
@@ -159,11 +159,13 @@ class EdtarSpec(Spec):
         structures, pilot = self._structures(), self.scales.noise**2
         lags, selection = np.array(self.options["lags"], int), Selection(*regression.lag_priors(self))
         groups, width = len(self.slots.variance), len(self.slots.coef) + 1
+        threshold = self.parameters["threshold"].prior
         model = Model(
             self.data,
             Regression(lags, self.options["feedback"], self.anchors, selection, pilot),
             structures,
             no_scores() if self.ranges is None else self.ranges.scores,
+            threshold.kernel_tuple() if isinstance(threshold, TruncatedSideThresholds) else flat_prior(),
             independence_proposal.from_prior(structures.log_prior),
             Cache(
                 np.array(interpolated(self.y)),

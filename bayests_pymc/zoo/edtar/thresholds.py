@@ -8,10 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..._model.joint import joint
-from ..._model.priors import Prior, Values
-from ..._model.threshold_priors import TruncatedThresholdPrior
-from ..._model.user_priors import evaluate
-from ..._types import Array, Floats, Tensor
+from ..._model.priors import Prior, Values, rows
+from ..._model.threshold_priors import TruncatedThresholdPrior, log_mass
+from ..._model.usual_priors import LEAST_MASS, Usual
+from ..._types import Array, Floats, Ints, Tensor
+from .kernels.layout import ThresholdPrior
 from .ranges import Ranges
 
 _HALVINGS = 50
@@ -73,9 +74,10 @@ class SideThresholds(Prior):
         return f"uniform, leaving each regime at least {least} observations"
 
 
-def _log_mass(base: Tensor, low: Tensor, high: Tensor) -> Tensor:
-    below, up_to = (pm.logcdf(base, pt.as_tensor(end), warn_rvs=False) for end in (low, high))
-    return pt.where(up_to > below, up_to + pt.log1mexp(below - up_to), -np.inf)
+def flat_prior() -> ThresholdPrior:
+    """The kernels' view of the default prior, or of known thresholds."""
+    flat = np.tile(rows(-1, 0, 0, -np.inf, np.inf, 1), (2, 1))
+    return ThresholdPrior(flat, np.zeros((0, 0)), np.zeros((0, 0, 2)))
 
 
 @dataclass(frozen=True)
@@ -87,13 +89,30 @@ class TruncatedSideThresholds(TruncatedThresholdPrior):
         assert isinstance(self.stand_in, SideThresholds)
         return self.stand_in
 
+    def _pairs(self) -> Ints:
+        return np.indices(self.uniform.ranges.counts.shape).reshape(2, -1).T
+
+    def _keeps_mass(self, usual: Usual) -> bool:
+        ranges, pairs = self.uniform.ranges, self._pairs()
+        lowest = usual.within(*ranges.limits(pairs, np.zeros(len(pairs)))).low[:, 0]
+        return bool(np.all(usual.mass(*ranges.limits(pairs, lowest)) > LEAST_MASS))
+
+    def kernel_tuple(self) -> ThresholdPrior:
+        """The kernels' view."""
+        if self.in_kernels is None:
+            return flat_prior()
+        (upper, lower), scores = self.in_kernels.elements((2,)), self.uniform.ranges.scores
+        return ThresholdPrior(
+            np.stack([upper.row(), lower.row()]),
+            np.log(upper.mass(scores.ends[..., 0], scores.ends[..., 1])),
+            np.stack([lower.mass(-np.inf, scores.lower), lower.mass(scores.lower, np.inf)], axis=-1),
+        )
+
     def check_mass(self) -> None:
         """Refuse a distribution with no mass on some range. The lowest upper value leaves the narrowest."""
-        ranges = self.uniform.ranges
-        pairs = np.indices(ranges.counts.shape).reshape(2, -1).T
-        upper = self._quantile(self.base, *ranges.limits(pairs, np.zeros(len(pairs))), 0.0)[:, 0]
-        with np.errstate(all="ignore"):
-            empty = np.isinf(evaluate(_log_mass(self.base, *ranges.limits(pairs, upper))))
+        ranges, pairs = self.uniform.ranges, self._pairs()
+        upper = self._quantile({}, *ranges.limits(pairs, np.zeros(len(pairs))), 0.0)[:, 0]
+        empty = np.isinf(self.log_mass(*ranges.limits(pairs, upper)))
         for at, side in np.argwhere(empty)[:1]:
             low, high = (end[side] for end in ranges.limits(pairs[at], upper[at]))
             raise ValueError(
@@ -102,11 +121,13 @@ class TruncatedSideThresholds(TruncatedThresholdPrior):
                 "Widen the prior."
             )
 
-    @staticmethod
-    def _quantile(base: Tensor, low: Floats, high: Floats, share: Any) -> Floats:
-        """The point with a ``share`` of the mass between two limits below it, by bisection."""
-        point = pt.tensor("point", shape=low.shape)
-        ratio = pt.exp(_log_mass(base, low, point) - _log_mass(base, low, high))
+    def _quantile(self, given: Values, low: Floats, high: Floats, share: Any) -> Floats:
+        """The point with a ``share`` of the mass between two limits below it."""
+        if self.in_kernels is not None:
+            with np.errstate(all="ignore"):  # the lower range may be empty until the upper threshold is drawn
+                return self.in_kernels.within(low, high).quantile(share)
+        base, point = self._rebuilt(given), pt.tensor("point", shape=low.shape)
+        ratio = pt.exp(log_mass(base, low, point) - log_mass(base, low, high))
         below = pm.compile([point], ratio, mode="FAST_COMPILE")
         with np.errstate(all="ignore"):
             for _ in range(_HALVINGS):
@@ -121,7 +142,7 @@ class TruncatedSideThresholds(TruncatedThresholdPrior):
         def logp(value: Tensor, given: Values) -> Tensor:
             base, (low, high) = self._rebuilt(given), ranges.tensor_limits(ranges.pairs(given, pt), value[0])
             own = pm.logp(base, value, warn_rvs=False)
-            density = pt.where(pt.isinf(own), own, own - _log_mass(base, low, high))
+            density = pt.where(pt.isinf(own), own, own - log_mass(base, low, high))
             return _within(value, low, high, density, pt).sum()
 
         return joint(
@@ -137,12 +158,12 @@ class TruncatedSideThresholds(TruncatedThresholdPrior):
         ranges, own = self.uniform.ranges, super().log_density(value, given)
         low, high = ranges.limits(ranges.pairs(given, np), value[..., 0])
         with np.errstate(all="ignore"):
-            density = np.where(np.isinf(own), own, own - evaluate(_log_mass(self.base, low, high)))
+            density = np.where(np.isinf(own), own, own - self.log_mass(low, high))
         return np.asarray(_within(value, low, high, density, np))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        ranges, base, drawn = self.uniform.ranges, self._rebuilt(given), np.zeros(shape)
+        ranges, drawn = self.uniform.ranges, np.zeros(shape)
         for side in range(2):
             limits = ranges.limits(ranges.pairs(given, np), drawn[..., 0])
-            drawn[..., side] = self._quantile(base, *limits, rng.random(shape))[..., side]
+            drawn[..., side] = self._quantile(given, *limits, rng.random(shape))[..., side]
         return drawn

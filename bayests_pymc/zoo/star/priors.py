@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..._model.priors import Prior, Values
+from ..._model.priors import Prior, Values, rows
+from ..._model.threshold_grid import ThresholdGrid
 from ..._model.threshold_priors import TruncatedThresholdPrior
-from ..._model.thresholds import ThresholdGrid
-from ..._model.user_priors import evaluate
+from ..._model.usual_priors import LEAST_MASS, Usual
 from ..._pymc_internals import change_dist_size
 from ..._types import Array, Floats, Tensor
 
@@ -45,6 +45,18 @@ class ThresholdRange(Prior):
         low, high = np.moveaxis(self.ends[given["delay"]], -1, 0)
         return np.asarray(rng.uniform(low, high, shape))
 
+    def row(self) -> Floats:
+        return rows(-1, 0, 0, -np.inf, np.inf, 1)
+
+    @property
+    def log_masses(self) -> Floats:
+        """The log integral of the density in `row` over the range of each delay."""
+        return np.log(self.ends[:, 1] - self.ends[:, 0])
+
+    def knots(self, pieces: int) -> Floats:
+        """The ends of some pieces of each range, (delay, piece + 1), on which the kernels spend equal effort."""
+        return self.ends
+
     def describe(self) -> str:
         return f"uniform, leaving at least {self.least} observations on each side"
 
@@ -58,12 +70,24 @@ class TruncatedThreshold(TruncatedThresholdPrior):
         assert isinstance(self.stand_in, ThresholdRange)
         return self.stand_in
 
+    def _keeps_mass(self, usual: Usual) -> bool:
+        return bool(np.all(usual.mass(*self.uniform.ends.T) > LEAST_MASS))
+
     @cached_property
-    def masses(self) -> Floats:
-        """The probability that a distribution with constant parameters gives the range of each delay."""
-        with np.errstate(divide="ignore"):
-            low, high = evaluate(pm.logcdf(self.base, self.uniform.ends, warn_rvs=False)).T
-        return np.asarray(np.expm1(high) - np.expm1(low) if low.min() > -1 else np.exp(high) - np.exp(low))
+    def log_masses(self) -> Floats:
+        """The log probability that a distribution with constant parameters gives the range of each delay."""
+        return self.log_mass(*self.uniform.ends.T)
+
+    def knots(self, pieces: int) -> Floats:
+        """Quantiles of an even mixture of the prior and a uniform, since the posterior may follow either."""
+        assert self.in_kernels is not None
+        shares, found = np.linspace(0, 1, pieces + 1), []
+        for ends in self.uniform.ends:
+            own = self.in_kernels.within(*ends)
+            (low, high), middle = own.bounds, own.quantile(shares[1:-1])
+            points = np.append(np.append(low, middle), high)
+            found.append(np.interp(2 * shares, shares + (points - low) / (high - low), points))
+        return np.array(found)
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
         ends = pt.as_tensor(self.uniform.ends)[given["delay"]]
@@ -71,9 +95,10 @@ class TruncatedThreshold(TruncatedThresholdPrior):
 
     def log_density(self, value: Array, given: Values) -> Floats:
         inside = np.isfinite(self.uniform.log_density(value, given))
-        return np.where(
-            inside, super().log_density(value, given) - np.log(self.masses[given["delay"]]), -np.inf
-        )
+        return np.where(inside, super().log_density(value, given) - self.log_masses[given["delay"]], -np.inf)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
+        if self.in_kernels is not None:
+            ends = np.moveaxis(self.uniform.ends[given["delay"]], -1, 0)
+            return self.in_kernels.within(*ends).draw(rng, shape, given)
         return np.asarray(pm.draw(self.dist(shape, given), random_seed=rng, mode="FAST_COMPILE"))

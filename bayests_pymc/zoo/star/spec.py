@@ -9,14 +9,14 @@ from scipy.special import softmax
 
 from ..._kernels.chain import Move
 from ..._kernels.jit import call
-from ..._kernels.priors import FREE
+from ..._kernels.priors import FREE, log_prior
 from ..._kernels.regime_regression import joint_regression
 from ..._kernels.z_process import Z
 from ..._model import regression, states
 from ..._model.bounded_priors import LogNormal
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
-from ..._model.thresholds import ThresholdGrid
+from ..._model.threshold_grid import ThresholdGrid
 from ..._model.user_priors import NonconjugatePrior
 from ..._model.z_model import SpecWithZ, ZModel
 from ..._types import Floats, Tensor
@@ -103,7 +103,7 @@ class StarSpec(SpecWithZ):
         ends = np.array([admissible_range(grids.get(d, first)) for d in range(self.delays[-1] + 1)])
         uniform, given = ThresholdRange(ends, min(x.least for x in grids.values())), self.inputs.priors
         parameter = self.add("threshold", self.slots.threshold[0], (), uniform, settable="threshold" in given)
-        if isinstance(parameter.prior.working, Fixed):
+        if isinstance(parameter.prior, Fixed) or getattr(parameter.prior, "role", None) == "variable":
             return
         for delay, grid in grids.items():
             if not ends[delay, 0] < ends[delay, 1]:
@@ -116,7 +116,7 @@ class StarSpec(SpecWithZ):
         if isinstance(parameter.prior, NonconjugatePrior):
             prior = TruncatedThreshold.of(parameter.prior, uniform)
             self.parameters["threshold"] = replace(parameter, prior=prior)
-            if prior.recipe and not np.all(prior.masses > 0):
+            if prior.recipe and not np.isfinite(prior.log_masses).all():
                 raise ValueError(f"The prior on threshold, {prior.text}, has no mass where trim allows one.")
 
     @property
@@ -149,21 +149,28 @@ class StarSpec(SpecWithZ):
         delay, threshold = self.parameters["delay"].prior, self.parameters["threshold"].prior.working
         assert isinstance(delay, Categorical)
         delays = np.flatnonzero(delay.table(()))
-        known = np.tile([0.0, 1.0], (len(delays), 1))
+        knots, log_delay = np.tile([0.0, 1.0], (len(delays), 1)), delay.log_table(())[delays]
+        if isinstance(threshold, ThresholdRange | TruncatedThreshold):
+            knots, log_delay = threshold.knots(_POSITIONS)[delays], log_delay - threshold.log_masses[delays]
         shape = LOGISTIC if self.options["transition"] == "logistic" else EXPONENTIAL
         return Transition(
             LINEAR if self.options["linear"] else shape,
             0 if self.z_model is None else Z,
             delays,
-            delay.log_table(())[delays],
-            threshold.ends[delays] if isinstance(threshold, ThresholdRange) else known,
+            log_delay,
+            knots,
         )
 
     def _grid(self, model: Model) -> Grid:
         """The posterior at the middle of each cell, given a first guess at the gaps and the rows' weights."""
-        prior, (_, _, delays, log_delay, ranges) = self.views(states.prior_table(self)), model.transition
+        prior, (_, _, delays, log_delay, knots) = self.views(states.prior_table(self)), model.transition
+        log_cell = log_delay[:, None]
         if prior.threshold[0, FREE]:
-            thresholds = ranges[:, :1] + np.diff(ranges) * (np.arange(_POSITIONS) + 0.5) / _POSITIONS
+            positions = np.linspace(0, knots.shape[1] - 1, _POSITIONS + 1)
+            edges = np.array([np.interp(positions, np.arange(len(own)), own) for own in knots])
+            thresholds = (edges[:, :-1] + edges[:, 1:]) / 2
+            heights = [[log_prior(prior.threshold[0], x) for x in own] for own in thresholds]
+            log_cell = log_cell + heights + np.log(np.diff(edges))
         else:
             known = self.options["threshold"]
             thresholds = np.full((len(delays), 1), np.nanmedian(self.variable) if known is None else known)
@@ -177,7 +184,7 @@ class StarSpec(SpecWithZ):
         points = np.stack(np.broadcast_arrays(delays[:, None, None], thresholds[..., None], widths), axis=-1)
         logs = np.empty(points.shape[:-1])
         call(survey, model, prior, points.reshape(-1, 3), self.scales.noise**2, logs.reshape(-1))
-        logs = np.nan_to_num(logs + log_delay[:, None, None] + log_width, nan=-1e300, neginf=-1e300)
+        logs = np.nan_to_num(logs + log_cell[..., None] + log_width, nan=-1e300, neginf=-1e300)
         mass = (1 - _EVEN) * softmax(logs) + _EVEN / logs.size
         return Grid(ends, np.log(mass), np.cumsum(mass))
 

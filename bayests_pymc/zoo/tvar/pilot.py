@@ -13,7 +13,7 @@ from ..._kernels.jit import call
 from ..._model import enumeration, states
 from ..._model.priors import Fixed
 from ..._model.spec import Spec
-from ..._model.thresholds import ThresholdGrid
+from ..._model.threshold_grid import ThresholdGrid
 from .kernels.layout import Model
 from .kernels.sums import refresh
 

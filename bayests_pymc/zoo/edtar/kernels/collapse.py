@@ -11,7 +11,7 @@ from ...._kernels.regression import LOG_TAU, integrate, pilot_fit, squares_at, s
 from ...._types import Floats
 from .layout import Model, State
 from .sums import Workspace, current_sums, gather, new_workspace
-from .threshold_quantiles import at_quantiles
+from .threshold_quantiles import at_quantiles, log_prior_density
 
 _MOST_ROUNDS = 15
 # Of an observation, to a variance's proposal. The regimes compete for the coefficients, so each variance is
@@ -98,7 +98,7 @@ def log_variance_ratio(prior: State, workspace: Workspace) -> float:
 
 @kernel
 def tabulate(model: Model, state: State, prior: State, points: Floats, out: Floats) -> None:
-    """The approximate log likelihood at ``points`` (point, 3), each a structure and two quantiles.
+    """The approximate log posterior given the structure at ``points`` (point, 3), each a structure and two quantiles.
 
     A point that differs from the last only in which regime comes first takes its value, if no row is contested.
     """
@@ -108,12 +108,12 @@ def tabulate(model: Model, state: State, prior: State, points: Floats, out: Floa
         if not contested and last == (structure // 2, u, v):
             out[i] = out[i - 1]
             continue
-        contested = gather(
-            model, structure, at_quantiles(model, state, structure, u, v).thresholds, workspace
-        )
+        configuration = at_quantiles(model, state, structure, u, v)
+        contested = gather(model, structure, configuration.thresholds, workspace)
         last = structure // 2, u, v
         fit_variances(model, state, prior, workspace)
         out[i] = log_evidence(model, prior, state.included, workspace) + log_variance_ratio(prior, workspace)
+        out[i] += log_prior_density(model, configuration)
 
 
 @implements(family.collapsed, Model, allocates=True)

@@ -57,8 +57,16 @@ class ThresholdScores(NamedTuple):
     ends: Floats  # (upper candidate, lower candidate, 2): the range of the upper threshold
 
 
+class ThresholdPrior(NamedTuple):
+    """A usual prior of each threshold, before it is renormalised on a range. The uniform one needs no masses."""
+
+    rows: Floats  # (side, column)
+    log_upper_mass: Floats  # (upper candidate, lower candidate): of the upper threshold's range
+    tails: Floats  # (lower candidate, rank, 2): the lower threshold's mass below each score, and above it
+
+
 class IndependenceProposal(NamedTuple):
-    """A proposal for a structure and the prior quantiles of its thresholds: a quadtree on each unit square.
+    """A proposal for a structure and the quantiles of its thresholds: a quadtree on each unit square.
 
     The first nodes are the roots, one for each structure. Only leaves have mass.
     """
@@ -83,6 +91,7 @@ class Model(NamedTuple):
     regression: Regression
     structures: Structures
     scores: ThresholdScores
+    threshold_prior: ThresholdPrior
     proposal: IndependenceProposal
     cache: Cache
     moves: int  # of the structure and thresholds, in a draw

@@ -1,7 +1,7 @@
 """Moving windows, delays, thresholds and variances together, with coefficients and order integrated out.
 
 The independence proposal and a swap propose a configuration, and then variances that suit it. A shift keeps the
-variances. Acceptance ratios are written in the thresholds' prior quantiles, where the prior is that of the structure.
+variances. Acceptance ratios are written in the thresholds' quantiles.
 """
 
 import math
@@ -16,11 +16,11 @@ from .layout import IndependenceProposal, Model, State
 from .sums import Workspace, gather
 from .threshold_quantiles import (
     Configuration,
-    allowed,
     at_quantiles,
     at_thresholds,
     candidates_of,
     configuration_of,
+    log_prior_of,
     move_to,
 )
 
@@ -102,13 +102,13 @@ def draw_structure(
 
     ``workspace`` starts with the state's sums. Returns whether those of the last state are in ``spare`` instead.
     """
-    configuration, log_prior, swapped = configuration_of(model, state), model.structures.log_prior, False
+    configuration, swapped = configuration_of(model, state), False
     fit_variances(model, state, prior, workspace)
     _copy(state.variance, workspace.variance)
-    current = log_evidence(model, prior, state.included, workspace) + log_prior[configuration.structure]
+    current = log_evidence(model, prior, state.included, workspace) + log_prior_of(model, configuration)
     correction = log_variance_ratio(prior, workspace)
     for _ in range(model.moves):
-        kind, lost = rng.random(), not (allowed(model, configuration) and math.isfinite(current))
+        kind, lost = rng.random(), not math.isfinite(current)
         shifts = _INDEPENDENT <= kind < _INDEPENDENT + _SHIFT and len(model.scores.ends) > 0 and not lost
         if kind < _INDEPENDENT or lost:
             new, log_ratio = _independent(model, state, configuration, rng)
@@ -116,7 +116,8 @@ def draw_structure(
             new, log_ratio = _shift(model, configuration, rng)
         else:
             new, log_ratio = _swap(model, state, configuration, rng)
-        if not allowed(model, new):
+        log_prior = log_prior_of(model, new)
+        if log_prior == -math.inf:
             continue
         trial = workspace if swapped else spare
         gather(model, new.structure, new.thresholds, trial)
@@ -126,7 +127,7 @@ def draw_structure(
         else:
             propose_variances(prior, trial, rng)
             log_ratio += log_variance_ratio(prior, trial) - correction
-        proposed = log_evidence(model, prior, state.included, trial) + log_prior[new.structure]
+        proposed = log_evidence(model, prior, state.included, trial) + log_prior
         if lost or accept(proposed - current + log_ratio, rng):
             configuration, current, correction, swapped = (
                 new,

@@ -1,9 +1,14 @@
-"""Between thresholds and their prior quantiles. In quantiles the prior is uniform on the unit square."""
+"""Between thresholds and their quantiles under the default prior, in which that is uniform on the unit square.
+
+A usual prior narrows the ranges to its own limits, and has the density `log_prior_density` on the square.
+"""
 
 import math
 from typing import NamedTuple
 
 from ...._kernels.jit import kernel, leaf
+from ...._kernels.priors import HIGH, LOW, log_prior
+from ...._kernels.scalar import count_up_to
 from ...._types import Floats, Ints
 from .layout import DELAY, WINDOW, Model, State, ThresholdScores
 
@@ -15,6 +20,7 @@ class Configuration(NamedTuple):
     thresholds: tuple[float, float]
     quantiles: tuple[float, float]
     widths: tuple[float, float]  # of the prior's range, for the lower one given the upper
+    lower_ends: tuple[float, float]  # the scores between which `trim` keeps the lower one
 
 
 @leaf
@@ -51,16 +57,25 @@ def candidates_of(model: Model, structure: int) -> tuple[int, int]:
 
 
 @leaf
+def _narrowed(model: Model, side: int, low: float, high: float) -> tuple[float, float]:
+    rows = model.threshold_prior.rows
+    return max(low, rows[side, LOW]), min(high, rows[side, HIGH])
+
+
+@leaf
 def at_quantiles(model: Model, state: State, structure: int, u: float, v: float) -> Configuration:
     """The configuration with these quantiles, or with the state's thresholds if those are known."""
     if not len(model.scores.ends):
-        return Configuration(structure, (state.threshold[0], state.threshold[1]), (0.5, 0.5), (1.0, 1.0))
+        return Configuration(
+            structure, (state.threshold[0], state.threshold[1]), (0.5, 0.5), (1.0, 1.0), (0.0, 1.0)
+        )
     upper, lower = candidates_of(model, structure)
-    start, stop = model.scores.ends[upper, lower, 0], model.scores.ends[upper, lower, 1]
+    start, stop = _narrowed(model, 0, model.scores.ends[upper, lower, 0], model.scores.ends[upper, lower, 1])
     above = min(start + u * (stop - start), stop)
-    low, high = lower_range(model.scores, upper, lower, above)
+    ends = lower_range(model.scores, upper, lower, above)
+    low, high = _narrowed(model, 1, ends[0], ends[1])
     return Configuration(
-        structure, (above, min(low + v * (high - low), high)), (u, v), (stop - start, high - low)
+        structure, (above, min(low + v * (high - low), high)), (u, v), (stop - start, high - low), ends
     )
 
 
@@ -68,19 +83,43 @@ def at_quantiles(model: Model, state: State, structure: int, u: float, v: float)
 def at_thresholds(model: Model, structure: int, above: float, below: float) -> Configuration:
     """The configuration with these thresholds."""
     if not len(model.scores.ends):
-        return Configuration(structure, (above, below), (0.5, 0.5), (1.0, 1.0))
+        return Configuration(structure, (above, below), (0.5, 0.5), (1.0, 1.0), (0.0, 1.0))
     upper, lower = candidates_of(model, structure)
-    start, stop = model.scores.ends[upper, lower, 0], model.scores.ends[upper, lower, 1]
-    low, high = lower_range(model.scores, upper, lower, above)
+    start, stop = _narrowed(model, 0, model.scores.ends[upper, lower, 0], model.scores.ends[upper, lower, 1])
+    ends = lower_range(model.scores, upper, lower, above)
+    low, high = _narrowed(model, 1, ends[0], ends[1])
     quantiles = (above - start) / (stop - start), (below - low) / (high - low)
-    return Configuration(structure, (above, below), quantiles, (stop - start, high - low))
+    return Configuration(structure, (above, below), quantiles, (stop - start, high - low), ends)
 
 
 @leaf
-def allowed(model: Model, configuration: Configuration) -> bool:
-    """Whether the prior has mass there."""
+def log_prior_density(model: Model, configuration: Configuration) -> float:
+    """The log density of a configuration's quantiles given its structure, up to a constant."""
+    prior = model.threshold_prior
+    if not len(prior.tails):
+        return 0.0
+    upper, lower = candidates_of(model, configuration.structure)
+    low = prior.tails[lower, count_up_to(model.scores.lower[lower], configuration.lower_ends[0]) - 1]
+    high = prior.tails[lower, count_up_to(model.scores.lower[lower], configuration.lower_ends[1]) - 1]
+    mass = high[0] - low[0] if low[0] < 0.5 else low[1] - high[1]
+    if not (mass > 0 and min(configuration.widths) > 0):
+        return -math.inf
+    total = -prior.log_upper_mass[upper, lower] - math.log(mass)
+    for side in range(2):
+        total += log_prior(prior.rows[side], configuration.thresholds[side])
+        total += math.log(configuration.widths[side])
+    return float(total)
+
+
+@leaf
+def log_prior_of(model: Model, configuration: Configuration) -> float:
+    """The same with the structure's prior."""
     u, v = configuration.quantiles
-    return 0 <= u <= 1 and 0 <= v <= 1 and model.structures.log_prior[configuration.structure] > -math.inf
+    if not (0 <= u <= 1 and 0 <= v <= 1):
+        return -math.inf
+    return float(
+        model.structures.log_prior[configuration.structure] + log_prior_density(model, configuration)
+    )
 
 
 @leaf

@@ -28,10 +28,19 @@ class _Point(NamedTuple):
 
 
 @inlined
+def _threshold_at(model: Model, point: _Point) -> tuple[float, float]:
+    """The threshold, and the width of the piece of its range that holds it."""
+    knots = model.transition.knots[point.candidate]
+    along = point.position * (len(knots) - 1)
+    piece = min(max(int(along), 0), len(knots) - 2)
+    width = knots[piece + 1] - knots[piece]
+    return knots[piece] + (along - piece) * width, width
+
+
+@inlined
 def _parameters(model: Model, state: State, prior: State, point: _Point) -> tuple[int, float, float]:
     """The delay, threshold and width at a point. One that is not free to move is the state's."""
-    low, high = model.transition.ranges[point.candidate, 0], model.transition.ranges[point.candidate, 1]
-    threshold = low + point.position * (high - low) if prior.threshold[0, FREE] else state.threshold[0]
+    threshold = _threshold_at(model, point)[0] if prior.threshold[0, FREE] else state.threshold[0]
     width = math.exp(point.log_width) if prior.width[0, FREE] else state.width[0]
     return model.transition.delays[point.candidate], threshold, width
 
@@ -40,6 +49,8 @@ def _parameters(model: Model, state: State, prior: State, point: _Point) -> tupl
 def _log_posterior(model: Model, state: State, prior: State, point: _Point) -> float:
     delay, threshold, width = _parameters(model, state, prior, point)
     value = model.transition.log_delay[point.candidate]
+    if prior.threshold[0, FREE]:
+        value += log_prior(prior.threshold[0], threshold) + math.log(_threshold_at(model, point)[1])
     if prior.width[0, FREE]:
         value += log_prior(prior.width[0], width) + point.log_width
     if not (0 <= point.position < 1 and value > -math.inf):
@@ -97,8 +108,11 @@ def _propose(grid: Grid, rng: np.random.Generator) -> _Point:
 @leaf
 def _point_of(model: Model, state: State, prior: State) -> _Point:
     candidate = max(count_up_to(model.transition.delays, state.delay[0]) - 1, 0)
-    low, high = model.transition.ranges[candidate, 0], model.transition.ranges[candidate, 1]
-    position = (state.threshold[0] - low) / (high - low) if prior.threshold[0, FREE] else 0.5
+    knots, position = model.transition.knots[candidate], 0.5
+    if prior.threshold[0, FREE]:
+        piece = min(max(count_up_to(knots, state.threshold[0]) - 1, 0), len(knots) - 2)
+        along = piece + (state.threshold[0] - knots[piece]) / (knots[piece + 1] - knots[piece])
+        position = along / (len(knots) - 1)
     middle = (model.grid.log_widths[0] + model.grid.log_widths[1]) / 2
     return _Point(candidate, position, math.log(state.width[0]) if prior.width[0, FREE] else middle)
 

@@ -32,8 +32,8 @@ class Transition(NamedTuple):
     shape: int
     channel: int  # of the transition variable in the path
     delays: Ints  # (D,)
-    log_delay: Floats  # (D,)
-    ranges: Floats  # (D, 2): the threshold is uniform between these
+    log_delay: Floats  # (D,): less the log mass that the threshold's prior gives its range
+    knots: Floats  # (D, piece + 1): the threshold at equally spaced positions, between which it is linear
 
 
 class Grid(NamedTuple):
