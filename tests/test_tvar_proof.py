@@ -10,13 +10,14 @@ from scipy import stats
 from scipy.special import logsumexp, multigammaln, softmax
 
 import bayests_pymc as bts
-from bayests_pymc._kernels.chain import Chain
 from bayests_pymc._kernels.jit import Bound, call
 from bayests_pymc._kernels.likelihood import complete
 from bayests_pymc._kernels.threshold_proposals import IndependenceProposal
 from bayests_pymc._kernels.z_process import draw_z_parameters
 from bayests_pymc._model import states
 from bayests_pymc._model.enumeration import pool
+from bayests_pymc._sampling.roles import VariableRoles
+from bayests_pymc._sampling.sweeper import Sweeper
 from bayests_pymc.zoo.tvar.kernels.joint_move import joint_move
 from bayests_pymc.zoo.tvar.kernels.layout import FIRST
 from bayests_pymc.zoo.tvar.kernels.paths import advance
@@ -173,6 +174,22 @@ def test_other_priors_and_granger_match_integration_over_the_covariance(shared, 
     assert abs(found["log_bayes_factor"] - (yes - logsumexp(joint((0, 1))))) < SIGMAS * np.hypot(error, 0.02)
 
 
+def test_a_usual_prior_whose_limits_never_bind_matches_the_normal_one(no_graph):
+    oracle, y = Oracle(Y, Z), Y.to_numpy()
+    structures, (covariances, weights) = list(oracle.structures(Z)), oracle.covariances(1000)
+    logs = [
+        log_prior
+        + sum(
+            logsumexp(oracle.given_covariance(y, rows, order, covariances, 0.4) + weights)
+            for rows, order in zip(regimes, orders, strict=True)
+        )
+        for log_prior, _, orders, regimes in structures
+    ]
+    fit = fit_of(bts.tvar(Y, Z, priors={"phi": pm.TruncatedNormal.dist(0, 0.4, lower=-5)}, **OPTIONS))
+    shares = softmax(oracle.given_covariance(y, structures[1][3][0], 1, covariances, 0.4) + weights)
+    assert_matches(fit, logs, structures, float(np.linalg.norm(shares)))
+
+
 @pytest.mark.parametrize("switch", ["outside", "column"])
 def test_a_gap_matches_quadrature(switch):
     frame, grid = gappy(Y, (8, 0)), np.linspace(-6, 12, 91)
@@ -247,6 +264,14 @@ BUILDS = {
     "a prior on the threshold": lambda: bts.tvar(
         HOLES, Z, delay=range(2), priors=TIGHT | {"threshold": pm.Laplace.dist([-0.3, 0.6], 0.3)}, **SMALL
     ),
+    "usual priors": lambda: bts.tvar(
+        HOLES,
+        Z,
+        regimes=range(1, 3),
+        noise="student-t",
+        priors=TIGHT | {"phi": pm.Uniform.dist(-0.2, 0.4), "intercept": pm.Laplace.dist([3, -1], 0.3)},
+        **SMALL | {"order": range(3)},
+    ),
     "normal prior": lambda: bts.tvar(
         HOLES, Z, regimes=range(1, 3), trend=True, noise="student-t", priors=TIGHT | NORMAL, **SMALL
     ),
@@ -266,9 +291,12 @@ def renew_z(spec, cursor, rng):
 @pytest.mark.parametrize("case", BUILDS)
 def test_joint_distribution(case):
     """Geweke's test: drawing the series given the parameters, then the reverse, must keep the prior."""
-    spec, rng, sweeps = spec_of(BUILDS[case]()), np.random.default_rng(1), 12_000
-    cursor, start, gaps = states.cursor(spec), spec.presample, spec.kernel_model.gaps
-    sampler, chain, schedule = Chain(spec.kernel_model, cursor), np.empty((sweeps, spec.size)), spec.schedule
+    (roles,), rng, sweeps = VariableRoles.of_all(BUILDS[case]()), np.random.default_rng(1), 12_000
+    assert roles.exact
+    spec, sweeper = roles.spec, Sweeper(roles)
+    cursor, start, gaps = sweeper.cursor, spec.presample, spec.kernel_model.gaps
+    sampler, chain = sweeper.chain, np.empty((sweeps, spec.size))
+    schedule = sweeper.sweep_moves if roles.usual else spec.schedule
     if case == "joint move alone":
         schedule = ((joint_move,), (draw_z_parameters,))
     known, levels = np.zeros((20 - start, 2)), cursor.path[:, FIRST:]
@@ -298,7 +326,7 @@ def test_joint_distribution(case):
 @pytest.mark.parametrize(
     "build",
     [
-        *BUILDS.values(),
+        *(build for case, build in BUILDS.items() if case != "usual priors"),  # its draws need correcting
         lambda: bts.tvar(np.exp(HOLES), regimes=1, order=2, transform="log", season=2, exog=X),
         lambda: bts.tvar(Y, Z, threshold=0.0, order=(1, 2), intercept=False),
     ],

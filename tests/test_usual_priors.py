@@ -149,11 +149,17 @@ BOUNDED, HEAVY = (lambda: pm.Uniform.dist(-0.3, 0.5)), (lambda: pm.Laplace.dist(
             {"phi": HEAVY, "nu": lambda: pm.LogNormal.dist(2, 0.5)},
         ),
         (bts.rcar, Y, {"order": range(2)}, {"phi": HEAVY, "phi_variance": lambda: pm.HalfNormal.dist(0.1)}),
+        (
+            bts.rcar,
+            GAPPY,
+            {"order": range(3), "noise": "student-t"},
+            {"phi": BOUNDED, "phi_variance": lambda: pm.Uniform.dist(0, [0.2, 0.05])},
+        ),
         (bts.arima, Y, {"order": range(2), "ma": range(2), "difference": 0}, {"phi": BOUNDED, "psi": HEAVY}),
         (bts.star, Y, {"order": 1, "delay": 1}, {"phi": BOUNDED, "width": lambda: pm.HalfNormal.dist(1)}),
         (bts.spline_ar, Y, {"n_knots": range(2)}, {"slope_change": HEAVY, "rho": lambda: pm.Beta.dist(3, 2)}),
     ],
-    ids=["setar", "ar", "rcar", "arima", "star", "spline_ar"],
+    ids=["setar", "ar", "rcar", "rcar with two lags", "arima", "star", "spline_ar"],
 )
 def test_joint_distribution(factory, y, options, more):
     priors = {"sigma": pm.Gamma.dist(8, 8), "intercept": pm.StudentT.dist(5, sigma=0.4)} | {
@@ -185,6 +191,12 @@ def test_a_heavy_tailed_prior_does_not_make_rare_structures_sticky():
     fit = bts.sample(model, 4000, cores=1, progressbar=False, random_seed=1)
     for name in ("n_regimes", "delay"):
         assert az.ess(fit.posterior[name].to_numpy().astype(float)) > 0.5 * 4 * 4000
+
+
+def test_a_random_coefficient_mixes_under_a_prior_that_is_flat_at_zero(no_graph):
+    y = np.sqrt(bts.datasets.sunspots())
+    fit = draw(bts.rcar(y, priors={"phi_variance": pm.HalfNormal.dist(0.2)}), 1000)
+    assert az.ess(fit.posterior["phi_variance"][..., 0].to_numpy()) > 500
 
 
 def test_a_start_outside_the_prior_is_moved_inside(no_graph):

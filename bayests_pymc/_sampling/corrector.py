@@ -20,7 +20,7 @@ from .._kernels.correction import (
     slice_elements,
 )
 from .._kernels.gaps import move_gaps
-from .._kernels.priors import COLUMNS, FREEDOM, HIGH, LOW, SD, WIDTH, log_prior
+from .._kernels.priors import COLUMNS, FREEDOM, HIGH, LOW, SD, SHAPE, WIDTH, log_prior
 from .._model import states
 from .._model.bounded_priors import InverseGamma
 from .._model.dependence import free_direction, in_use
@@ -30,11 +30,12 @@ from .._model.priors import Normal, Root
 from .._model.spec import Spec
 from .._model.user_priors import NonconjugatePrior
 from .._model.usual_priors import Usual
-from .._types import Floats
+from .._types import Bools, Floats
 from .matching import Conjugate, match
 
 _ROUNDS = 30, 50, 80, 120, 120  # the draws of a pilot chain; the later rounds are seldom needed
 _FEWEST_DRAWS = 8
+_RARE = 0.2  # a regime in fewer of the pilot's draws than this share has shown only some of its modes
 _SHARES = np.array([1e-6, 1e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-3, 1 - 1e-6])
 _MEDIAN = len(_SHARES) // 2
 
@@ -168,7 +169,8 @@ class Corrector:
                     )
                 moved = abs(self.centers[element] - own.mean()) / own.std()
                 change = max(change, moved, abs(np.log(self.sds[element] / own.std())))
-            self._fill_unseen(table, (self.groups[:, None] == self.groups) @ used.sum(axis=0))
+            counts = (self.groups[:, None] == self.groups) @ used.sum(axis=0)
+            self._fill_rare(table, counts < max(_FEWEST_DRAWS, _RARE * len(draws)))
             changes.append(change)
             if change < 0.25 and len(changes) > 1:
                 break
@@ -177,13 +179,18 @@ class Corrector:
             changes.append(np.abs(np.log(table[slots, SD] / self.tabulated_sds)[optional]).mean())
         return max(changes) > 0.5 and not self.hidden
 
-    def _fill_unseen(self, table: Floats, counts: Floats) -> None:
-        """Give the variance of a regime that the pilot hardly saw the working prior of one that it did."""
+    def _fill_rare(self, table: Floats, rare: Bools) -> None:
+        """Give the variance of a regime that the pilot hardly saw the working prior of one that it did.
+
+        A chain sticks in a rare regime that is proposed too seldom, and loses little to one proposed too often. So a
+        vague prior, whose density is about in proportion to its shape, is made denser.
+        """
         slots, rows = self.kernel_tuple.slots, self.kernel_tuple.rows
-        for element in np.flatnonzero(self.logged & (counts < _FEWEST_DRAWS)):
+        for element in np.flatnonzero(self.logged & rare):
             alike = (self.owners == self.owners[element]) & (rows == rows[element]).all(axis=1)
-            for other in np.flatnonzero(alike & (counts >= _FEWEST_DRAWS))[-1:]:
-                table[slots[element]] = table[slots[other]]
+            for other in np.flatnonzero(alike & ~rare)[-1:]:
+                table[slots[element]], shape = table[slots[other]], table[slots[other], SHAPE]
+                table[slots[element], SHAPE] = max(shape, min(3 * shape, 1.0))
                 self.centers[element], self.sds[element] = self.centers[other], self.sds[other]
 
     def matched_spec(self, table: Floats) -> Spec:

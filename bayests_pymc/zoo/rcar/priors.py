@@ -11,7 +11,9 @@ from ..._model.joint import joint
 from ..._model.parameter import Parameter
 from ..._model.priors import Prior, Values, rows
 from ..._model.scales import Scales
+from ..._model.usual_priors import Usual
 from ..._types import Array, Floats, Tensor
+from .kernels.layout import Births
 
 _CALM_ROWS = 12
 
@@ -94,6 +96,17 @@ def phi_variance_prior(noise: float, typical: float) -> InverseGamma:
     A prior that ignored how far the series is from 0 would force that variance far above what the data show.
     """
     return InverseGamma(1.0, 0.05 * min(noise**2 / typical, 1.0))
+
+
+def births(priors: list[Usual], default: InverseGamma) -> Births:
+    """The kernels' proposals for new lags, whose variances have these priors."""
+    logs = np.log([prior.quantile(np.array([0.01, 0.5, 0.99])) for prior in priors]).reshape(-1, 3)
+    own = logs[:, 1], np.diff(logs).max(axis=1) / np.log(99)
+    centers, scales = (
+        np.column_stack(np.broadcast_arrays(*pair))
+        for pair in zip(own, (np.log(default.scale), 1.0), strict=True)
+    )
+    return Births(centers, scales, np.array([prior.log_constant for prior in priors]))
 
 
 def resistant_line(regressors: Floats, y: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The random-coefficient AR, with its prior either on ``phi`` and ``phi_variance`` or on ``eta``."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..._model.bounded_priors import Gamma, InverseGamma, Uniform
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal, Prior, Values
 from ..._model.spec import Graph, Spec
+from ..._model.user_priors import NonconjugatePrior
+from ..._model.usual_priors import Usual
 from ..._types import Array, Floats, Ints, Tensor
 from .eta import eta_of
 from .kernels.blocks import draw_line
@@ -18,7 +21,7 @@ from .kernels.lags import draw_lags
 from .kernels.layout import Model, Rows, State, Structure
 from .kernels.unit_root import draw_unit_root
 from .kernels.variances import draw_variances
-from .priors import Eta, SignedRoot, calm_scales, phi_variance_prior, resistant_line, typical_square
+from .priors import Eta, SignedRoot, births, calm_scales, phi_variance_prior, resistant_line, typical_square
 
 MOST_BYTES = 2e9
 LARGEST = 1e100
@@ -54,7 +57,8 @@ class RandomCoefficientSpec(Spec):
             self.line[first:] = resistant_line(self.regressors[rows, first:], self.y[rows])
         self.typical = typical_square(self.y - self.regressors @ self.line)
         used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
-        self._declare_coefficients(terms, used, phi_variance_prior(usual.noise, self.typical))
+        self.default_phi_variance = phi_variance_prior(usual.noise, self.typical)
+        self._declare_coefficients(terms, used)
         self.blocks = (
             draw_unit_root if self.on_eta else draw_lags,
             draw_variances,
@@ -97,7 +101,7 @@ class RandomCoefficientSpec(Spec):
             )
         return SignedRoot(1.0)
 
-    def _declare_coefficients(self, terms: list[regression.Term], used: Mask | None, random: Prior) -> None:
+    def _declare_coefficients(self, terms: list[regression.Term], used: Mask | None) -> None:
         vague, weak, mixture = (
             Normal(0.0, 1000.0),
             InverseGamma(2.0, 0.1),
@@ -114,15 +118,20 @@ class RandomCoefficientSpec(Spec):
             paper=Normal(0.0, np.sqrt(10)) if mixture else vague,
         )
         if not self.on_eta:
-            self.add(
+            random = self.add(
                 "phi_variance",
                 self.slots.variances[1:],
                 ("lag",),
-                random,
+                self.default_phi_variance,
                 paper=weak,
                 within=(0, np.inf),
                 used=used,
             )
+            if isinstance(random.prior, NonconjugatePrior) and random.prior.usual is not None:
+                # It is slice sampled, so as for any parameter that a gamma stands in for, a usual prior is exact.
+                self.parameters[random.name] = replace(
+                    random, prior=replace(random.prior, stand_in=Gamma(1.0, 1.0))
+                )
         self.add_variance(self.slots.variances[0], (), paper=InverseGamma(2.1, 1.1) if mixture else weak)
 
     def settle(self, states: Floats) -> None:
@@ -177,6 +186,7 @@ class RandomCoefficientSpec(Spec):
         log_order, inclusion = regression.lag_priors(self)
         optional = np.flatnonzero((inclusion > 0) & (inclusion < 1))
         width = count + 1 if self.trend else len(self.anchors)
+        random = None if self.on_eta else self.parameters["phi_variance"].prior.working
         rows = Rows(
             np.zeros(len(self.y)),
             np.zeros((width, n)),
@@ -192,6 +202,7 @@ class RandomCoefficientSpec(Spec):
             np.array(self.lags, int),
             self.anchors,
             Structure(np.flatnonzero(np.isfinite(log_order)), log_order, inclusion, optional),
+            births(random.elements((count,)) if isinstance(random, Usual) else [], self.default_phi_variance),
             self._directions(),
             self.typical,
             float(self.options["random"]),

@@ -148,7 +148,7 @@ class VarSpec(VarDeclaration):
         if self.count == 1:
             return 0
         if not self.coefficients.conjugate:
-            return int(np.clip(300 // (self.width * self.k), 1, 4))
+            return int(np.clip(300 // (self.width * self.k), 1, 3))
         return 6 if self.sums_change or np.count_nonzero(self.options["regimes"]) > 1 else 4
 
     def sorted_rows(self, model: Model) -> enumeration.SortedRows:

@@ -10,7 +10,7 @@ from ...._kernels.priors import FREE, MEAN, SCALE, SHAPE, draw_inverse_gamma, lo
 from ...._kernels.regression import draw_coefficients, integrate
 from ...._kernels.scalar import accept, pick
 from ...._types import Floats
-from .layout import Model, Rows, State, Structure
+from .layout import Births, Model, Rows, State, Structure
 from .rows import leave_anchors, read_variances, refresh, weigh
 
 
@@ -70,20 +70,43 @@ def _propose_lags(
 
 
 @leaf
-def _propose_variances(
-    typical: float, priors: Floats, old: Candidate, new: Candidate, rng: np.random.Generator
-) -> float:
-    """Give each new lag a variance from its prior, and rescale those that stay to keep a typical row's total.
+def _draw_birth(births: Births, row: Floats, lag: int, rng: np.random.Generator) -> float:
+    if not len(births.constants):
+        return draw_inverse_gamma(row[SHAPE], row[SCALE], rng)
+    part, logistic = pick(2, rng), math.log(rng.standard_exponential() / rng.standard_exponential())
+    return math.exp(min(max(births.centers[lag, part] + births.scales[lag, part] * logistic, -600.0), 600.0))
 
-    Returns the log of the Jacobian times the prior ratio of those that stay.
+
+@leaf
+def _log_birth_ratio(births: Births, row: Floats, lag: int, variance: float) -> float:
+    """The prior density of a lag's variance, over that of its proposal."""
+    if not (len(births.constants) and row[FREE]):
+        return 0.0
+    proposal = 0.0
+    for part in range(2):
+        odds = math.exp(-abs(math.log(variance) - births.centers[lag, part]) / births.scales[lag, part])
+        proposal += 0.5 * odds / (1 + odds) ** 2 / births.scales[lag, part]
+    return float(births.constants[lag] + log_prior(row, variance) + math.log(variance / proposal))
+
+
+@leaf
+def _propose_variances(
+    model: Model, priors: Floats, old: Candidate, new: Candidate, rng: np.random.Generator
+) -> float:
+    """Give each new lag a variance, and rescale those that stay to keep a typical row's total.
+
+    Returns the log of the Jacobian times the ratio of the priors and of the proposals.
     """
-    kept, freed, count, free = 0.0, 0.0, 0, True
+    kept, freed, count, free, ratio, typical = 0.0, 0.0, 0, True, 0.0, model.typical
     for j in range(len(priors)):
         before, after = j == 0 or old.used[j - 1] > 0, j == 0 or new.used[j - 1] > 0
         new.variances[j] = old.variances[j] if after else 0.0
         if after and not before:
             row = priors[j]
-            new.variances[j] = draw_inverse_gamma(row[SHAPE], row[SCALE], rng) if row[FREE] else row[MEAN]
+            new.variances[j] = _draw_birth(model.births, row, j - 1, rng) if row[FREE] else row[MEAN]
+            ratio += _log_birth_ratio(model.births, row, j - 1, new.variances[j])
+        elif before and not after:
+            ratio -= _log_birth_ratio(model.births, priors[j], j - 1, old.variances[j])
         free = free and priors[j, FREE] > 0
         if before and after:
             kept, count = kept + old.variances[j] * (typical if j else 1.0), count + 1
@@ -91,10 +114,10 @@ def _propose_variances(
             freed += (old.variances[j] - new.variances[j]) * typical
     factor = 1 + freed / kept
     if not free:
-        return 0.0
+        return ratio
     if not factor > 0:
         return -math.inf
-    ratio = (count - 1) * math.log(factor)
+    ratio += (count - 1) * math.log(factor)
     for j in range(len(priors)):
         if j == 0 or old.used[j - 1] * new.used[j - 1] > 0:
             new.variances[j] *= factor
@@ -129,7 +152,7 @@ def draw_lags(model: Model, state: State, prior: State, path: Floats, rng: np.ra
         for i in range(len(old.included)):
             new.included[i] = old.included[i]
         proposed, ratio = _propose_lags(structure, prior, order, new, rng)
-        ratio += _propose_variances(model.typical, prior.variances, old, new, rng)
+        ratio += _propose_variances(model, prior.variances, old, new, rng)
         if ratio > -math.inf:
             value = evidence(model.rows, new, rows)
             if accept(ratio + value - current, rng):

@@ -40,11 +40,23 @@ class Structure(NamedTuple):
     optional: Ints  # the lags whose inclusion is unknown
 
 
+class Births(NamedTuple):
+    """How to propose the ``phi_variance`` of a new lag under a usual prior. An inverse gamma needs no rows.
+
+    Its log is from an even mixture of two logistic distributions: one like the prior, and one like the default.
+    """
+
+    centers: Floats  # (p, 2)
+    scales: Floats  # (p, 2)
+    constants: Floats  # (p,): the logs of what normalises the priors
+
+
 class Model(NamedTuple):
     data: Data
     lags: Ints
     anchors: Floats  # (k + p + 1,)
     structure: Structure
+    births: Births
     directions: Floats  # (direction, k): changes of the line that are orthonormal over time
     typical: float  # of a squared lag
     randomness: float  # 1, or 0 for the constant-coefficient model with the same priors

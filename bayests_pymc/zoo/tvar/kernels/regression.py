@@ -153,14 +153,9 @@ def integrate_all(model: Model, work: Workspace, j: int) -> None:
 
 
 @leaf
-def _tie(model: Model, work: Workspace, j: int, g: int) -> None:
-    """Factor the posterior precision of the coefficients, taken as standard normals under their prior."""
-    regression, roots, k, rows = (
-        model.regression,
-        work.roots,
-        len(work.scale),
-        rows_of(model, highest_order(model, j)),
-    )
+def tie(model: Model, work: Workspace, j: int, g: int, order: int) -> None:
+    """Factor the posterior precision of the coefficients up to an order, as standard normals under their prior."""
+    regression, roots, k, rows = model.regression, work.roots, len(work.scale), rows_of(model, order)
     for a in range(rows):
         for i in range(k):
             for c in range(k):
@@ -177,7 +172,10 @@ def _tie(model: Model, work: Workspace, j: int, g: int) -> None:
 
 @leaf
 def _pull_tied(model: Model, work: Workspace, j: int, g: int, order: int) -> float:
-    """After `_tie`, leave ``L⁻¹`` times the gradient at the prior mean in ``pull``, and return the log integral."""
+    """After `tie`, leave ``L⁻¹`` times the gradient at the prior mean in ``pull``.
+
+    Returns the log integral, without the determinant.
+    """
     gram, prior, factors, rows = work.grams[j], work.prior[j], model.factors, rows_of(model, order)
     m, k, cross, total = len(prior), len(work.scale), factors.pull, 0.0
     for i in range(k):
@@ -197,9 +195,36 @@ def _pull_tied(model: Model, work: Workspace, j: int, g: int, order: int) -> flo
         for i in range(k):
             work.pull[a * k + i] = dot(work.roots[a, i], factors.error, k)
     solve(work.tied, work.pull, rows * k)
-    for at in range(rows * k):
-        total += 0.5 * work.pull[at] ** 2 - math.log(work.tied[at, at])
-    return total
+    return float(total + 0.5 * dot(work.pull, work.pull, rows * k))
+
+
+@leaf
+def _centred(prior: Floats, start: int, stop: int) -> bool:
+    """Whether some rows have prior means of 0, and so leave the gradient of the rows before them as it is."""
+    centred = True
+    for a in range(start, stop):
+        for i in range(prior.shape[1]):
+            centred &= prior[a, i, MEAN] == 0
+    return centred
+
+
+@leaf
+def _integrate_tied(model: Model, work: Workspace, j: int, g: int) -> None:
+    """Fill in ``by_order`` with the log integral at each order, from the highest down."""
+    k, highest = len(work.scale), highest_order(model, j)
+    tie(model, work, j, g, highest)
+    log_det, total = 0.0, _pull_tied(model, work, j, g, highest)
+    for order in range(highest, -1, -1):
+        work.by_order[order] = total
+        start, stop = rows_of(model, max(order - 1, 0)), rows_of(model, order)
+        if _centred(work.prior[j], start, stop):
+            total -= 0.5 * dot(work.pull[start * k :], work.pull[start * k :], (stop - start) * k)
+        else:
+            total = _pull_tied(model, work, j, g, order - 1)
+    for order in range(highest + 1):
+        for at in range(rows_of(model, order - 1) * k if order else 0, rows_of(model, order) * k):
+            log_det += math.log(work.tied[at, at])
+        work.by_order[order] -= log_det
 
 
 @leaf
@@ -209,7 +234,7 @@ def integrate_coefficients(model: Model, work: Workspace, j: int, g: int) -> Non
     if regression.conjugate:
         eliminate(model, work, j)
     else:
-        _tie(model, work, j, g)
+        _integrate_tied(model, work, j, g)
     for order in range(len(work.by_order)):
         total = regression.log_order[j, order]
         if total > -math.inf:
@@ -219,7 +244,7 @@ def integrate_coefficients(model: Model, work: Workspace, j: int, g: int) -> Non
                     k * work.log_dets[order] + trace_of_product(work.scatters[order], factors.precision[g])
                 )
             else:
-                total += _pull_tied(model, work, j, g, order)
+                total += work.by_order[order]
         work.by_order[order] = total
 
 
@@ -227,7 +252,7 @@ def integrate_coefficients(model: Model, work: Workspace, j: int, g: int) -> Non
 def draw_coefficients(
     model: Model, work: Workspace, j: int, g: int, order: int, sd: float, rng: np.random.Generator
 ) -> None:
-    """After either integral, draw ``coef`` about the anchors. With ``sd`` 0 it is their mean, and with 1 a draw."""
+    """After either integral or `tie`, set ``coef`` about the anchors: with ``sd`` 0 to its mean, with 1 to a draw."""
     regression, root, coef = model.regression, model.factors.root[g], work.coef
     m, k, rows = len(coef), len(root), rows_of(model, order)
     coef[:] = 0.0

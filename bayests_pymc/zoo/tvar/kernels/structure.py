@@ -38,6 +38,7 @@ from .regression import (
     integrate_coefficients,
     move_origin,
     prior_scale,
+    tie,
     workspace,
 )
 from .sums import refresh, split, stretch
@@ -87,8 +88,7 @@ def _covariance_weight(
         if model.regression.conjugate:
             add_scatter(work, order, work.scale)
         else:
-            integrate_coefficients(model, work, j, g)
-            order = _best(work.by_order)
+            tie(model, work, j, g, order)
             draw_coefficients(model, work, j, g, order, 0.0, rng)
             add_errors(work, j, work.scale)
             add_deviations(model, work, j, order, work.scale)
