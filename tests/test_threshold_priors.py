@@ -82,6 +82,12 @@ def test_a_reloaded_fit_has_the_same_evidence(family, law, tmp_path):
     assert after.log == pytest.approx(before.log, abs=1e-6)
 
 
+@pytest.mark.parametrize("prior", [pm.Normal.dist(60, 0.001), pm.Normal.dist(-20, 1)], ids=["narrow", "far"])
+def test_a_star_mixes_under_a_prior_that_overrules_the_data(prior):
+    fit = bts.sample(bts.star(bts.datasets.sunspots(), order=2, priors={"threshold": prior}), **QUIET)
+    assert az.ess(fit.posterior["threshold"].to_numpy()) > 1000
+
+
 def test_pymc_starts_inside_a_narrow_prior():
     model = bts.tar(Y, Z, regimes=range(1, 3), order=1, priors={"threshold": pm.Uniform.dist(0.41, 0.42)})
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import ndtr
 
 from ..._model.priors import Prior, Values, rows
 from ..._model.threshold_grid import ThresholdGrid
@@ -79,12 +80,16 @@ class TruncatedThreshold(TruncatedThresholdPrior):
         return self.log_mass(*self.uniform.ends.T)
 
     def knots(self, pieces: int) -> Floats:
-        """Quantiles of an even mixture of the prior and a uniform, since the posterior may follow either."""
+        """Half are spread evenly over the range, and half over the prior's normal scores from -5 to 5.
+
+        The posterior may follow the likelihood or the prior. A wide piece that held the tail of a narrow prior would
+        have all its mass at one end, and trap the chain there.
+        """
         assert self.in_kernels is not None
         shares, found = np.linspace(0, 1, pieces + 1), []
         for ends in self.uniform.ends:
             own = self.in_kernels.within(*ends)
-            (low, high), middle = own.bounds, own.quantile(shares[1:-1])
+            (low, high), middle = own.bounds, own.quantile(ndtr(np.linspace(-5, 5, pieces - 1)))
             points = np.append(np.append(low, middle), high)
             found.append(np.interp(2 * shares, shares + (points - low) / (high - low), points))
         return np.array(found)
