@@ -92,6 +92,10 @@ def rows(*columns: Any) -> Floats:
     return np.stack(np.broadcast_arrays(*columns, *[0] * (COLUMNS - len(columns))), axis=-1).astype(float)
 
 
+FLAT_ROW = rows(-1, 0, 0, -np.inf, np.inf, 1)
+"""A density of 1 on the whole line, for a parameter whose range the kernels know from elsewhere."""
+
+
 def show(numbers: Any) -> str:
     """A number, or an array unless all its elements are equal, to three figures."""
     flat = np.ravel(numbers)

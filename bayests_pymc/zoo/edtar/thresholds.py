@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..._model.joint import joint
-from ..._model.priors import Prior, Values, rows
+from ..._model.priors import FLAT_ROW, Prior, Values
 from ..._model.threshold_priors import TruncatedThresholdPrior, log_mass
 from ..._model.usual_priors import LEAST_MASS, Usual
 from ..._types import Array, Floats, Ints, Tensor
@@ -76,8 +76,7 @@ class SideThresholds(Prior):
 
 def flat_prior() -> ThresholdPrior:
     """The kernels' view of the default prior, or of known thresholds."""
-    flat = np.tile(rows(-1, 0, 0, -np.inf, np.inf, 1), (2, 1))
-    return ThresholdPrior(flat, np.zeros((0, 0)), np.zeros((0, 0, 2)))
+    return ThresholdPrior(np.tile(FLAT_ROW, (2, 1)), np.zeros((0, 0)), np.zeros((0, 0, 2)))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import ndtr
 
-from ..._model.priors import Prior, Values, rows
+from ..._model.priors import FLAT_ROW, Prior, Values
 from ..._model.threshold_grid import ThresholdGrid
 from ..._model.threshold_priors import TruncatedThresholdPrior
 from ..._model.usual_priors import LEAST_MASS, Usual
@@ -47,7 +47,7 @@ class ThresholdRange(Prior):
         return np.asarray(rng.uniform(low, high, shape))
 
     def row(self) -> Floats:
-        return rows(-1, 0, 0, -np.inf, np.inf, 1)
+        return FLAT_ROW
 
     @property
     def log_masses(self) -> Floats:
