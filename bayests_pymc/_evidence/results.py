@@ -23,7 +23,8 @@ class Results[S: Spec](ABC):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        Results.families[cls.family] = cls
+        if hasattr(cls, "family"):
+            Results.families[cls.family] = cls
 
     def __init__(self, spec: S) -> None:
         self.spec = spec

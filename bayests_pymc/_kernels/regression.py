@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .jit import implements, inlined, leaf
+from .._types import Floats, Ints
+from .jit import implements, inlined, leaf, reduction
 from .priors import MEAN, SCALE, SD, SHAPE, log_prior
 from .scalar import density, draw_index, log_add, log_sum
 
@@ -27,6 +27,28 @@ class Selection(NamedTuple):
 
     log_order: Floats  # (p + 1,): the log probability that the first so many lags are candidates
     inclusion: Floats  # (p,): the probability that a candidate is included
+
+
+@reduction
+def dot(a: Floats, b: Floats) -> float:
+    """The inner product of two columns."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@inlined
+def regime_mean(
+    coef: Floats, regime: int, regressors: Floats, lags: Ints, path: Floats, row: int, t: int
+) -> float:
+    """One regime's mean at time ``t``, which is at ``row`` of the path. ``coef`` is (regime, column)."""
+    first, mean = regressors.shape[1], 0.0
+    for i in range(first):
+        mean += coef[regime, i] * regressors[t, i]
+    for i in range(len(lags)):
+        mean += coef[regime, first + i] * path[row - lags[i], 0]
+    return mean
 
 
 @inlined

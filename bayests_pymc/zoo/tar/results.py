@@ -1,19 +1,18 @@
 """The fitted equation of an AR, SETAR or TAR, its exact evidence, and whether one regime is enough."""
 
 import numpy as np
-from scipy.special import logit, logsumexp
 
 from ..._evidence.exogenous import z_evidence
-from ..._evidence.questions import Question, yes_no
-from ..._evidence.results import Results
-from ..._evidence.variants import within_model
+from ..._evidence.questions import Question
+from ..._evidence.switching import SwitchingResults
 from ..._evidence.words import earlier, latest, levels, noun
 from ..._kernels.jit import call
 from ..._model import enumeration, states
-from ..._model.priors import Categorical, Values
+from ..._model.priors import Values
+from ..._model.regimes import Switching
 from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools, Floats
+from ..._types import Floats
 from .kernels.volatility import add_sds
 from .spec import ThresholdSpec
 
@@ -31,7 +30,7 @@ def variable_text(spec: ThresholdSpec, delay: int) -> str:
     return latest
 
 
-class ThresholdResults(Results[ThresholdSpec]):
+class ThresholdResults(SwitchingResults[ThresholdSpec]):
     family = ThresholdSpec.family
 
     def equation(self, estimates: Values) -> list[str]:
@@ -79,14 +78,11 @@ class ThresholdResults(Results[ThresholdSpec]):
             f"{levels(spec, thresholds, of_z=of_z or not plain)}."
         )
 
-    def linear_prior(self) -> float:
-        return float(self.spec.switching.weights("n_regimes")[1])
-
-    def is_linear(self, draws: Values) -> Bools:
-        return np.asarray(draws["n_regimes"] == 1)
+    @property
+    def switching(self) -> Switching:
+        return self.spec.switching
 
     def exact_by_regimes(self) -> Floats | None:
-        """The log joint density of the series and each number of regimes, where enumeration reaches it."""
         spec, linear = self.spec, self.linear_prior() == 1
         if spec.sums_change or spec.parameters["included"].constant is None:
             return None
@@ -97,42 +93,11 @@ class ThresholdResults(Results[ThresholdSpec]):
             spec.sorted_rows(spec.kernel_model, exact=True), grids, 1e7 / len(spec.anchors) ** 2
         )
 
-    def exact_evidence(self) -> float | None:
-        logs = self.exact_by_regimes()
-        return None if logs is None else float(logsumexp(logs))
-
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
         return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
 
-    def _alone(self, linear: bool) -> ThresholdSpec:
-        """The model under one hypothesis. The linear one keeps the first regime's priors and candidate orders."""
-        weights = self.spec.switching.weights("n_regimes")
-        one = np.eye(len(weights))[1]
-        weights = one if linear else weights * (1 - one) / (1 - weights[1])
-        return self.spec.variant(regimes=weights.tolist(), priors={"n_regimes": Categorical(weights)})
-
-    def _enumerated(self) -> Question | None:
-        if (logs := self.exact_by_regimes()) is None:
-            return None
-        prior = self.linear_prior()
-        return yes_no("linear", STATEMENTS, prior, logs[0] - logsumexp(logs[1:]) - logit(prior), 0.0)
-
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
-        if self.spec.count == 1:
-            return []
-        prior, linear = self.linear_prior(), self.is_linear(fitted.values)
-        return [
-            within_model(
-                "linear",
-                STATEMENTS,
-                prior,
-                fitted,
-                rng,
-                yes=linear,
-                alone=self._alone,
-                integrated=self._enumerated,
-            )
-        ]
+        return [] if self.spec.count == 1 else [self.linearity(STATEMENTS, fitted, rng)]
 
     def columns(self, fitted: FittedModel) -> dict[str, Floats]:
         """For a TAR, the sd of ``y[t]`` given only its own past: regimes are mixed by the share of ``z`` in each."""

@@ -4,18 +4,19 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, logsumexp
+from scipy.special import logsumexp
 
 from ..._evidence.exogenous import z_evidence
-from ..._evidence.questions import Question, yes_no
-from ..._evidence.results import Notes, Results
-from ..._evidence.variants import within_model
+from ..._evidence.questions import Question
+from ..._evidence.results import Notes
+from ..._evidence.switching import SwitchingResults
 from ..._model import enumeration
 from ..._model.priors import Categorical, Values
+from ..._model.regimes import Switching
 from ..._model.regression import linear_text, regressor_terms
 from ..._posterior import structures
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools, Floats
+from ..._types import Floats
 from .granger import granger_questions
 from .priors import ROOT, unpack
 from .spec import VarSpec
@@ -23,7 +24,7 @@ from .spec import VarSpec
 STATEMENTS = ("One linear vector autoregression holds throughout", "The dynamics switch at a threshold")
 
 
-class VarResults(Results[VarSpec]):
+class VarResults(SwitchingResults[VarSpec]):
     family = VarSpec.family
 
     def _term(self, name: str, lag: int) -> str:
@@ -61,14 +62,11 @@ class VarResults(Results[VarSpec]):
         table = pd.concat(tables, keys=range(len(tables)), names=["regime"]) if len(tables) > 1 else tables[0]
         return {"Correlations of the errors e[t]": table}
 
-    def linear_prior(self) -> float:
-        return float(self.spec.switching.weights("n_regimes")[1])
-
-    def is_linear(self, draws: Values) -> Bools:
-        return np.asarray(draws["n_regimes"] == 1)
+    @property
+    def switching(self) -> Switching:
+        return self.spec.switching
 
     def exact_by_regimes(self) -> Floats | None:
-        """The log joint density of the series and each number of regimes, where enumeration reaches it."""
         spec = self.spec
         if spec.sums_change or not spec.collapses_covariance:
             return None
@@ -85,32 +83,14 @@ class VarResults(Results[VarSpec]):
             logs[-1, d] += sum(rows.evidence(d, j, *ends)[0] for j, ends in enumerate(pairwise(cuts)))
         return np.asarray(logsumexp(logs, axis=1))
 
-    def exact_evidence(self) -> float | None:
-        logs = self.exact_by_regimes()
-        return None if logs is None else float(logsumexp(logs))
-
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
         return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
 
-    def _alone(self, linear: bool) -> VarSpec:
-        """The model under one hypothesis. The linear one keeps the first regime's priors and candidate orders."""
-        weights = self.spec.switching.weights("n_regimes")
-        one = np.eye(len(weights))[1]
-        weights = one if linear else weights * (1 - one) / (1 - weights[1])
-        shared = self.spec.options["shared_variance"] and not linear
+    def with_regimes(self, weights: Floats) -> VarSpec:
+        shared = self.spec.options["shared_variance"] and bool(weights[1] < 1)
         priors = {"n_regimes": Categorical(weights), ROOT: self.spec.parameters[ROOT].prior}
         return self.spec.variant(regimes=weights.tolist(), shared_variance=shared, priors=priors)
 
-    def _enumerated(self) -> Question | None:
-        if (logs := self.exact_by_regimes()) is None:
-            return None
-        prior = self.linear_prior()
-        return yes_no("linear", STATEMENTS, prior, logs[0] - logsumexp(logs[1:]) - logit(prior), 0.0)
-
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         granger = granger_questions(self.spec, fitted, rng)
-        if self.spec.count == 1:
-            return granger
-        prior, linear = self.linear_prior(), self.is_linear(fitted.values)
-        options = {"yes": linear, "alone": self._alone, "integrated": self._enumerated}
-        return [within_model("linear", STATEMENTS, prior, fitted, rng, **options), *granger]  # type: ignore[arg-type]
+        return granger if self.spec.count == 1 else [self.linearity(STATEMENTS, fitted, rng), *granger]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._kernels.jit import inlined, kernel, leaf, reduction
+from ...._kernels.regression import dot
 from ...._types import Floats, Ints
 from .layout import DELAY, LOWER, MIDDLE, UPPER, WINDOW, Model, State
 from .threshold_quantiles import candidates_of, structure_of
@@ -105,14 +106,6 @@ def _assign_regimes(first: Floats, second: Floats, middle: Floats) -> tuple[floa
     return firsts, seconds, contested
 
 
-@reduction
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
 @leaf
 def _add_batch(model: Model, workspace: Workspace, weights: Floats) -> None:
     """Add the first rows of ``batch`` to their groups. Masking them costs less than sorting them by regime."""
@@ -132,7 +125,7 @@ def _add_batch(model: Model, workspace: Workspace, weights: Floats) -> None:
                     weighted[i] = member[i] * column[i]
                 for b in range(a + 1):
                     if b != no_upper and b != no_lower:
-                        workspace.grams[group, a, b] += _dot(weighted, batch[b])
+                        workspace.grams[group, a, b] += dot(weighted, batch[b])
 
 
 @leaf

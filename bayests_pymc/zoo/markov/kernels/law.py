@@ -8,30 +8,19 @@ import math
 import numpy as np
 
 from ...._kernels import family, mixture
-from ...._kernels.jit import implements, inlined, leaf
+from ...._kernels.jit import implements, leaf
 from ...._kernels.noise import LARGEST_SQUARE
-from ...._types import Floats, Ints
+from ...._kernels.regression import regime_mean
+from ...._types import Floats
 from .chain import variance_of
 from .layout import Model, Revealed, State
-
-
-@inlined
-def _mean(
-    model: Model | Revealed, lags: Ints, state: State, path: Floats, row: int, t: int, regime: int
-) -> float:
-    regressors, first, mean = model.data.regressors, model.data.regressors.shape[1], 0.0
-    for i in range(first):
-        mean += state.coef[regime, i] * regressors[t, i]
-    for i in range(len(lags)):
-        mean += state.coef[regime, first + i] * path[row - lags[i], 0]
-    return mean
 
 
 @implements(family.law, Revealed)
 def _given_regimes(model: Revealed, state: State, path: Floats, row: int, t: int) -> tuple[float, float, int]:
     regime = model.regimes[t - model.data.presample]
     return (
-        _mean(model, model.lags, state, path, row, t, regime),
+        regime_mean(state.coef, regime, model.data.regressors, model.lags, path, row, t),
         math.sqrt(variance_of(state, regime)),
         regime,
     )
@@ -77,7 +66,7 @@ def law(model: Model, state: State, path: Floats, row: int, t: int) -> tuple[flo
             for before in range(0 if first else count):
                 chance += model.workspace.chances[before] * state.transition[before, j]
             chance = state.stationary[j] if first else chance / total
-            own = _mean(model, model.revealed.lags, state, path, row, t, j)
+            own = regime_mean(state.coef, j, model.data.regressors, model.revealed.lags, path, row, t)
         path[row, 1 + j], path[row, 1 + most + j] = chance, own
         mean += chance * own
         likeliest = j if chance > path[row, 1 + likeliest] else likeliest

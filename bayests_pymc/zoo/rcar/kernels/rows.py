@@ -6,20 +6,12 @@ import numpy as np
 
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import kernel, leaf, reduction
-from ...._kernels.regression import LOG_TAU, anchor_shift
+from ...._kernels.regression import LOG_TAU, anchor_shift, dot
 from ...._types import Floats
 from .law import line, uses
 from .layout import Model, Rows, State
 
 _CHUNK = 512  # the most rows whose variances are multiplied before one log is taken
-
-
-@reduction
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
 
 
 @leaf
@@ -186,7 +178,7 @@ def weigh(rows: Rows, variances: Floats, used: Floats, work: Floats, scored: boo
                 _multiply(spare, weights, rows.columns[a, start:], 1 / variances[0])
                 for b in range(a + 1):
                     if b < first or b == a or used[b - first] > 0:
-                        work[a, b] += _dot(spare, rows.columns[b, start:])
+                        work[a, b] += dot(spare, rows.columns[b, start:])
     return -0.5 * (logs + n * (math.log(variances[0]) + LOG_TAU))
 
 

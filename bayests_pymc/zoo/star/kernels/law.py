@@ -4,6 +4,7 @@ import math
 
 from ...._kernels import family, z_gaps
 from ...._kernels.jit import implements, inlined
+from ...._kernels.regression import regime_mean
 from ...._types import Floats
 from .layout import EXPONENTIAL, LOGISTIC, Model, State
 
@@ -27,13 +28,7 @@ def _share(shape: int, x: float) -> float:
 
 @inlined
 def _mean(model: Model, state: State, path: Floats, row: int, t: int, regime: int) -> float:
-    regressors, lags = model.data.regressors, model.regression.lags
-    first, mean = regressors.shape[1], 0.0
-    for i in range(first):
-        mean += state.coef[regime, i] * regressors[t, i]
-    for i in range(len(lags)):
-        mean += state.coef[regime, first + i] * path[row - lags[i], 0]
-    return mean
+    return regime_mean(state.coef, regime, model.data.regressors, model.regression.lags, path, row, t)
 
 
 @implements(family.law, Model)

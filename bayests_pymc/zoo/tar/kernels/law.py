@@ -4,6 +4,7 @@ import math
 
 from ...._kernels import family, z_gaps
 from ...._kernels.jit import implements, inlined
+from ...._kernels.regression import regime_mean
 from ...._types import Floats
 from .layout import Model, State, switch_value
 
@@ -15,12 +16,7 @@ def regime_law(
     model: Model, state: State, path: Floats, row: int, t: int, regime: int
 ) -> tuple[float, float]:
     """The mean and sd of ``y`` in a given regime."""
-    regressors, lags = model.data.regressors, model.regression.lags
-    first, mean = regressors.shape[1], 0.0
-    for i in range(first):
-        mean += state.coef[regime, i] * regressors[t, i]
-    for i in range(len(lags)):
-        mean += state.coef[regime, first + i] * path[row - lags[i], 0]
+    mean = regime_mean(state.coef, regime, model.data.regressors, model.regression.lags, path, row, t)
     return mean, math.sqrt(state.variance[min(regime, len(state.variance) - 1)])
 
 
