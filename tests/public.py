@@ -1,5 +1,6 @@
 """The public names, and their signatures as tests/signatures.txt pins them."""
 
+import ast
 import inspect
 
 import bayests_pymc as bts
@@ -16,3 +17,14 @@ def signature(member):
     full = inspect.signature(member)
     bare = [parameter.replace(annotation=parameter.empty) for parameter in full.parameters.values()]
     return str(full.replace(parameters=bare, return_annotation=full.empty))
+
+
+def with_sorted_keywords(line):
+    """A line with its keyword-only parameters in alphabetical order, since no call depends on their order."""
+    name, bracket, rest = line.partition("(")
+    if not bracket:
+        return line
+    written = ast.parse(f"def f({rest}: ...").body[0].args
+    pairs = sorted(zip(written.kwonlyargs, written.kw_defaults, strict=True), key=lambda pair: pair[0].arg)
+    written.kwonlyargs, written.kw_defaults = [name for name, _ in pairs], [value for _, value in pairs]
+    return f"{name}({ast.unparse(written)})"

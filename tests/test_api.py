@@ -11,7 +11,7 @@ import pytest
 import bayests_pymc as bts
 from bayests_pymc.zoo import FAMILIES
 
-from .public import public, signature
+from .public import public, signature, with_sorted_keywords
 
 HERE = Path(__file__).parent
 SAVED = json.loads((HERE / "saved" / "expected.json").read_text())
@@ -23,7 +23,8 @@ def test_the_public_signatures_are_as_promised():
     lines = [
         name + (signature(member) if inspect.isfunction(member) else "") for name, member in public().items()
     ]
-    assert lines == (HERE / "signatures.txt").read_text().splitlines()
+    listed = (HERE / "signatures.txt").read_text().splitlines()
+    assert list(map(with_sorted_keywords, lines)) == list(map(with_sorted_keywords, listed))
 
 
 def test_nothing_else_looks_public():
