@@ -33,6 +33,17 @@ def chance(probability: float) -> str:
     return "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
 
 
+def plain_number(value: float, digits: int = 3) -> str:
+    """A number to some significant ``digits``, as 1,880 and not 1.88e+03. Whole digits are never rounded away.
+
+    Only one that would be mostly zeros keeps its exponent.
+    """
+    rounded = f"{value + 0.0:.{digits}g}"
+    if "e" not in rounded or not 1e-6 <= abs(value) < 1e15:
+        return rounded
+    return f"{value:,.0f}" if abs(value) >= 1 else np.format_float_positional(float(rounded))
+
+
 def _cell(value: Any, column: Any) -> str:
     if not isinstance(value, float):
         return str(value)
@@ -42,7 +53,7 @@ def _cell(value: Any, column: Any) -> str:
         return f"{value:.3f}"
     if column in _PLACES:
         return f"{value:.{_PLACES[column]}f}"
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    return plain_number(value, 4)
 
 
 def _formatted(table: pd.DataFrame) -> pd.DataFrame:
