@@ -1,4 +1,4 @@
-"""The calls that made the folders in `tests/saved/fit_many-format-1`, which every release must resume."""
+"""The calls that made the folders in `tests/saved/fit_many-format-*`, which every release must resume."""
 
 from functools import partial
 
@@ -61,5 +61,43 @@ RUNS = {
         "factory": with_a_hyperprior,
         "compile_kwargs": {"mode": "FAST_COMPILE"},
         **OPTIONS,
+    },
+}
+
+
+def by_family_and_options(part):
+    """Likewise, with the families and options that 0.2.0 added."""
+    y, x = part.iloc[:, 0], part["x"]
+    adjusted = {"transform": "log", "difference": 1, "deseason": 4, "outliers": ["2021-03"]}
+    priors = {"threshold": pm.Normal.dist(20, 1), "sigma": pm.HalfNormal.dist(2)}
+    return {
+        "arima": partial(bts.arima, order=range(2), exog=x, noise="student-t", volatility="garch"),
+        "star": partial(bts.star, order=1, delay=1, priors=priors),
+        "markov_ar": partial(bts.markov_ar, regimes=2, order=1, switching=["intercept"]),
+        "spline_ar": partial(bts.spline_ar, n_knots=range(2), order=1, jumps=True),
+        "adjusted": partial(bts.ar, order=1, **adjusted),
+    }[y.name](y)
+
+
+def with_gap(frame):
+    return frame.assign(y=frame["y"].mask(frame.index == MONTHS[30]) + 20)
+
+
+NEWER_FAMILIES = {
+    name: with_gap(table(seed)).rename(columns={"y": name})
+    for seed, name in enumerate(["arima", "star", "markov_ar", "spline_ar", "adjusted"])
+}
+NEWER_RUNS = {
+    "families": {"frame": NEWER_FAMILIES, "factory": by_family_and_options, **OPTIONS},
+    "composed": RUNS["composed"],
+    "analysis": {
+        "frame": {"a": with_gap(table(0))["y"]},
+        "factory": partial(bts.analyze, families=["ar", "setar"], noise="normal", volatility="constant"),
+        "draws": 100,
+        "steps": 1,
+        "estimates": True,
+        "executor": 1,
+        "random_seed": 1,
+        "progressbar": False,
     },
 }

@@ -15,7 +15,7 @@ import bayests_pymc as bts
 from bayests_pymc._model import factory as common
 from bayests_pymc._model.scales import Scales
 from bayests_pymc._workflows.code_fingerprint import code_fingerprint
-from tests.saved_runs import FAMILIES, OPTIONS, RUNS, by_family, table, with_a_hyperprior
+from tests.saved_runs import FAMILIES, NEWER_RUNS, OPTIONS, RUNS, by_family, table, with_a_hyperprior
 
 SAVED = Path(__file__).parent / "saved" / "fit_many-format-1"
 # The first release read a six-day week as daily with gaps, and its row keeps that warning.
@@ -41,6 +41,23 @@ def test_a_folder_of_the_first_release_is_kept_whole(old, run):
             saved["diagnostics"]["ess_bulk"],
             saved["fit"]["observations"],
         )
+
+
+@pytest.mark.parametrize("upgraded", [False, True], ids=["as saved", "after an upgrade"])
+@pytest.mark.parametrize("run", NEWER_RUNS)
+def test_so_is_a_folder_of_format_2(tmp_path, run, upgraded):
+    """A rerun compares models more strictly if it finds the versions that made the folder, so try both ways."""
+    folder = shutil.copytree(SAVED.with_name("fit_many-format-2") / run, tmp_path / run)
+    if upgraded:
+        for path in folder.glob("*.row.json"):
+            path.write_text(json.dumps(json.loads(path.read_text()) | {"releases": "earlier ones"}))
+    before = contents(folder)
+    found = bts.fit_many(**NEWER_RUNS[run], folder=folder)
+    assert contents(folder) == before
+    for _, row in found.iterrows():
+        for part in json.loads((folder / row["file"]).with_suffix(".row.json").read_text())["parts"].values():
+            values = {name: x for name, x in part.items() if np.isscalar(x) and pd.notna(x)}
+            assert row[list(values)].to_dict() == values
 
 
 def test_new_options_and_default_priors_do_not_disturb_it(old, monkeypatch):
