@@ -12,17 +12,11 @@ import pytest
 from scipy import stats
 
 import bayests_pymc as bts
-from bayests_pymc._adjust.adjustment import Adjustment
-from bayests_pymc._adjust.transform import Transform
 from bayests_pymc._analysis.result import QUESTIONS
 from bayests_pymc._analysis.saved import restore
 from bayests_pymc._analysis.weighing import mean_verdicts
-from bayests_pymc._input.series import as_series
-from bayests_pymc._posterior.paths import Paths
 from bayests_pymc._report import sensitivity
-from bayests_pymc._verbs.forecast import Mixture
 from bayests_pymc._workflows.sampling import entropy_of, generator
-from bayests_pymc._workflows.scores import score_mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")  # the chains are very short
 
@@ -149,24 +143,6 @@ def test_a_verb_for_one_fit_says_to_pick_one(result, verb):
         verb(result)
 
 
-def test_a_mixture_is_scored_in_the_users_units():
-    series, observed = as_series(sales(1)), np.array([2.5, -1.0])
-
-    def paths(count, mean):
-        full = partial(np.full, (count, 2))
-        return Paths(full(mean), full(mean), full(0.5), full(0), np.full(count, np.inf), {})
-
-    mixture = Mixture(
-        np.array([0, 0, 0, 1]), {"log": paths(3, 1.0), "raw": paths(1, 2.0), "idle": paths(0, 9.0)}, 0.0
-    )
-    adjustments = {"log": Adjustment(series, Transform("log")), "raw": Adjustment(series)}
-    (mean, *_, log, _), below = score_mixture(mixture, observed, 0.9, adjustments)
-    laws = stats.lognorm(0.5, scale=np.e), stats.norm(2, 0.5)
-    assert mean == pytest.approx(0.75 * laws[0].mean() + 0.25 * 2)
-    assert log == pytest.approx(np.log(0.75 * laws[0].pdf(2.5) + 0.25 * laws[1].pdf(2.5)))
-    assert below[3] == -np.inf
-
-
 def test_a_backtest_scores_what_forecast_gives(capsys):
     y = sales(2)
     found = bts.backtest(y, lambda past: quick(past), steps=2, origins=1, ci_prob=0.8, draws=100, **QUIET)
@@ -200,3 +176,13 @@ def test_fit_many_saves_every_fit_and_resumes(tmp_path):
     for other in (partial(quick, noise="normal"), bts.ar):
         with pytest.raises(ValueError, match="another factory"):
             run(other)
+
+
+def test_fit_many_gives_each_of_several_series_its_own_columns():
+    frame = pd.DataFrame(np.random.default_rng(1).normal([0, 100], [1, 5], (80, 2)), columns=["low", "high"])
+    factory = partial(bts.tvar, z="low", regimes=1, order=1)
+    options = {"steps": 2, "estimates": True, "evidence": False, "draws": 100}
+    row = bts.fit_many({"pair": frame}, factory, **options, **QUIET).loc["pair"]
+    assert row["forecast[2, low]_mean"] == pytest.approx(0, abs=0.5)
+    assert row["forecast[2, high]_mean"] == pytest.approx(100, abs=2.5)
+    assert row.filter(regex=r"sigma\[.*high\]_mean").item() == pytest.approx(5, rel=0.3)

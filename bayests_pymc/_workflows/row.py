@@ -1,10 +1,8 @@
 """The work of `fit_many` on one series: a fit, reduced to a row of plain values."""
 
-import tempfile
 from collections.abc import Callable, Hashable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from .._analysis.result import Analysis, setting_text
+from .._model import states
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval
 from .._posterior.structures import element_label, most_probable, structure_of, structure_text
@@ -43,7 +42,8 @@ def _elements(fitted: FittedModel) -> dict[str, Array]:
     """The draws (chain, draw) of each element of the parameters that users see, structure included."""
     spec, found = fitted.spec, {}
     dims = {p.name: p.dims for p in spec.sampled if not (p.private or p.latent)}
-    dims |= dict.fromkeys(("sigma", "variance"), spec.noise_parameter.dims)
+    derived = states.public_of(spec, fitted.states[:1])
+    dims |= {name: derived[name][1] for name in ("sigma", "variance", "covariance") if name in derived}
     for name, own in dims.items():
         draws = fitted.variable(name).astype(float)
         for index in np.ndindex(draws.shape[2:]):
@@ -90,9 +90,12 @@ def _hypotheses(fitted: FittedModel, rng: np.random.Generator) -> Row:
 
 
 def _forecast(fitted: FittedModel, paths: Floats, ci_prob: float) -> Row:
-    row: Row = {"forecast_start": fitted.spec.series.calendar.text(len(fitted.spec.y))}
-    for horizon, draws in enumerate(paths.T, 1):
-        row |= _statistics(f"forecast[{horizon}]", draws, ci_prob)
+    """``paths`` are (draw, horizon), and then any series."""
+    spec, paths = fitted.spec, paths.reshape(*paths.shape[:2], -1)
+    row: Row = {"forecast_start": spec.series.calendar.text(len(spec.y))}
+    for step, column in np.ndindex(paths.shape[1:]):
+        element = f"{step + 1}, {spec.coords['series'][column]}" if spec.vector else step + 1
+        row |= _statistics(f"forecast[{element}]", paths[:, step, column], ci_prob)
     return row
 
 
@@ -132,9 +135,8 @@ def _extra(columns: Any, taken: set[str]) -> Row:
 
 
 def _netcdf(fit: xr.DataTree) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        fit.to_netcdf(path := Path(folder) / "fit.nc", engine="h5netcdf")
-        return path.read_bytes()
+    """Made in memory, because HDF5 crashes the process when a write to a file fails."""
+    return bytes(fit.to_netcdf(engine="h5netcdf"))
 
 
 @dataclass(frozen=True)
