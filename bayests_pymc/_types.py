@@ -12,3 +12,5 @@ type Array = NDArray[Any]
 type Seed = int | np.random.Generator | None
 type Tensor = Any
 """A PyTensor variable or, in code written for both, a NumPy array."""
+type Values = dict[str, Tensor]
+"""Parameters by name, in the user's units, with 0 for what a draw lacks. NumPy values have leading draw axes."""

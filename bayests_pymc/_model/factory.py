@@ -1,16 +1,19 @@
 """The options that the factories share: each is declared, checked and documented here, and nowhere else.
 
-A factory takes one by naming it in its signature. It passes ``locals()`` to `common_inputs`, and is decorated with
-`documents_common_options`.
+A family writes a function that takes its own options and ``**common``, and returns a `Spec`. The decorator `factory`
+makes the public function of it, which names every option in its signature and its docstring, and builds the PyMC model.
 """
 
+import difflib
+import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypedDict, cast
 
 import numpy as np
+import pymc as pm
 
 from .._adjust.adjustment import Adjustment, checked_outliers
 from .._adjust.periods import checked_periods
@@ -18,9 +21,14 @@ from .._adjust.transform import Transform
 from .._input.align import align_table
 from .._input.series import Series, warn_of_early_end
 from .._input.structure import flag, integer, number, one_of
+from .._noise.tails import TAILS
+from .._noise.volatility import VOLATILITIES
 from .._types import Floats
+from .._warn import warn
+from ..exceptions import BayestsWarning
+from .graph import build
 from .inputs import Inputs
-from .spec import Spec
+from .spec import Priors, Spec
 
 type Noise = Literal["normal", "student-t"]
 type Volatility = Literal["constant", "garch"]
@@ -29,6 +37,30 @@ type Deseason = bool | float | Sequence[float] | None
 
 ADJUSTMENTS = ("transform", "outliers", "deseason", "difference")
 MOST_REGRESSORS = 100
+
+
+class CommonButDifference(TypedDict, total=False):
+    """The types of the `COMMON` options, for a family whose ``difference`` is its own."""
+
+    noise: Noise
+    volatility: Volatility
+    intercept: bool
+    trend: bool
+    transform: Transformation
+    outliers: Any
+    deseason: Deseason
+    season: int | bool | None
+    exog: Any
+    priors: Priors
+    prior_scale: float
+    presample: int | None
+    name: str | None
+
+
+class Common(CommonButDifference, total=False):
+    """The types of the `COMMON` options."""
+
+    difference: int
 
 
 class Option(NamedTuple):
@@ -44,18 +76,26 @@ class Option(NamedTuple):
 def _period(season: Any, series: Series) -> int | None:
     if season is None or season is False:
         return None
-    if season is not True:
-        return integer(season, "season", 2, MOST_REGRESSORS)
-    if series.calendar.period is None:
+    period = series.calendar.period if season is True else integer(season, "season", 2)
+    if period is None:
         raise ValueError(
             "season=True takes the period from the dates, and y's give none. Pass it, as season=12."
         )
-    if series.calendar.period > MOST_REGRESSORS:
-        raise ValueError(
-            f"season=True gives y's {series.calendar.frequency} dates a period of {series.calendar.period:,}, and "
-            f"the limit is {MOST_REGRESSORS}. Aggregate y, or pass a few sines and cosines of the time as exog."
+    if period > MOST_REGRESSORS:
+        # Checked here because the seasons' columns take memory in proportion to the period times the length.
+        if period >= len(series):
+            raise ValueError(
+                f"A season of period {period:,} needs more values than that, and y has {len(series):,}. "
+                "Give a longer series, or leave season out."
+            )
+        two_cycles = len(series) >= 2 * period  # which deseason needs
+        quicker = f"deseason={period}" if two_cycles else "a few sines and cosines of the time as exog"
+        warn(
+            f"season adds a regressor for each of {period:,} seasons, so sampling is slow. It is much quicker "
+            f"with {quicker} in its place.",
+            BayestsWarning,
         )
-    return series.calendar.period
+    return period
 
 
 COMMON = {
@@ -63,16 +103,25 @@ COMMON = {
         "normal",
         '{"normal", "student-t"}',
         "The Student-t has unit variance, and unknown degrees of freedom ``nu``.",
-        lambda value, _: one_of(value, "noise", ("normal", "student-t")),
-        other_kernels=("student-t",),
+        lambda value, _: one_of(value, "noise", tuple(TAILS)),
+        other_kernels=tuple(TAILS)[1:],
     ),
     "volatility": Option(
         "constant",
         '{"constant", "garch"}',
         "With GARCH(1, 1) large errors come in clusters, and ``sigma`` is a long-run sd. Its priors are on "
         "``persistence`` and ``arch_share``, from which ``arch`` and ``garch`` follow.",
-        lambda value, _: one_of(value, "volatility", ("constant", "garch")),
-        other_kernels=("garch",),
+        lambda value, _: one_of(value, "volatility", tuple(VOLATILITIES)),
+        other_kernels=tuple(VOLATILITIES)[1:],
+    ),
+    "intercept": Option(
+        True, "bool", "Whether the mean has a constant.", lambda value, _: flag(value, "intercept")
+    ),
+    "trend": Option(
+        False,
+        "bool",
+        "Whether the mean has a term ``slope * t``, with ``t`` 0 at the first value.",
+        lambda value, _: flag(value, "trend"),
     ),
     "transform": Option(
         None,
@@ -99,19 +148,11 @@ COMMON = {
         "With 1 it models the changes, and the presample is one longer. Other series are not differenced.",
         lambda value, _: integer(value, "difference", 0, 1),
     ),
-    "intercept": Option(
-        True, "bool", "Whether the mean has a constant.", lambda value, _: flag(value, "intercept")
-    ),
-    "trend": Option(
-        False,
-        "bool",
-        "Whether the mean has a term ``slope * t``, with ``t`` 0 at the first value.",
-        lambda value, _: flag(value, "trend"),
-    ),
     "season": Option(
         None,
         "int or True, optional",
-        "Adds ``season_effect`` for this period, or for the one that the dates imply.",
+        "Adds ``season_effect`` for this period, or for the one that the dates imply. For a period over 100, "
+        "``deseason`` is much quicker.",
         _period,
     ),
     "exog": Option(
@@ -159,40 +200,99 @@ def distinguishing_options(spec: Spec) -> dict[str, Any]:
     }
 
 
+def _name_of(data: Any) -> str | None:
+    """The name of a series, or of a table's only column."""
+    name = data.columns[0] if hasattr(data, "columns") else getattr(data, "name", None)
+    return name if isinstance(name, str) and name else None
+
+
 def common_inputs(
-    arguments: Mapping[str, Any],
+    y: Any,
     series: Series,
     options: dict[str, Any],
-    arrays: Mapping[str, Floats] | None = None,
+    arguments: Mapping[str, Any],
+    z: tuple[Any, Floats] | None = None,
 ) -> Inputs:
-    """Add the common options among a factory's ``arguments`` to its family's own ``options``.
+    """Add a factory's common ``arguments`` to its family's own ``options``.
 
-    ``series`` is the validated form of the argument ``y``, and ``arrays`` are any others aligned with it. The result's
-    series has been adjusted. A family that sees to one of the `ADJUSTMENTS` itself passes that one's default.
+    ``series`` is the validated form of the user's ``y``, and ``z`` any threshold variable, as given and as aligned with
+    it. The result's series has been adjusted. A family that sees to one of the `ADJUSTMENTS` itself leaves that out.
     """
     priors, exog = arguments.get("priors"), arguments.get("exog")
     if not (priors is None or isinstance(priors, Mapping) or (isinstance(priors, str) and priors == "paper")):
         raise ValueError(f'priors must be a dict from names to distributions, or "paper", not {priors!r}.')
-    if not isinstance(arguments["y"], Series):  # whoever made a Series of it has already warned
+    if not isinstance(y, Series):  # whoever made a Series of it has already warned
         warn_of_early_end(series)
-    arrays, names = dict(arrays or {}), list[str]()
+    arrays, names = {} if z is None else {"z": z[1]}, list[str]()
     if exog is not None:
-        arrays["exog"], names = align_table(arguments["y"], series, exog)
+        arrays["exog"], names = align_table(y, series, exog)
         integer(len(names), "The number of exog columns", 1, MOST_REGRESSORS)
     common = common_options(arguments, series)
     adjustment = Adjustment.estimate(series, **{name: common[name] for name in ADJUSTMENTS})
     options = common | {"paper": isinstance(priors, str), "exog": names} | options
-    inputs = Inputs(series, options, arrays, dict(priors) if isinstance(priors, Mapping) else {})
+    own_priors = dict(priors) if isinstance(priors, Mapping) else {}
+    inputs = Inputs(series, options, arrays, own_priors, z_name=None if z is None else _name_of(z[0]))
     return inputs.adjusted(adjustment) if adjustment.active else inputs
 
 
-def documents_common_options[F: Callable[..., Any]](factory: F) -> F:
-    """End a factory's Parameters with the common options that it takes and does not describe itself."""
-    before, heading, examples = inspect.cleandoc(factory.__doc__ or "").partition("\n\nExamples\n")
+def _signature(describe: Callable[..., Spec], without: Collection[str]) -> inspect.Signature:
+    """The function's own parameters, and in place of ``**common`` the options that those leave."""
+    own = {name: p for name, p in inspect.signature(describe).parameters.items() if p.kind != p.VAR_KEYWORD}
+    common = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=option.default,
+            annotation=Common.__annotations__[name],
+        )
+        for name, option in COMMON.items()
+        if name not in own and name not in without
+    ]
+    return inspect.Signature([*own.values(), *common], return_annotation=pm.Model)
+
+
+def _docstring(text: str, names: Collection[str]) -> str:
+    """End the Parameters with the common options among ``names`` that the text does not describe itself."""
+    before, heading, examples = inspect.cleandoc(text).partition("\n\nExamples\n")
     described = ", ".join(re.findall(r"(?m)^(\w+(?:, \w+)*)(?: : .*)?$", before)).split(", ")
-    for name in inspect.signature(factory).parameters:
+    for name in names:
         if name in COMMON and name not in described:
-            text = textwrap.indent(textwrap.fill(COMMON[name].text, 100), "    ")
-            before += f"\n{name} : {COMMON[name].kind}\n{text}"
-    factory.__doc__ = before + heading + examples
-    return factory
+            indented = textwrap.indent(textwrap.fill(COMMON[name].text, 100), "    ")
+            before += f"\n{name} : {COMMON[name].kind}\n{indented}"
+    return before + heading + examples
+
+
+class factory:
+    """Decorates a function that returns a `Spec`. The family takes every `COMMON` option but those ``without``."""
+
+    def __init__(self, *, without: Collection[str] = ()) -> None:
+        self.without = without
+
+    def __call__[**P](self, describe: Callable[P, Spec]) -> Callable[P, pm.Model]:
+        signature = _signature(describe, self.without)
+
+        @functools.wraps(describe)
+        def checked(*args: P.args, **kwargs: P.kwargs) -> Spec:
+            for unknown in (name for name in kwargs if name not in signature.parameters):
+                close = difflib.get_close_matches(unknown, signature.parameters, 1)
+                raise TypeError(
+                    f"{describe.__name__}() got an unexpected keyword argument {unknown!r}"
+                    + (f". Did you mean {close[0]!r}?" if close else "")
+                )
+            return describe(*args, **kwargs)
+
+        @functools.wraps(checked)
+        def public(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
+            return build(checked(*args, **kwargs), kwargs.get("name"))  # type: ignore[arg-type]
+
+        vars(checked)["__signature__"] = vars(public)["__signature__"] = signature
+        public.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()} | {
+            "return": pm.Model
+        }
+        public.__doc__ = _docstring(describe.__doc__ or "", signature.parameters)
+        return public
+
+
+def spec_of(public: Callable[..., pm.Model]) -> Callable[..., Spec]:
+    """The function behind a public factory, which takes the same arguments and stops short of the PyMC model."""
+    return cast(Callable[..., Spec], vars(public)["__wrapped__"])

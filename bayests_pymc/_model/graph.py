@@ -18,7 +18,6 @@ from . import states
 from .hidden import HiddenRegimeSpec
 from .joint import joint
 from .no_gradient import zero_without_gradient
-from .noise import derive, distribution, mixture
 from .parameter import Parameter
 from .priors import Values
 from .spec import Spec
@@ -145,7 +144,9 @@ class Builder:
         if not spec.vector:
             self._noise(spec.noise_parameter)
         spec.extend_graph(self)
-        for name, (value, dims) in (derive(self.public) | spec.derive(self.public, pt)).items():
+        for name, (value, dims) in (
+            spec.noise.volatility.derive(self.public) | spec.derive(self.public, pt)
+        ).items():
             if self.submodel.name(name) not in self.model.named_vars:
                 self.deterministic(name, value, dims)
 
@@ -189,12 +190,16 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
             spec.predicted(values, y, mean, sd),
             mean if earlier is None else mean + earlier[:, None],
         )
-        return mixture(values, weights[rows], mean[rows], sd[rows], (len(rows), len(spec.regimes)))
+        each = spec.noise.tails.dist(values, mean[rows], sd[rows], (len(rows), len(spec.regimes)))
+        return pm.Mixture.dist(weights[rows], each, shape=(len(rows),))
     mean, sd = (pt.broadcast_to(part, (count,)) for part in spec.law(values, filled))
     mean = mean if shift is None else mean + shift
     if earlier is not None:
         y, mean = y + earlier, mean + earlier
-    return distribution(values, y, mean, sd, rows, count)
+    sd = spec.noise.volatility.scale(values, (y - mean) / sd, sd, count)
+    if len(rows) < count:
+        mean, sd = mean[rows], sd[rows]
+    return spec.noise.tails.dist(values, mean, sd, (len(rows),))
 
 
 def _gaps(spec: Spec, values: Values) -> Tensor:

@@ -19,6 +19,7 @@ class Inputs:
     priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, or `Prior` objects already resolved
     origins: Mapping[str, str] = field(default_factory=dict)  # of the resolved ones
     adjustment: Adjustment | None = None  # from the user's series to ``series``
+    z_name: str | None = None  # what the user calls the threshold variable
 
     def adjusted(self, adjustment: Adjustment) -> Self:
         """These inputs, which are on the user's series, on the adjusted one instead."""

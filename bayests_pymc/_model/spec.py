@@ -11,14 +11,13 @@ import numpy as np
 
 from .._adjust.adjustment import Adjustment
 from .._adjust.transform import Transform
-from .._kernels import garch
 from .._kernels.chain import Block, Move
 from .._kernels.family import Data
 from .._kernels.gaps import move_gaps
+from .._noise.noise import Noise
 from .._types import Array, Floats, Ints, Tensor
 from ..exceptions import Refusal
 from .inputs import Inputs
-from .noise import ARCH_SHARE, NU, PAPER_NU, PERSISTENCE, NoiseModel
 from .parameter import Mask, Parameter
 from .priors import Latent, Prior, Root, Values, scaled
 from .scales import Scales, rough_errors
@@ -78,7 +77,7 @@ class Spec(ABC):
             "gap": original.calendar.coordinate(0, len(original))[self.adjustment.missing]
         }
         self._settable: list[str] = []
-        self.noise = NoiseModel(self.options["noise"] == "student-t", self.options["volatility"] == "garch")
+        self.noise = Noise.of(self.options)
         self.declare()
         self._declare_noise()
         # Users' y_missing is in their own units, so in any others the gaps go by another name.
@@ -224,18 +223,20 @@ class Spec(ABC):
     # What follows from the above
 
     def _declare_noise(self) -> None:
-        if self.noise.heavy:
-            self.add("nu", self.slots.nu[0], (), NU, paper=PAPER_NU, within=(2, np.inf))
-        if self.noise.garch:
-            self.add("persistence", self.slots.garch[0], (), PERSISTENCE, within=(0, 1))
-            self.add("arch_share", self.slots.garch[1], (), ARCH_SHARE, within=(0, 1))
-            self.channels, self.carries = (
-                (*self.channels, *garch.CHANNELS),
-                self.carries + len(garch.CHANNELS),
-            )
+        slots = np.concatenate([self.slots.nu, self.slots.garch])
+        for each in self.noise.parameters:
+            default = Prior.from_dict(each.prior)
+            paper = None if each.paper_prior is None else Prior.from_dict(each.paper_prior)
+            self.add(each.name, slots[each.place], (), default, paper=paper, within=each.within)
+        if memory := self.noise.volatility.channels:
+            self.channels, self.carries = (*self.channels, *memory), self.carries + len(memory)
             self.lookback = max(self.lookback, 1)
         if self.noise.weighted:
             self.collapses, self.sweeps = (), max(self.sweeps, self.noise.sweeps(len(self.y)))
+
+    def noise_values(self, states: Floats) -> Values:
+        """The noise's own parameters by name, from states (..., size)."""
+        return {each.name: states[..., self.parameters[each.name].slots] for each in self.noise.parameters}
 
     @property
     def variance_slots(self) -> Ints:
@@ -317,7 +318,7 @@ class Spec(ABC):
             self.scales.center,
             self.scales.spread,
             self.regressors,
-            self.noise.kernel_tuple(errors, slots, self.variance_slots, self.separate_variances, self.size),
+            self.noise.rows(errors, slots, self.variance_slots, self.separate_variances, self.size),
             self.sums_change,
             self.adjustment.gaps.sums,
         )

@@ -8,7 +8,6 @@ import numpy as np
 from .._kernels.chain import Cursor
 from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
-from .noise import derive
 from .parameter import Parameter
 from .priors import Normal, Prior, Values
 from .spec import Spec
@@ -102,7 +101,12 @@ def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, .
     name, public[name] = sigma_or_variance(noise, public[noise.name], np)
     if len(spec.gaps):
         found["y_missing"] = (spec.adjustment.imputed(values[spec.gap_parameter.name]), ("gap",))
-    return found | {name: (public[name], noise.dims)} | derive(public) | spec.derive(public, np)
+    return (
+        found
+        | {name: (public[name], noise.dims)}
+        | spec.noise.volatility.derive(public)
+        | spec.derive(public, np)
+    )
 
 
 def redraw_unused(spec: Spec, states: Floats, priors: Mapping[str, Prior], rng: np.random.Generator) -> None:

@@ -13,12 +13,12 @@ from .._kernels.chain import Chain, Move
 from .._kernels.family import Data
 from .._kernels.z_gaps import draw_z_gaps, draw_z_gaps_singly
 from .._kernels.z_process import ZProcess, draw_z_parameters
+from .._noise.noise import no_rows
 from .._pymc_internals import log_diff_normal_cdf
 from .._types import Array, Floats, Tensor
 from . import states
 from .bounded_priors import InverseGamma
 from .joint import joint
-from .noise import no_noise
 from .priors import Latent, Normal, Values
 from .scales import interpolated
 from .spec import Graph, Spec
@@ -40,7 +40,7 @@ def no_z_process() -> ZProcess:
         0.0,
         1.0,
         np.zeros((0, 0)),
-        no_noise(),
+        no_rows(),
         False,
         np.zeros(0),
     )
@@ -195,7 +195,7 @@ class SpecWithZ(Spec):
     @property
     def z_moves(self) -> tuple[Move, ...]:
         """The moves of the gaps of ``z`` and of its parameters, if it has gaps."""
-        gaps = draw_z_gaps_singly if self.noise.garch else draw_z_gaps
+        gaps = draw_z_gaps if self.noise.volatility.constant else draw_z_gaps_singly
         return ((draw_z_parameters,), (gaps,)) if self.z_with_gaps else ()
 
     def log_latent(self, values: Values) -> float:

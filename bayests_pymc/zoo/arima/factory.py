@@ -1,21 +1,11 @@
 """`arima`."""
 
-from typing import Any
-
-import pymc as pm
+from typing import Any, Unpack
 
 from ..._input.series import as_series
 from ..._input.structure import Choice, lag_options, weights
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
-from ..._model.spec import Priors
+from ..._model.factory import CommonButDifference, common_inputs, factory
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import ArimaSpec
 
@@ -23,27 +13,15 @@ ORDERS, TERMS, DIFFERENCES = range(4), range(3), range(2)
 MOST_TERMS = 4
 
 
-@documents_common_options
+@factory()
 def arima(
     y: Any,
     *,
     order: Choice | None = None,
     ma: Choice = TERMS,
     difference: Choice = DIFFERENCES,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[CommonButDifference],
+) -> Spec:
     """A linear ARIMA model, whose orders and difference are inferred in one run.
 
     ``w[t] = intercept + sum(phi[i] * w[t-i]) + error[t] + sum(psi[j] * error[t-j])``
@@ -73,12 +51,11 @@ def arima(
     >>> bool(fit.posterior["difference"].mean() < 0.05)
     True
     """
-    if isinstance(priors, str):
+    if isinstance(priors := common.get("priors"), str):
         raise ValueError(f"arima comes from no one paper, so priors must be a dict, not {priors!r}.")
-    arguments = locals() | {"difference": 0}  # this family takes the differences itself
     options = lag_options(order, None, ORDERS)
     options |= {
         "ma": weights(ma, "ma", 0, MOST_TERMS),
         "differences": weights(difference, "difference", 0, 1),
     }
-    return build(ArimaSpec(common_inputs(arguments, as_series(y), options)), name)
+    return ArimaSpec(common_inputs(y, as_series(y), options, common))

@@ -1,24 +1,15 @@
 """`edtar`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-import pymc as pm
 
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice, Choices, LagSet
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
-from ..._model.spec import Priors
+from ..._model.factory import Common, common_inputs, factory
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import EdtarSpec
 
@@ -49,7 +40,7 @@ def _check_middle(options: dict[str, Any]) -> None:
         )
 
 
-@documents_common_options
+@factory()
 def edtar(
     y: Any,
     *,
@@ -62,21 +53,8 @@ def edtar(
     trim: float = 0.15,
     feedback: bool = True,
     shared_variance: bool = False,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """An endogenous-delay threshold autoregression: the longer a swing lasts, the more it acts on the mean.
 
     ``y[t] = intercept + sum(phi[i] * y[t-i]) + sum(theta[side] * Z[side, t]) + sigma[regime] * e[t]``
@@ -125,5 +103,5 @@ def edtar(
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
     }
     _check_middle(options)
-    inputs = common_inputs(locals(), as_series(y), options)
-    return build(EdtarSpec(inputs), name)
+    inputs = common_inputs(y, as_series(y), options, common)
+    return EdtarSpec(inputs)

@@ -1,17 +1,14 @@
 """`markov_ar`."""
 
 from collections.abc import Iterable
-from typing import Any
-
-import pymc as pm
+from typing import Any, Unpack
 
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice
-from ..._model.factory import Deseason, Noise, Transformation, common_inputs, documents_common_options
-from ..._model.graph import build
+from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_REGIMES, ORDERS, REGIMES
-from ..._model.spec import Priors
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import MarkovSpec
 
@@ -34,27 +31,15 @@ def _switching(switching: Any, intercept: bool) -> list[str]:
     return [name for name in PARTS if name in named]
 
 
-@documents_common_options
+@factory(without=("volatility",))
 def markov_ar(
     y: Any,
     *,
     regimes: Choice | None = None,
     order: Choice | None = None,
     switching: str | Iterable[str] | None = None,
-    noise: Noise = "normal",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A Markov-switching autoregression: a hidden Markov chain picks one of several linear regimes (Hamilton 1989).
 
     ``y[t] = intercept[s] + sum(phi[s, i] * y[t-i]) + sigma[s] * e[t]``, where ``s`` is the regime at ``t``. The chain
@@ -86,9 +71,9 @@ def markov_ar(
     >>> print(table.loc["2008Q4", "p_0"] > 0.5)
     True
     """
-    if isinstance(priors, str):
+    if isinstance(priors := common.get("priors"), str):
         raise ValueError(f"priors must be a dict, not {priors!r}: markov_ar has no paper's priors.")
-    parts = _switching(switching, structure.flag(intercept, "intercept"))
+    parts = _switching(switching, structure.flag(common.get("intercept", True), "intercept"))
     options: dict[str, Any] = structure.lag_options(
         order, None, ORDERS[1:] if parts == ["phi"] else ORDERS
     ) | {
@@ -97,4 +82,4 @@ def markov_ar(
     }
     if parts == ["phi"] and options["order"][0][0] > 0:
         raise ValueError("Only phi switches, so at order 0 nothing would. Give orders from 1.")
-    return build(MarkovSpec(common_inputs(locals(), as_series(y), options)), name)
+    return MarkovSpec(common_inputs(y, as_series(y), options, common))

@@ -17,7 +17,6 @@ from ..._kernels.regime_regression import fill_columns, joint_regression
 from ..._model import regression, states
 from ..._model.bounded_priors import Beta, Uniform
 from ..._model.hidden import HiddenRegimeSpec
-from ..._model.noise import log_kernel
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
@@ -210,7 +209,7 @@ class MarkovSpec(HiddenRegimeSpec):
         matrix, ones = values["transition"], np.ones(self.count)
         first = pt.linalg.solve(np.eye(self.count) - matrix.T + 1, ones, b_ndim=1) * values["numbered_raw"]
         present = values["n_regimes"] > np.arange(self.count)
-        logs = log_kernel(values, (y[:, None] - mean) / sd) - pt.log(sd)
+        logs = self.noise.tails.log_kernel(values, (y[:, None] - mean) / sd) - pt.log(sd)
         largest = pt.where(present, logs, -np.inf).max(axis=1, keepdims=True)
         densities = pt.exp(pt.clip(logs - largest, -400, 0))
 

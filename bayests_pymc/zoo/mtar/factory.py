@@ -1,48 +1,25 @@
 """`mtar`."""
 
-from typing import Any
-
-import pymc as pm
+from typing import Any, Unpack
 
 from ..._input.series import as_series
 from ..._input.structure import Choice, LagSet, lag_options
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
-from ..._model.spec import Priors
+from ..._model.factory import Common, common_inputs, factory
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import MomentumSpec
 
 ORDERS = range(5)
 
 
-@documents_common_options
+@factory()
 def mtar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A momentum threshold autoregression: the series adjusts differently after a rise and after a fall.
 
     ``dy[t] = intercept[j] + rho[j] * y[t-1] + sum(phi[j, i] * dy[t-i]) + sigma * e[t]``
@@ -74,5 +51,5 @@ def mtar(
     >>> model.coords["regime"]
     ('falling', 'rising')
     """
-    inputs = common_inputs(locals(), as_series(y), lag_options(order, lags, ORDERS))
-    return build(MomentumSpec(inputs), name)
+    inputs = common_inputs(y, as_series(y), lag_options(order, lags, ORDERS), common)
+    return MomentumSpec(inputs)

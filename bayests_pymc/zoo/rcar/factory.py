@@ -1,17 +1,15 @@
 """`rcar`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-import pymc as pm
 
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice, LagSet
-from ..._model.factory import Deseason, Noise, Transformation, common_inputs, documents_common_options
-from ..._model.graph import build
-from ..._model.spec import Priors
+from ..._model.factory import Common, common_inputs, factory
+from ..._model.spec import Priors, Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import LARGEST, RandomCoefficientSpec
 
@@ -43,27 +41,15 @@ def _options(
     return options | {"unit_root": unit_root, "on_eta": on_eta, "random": True}
 
 
-@documents_common_options
+@factory(without=("volatility",))
 def rcar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
     unit_root: float | None = None,
-    noise: Noise = "normal",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """An autoregression whose coefficients are drawn afresh at each step, which makes it bursty.
 
     ``y[t] = intercept + sum(b[t, i] * y[t-i]) + sigma * e[t]``, where ``b[t, i]`` is normal with mean
@@ -94,11 +80,11 @@ def rcar(
     >>> [variable.name for variable in bts.rcar(y, unit_root=0.5).free_RVs]
     ['unit_root', 'eta_raw', 'phi', 'intercept', 'variance']
     """
-    options, series = _options(order, lags, unit_root, priors), as_series(y)
+    options, series = _options(order, lags, unit_root, common.get("priors")), as_series(y)
     for at in np.flatnonzero(np.abs(series.values) > LARGEST)[:1]:
         raise ValueError(
             f"y is {series.values[at]:.3g} at {series.calendar.text(at)}, past the limit of {LARGEST:g}. "
             "Rescale it."
         )
-    inputs = common_inputs(locals(), series, options)
-    return build(RandomCoefficientSpec(inputs), name)
+    inputs = common_inputs(y, series, options, common)
+    return RandomCoefficientSpec(inputs)

@@ -2,24 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-import pymc as pm
 
 from ..._input import structure
 from ..._input.series import Series, as_series
 from ..._input.structure import Choice
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
-from ..._model.spec import Priors
+from ..._model.factory import Common, common_inputs, factory
+from ..._model.spec import Spec
 from ...exceptions import Refusal
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import SplineSpec, knot_prior
@@ -90,7 +81,7 @@ def _shortest_presample(series: Series, lags: int) -> int:
     return int(seen[0]) + 1
 
 
-@documents_common_options
+@factory(without=("intercept", "trend"))
 def spline_ar(
     y: Any,
     *,
@@ -100,19 +91,8 @@ def spline_ar(
     unit_root: float = 0.5,
     order: Choice = 0,
     jumps: bool = False,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """An autoregression about a trend that bends or jumps at some knots, which tells a unit root from such a trend.
 
     ``y[t] = intercept + slope * t + sum(slope_change[i] * max(t - knot[i], 0)) + u[t]``, where
@@ -161,13 +141,14 @@ def spline_ar(
     1.0
     """
     inputs = common_inputs(
-        locals(),
+        y,
         as_series(y),
         {
             "trend": True,
             "trim": structure.trimming(trim),
             "unit_root": structure.number(unit_root, "unit_root", 0, 1, ends=True),
         },
+        common,
     )
     if inputs.options["paper"]:
         raise ValueError(
@@ -180,7 +161,7 @@ def spline_ar(
         inputs.options["order"] = orders
     if structure.flag(jumps, "jumps"):
         inputs.options["jumps"] = True
-    series, lost = inputs.series, inputs.options["difference"]
+    series, lost, presample = inputs.series, inputs.options["difference"], inputs.options["presample"]
     if presample is None and len(orders) > 1:
         presample = inputs.options["presample"] = _shortest_presample(series, len(orders) - 1) + lost
     asked = 1 + lost if presample is None else presample
@@ -191,4 +172,4 @@ def spline_ar(
         knots = _known_knots(series, knots, n_knots, origin)
         weights = structure.weights(len(knots), "n_knots", 0, MOST_KNOTS)
     inputs.options.update(n_knots=weights, knots=knots)
-    return build(SplineSpec(inputs), name)
+    return SplineSpec(inputs)

@@ -1,30 +1,21 @@
 """`star`."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
-import pymc as pm
 
 from ..._input import structure
 from ..._input.align import align_pair
 from ..._input.series import as_series
 from ..._input.structure import Choice
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
+from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_DELAY, ORDERS, known_thresholds
-from ..._model.spec import Priors
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import StarSpec
 
 
-@documents_common_options
+@factory()
 def star(
     y: Any,
     z: Any = None,
@@ -34,21 +25,8 @@ def star(
     transition: Literal["logistic", "exponential"] = "logistic",
     threshold: float | None = None,
     trim: float = 0.15,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A smooth-transition autoregression: a weighted average of two linear regimes (Teräsvirta 1994).
 
     Regime 1 has the weight ``G``, a function of ``x = (z[t-delay] - threshold) / width``, and regime 0 the rest.
@@ -82,7 +60,7 @@ def star(
     >>> [variable.name for variable in model.free_RVs]
     ['delay', 'threshold', 'width', 'phi', 'intercept', 'variance']
     """
-    if isinstance(priors, str):
+    if isinstance(priors := common.get("priors"), str):
         raise ValueError(f"priors must be a dict, not {priors!r}: star has no paper's priors.")
     if threshold is not None and np.ndim(threshold):
         raise ValueError(f"star has one threshold, so threshold must be a number, not {threshold!r}.")
@@ -98,6 +76,6 @@ def star(
         "linear": False,
     }
     if z is None:
-        return build(StarSpec(common_inputs(locals(), as_series(y), options)), name)
+        return StarSpec(common_inputs(y, as_series(y), options, common))
     series, aligned = align_pair(y, z)
-    return build(StarSpec(common_inputs(locals(), series, options, {"z": aligned})), name)
+    return StarSpec(common_inputs(y, series, options, common, (z, aligned)))

@@ -1,25 +1,15 @@
 """`ar`, `setar` and `tar`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
-
-import pymc as pm
+from typing import Any, Literal, Unpack
 
 from ..._input import structure
 from ..._input.align import align_pair
 from ..._input.series import as_series
 from ..._input.structure import Choice, Choices, LagSet, LagSets
-from ..._model.factory import (
-    Deseason,
-    Noise,
-    Transformation,
-    Volatility,
-    common_inputs,
-    documents_common_options,
-)
-from ..._model.graph import build
+from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
-from ..._model.spec import Priors
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .spec import ThresholdSpec
 
@@ -56,35 +46,22 @@ def _options(
     }
 
 
-def without_linear(factory: Callable[..., pm.Model], *series: Any, **options: Any) -> pm.Model:
+def without_linear[M](make: Callable[..., M], *series: Any, **options: Any) -> M:
     """A threshold model of two or three regimes, or of two if three do not fit."""
     try:
-        return factory(*series, regimes=range(2, 4), **options)
+        return make(*series, regimes=range(2, 4), **options)
     except TooManyRegimes:
-        return factory(*series, regimes=2, **options)
+        return make(*series, regimes=2, **options)
 
 
-@documents_common_options
+@factory()
 def ar(
     y: Any,
     *,
     order: Choice | None = None,
     lags: LagSet | None = None,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A linear autoregression, the baseline for every other family.
 
     ``y[t] = intercept + sum(phi[i] * y[t-i]) + sigma * e[t]``
@@ -105,11 +82,11 @@ def ar(
     >>> [int(lag) for lag in model.coords["lag"]]
     [1, 2, 9]
     """
-    inputs = common_inputs(locals(), as_series(y), _options("ar", order=order, lags=lags))
-    return build(ThresholdSpec(inputs), name)
+    inputs = common_inputs(y, as_series(y), _options("ar", order=order, lags=lags), common)
+    return ThresholdSpec(inputs)
 
 
-@documents_common_options
+@factory()
 def setar(
     y: Any,
     *,
@@ -121,22 +98,9 @@ def setar(
     threshold_on: Literal["level", "change", "average"] = "level",
     window: int = 1,
     trim: float = 0.15,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
     shared_variance: bool = False,
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A self-exciting threshold autoregression: the series' own past picks one of several linear regimes.
 
     Regime ``j`` holds when ``threshold[j-1] < y[t-delay] <= threshold[j]``, and has its own coefficients,
@@ -184,11 +148,11 @@ def setar(
         threshold_on=threshold_on,
         window=window,
     )
-    inputs = common_inputs(locals(), as_series(y), options)
-    return build(with_room(ThresholdSpec, inputs, regimes), name)
+    inputs = common_inputs(y, as_series(y), options, common)
+    return with_room(ThresholdSpec, inputs, regimes)
 
 
-@documents_common_options
+@factory()
 def tar(
     y: Any,
     z: Any,
@@ -199,23 +163,10 @@ def tar(
     delay: Choice = range(3),
     threshold: float | Sequence[float] | None = None,
     trim: float = 0.15,
-    noise: Noise = "normal",
-    volatility: Volatility = "constant",
     shared_variance: bool = False,
     z_order: int = 1,
-    intercept: bool = True,
-    trend: bool = False,
-    transform: Transformation = None,
-    outliers: Any = False,
-    deseason: Deseason = False,
-    difference: int = 0,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A threshold autoregression whose regime an exogenous series picks.
 
     Regime ``j`` holds when ``threshold[j-1] < z[t-delay] <= threshold[j]``.
@@ -251,5 +202,5 @@ def tar(
         z_order=z_order,
     )
     series, aligned = align_pair(y, z)
-    inputs = common_inputs(locals(), series, options, {"z": aligned})
-    return build(with_room(ThresholdSpec, inputs, regimes), name)
+    inputs = common_inputs(y, series, options, common, (z, aligned))
+    return with_room(ThresholdSpec, inputs, regimes)

@@ -86,7 +86,7 @@ class ThresholdSpec(SpecWithZ):
         return (
             noise.given_weights(move_structure),
             noise.move if self.sums_change else (draw_variances,),
-            *[noise.given_h(joint_move)] * joint,
+            *[noise.volatility.wrap(joint_move)] * joint,
             *[noise.move] * (noise.heavy and (joint or not noise.garch)),
             *self.z_moves,
         )

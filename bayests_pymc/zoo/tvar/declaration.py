@@ -9,11 +9,11 @@ from ..._adjust.transform import Transform
 from ..._input.series import check_values, observed_span
 from ..._model import regression
 from ..._model.inputs import Inputs
-from ..._model.noise import NoiseModel
 from ..._model.priors import Latent
 from ..._model.regimes import Switching, TooManyRegimes
 from ..._model.spec import VectorSpec
 from ..._model.z_model import ZModel
+from ..._noise.noise import Noise
 from ..._types import Tensor
 from .coefficients import Coefficients
 from .frame import FrameScales, collinear
@@ -41,7 +41,7 @@ class VarDeclaration(VectorSpec):
         labels = [f"{text(t)}, {self.names[i]}" for t, i in np.argwhere(self.missing)]
         self.coords = {"gap": labels, "series": self.names, "source": self.names}
         self.parameters, self._settable = {}, []
-        self.noise = NoiseModel(self.options["noise"] == "student-t")
+        self.noise = Noise.of(self.options)
         self.declare()
         self._declare_noise()
         name = "y_missing" if self.transform.kind is None else "adjusted_missing"

@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
-
-import pymc as pm
+from typing import Any, Unpack
 
 from ..._adjust.transform import Transform
 from ..._input import structure
 from ..._input.frame import read_frame
 from ..._input.structure import Choice, Choices
-from ..._model.factory import Noise, Transformation, common_inputs, documents_common_options
-from ..._model.graph import build
+from ..._model.factory import Common, common_inputs, factory
 from ..._model.inputs import Inputs
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
-from ..._model.spec import Priors
+from ..._model.spec import Spec
 from . import dynamics, plots, results  # noqa: F401  (they register the family's results and verbs)
 from .spec import VarSpec
 
@@ -35,7 +32,7 @@ def _spec(inputs: Inputs, regimes: Choice | None, order: Choices | None) -> VarS
     return with_room(VarSpec, replace(inputs, options=options), regimes)
 
 
-@documents_common_options
+@factory(without=("volatility", "outliers", "deseason"))
 def tvar(
     frame: Any,
     z: Any = None,
@@ -45,20 +42,10 @@ def tvar(
     delay: Choice | None = None,
     threshold: float | Sequence[float] | None = None,
     trim: float = 0.15,
-    noise: Noise = "normal",
     shared_variance: bool = False,
     z_order: int = 1,
-    transform: Transformation = None,
-    difference: int = 0,
-    intercept: bool = True,
-    trend: bool = False,
-    season: int | bool | None = None,
-    exog: Any = None,
-    priors: Priors = None,
-    prior_scale: float = 1.0,
-    presample: int | None = None,
-    name: str | None = None,
-) -> pm.Model:
+    **common: Unpack[Common],
+) -> Spec:
     """A threshold vector autoregression: several series that switch between linear regimes together.
 
     ``Y[t] = intercept[j] + sum(phi[j, i] @ Y[t-i]) + error[t]``, where ``error[t]`` has ``covariance[j]``, and regime
@@ -98,7 +85,7 @@ def tvar(
     >>> model.named_vars_to_dims["phi"]
     ('regime', 'lag', 'series', 'source')
     """
-    if isinstance(priors, str):
+    if isinstance(priors := common.get("priors"), str):
         raise ValueError(
             f"priors must be a dict from names to distributions, not {priors!r}: tvar has no paper's prior."
         )
@@ -126,9 +113,9 @@ def tvar(
         "trim": structure.trimming(trim),
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
         "z_order": structure.integer(z_order, "z_order", 0, structure.MOST_LAGS),
-        "transform": Transform.of(transform).kind,
-        "difference": structure.integer(difference, "difference", 0, 1),
+        # The spec applies these two itself, to every column.
+        "transform": Transform.of(common.pop("transform", None)).kind,
+        "difference": structure.integer(common.pop("difference", 0), "difference", 0, 1),
     }
-    arguments = locals() | {"y": read.rows, "transform": None, "difference": 0}  # the spec applies those two
-    inputs = common_inputs(arguments, read.times, options, {} if read.z is None else {"z": read.z})
-    return build(_spec(replace(inputs, series=read.series), regimes, order), name)
+    inputs = common_inputs(read.rows, read.times, options, common, None if read.z is None else (z, read.z))
+    return _spec(replace(inputs, series=read.series), regimes, order)
