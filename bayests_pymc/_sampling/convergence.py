@@ -8,6 +8,8 @@ from arviz_stats.base import array_stats
 
 from .._types import Array
 
+# A judgement, a little above the 1.01 of Vehtari et al. (2021): every element of a fit is held to it, and the
+# largest of many passes 1.01 by chance.
 R_HAT = 1.02
 _MOST_DRAWS = 1000  # of each chain; more would only slow the ranking
 

@@ -35,8 +35,11 @@ def check_nuts_options(options: Mapping[str, Any], samplers: Mapping[str, str]) 
                 f"{name} is an option of NUTS, which samples no variable of this model. Leave it out; if the "
                 "chains disagree, take more draws and a longer tune."
             )
-        if any(isinstance(step, pm.NUTS) for step in steps):
-            raise ValueError(f"{name} does not reach a step that is already made. Give it to pm.NUTS(...).")
+        if made := sum(len(step.vars) for step in steps if isinstance(step, pm.NUTS)):
+            message = f"{name} does not reach a step that is already made. Give it to pm.NUTS(...)."
+            if made == list(samplers.values()).count("NUTS"):
+                raise ValueError(message)
+            warn(message, BayestsWarning)
     if set(samplers.values()) != {"NUTS"}:
         for name, default in _FOR_NUTS_ALONE.items():
             if options.get(name, default) != default:
@@ -47,11 +50,11 @@ def check_nuts_options(options: Mapping[str, Any], samplers: Mapping[str, str]) 
                 )
 
 
-def _free_start(model: pm.Model, parts: list[VariableRoles], key: Any, value: Any) -> tuple[Any, Any]:
-    """A starting value for a variable that users see, as one for the free variable behind it."""
+def _free_start(model: pm.Model, parts: list[VariableRoles], key: Any, value: Any) -> dict[Any, Any]:
+    """A starting value for a variable that users see, as one for the free variable behind it, if there is one."""
     name = getattr(key, "name", key)
     if name in {v.name for v in (*model.free_RVs, *model.value_vars)}:
-        return key, value
+        return {key: value}
     for roles in parts:
         for short, variable in roles.owned.items():
             parameter = roles.spec.parameters[short]
@@ -59,15 +62,19 @@ def _free_start(model: pm.Model, parts: list[VariableRoles], key: Any, value: An
             if name not in map(roles.submodel.name, ("sigma", "variance") if noise else (short,)):
                 continue
             if isinstance(value, str):
-                return variable, value
+                return {variable: value}
             value = parameter.clean(np.broadcast_to(np.asarray(value, float), parameter.shape), np)
             if name != roles.submodel.name(short):
                 value = np.sqrt(value) if parameter.squared else value**2
-            return variable, np.array(value, variable.dtype)
-    raise ValueError(
+            return {variable: np.array(value, variable.dtype)}
+    message = (
         f"initvals or set_initval gives a start for {name}, which is not sampled. The free variables are "
         f"{', '.join(v.name.removesuffix('_raw') for v in model.free_RVs)}."
     )
+    if name not in model.named_vars:
+        raise ValueError(message)
+    warn(f"{message} That start is ignored.", BayestsWarning)
+    return {}
 
 
 def starting_values(model: pm.Model, parts: list[VariableRoles], initvals: Any) -> Any:
@@ -75,5 +82,7 @@ def starting_values(model: pm.Model, parts: list[VariableRoles], initvals: Any) 
     if initvals is not None and not isinstance(initvals, Mapping):
         return [starting_values(model, parts, each) for each in initvals]
     given = {v: value for v, value in model.rvs_to_initial_values.items() if value is not None}
-    pairs = (*given.items(), *(initvals or {}).items())
-    return dict(_free_start(model, parts, key, value) for key, value in pairs) or None
+    starts: dict[Any, Any] = {}
+    for key, value in (*given.items(), *(initvals or {}).items()):
+        starts |= _free_start(model, parts, key, value)
+    return starts or None

@@ -58,6 +58,7 @@ def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None
             "priors": {name: parameter.prior.to_dict() for name, parameter in priors.items()},
             "origins": {name: parameter.origin for name, parameter in priors.items()},
             "series_name": spec.series.name,
+            "z_name": spec.inputs.z_name,
             "calendar": adjustment.original.calendar.to_dict(),
             "adjustment": adjustment.to_dict() if adjustment.active else None,
             "arrays": list(spec.inputs.arrays),
@@ -103,7 +104,7 @@ def spec_of(fit: xr.DataTree, prefix: str, entry: dict[str, Any]) -> Spec:
     series = Series(arrays.pop("y"), Calendar.from_dict(entry["calendar"]), entry["series_name"])
     priors = {name: Prior.from_dict(stored) for name, stored in entry["priors"].items()}
     options = common_options({}, series) | entry["options"]
-    inputs = Inputs(series, options, arrays, priors, entry["origins"])
+    inputs = Inputs(series, options, arrays, priors, entry["origins"], z_name=entry.get("z_name"))
     if entry.get("adjustment"):
         inputs = inputs.adjusted(Adjustment.from_dict(entry["adjustment"], series))
     return Spec.families[entry["family"]](inputs)
