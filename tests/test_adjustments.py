@@ -10,7 +10,9 @@ import pytest
 from scipy import stats
 
 import bayests_pymc as bts
+from bayests_pymc._adjust.adjustment import checked_outliers
 from bayests_pymc._adjust.transform import Transform
+from bayests_pymc._input import as_series
 
 from .proof import spec_of
 from .small_fits import flat, linear, monthly, quick
@@ -89,6 +91,11 @@ def test_a_pattern_does_not_win_by_bending_to_fit():
         (SALES.to_numpy(), {"deseason": True}, "Pass it, as deseason=12"),
         (SALES, {"deseason": 1}, "period in deseason"),
         (SALES, {"outliers": ["1990-01"]}, "In outliers: .* not a time"),
+        (SALES, {"outliers": slice("1990", "1991")}, "holds no time of y, which runs from 2000-01"),
+        (SALES, {"outliers": slice("2003-05", "2003-01")}, "Give the earlier date first"),
+        (SALES, {"outliers": slice("2003-01", "soon")}, "Cannot read 'soon'"),
+        (SALES, {"outliers": slice(3, 5)}, "Cannot read 3 as"),
+        (SALES, {"outliers": slice("2003-01", "2003-05", 2)}, "has a step"),
         (SALES.mask(np.arange(120) % 2 == 1)[:-1], {"difference": 1}, "needs 10 changes"),
         (SALES, {"difference": 2}, "difference"),
         (SALES, {"difference": 1, "order": 2, "presample": 2}, "looks back 3"),
@@ -98,6 +105,29 @@ def test_a_pattern_does_not_win_by_bending_to_fit():
 def test_refusals(y, options, message):
     with pytest.raises(ValueError, match=message):
         bts.ar(y, **options)
+
+
+@pytest.mark.parametrize(
+    ("index", "outliers", "positions"),
+    [
+        (SALES.index, slice("2000-03", "2000-05"), [2, 3, 4]),
+        (SALES.index, slice("2001", "2001"), range(12, 24)),
+        (SALES.index, slice(2001, 2001), range(12, 24)),
+        (SALES.index, [slice("2009-11", "2030"), "2000-02", slice(None, "2000-01")], [0, 1, 118, 119]),
+        (SALES.index.to_period(), slice("2000Q2", "2000Q2"), [3, 4, 5]),
+        (SALES.index.date, slice("2009-09", None), [116, 117, 118, 119]),
+        (pd.date_range("2020-01", periods=120, freq="ME"), slice("2020-02", "2020-03"), [1, 2]),
+        (pd.date_range("2020-01-01", periods=120), slice("2020-02", "2020-02"), range(31, 60)),
+        (pd.bdate_range("2024-01-01", periods=120), slice("2024-01-06", "2024-01-14"), range(5, 10)),
+        (pd.date_range("2020", periods=120, freq="h"), slice("2020-01-02", "2020-01-02"), range(24, 48)),
+        (pd.date_range("2020", periods=120, freq="h", tz="CET"), slice(None, "2020-01-01 01:00"), [0, 1]),
+        (pd.RangeIndex(1900, 2020), slice(1914, 1918), range(14, 19)),
+        (pd.RangeIndex(1900, 2020), slice("1850", "1901"), [0, 1]),
+        (pd.RangeIndex(120), slice(3, 5), [3, 4, 5]),
+    ],
+)
+def test_outliers_may_be_a_slice_with_both_its_ends(index, outliers, positions):
+    assert checked_outliers(outliers, as_series(SALES.set_axis(index))) == list(positions)
 
 
 def test_forecasts_of_growth_rates_are_lognormal():

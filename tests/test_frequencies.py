@@ -1,5 +1,6 @@
 """For any pandas frequency and any absent dates, forecasts land on its next dates, or the user is told."""
 
+import datetime as dt
 import json
 import warnings
 
@@ -51,7 +52,9 @@ EXOTIC = st.sampled_from(
         offsets.Hour(24),
     ]
 )
-STARTS = st.dates(pd.Timestamp("1991").date(), pd.Timestamp("2030").date())
+STARTS = st.dates(dt.date(1991, 1, 1), dt.date(2030, 1, 1))
+# Nanoseconds, which pandas 2 counts by default, reach back only to 1677.
+ANY_STARTS = STARTS | st.dates(dt.date(1100, 1, 1), dt.date(1677, 1, 1))
 ZONES = st.sampled_from([None, None, "America/New_York"])
 
 
@@ -65,9 +68,10 @@ def saved(calendar):
 
 @SEEDED
 @example(offsets.DateOffset(months=1, days=3), "2000-01-07", 10, None, False)
-@given(st.one_of(PLAIN, EXOTIC), STARTS, st.integers(10, 60), ZONES, st.booleans())
+@given(st.one_of(PLAIN, EXOTIC), ANY_STARTS, st.integers(10, 60), ZONES, st.booleans())
 def test_the_frequency_that_an_index_carries_is_its_calendar(freq, start, count, zone, newest_first):
-    index = pd.date_range(start, periods=count + AHEAD, freq=freq, tz=zone, unit="us")
+    zone = None if str(start) < "1900" else zone
+    index = pd.date_range(str(start), periods=count + AHEAD, freq=freq, tz=zone, unit="us")
     y = noise(index[:count])
     series = as_series(y[::-1] if newest_first else y)
     np.testing.assert_array_equal(series.values, y)
@@ -77,10 +81,92 @@ def test_the_frequency_that_an_index_carries_is_its_calendar(freq, start, count,
     assert list(saved(series.calendar.cut(3, 8)).labels(0, 12)) == list(index[3:15])
 
 
+def assert_goes_on(given, expected):
+    """The calendar of all but the last labels of an index gives those of `expected`, and finds them again."""
+    y = noise(given[:-AHEAD])
+    series = as_series(y)
+    calendar = saved(series.calendar)
+    np.testing.assert_array_equal(series.values, y)
+    assert list(calendar.labels(0, len(given))) == list(expected)
+    np.testing.assert_array_equal(align_pair(y, noise(given)[1:] ** 3)[1], y[1:] ** 3)
+    assert calendar.position(expected[7]) == calendar.position(calendar.text(7)) == 7
+
+
+@settings(SEEDED, max_examples=150)
+@example("W", 2, dt.date(2001, 3, 5))
+@given(
+    st.sampled_from(["Y", "Y-JUN", "Q", "Q-NOV", "M", "W", "W-WED", "D", "h", "min", "s", "ms"]),
+    st.integers(1, 7),
+    ANY_STARTS,
+)
+@pytest.mark.filterwarnings("ignore:z does not cover")
+def test_periods_of_any_length_keep_their_labels(code, multiple, start):
+    index = pd.period_range(str(start), periods=20 + AHEAD, freq=f"{multiple}{code}")
+    assert_goes_on(index, index)
+
+
+def arrow(values, kind):
+    """An index of the Arrow type `kind(pyarrow)`."""
+    pyarrow = pytest.importorskip("pyarrow")
+    return pd.Index(pd.arrays.ArrowExtensionArray(pyarrow.array(values, kind(pyarrow))))
+
+
+DAYS_AS = {
+    "datetimes": lambda days: pd.Index(days.to_pydatetime(), dtype=object),
+    "dates": lambda days: pd.Index(days.date),
+    "text": lambda days: pd.Index(list(map(str, days.date))),
+    "categories": lambda days: pd.CategoricalIndex(days),
+    "Arrow seconds": lambda days: arrow(days.to_pydatetime(), lambda pa: pa.timestamp("s")),
+    "Arrow microseconds": lambda days: arrow(days.to_pydatetime(), lambda pa: pa.timestamp("us")),
+    "Arrow date32": lambda days: arrow(days.date, lambda pa: pa.date32()),
+    "Arrow date64": lambda days: arrow(days.date, lambda pa: pa.date64()),
+    "Arrow text": lambda days: arrow(list(map(str, days.date)), lambda pa: pa.string()),
+    "Arrow large text": lambda days: arrow(list(map(str, days.date)), lambda pa: pa.large_string()),
+    "Arrow dictionary": lambda days: arrow(
+        list(map(str, days.date)), lambda pa: pa.dictionary(pa.int32(), pa.string())
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", DAYS_AS)
+@settings(SEEDED, max_examples=20)
+@given(st.sampled_from(["D", "W-WED", "MS", "ME", "QE", "YS"]), st.integers(1, 3), ANY_STARTS)
+@pytest.mark.filterwarnings("ignore:z does not cover")
+def test_dates_of_any_type_and_century_keep_their_days(kind, code, multiple, start):
+    days = pd.date_range(str(start), periods=20 + AHEAD, freq=f"{multiple}{code}", unit="s")
+    assert_goes_on(DAYS_AS[kind](days), days.date if kind == "dates" else days)
+
+
+HOURS = pd.date_range("2020-10-24", periods=50, freq="h", tz="Europe/Oslo")
+EARLY_HOURS = pd.date_range("1500-01-01", periods=50, freq="h", unit="s").tz_localize("+01:00")
+MONTHS, YEARS = pd.period_range("2000-01", periods=50, freq="M"), range(1950, 2000)
+
+
+@pytest.mark.parametrize(
+    ("make", "expected"),
+    [
+        (lambda: arrow(HOURS, lambda pa: pa.timestamp("ns", "Europe/Oslo")), HOURS),
+        (lambda: arrow(EARLY_HOURS.to_pydatetime(), lambda pa: pa.timestamp("s", "+01:00")), EARLY_HOURS),
+        (lambda: pd.Index([at.isoformat() for at in EARLY_HOURS]), EARLY_HOURS),
+        (lambda: pd.Index(EARLY_HOURS.to_pydatetime(), dtype=object), EARLY_HOURS),
+        (lambda: arrow(MONTHS.array, lambda pa: None), MONTHS),
+        (lambda: arrow(MONTHS.astype(str), lambda pa: pa.string()), MONTHS),
+        (lambda: arrow(YEARS, lambda pa: pa.uint16()), YEARS),
+        (lambda: arrow(YEARS, lambda pa: pa.float32()), YEARS),
+        (lambda: arrow(YEARS, lambda pa: pa.decimal128(4)), YEARS),
+        (lambda: arrow(YEARS, lambda pa: pa.duration("s")), range(50)),
+    ],
+)
+def test_other_labels_backed_by_arrow_or_from_early_centuries(make, expected):
+    calendar = saved(as_series(noise(make()[:-AHEAD])).calendar)
+    assert list(calendar.labels(0, 50)) == list(expected)
+
+
 @SEEDED
-@given(PLAIN, STARTS, st.integers(40, 70), st.sets(st.integers(0, 38), max_size=12))
+@example(offsets.CustomBusinessDay(weekmask="Tue Wed Thu Fri Sat"), dt.date(1960, 1, 1), 40, set())
+@given(PLAIN, ANY_STARTS, st.integers(40, 70), st.sets(st.integers(0, 38), max_size=12))
 def test_bare_dates_go_on_by_their_frequency_or_the_user_is_told(freq, start, count, absent):
-    index = pd.date_range(start, periods=count + AHEAD, freq=freq, unit="us")
+    index = pd.date_range(str(start), periods=count + AHEAD, freq=freq, unit="us")
     kept = pd.DatetimeIndex(np.delete(index[:count].to_numpy(), sorted(absent)))
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always", bts.DataWarning)
@@ -198,8 +284,3 @@ def test_simulate_takes_the_z_that_the_model_was_built_with(kind, dated):
     y = pd.Series(y, pd.date_range("2020", periods=60) if dated else None)
     fit = bts.sample(bts.tar(y, kind(z), regimes=2, order=2, delay=0), 20, **QUICK)
     np.testing.assert_array_equal(bts.simulate(fit, z=kind(z)).predictions["z"][0, 0], z[2:])
-
-
-def test_a_season_from_the_dates_is_held_to_the_limit():
-    with pytest.raises(ValueError, match="period of 144, and the limit is 100"):
-        bts.ar(noise(pd.date_range("2021", periods=500, freq="10min")), season=True)

@@ -3,14 +3,18 @@ import decimal
 import subprocess
 import sys
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
 from bayests_pymc._input import align_future, align_pair, align_table, as_series, to_pandas
+from bayests_pymc._input.frame import read_frame
+from bayests_pymc._workflows.split import split
 from bayests_pymc.exceptions import DataWarning
 
 N = 40
@@ -48,6 +52,47 @@ def test_every_container_gives_the_same_series(data):
     series = as_series(data)
     assert_array_equal(series.values, GAPPY[2:-1])
     assert list(series.calendar.labels(0, 2)) == [2, 3]
+
+
+class LookAlike:
+    """A series of a library that we do not know."""
+
+    def __init__(self, data):
+        self.index, self._values = data.index, data.to_numpy()
+
+    def __array__(self, dtype=None, copy=None):
+        return self._values
+
+
+def in_dask(data):
+    return dd.from_pandas(data, 3)
+
+
+def in_arrow(data):
+    return pa.Table.from_pandas(pd.DataFrame(data))
+
+
+@pytest.mark.parametrize("held", [in_dask, in_arrow, LookAlike])
+def test_other_libraries_keep_their_dates_in_every_role(held):
+    with pytest.warns(DataWarning, match="lacks 2 of its 40 monthly dates"):
+        assert_array_equal(as_series(held(Y.drop(MONTHS[5:7]))).values, with_gaps(V, [5, 6]))
+    assert_array_equal(align_pair(held(Y[3:]), held(Z))[1], W[3:])
+    series = as_series(Y[3:30])
+    assert_array_equal(align_table(held(Y[3:30]), series, held(Z.to_frame()))[0][:, 0], W[3:30])
+    assert_array_equal(align_future(series, 4, held(Z), "z")[:, 0], W[30:34])
+    assert list(to_pandas(read_frame(held(pd.concat([Y, Z], axis=1))).times).index) == list(MONTHS)
+
+
+@pytest.mark.parametrize("held", [in_dask, in_arrow])
+def test_many_series_of_other_libraries_keep_their_dates(held):
+    pd.testing.assert_series_equal(
+        split(held(pd.concat([Y, Z], axis=1)), None, None).series(1), Z, check_freq=False
+    )
+
+
+def test_the_row_numbers_of_dask_partitions_are_not_labels():
+    parts = dd.concat([in_dask(pd.Series(V[:25])), in_dask(pd.Series(V[25:]))])
+    assert_array_equal(as_series(parts).values, V)
 
 
 def test_values_are_a_writable_contiguous_copy():

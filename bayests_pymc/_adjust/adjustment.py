@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._input.calendar import Calendar
 from .._input.series import MIN_OBSERVED, Series, check_values, list_times, observed_span
 from .._input.table import warn
 from .._types import Floats, Ints, Tensor
@@ -16,15 +17,31 @@ from .seasons import Pattern, seasonal_patterns, total_pattern
 from .transform import Transform
 
 
+def _positions(dates: Any, calendar: Calendar) -> Iterable[int]:
+    """Those of a date, or of a slice of dates with both its ends."""
+    if not isinstance(dates, slice):
+        return [calendar.position(dates)]
+    if dates.step is not None:
+        raise ValueError(f"{dates} has a step. Leave it out, or list the dates.")
+    if not (positions := calendar.between(dates.start, dates.stop)):
+        raise ValueError(
+            f"{dates} holds no time of y, which runs from {calendar.text(0)} to "
+            f"{calendar.text(len(calendar) - 1)}. Give the earlier date first, within that span."
+        )
+    return positions
+
+
 def checked_outliers(option: Any, series: Series) -> bool | list[int]:
     """True if the user's ``outliers`` asks for a search, and else the positions that it names."""
     if option is None or isinstance(option, bool | np.bool_):
         return bool(option) or []
     dates = list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
     if isinstance(option, Mapping) or any(isinstance(date, bool | np.bool_) for date in dates):
-        raise TypeError("outliers must be True, or a list of dates. For a mask, pass y.index[mask].")
+        raise TypeError(
+            "outliers must be True, a list of dates or a slice of dates. For a mask, pass y.index[mask]."
+        )
     try:
-        positions = {series.calendar.position(date) for date in dates}
+        positions = {at for date in dates for at in _positions(date, series.calendar)}
     except ValueError as error:
         raise ValueError(f"In outliers: {error}") from None
     return sorted(at for at in positions if not np.isnan(series.values[at]))
@@ -191,8 +208,10 @@ class Adjustment:
 
     def describe(self, name: str = "y") -> str:
         """The modelled series in words, as in "the change in log(y)"."""
-        text = self.transform.describe(name) + " less its seasonal pattern" * bool(self.patterns)
-        return "the change in " * self.difference + text
+        text = self.transform.describe(name)
+        if self.patterns:
+            text += " less its seasonal pattern"
+        return f"the change in {text}" if self.difference else text
 
     def to_dict(self) -> dict[str, Any]:
         """All but the user's series, as JSON."""

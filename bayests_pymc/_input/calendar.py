@@ -4,6 +4,8 @@ A *tick* counts the calendar's units from 1970 (for integer labels it is the lab
 has tick `first + step * i`, pushed on by one for each holiday passed.
 """
 
+import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
@@ -13,6 +15,7 @@ import pandas as pd
 from .._types import Array, Bools, Ints
 from .labels import are_years, is_dated, label_text, read_labels
 from .offsets import Offset
+from .structure import is_integer
 from .ticks import (
     A_MONDAY,
     CLOCK_UNITS,
@@ -143,7 +146,7 @@ class Calendar:
             return pd.RangeIndex(self._tick(start), self._tick(stop), self.step, name=self.name)
         if self.kind == "period":
             unit = "day" if self.unit == "weekday" else self.unit
-            ordinals = to_ticks(self._from_ticks(self.ticks(start, stop)), unit)
+            ordinals = to_ticks(self._from_ticks(self.ticks(start, stop)), unit) - (self._days_covered - 1)
             periods = pd.PeriodIndex.from_ordinals(ordinals, freq=CODES[unit], name=self.name)
             return periods.asfreq(self.period_freq, how="start")
         if self.kind == "date":
@@ -186,6 +189,29 @@ class Calendar:
             return str(self._times(position, position + 1)[0])
         label = self.labels(position, position + 1)[0]
         return label_text(label) if self.offset else str(label)
+
+    def between(self, first: Any, last: Any) -> range:
+        """The positions from one label to another, as ``.loc[first:last]`` has them. None is the series' end."""
+        labels = self.labels(0, self.length)
+        if self.kind == "date":
+            labels = pd.DatetimeIndex(self._times(0, self.length))
+
+        def bound(label: Any, side: str) -> int:
+            if not self.dated and isinstance(label, str) and label.isdecimal():
+                label = int(label)
+            elif self.dated and is_integer(label) and are_years(label, label):
+                label = str(label)
+            # Any date in a month or a week names it, which pandas does not know.
+            if self.unit == "month" or self._days_covered > 1:
+                with suppress(ValueError):
+                    return self.position(label) + int(side == "right")
+            with suppress(KeyError, TypeError, ValueError):
+                if self.dated != is_integer(label):
+                    return int(labels.get_slice_bound(label, side))
+            raise ValueError(f"Cannot read {label!r} as a time. Write it as the series does: {self.text(0)}.")
+
+        start = 0 if first is None else bound(first, "left")
+        return range(start, self.length if last is None else bound(last, "right"))
 
     def position(self, label: Any) -> int:
         """The position of a date, string, Period or index label within the series."""
@@ -271,6 +297,12 @@ class Calendar:
         }
         return cls(**(saved | decoded))
 
+    @property
+    def _days_covered(self) -> int:
+        """The length of a period of one or more weeks, whose tick is its last day; 1 for any other label."""
+        weeks = re.match(r"(\d*)W", self.period_freq or "")
+        return 7 * int(weeks[1] or 1) if weeks else 1
+
     def _fits_nanoseconds(self, start: int, stop: int) -> bool:
         ends = (self._times(at, at + 1)[0] for at in (start, stop - 1))
         low, high = (1970 + int(end.astype("M8[Y]").astype(np.int64)) for end in ends)
@@ -312,7 +344,7 @@ class Calendar:
         found = np.ones(len(index), dtype=bool)
         if isinstance(index, pd.PeriodIndex):
             times = period_times(index)
-            months = {"Y": 12, "Q": 3, "M": 1}.get(index.freqstr[0], 0)
+            months = {"Y": 12, "Q": 3, "M": 1}.get(index.freqstr.lstrip("0123456789")[0], 0) * index.freq.n
             found &= months <= (self.spacing[1] if self.spacing[0] == "month" else 0)
         elif self.utc:
             times = (index if index.tz else localize(index, self.zone)).tz_convert(None).to_numpy()
@@ -331,8 +363,8 @@ class Calendar:
             found &= np.is_busday(times.astype("M8[D]"), self.weekmask)
         elif self.unit in CLOCK_UNITS:
             found &= from_ticks(ticks, self.unit) == times
-        elif self.unit == "day" and (self.period_freq or "").startswith("W"):
-            ticks = ticks + (self.first - ticks) % 7
+        elif self._days_covered > 1:
+            ticks = ticks + (self.first - ticks) % min(self._days_covered, self.step)
         elif self.unit == "day" and self.moved:
             moves = pd.Series({tick + days: days for tick, days in self.moved})
             ticks = ticks - moves.reindex(ticks, fill_value=0).to_numpy()

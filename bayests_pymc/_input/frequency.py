@@ -184,7 +184,7 @@ def _carried(index: pd.DatetimeIndex, inferred: Calendar) -> Calendar | None:
         return _of_working_days(wall, freq.calendar or np.busdaycalendar())
     if inferred.unit in ("month", "day") and len(inferred) == len(index):
         try:
-            ahead = pd.date_range(wall[-1].normalize().as_unit("s"), periods=_CHECKED_STEPS, freq=freq)
+            ahead = pd.date_range(wall[-1].normalize(), periods=_CHECKED_STEPS, freq=freq, unit="s")
         except (OverflowError, ValueError):  # so long a step that pandas runs out of years
             return inferred
         rivals = [inferred]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,11 @@ def label_text(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
+def first_few(texts: Sequence[str], count: int) -> str:
+    """The start of a list, for a message."""
+    return ", ".join(texts if len(texts) <= count else [*texts[:count], "..."])
+
+
 def read_labels(index: pd.Index, role: str) -> pd.Index | None:
     """The labels as int64, datetimes or periods; None for rising, evenly spaced labels of another kind."""
     if isinstance(index, pd.MultiIndex):
@@ -44,31 +50,48 @@ def read_labels(index: pd.Index, role: str) -> pd.Index | None:
             f"The index of {role} has a missing label (NaT or NaN) at row {np.argmax(index.isna())}. "
             "Give that row its date, or drop it."
         )
-    if isinstance(index, pd.CategoricalIndex):
-        index = index.astype(index.categories.dtype)
+    index = _plain(index)
     if is_dated(index):
         return index
     if index.dtype.kind == "m":
         return _require_even(index.total_seconds(), role)
-    if index.dtype.kind == "M":  # backed by Arrow
-        return pd.DatetimeIndex(index.tolist(), name=index.name)
     match pd.api.types.infer_dtype(index):
         case "integer" | "empty":
             return index.astype(np.int64)
-        case "floating" | "mixed-integer-float":
+        case "floating" | "mixed-integer-float" | "decimal":
             return _read_floats(index.astype(np.float64), role)
         case "string":
             return _read_text(index, role)
         case "date" | "datetime" | "datetime64":
             # Dates whose UTC offset changes with the season have no time zone in common but UTC.
             offsets = {getattr(label, "tzinfo", None) for label in index}
-            return pd.to_datetime(index, utc=len(offsets) > 1 and None not in offsets)
+            return _datetimes(index, utc=len(offsets) > 1 and None not in offsets)
         case "period":
             return pd.PeriodIndex(index)
     raise TypeError(
         f"The index of {role} holds labels such as {index[0]!r}, which are neither dates, periods nor "
         f"integers. Convert it with pd.to_datetime, or pass {role}.to_numpy() to take the rows in order."
     )
+
+
+def _plain(index: pd.Index) -> pd.Index:
+    """The same labels, neither categorical nor backed by Arrow."""
+    if isinstance(index.dtype, pd.ArrowDtype):
+        index = pd.Index(index.array.__arrow_array__().to_pandas(), name=index.name)
+    if isinstance(index, pd.CategoricalIndex):
+        return _plain(index.categories).take(index.codes).rename(index.name)
+    return index
+
+
+def _datetimes(labels: Any, *, utc: bool = False) -> pd.DatetimeIndex:
+    """Date objects or ISO texts as an index."""
+    try:
+        return pd.to_datetime(labels, format="ISO8601", utc=utc)
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 counts nanoseconds unless told, and those start in 1677
+        zone = "UTC" if utc else pd.Timestamp(labels[0]).tz
+        if zone is None:
+            return pd.DatetimeIndex(labels, dtype="M8[us]")
+        return pd.DatetimeIndex(labels, dtype="M8[us, UTC]").tz_convert(zone)
 
 
 def _read_floats(index: pd.Index, role: str) -> pd.Index | None:
@@ -110,7 +133,7 @@ def _read_text(index: pd.Index, role: str) -> pd.Index:
         if all_match(r"\d{4}[- ]?[Qq][1-4]"):
             return pd.PeriodIndex([f"{label[:4]}Q{label[-1]}" for label in labels], freq="Q", name=index.name)
         if all_match(f"{_DATE}({_TIME})?"):
-            return pd.to_datetime(labels, format="ISO8601").rename(index.name)
+            return _datetimes(labels).rename(index.name)
         if all_match(_DATE + _TIME + _OFFSET):
             return _read_offset_times(labels).rename(index.name)
     except ValueError as error:
@@ -125,7 +148,7 @@ def _read_text(index: pd.Index, role: str) -> pd.Index:
 def _read_offset_times(labels: list[str]) -> pd.Index:
     parts = [re.split(f"{_OFFSET}$", label)[:2] for label in labels]
     if len({offset for _, offset in parts}) == 1:
-        return pd.to_datetime(labels, format="ISO8601")
+        return _datetimes(labels)
     # The offset changes with the season. Daily data keep their local dates; finer data need UTC.
-    local = pd.to_datetime([time for time, _ in parts], format="ISO8601")
-    return local if len(set(local.time)) == 1 else pd.to_datetime(labels, format="ISO8601", utc=True)
+    local = _datetimes([time for time, _ in parts])
+    return local if len(set(local.time)) == 1 else _datetimes(labels, utc=True)

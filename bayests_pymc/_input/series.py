@@ -9,7 +9,7 @@ import pandas as pd
 from .._types import Floats, Ints
 from .calendar import Calendar
 from .frequency import follows_its_rule, infer_calendar
-from .labels import label_text
+from .labels import first_few, label_text
 from .table import MAX_VALUES, Table, read_table, warn
 from .ticks import MONDAY_TO_FRIDAY, from_ticks
 
@@ -108,9 +108,9 @@ def from_table(table: Table, role: str) -> Series:
 def warn_of_early_end(series: Series) -> None:
     """Say so if the user's series went on past its last value, since forecasts then start earlier than it ends."""
     if count := series.calendar.dropped:
-        text = series.calendar.text
+        text, values = series.calendar.text, "value" if count == 1 else "values"
         warn(
-            f"y ends in {count:,} missing value{'s' * (count > 1)}, so the model ends at {text(len(series) - 1)} "
+            f"y ends in {count:,} missing {values}, so the model ends at {text(len(series) - 1)} "
             f"and the first step of a forecast is {text(len(series))}. To silence this, cut y at its last value."
         )
 
@@ -155,7 +155,7 @@ def check_values(values: Floats, role: str, *, allow_linear: bool = False) -> No
 
 def list_times(calendar: Calendar, positions: Ints) -> str:
     """The first few of some positions, for a message."""
-    return ", ".join(calendar.text(at) for at in positions[:4]) + ", ..." * (len(positions) > 4)
+    return first_few([calendar.text(at) for at in positions[:5]], 4)
 
 
 def _check_fill(calendar: Calendar, index: pd.Index, role: str) -> None:

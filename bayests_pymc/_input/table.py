@@ -1,4 +1,4 @@
-"""Reading a container: lists, NumPy, pandas, xarray and polars all become one table of floats."""
+"""Reading a container: lists, NumPy, pandas, xarray, polars and Dask all become one table of floats."""
 
 import decimal
 import numbers
@@ -12,7 +12,7 @@ import pandas as pd
 from .. import _warn
 from .._types import Floats, Ints
 from ..exceptions import DataWarning
-from .labels import are_years, holds_dates, is_dated, label_text, read_labels
+from .labels import are_years, first_few, holds_dates, is_dated, label_text, read_labels
 
 MAX_VALUES = 1_000_000
 
@@ -75,8 +75,7 @@ def read_table(data: Any, role: str, *, one_column: bool = False, allow_bool: bo
 
 def _unpack(data: Any, role: str, one_column: bool) -> tuple[list[Any], pd.Index | None, list[str] | None]:
     """The columns, labels and column names of a container."""
-    # Told by name, so that no library is imported that the user has not already loaded.
-    library = type(data).__module__.partition(".")[0]
+    data = as_pandas(data)
     array_like = isinstance(data, Sequence) or hasattr(data, "__array__")
     if not array_like or isinstance(data, str | bytes | Mapping) or getattr(data, "ndim", 1) == 0:
         raise TypeError(
@@ -88,17 +87,16 @@ def _unpack(data: Any, role: str, one_column: bool) -> tuple[list[Any], pd.Index
             f"{role} has {len(data):,} values, and the limit is {MAX_VALUES:,}. Aggregate it to a lower "
             "frequency, or take a shorter span."
         )
-    if library == "xarray" and data.ndim <= 2:
-        data = data.to_pandas()
-    elif library == "polars":
-        data = from_polars(data)
-
     if isinstance(data, pd.Series):
         return [data.array], data.index, None if data.name is None else [str(data.name)]
     if isinstance(data, pd.DataFrame):
         names = None if isinstance(data.columns, pd.RangeIndex) else [str(name) for name in data.columns]
         _check_shape(data.shape, names, role, one_column)
         return [column.array for _, column in data.items()], data.index, names
+
+    if isinstance(getattr(data, "index", None), pd.Index):  # a pandas look-alike, which NumPy would strip
+        columns, _, _ = _unpack(np.asanyarray(data), role, one_column)
+        return columns, data.index, None
 
     # As objects, or NumPy would turn the numbers of a mixed list into text and its booleans into numbers.
     array = np.array(data, dtype=object) if isinstance(data, Sequence) else np.asanyarray(data)
@@ -114,20 +112,42 @@ def _check_shape(shape: tuple[int, ...], names: list[str] | None, role: str, one
     if len(shape) != 2 or shape[1] == 0:
         raise ValueError(f"{role} has shape {shape}. Pass one row for each time, with at least one column.")
     if one_column and shape[1] > 1:
-        listed = f" ({', '.join(names[:5])}{', ...' * (len(names) > 5)})" if names else ""
+        listed = f" ({first_few(names, 5)})" if names else ""
         raise ValueError(
             f"{role} has {shape[1]} columns{listed}, but must be one series. Select one column; "
             "dates belong in the index, as in frame.set_index('date')['value']."
         )
 
 
-def from_polars(data: Any) -> pd.Series | pd.DataFrame:
-    """Through NumPy, since polars' own conversion needs pyarrow. A table's date column is its index."""
+def as_pandas(data: Any, *, index_dates: bool = True) -> Any:
+    """Another library's series or table as that of pandas, with its labels. Anything else is left as it is.
+
+    A polars table has no index, so with ``index_dates`` its one column of dates becomes that.
+    """
+    # Told by name, so that no library is imported that the user has not already loaded.
+    library = type(data).__module__.partition(".")[0]
+    if library in ("dask", "dask_expr") and hasattr(data, "__array__"):
+        data = data.compute()
+        index = getattr(data, "index", None)
+        # Dask numbers the rows of each partition from 0.
+        renumbered = index is not None and index.dtype.kind == "i" and not index.name and not index.is_unique
+        return data.reset_index(drop=True) if renumbered else data
+    if library == "polars" and hasattr(data, "to_numpy"):
+        return _from_polars(data, index_dates)
+    if library == "xarray":
+        return data.to_pandas() if getattr(data, "ndim", 0) in (1, 2) else data
+    # Such as an Arrow table, or a series of cuDF or Spark.
+    labelled = hasattr(type(data), "columns") or isinstance(getattr(type(data), "index", None), property)
+    return data.to_pandas() if labelled and hasattr(type(data), "to_pandas") else data
+
+
+def _from_polars(data: Any, index_dates: bool) -> pd.Series | pd.DataFrame:
+    """Through NumPy, since polars' own conversion needs pyarrow."""
     if not hasattr(data, "get_columns"):
         return pd.Series(data.to_numpy(), name=data.name or None)
     columns = {column.name: column.to_numpy() for column in data.get_columns()}
     dates = [name for name, column in columns.items() if column.dtype.kind == "M"]
-    if len(dates) != 1 or len(columns) == 1:
+    if not index_dates or len(dates) != 1 or len(columns) == 1:
         return pd.DataFrame(columns)
     times = columns.pop(dates[0])
     index = pd.Index(times.astype(object) if times.dtype == "M8[D]" else times, name=dates[0])

@@ -16,7 +16,9 @@ MONDAY_TO_FRIDAY = "1111100"
 def to_ticks(times: Array, unit: str, weekmask: str = MONDAY_TO_FRIDAY) -> Ints:
     """Ticks of datetime64 values, rounded down."""
     if unit == "weekday":
-        return np.asarray(np.busday_count(A_MONDAY, times.astype("M8[D]"), weekmask), dtype=np.int64)
+        # NumPy counts backwards from the other end, which agrees with `from_ticks` only from a working day.
+        origin = np.busday_offset(A_MONDAY, 0, "forward", weekmask)
+        return np.asarray(np.busday_count(origin, times.astype("M8[D]"), weekmask), dtype=np.int64)
     return times.astype(f"M8[{CODES[unit]}]").astype(np.int64)
 
 
@@ -43,7 +45,7 @@ def localize(times: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
 
 
 def period_times(index: pd.PeriodIndex) -> Array:
-    """One datetime64 for each period: the last day of a week, and the start of anything else."""
+    """One datetime64 for each period: the last day of one or more weeks, and the start of anything else."""
     code = index.freqstr.lstrip("0123456789")
     if code[0] in "YQM":
         return np.asarray(index.asfreq("M", how="start").asi8.astype("M8[M]"))

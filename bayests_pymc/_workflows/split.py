@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.table import from_polars
+from .._input.table import as_pandas
 
 
 @dataclass(frozen=True)
@@ -33,22 +33,16 @@ def key_of(label: Hashable) -> str:
     return hashlib.sha256(repr(_plain(label)).encode()).hexdigest()[:16]
 
 
-def _as_pandas(frame: Any, *, wide: bool) -> pd.DataFrame:
-    library = type(frame).__module__.partition(".")[0]
-    if library == "polars" and hasattr(frame, "get_columns"):
-        frame = (
-            from_polars(frame) if wide else pd.DataFrame({c.name: c.to_numpy() for c in frame.get_columns()})
-        )
-    elif library == "xarray" and getattr(frame, "ndim", 0) == 2:
-        frame = frame.to_pandas()
-    elif isinstance(frame, np.ndarray) and frame.ndim == 2:
-        frame = pd.DataFrame(frame)
-    if not isinstance(frame, pd.DataFrame):
+def _as_frame(frame: Any, *, wide: bool) -> pd.DataFrame:
+    table = as_pandas(frame, index_dates=wide)
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        table = pd.DataFrame(table)
+    if not isinstance(table, pd.DataFrame):
         raise TypeError(
             "frame must be a table with a column for each series, a long table with by=, or a dict of "
             f"series, not {type(frame).__name__}. For one series, use bts.sample."
         )
-    return frame
+    return table
 
 
 def _check_columns(frame: pd.DataFrame, names: list[Hashable], option: str) -> None:
@@ -88,7 +82,7 @@ def _panel(frame: Any, by: Any, time: Hashable | None) -> Panel:
         if by is not None or time is not None:
             raise ValueError("by and time name columns of a table, and frame is a dict. Leave them out.")
         return Panel(pd.Index(list(frame)), list(frame.values()).__getitem__)
-    table = _as_pandas(frame, wide=by is None and time is None)
+    table = _as_frame(frame, wide=by is None and time is None)
     keys = [] if by is None else by if isinstance(by, list) else [by]
     _check_columns(table, keys, "by")
     if time is not None:
