@@ -12,6 +12,7 @@ import pytest
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
+from bayests_pymc._workflows.code_fingerprint import code_fingerprint
 from bayests_pymc._workflows.folder import Folder, stem_of
 from bayests_pymc._workflows.split import split
 
@@ -191,3 +192,9 @@ def test_refusals(frame):
     ]:
         with pytest.raises(error, match=cause):
             bts.fit_many(data, factory, **options)
+
+
+def test_our_functions_keep_the_fingerprints_that_saved_folders_hold():
+    saved = {"setar": "setar", "forecast": "59f0db478528b4c4", "plot_forecast": "16832f7d1092c8f7"}
+    for name, text in saved.items():
+        assert code_fingerprint(getattr(bts, name)) == f"{name} ({text})"

@@ -284,3 +284,13 @@ def test_simulate_takes_the_z_that_the_model_was_built_with(kind, dated):
     y = pd.Series(y, pd.date_range("2020", periods=60) if dated else None)
     fit = bts.sample(bts.tar(y, kind(z), regimes=2, order=2, delay=0), 20, **QUICK)
     np.testing.assert_array_equal(bts.simulate(fit, z=kind(z)).predictions["z"][0, 0], z[2:])
+
+
+@pytest.mark.parametrize("season", [True, 144])
+def test_a_long_season_is_accepted_with_advice_that_works(season):
+    y = noise(pd.date_range("2021", periods=432, freq="10min"))
+    with pytest.warns(bts.exceptions.BayestsWarning, match="quicker with deseason=144"):
+        assert len(bts.ar(y, order=1, season=season).coords["season"]) == 143
+    assert "season" not in bts.ar(y, order=1, deseason=144).coords
+    with pytest.raises(ValueError, match="period 144 needs more values"):
+        bts.ar(y[:100], order=1, season=season)

@@ -19,7 +19,7 @@ from .seasons import seasonal_patterns, total_pattern
 
 _EXPECTED = 0.25  # misrecorded values in a series, a priori
 _TYPICAL_SIZE = 10.0  # the scale of their Cauchy prior, in sds of the noise
-_LEAST_ODDS = 4.0
+_LEAST_ODDS = 4.0  # of a slip. A judgement: losing a true value costs more than keeping a small slip
 _SPIKE = 4.0  # sds from its neighbours, past which a value is kept out of the autoregression
 _SUSPECT = 5.5  # standard errors; a smaller slip does little harm, and a nonlinear series can mimic it
 _NUS = np.array([[1.5], [2.5], [4.0], [7.0], [15.0], [50.0]])

@@ -10,9 +10,11 @@ import numbers
 import os
 import site
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -44,7 +46,34 @@ _MUTATORS = {
     "setdefault",
     "update",
 }
+# Folders of 0.2.0 hold these names hashed once for each decorator that the function had there.
+_TIMES_HASHED = Counter(
+    [
+        *("fitted", "forecast", "geweke", "hypotheses", "impulse_response", "report", "simulate", "summary"),
+        *("plot_hypotheses", "plot_impulse_response", "plot_imputed"),
+        *("plot_residuals", "plot_structure", "plot_threshold"),
+        *2 * ("criteria", "plot_forecast", "plot_regimes", "plot_volatility"),
+    ]
+)
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+
+
+def _is_ours(thing: Any) -> bool:
+    """Whether something is a function of this library."""
+    return inspect.isfunction(thing) and thing.__code__.co_filename.startswith(_PACKAGE)
+
+
+def _our_text(name: str) -> str:
+    """The words by which saved folders know a function of this library, however it is decorated today."""
+    text = name
+    for _ in range(_TIMES_HASHED[name]):
+        text = _hash([text])
+    return text
+
+
+def _hash(texts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
 
 
 def _is_users(thing: Any) -> bool:
@@ -139,6 +168,8 @@ def _text(value: Any, within: tuple[int, ...]) -> str:
         parts = value.__func__, value.__self__
     elif inspect.isfunction(value) and _is_users(value):
         parts = value.__code__, _inputs(value)
+    elif _is_ours(value):
+        return _our_text(value.__name__)
     elif callable(value) and hasattr(value, "__wrapped__"):
         parts = [value.__wrapped__]
     elif inspect.isroutine(value) or isinstance(value, type | ModuleType | np.ufunc):
@@ -147,7 +178,7 @@ def _text(value: Any, within: tuple[int, ...]) -> str:
         return data_fingerprint(value)
     else:
         parts = type(value).__name__, _of_object(value) if _is_users(type(value)) else None
-    return hashlib.sha256("\0".join(map(text, parts)).encode()).hexdigest()[:16]
+    return _hash(map(text, parts))
 
 
 def code_fingerprint(function: Any) -> str:

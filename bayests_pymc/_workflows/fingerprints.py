@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from functools import cache, partial
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -46,8 +47,13 @@ def rounded(values: Array) -> bytes:
 
 @cache
 def releases() -> str:
-    """Ours, PyMC's and PyTensor's. Under others the same model may have another graph."""
-    return ", ".join(f"{name} {version(name)}" for name in ("bayests-pymc", "pymc", "pytensor"))
+    """Ours, PyMC's and PyTensor's. Under others the same model may have other options or another graph.
+
+    Ours is known by its sources too, since one version number covers all that is installed from the repository.
+    """
+    sources = _hash(*(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
+    versions = (f"{name} {version(name)}" for name in ("bayests-pymc", "pymc", "pytensor"))
+    return ", ".join([*versions, f"sources {sources}"])
 
 
 def graph_fingerprint(model: pm.Model) -> str:
