@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bayests_pymc as bts
-from bayests_pymc._adjust.adjustment import checked_outliers
+from bayests_pymc._adjust.adjustment import Adjustment, checked_outliers
 from bayests_pymc._adjust.transform import Transform
 from bayests_pymc._input import as_series
 
@@ -41,8 +41,39 @@ def test_a_transform_has_its_inverse_and_its_slope(kind):
     slopes = (transform.forward(y + 1e-6) - transform.forward(y - 1e-6)) / 2e-6
     np.testing.assert_allclose(np.exp(transform.log_slopes(y)), slopes, rtol=1e-6)
     extremes = transform.inverse(np.array([-1e150, -50, 50, 1e150]))
-    assert np.isfinite(extremes).all()
+    assert np.isfinite(extremes).tolist() == [True, True, kind != -0.5, kind != -0.5]
     assert not transform.outside(extremes).any()
+
+
+SHAPE = np.exp(0.05 * (linear(100).to_numpy() - 10))
+
+
+@pytest.mark.parametrize(("power", "unit"), [(-1, 2e13), (-2, 1e5), (-2, 1e8), (-2, 1e-8), (2, 1e-9)])
+def test_a_power_gives_the_same_answers_in_any_units(power, unit, tmp_path):
+    y = np.where(np.arange(100) == 40, np.nan, SHAPE)
+    plain, scaled = (quick(bts.ar(size * y, order=1, transform=power), 500) for size in (1, unit))
+    scaled.to_netcdf(tmp_path / "fit.nc")
+    with az.from_netcdf(tmp_path / "fit.nc") as saved:
+        for draws_of in (
+            lambda f: paths(bts.forecast(f, 2, random_seed=1))[:, -1],
+            lambda f: flat(f.posterior["y_missing"]),
+        ):
+            ours, theirs = draws_of(saved).ravel() / unit, draws_of(plain).ravel()
+            assert stats.ks_2samp(ours, theirs).pvalue > 1e-6
+        np.testing.assert_allclose(bts.fitted(saved)["mean"] / unit, bts.fitted(plain)["mean"], rtol=0.01)
+
+
+def test_a_power_keeps_its_usual_form_while_its_digits_last():
+    made = Adjustment.estimate(as_series(1e9 * SHAPE), -1.0)
+    np.testing.assert_allclose(made.series.values, 1 - 1e-9 / SHAPE, rtol=1e-15)
+    saved = {"transform": -2.0, "outliers": [], "patterns": [], "difference": 0}
+    assert Adjustment.from_dict(saved, as_series(1e6 * SHAPE)).describe() == "(y^-2 - 1) / -2"
+    assert Adjustment.estimate(as_series(1e6 * SHAPE), -2.0).describe() == "y^-2 / -2"
+
+
+def test_a_mean_that_does_not_exist_is_infinite():
+    mean, sd = Transform(-1.0).moments(np.array([0.0, 0.0]), np.array([0.01, 0.5]))
+    np.testing.assert_allclose([mean, sd], [[1.0001, np.inf], [0.01, np.nan]], rtol=1e-3)
 
 
 @pytest.mark.parametrize("method", ["exact", "bridge"])

@@ -68,11 +68,19 @@ class Adjustment:
         outliers: bool | Iterable[int] = (),
         deseason: Iterable[float] = (),
         difference: int = 0,
+        *,
+        keep_units: bool = False,
     ) -> Self:
-        """The adjustment that some checked options ask for."""
+        """The adjustment that some checked options ask for.
+
+        ``keep_units`` says that the user gave something, such as a threshold, in the units of the modelled series.
+        """
         named, periods = () if isinstance(outliers, bool) else tuple(outliers), tuple(deseason)
         made = cls(series, Transform.of(transform), named, difference=difference)
         made.transform.check(made.kept, series.calendar.text)
+        # A constant in the levels leaves no trace in their changes.
+        suited = made.transform.suited_to(made.kept, keep_units=keep_units and not difference)
+        made = replace(made, transform=suited)
         made._check(made.levels)
         if outliers is True and (found := find_outliers(made._as_series(made.levels), periods)):
             made = replace(made, outliers=found)
@@ -220,14 +228,14 @@ class Adjustment:
             "outliers": list(self.outliers),
             "patterns": [pattern.to_dict() for pattern in self.patterns],
             "difference": self.difference,
-        }
+        } | ({"bare": True} if self.transform.bare else {})
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any], original: Series) -> Self:
         """The inverse of `to_dict`."""
         return cls(
             original,
-            Transform(saved["transform"]),
+            Transform(saved["transform"], saved.get("bare", False)),
             tuple(saved["outliers"]),
             tuple(map(Pattern.from_dict, saved["patterns"])),
             saved["difference"],

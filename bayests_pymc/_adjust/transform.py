@@ -1,17 +1,24 @@
 """Logs, square roots and Box-Cox powers, there and back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from .._input.structure import number
+from .._input.table import warn
 from .._kernels.paths import HUGE
 from .._types import Bools, Floats, Tensor
 
 MOST_POWER = 3
+# Beside the 1 in y**power - 1, float64 rounds to 1e-16. In trials, rounding began to show in forecasts and in the
+# evidence when the typical step of y**power was near the first of these, and spoilt them near the second.
+_FEW_DIGITS, _NO_DIGITS = 1e-12, 1e-15
+_SMALL_BESIDE_ONE = 1e-3
+# In sds. A judgement: under 1 value in 4,000 lies beyond this, and the quadrature stops short of it.
+_NEAR_POLE = 3.5
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,8 @@ class Transform:
     """An increasing function, for arrays of any shape. ``kind`` is None, "log", "sqrt" or a Box-Cox power."""
 
     kind: str | float | None = None
+    bare: bool = False
+    """Whether a Box-Cox power is ``y**power / power``, without the usual ``- 1``."""
 
     @classmethod
     def of(cls, option: Any) -> Self:
@@ -36,20 +45,48 @@ class Transform:
             return {None: 1.0, "log": 0.0, "sqrt": 0.5}[self.kind]
         return self.kind
 
+    def suited_to(self, values: Floats, *, keep_units: bool = False, role: str = "y") -> Self:
+        """This transform, made `bare` if subtracting 1 would round away the differences between ``values`` (time,).
+
+        That moves the modelled series by a constant, which changes no forecast. It would change the meaning of a
+        threshold or a prior, so a user who gave one must ``keep_units``, and is told to rescale instead.
+        """
+        if not isinstance(self.kind, float):
+            return self
+        positive = values[values > 0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            powers = positive**self.kind
+            steps = np.abs(np.diff(powers))
+        steps = steps[steps > 0]
+        if not len(steps) or np.median(steps) > _FEW_DIGITS or np.median(powers) > _SMALL_BESIDE_ONE:
+            return self
+        if not keep_units:
+            return replace(self, bare=True)
+        message = (
+            f"On the scale of {role}, whose values are about {np.median(positive):.3g}, {self.describe('y')} loses "
+            f"its digits to rounding. Divide {role} by {10 ** np.round(np.log10(np.median(positive))):g}, and give "
+            "any priors and thresholds in the units that result."
+        )
+        if np.median(steps) < _NO_DIGITS:
+            raise ValueError(message)
+        warn(message)
+        return self
+
     def describe(self, name: str) -> str:
         """The transformed variable, as in "log(y)"."""
         if self.kind is None:
             return name
         if isinstance(self.kind, str):
             return f"{self.kind}({name})"
-        return f"({name}^{self.power:g} - 1) / {self.power:g}"
+        power = f"{name}^{self.power:g}"
+        return f"{power} / {self.power:g}" if self.bare else f"({power} - 1) / {self.power:g}"
 
     def check(self, values: Floats, time_text: Callable[[int], str], role: str = "y") -> None:
         """Refuse ``values`` (time,) outside the domain, naming the first by its ``time_text``."""
         outside = np.flatnonzero(self.outside(values))
         if not len(outside):
             return
-        others = f" (and at {len(outside) - 1:,} other times)" * (len(outside) > 1)
+        others = f" (and at {len(outside) - 1:,} other times)" if len(outside) > 1 else ""
         remedy = (
             'Use transform="sqrt", which allows zeros' if np.nanmin(values) == 0 else "Leave transform out"
         )
@@ -67,28 +104,53 @@ class Transform:
             return np.sqrt(values)
         with np.errstate(divide="ignore", over="ignore"):
             logs = np.log(values)
-            return logs if self.kind == "log" else np.expm1(self.power * logs) / self.power
+            if self.kind == "log":
+                return logs
+            return (np.exp if self.bare else np.expm1)(self.power * logs) / self.power
 
     def inverse(self, values: Tensor, xp: Any = np) -> Tensor:
-        """Back to the user's units. What lies beyond the transform's range goes to the edge of its domain."""
+        """Back to the user's units. What lies beyond the transform's range goes to the edge of its domain.
+
+        For a negative power that edge is infinity: the inverse has a pole, where ``y**power`` would be 0.
+        """
         if self.kind is None:
             return xp.clip(values, -HUGE, HUGE)
         if self.kind == "sqrt":
             return xp.clip(values, 0.0, HUGE**0.5) ** 2
-        with np.errstate(divide="ignore"):
-            logs = (
-                values if self.kind == "log" else xp.log1p(xp.maximum(self.power * values, -1.0)) / self.power
+        least = -np.inf if self.power > 0 else -np.log(HUGE)
+        most = np.inf if self.power < 0 else np.log(HUGE)
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.kind == "log":
+                logs = values
+            elif self.bare:
+                logs = xp.log(xp.maximum(self.power * values, 0.0)) / self.power
+            else:
+                logs = xp.log1p(xp.maximum(self.power * values, -1.0)) / self.power
+            return xp.exp(xp.clip(logs, least, most))
+
+    def inverse_of_paths(self, paths: Floats) -> Floats:
+        """The `inverse` of simulated values, with a warning that says why if any are infinite."""
+        values = np.asarray(self.inverse(paths))
+        if np.isinf(values).any():
+            warn(
+                f"Some simulated values are past the largest that transform={self.kind:g} can give, and are "
+                'infinite in the units of y. So their mean does not exist: use their median, or transform="log".'
             )
-        return xp.exp(xp.clip(logs, -np.inf if self.power > 0 else -np.log(HUGE), np.log(HUGE)))
+        return values
 
     def moments(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
-        """The mean and sd in the user's units of a normal variable in the transform's, by Gauss-Hermite quadrature."""
+        """The mean and sd in the user's units of a normal variable in the transform's, by Gauss-Hermite quadrature.
+
+        Near the pole of a negative power the mean is infinite, and the sd NaN.
+        """
         if self.kind is None:
             return mean, sd
         nodes, weights = np.polynomial.hermite_e.hermegauss(5)
         values, weights = self.inverse(mean[..., None] + sd[..., None] * nodes), weights / weights.sum()
+        infinite = np.isinf(self.inverse(mean + _NEAR_POLE * sd))
+        values[infinite] = np.nan
         average = values @ weights
-        return average, np.sqrt((values - average[..., None]) ** 2 @ weights)
+        return np.where(infinite, np.inf, average), np.sqrt((values - average[..., None]) ** 2 @ weights)
 
     def outside(self, values: Floats) -> Bools:
         """Which values are outside the domain."""
