@@ -1,4 +1,4 @@
-"""What the usual priors cost: how many times fewer effective draws a CPU second they give than the defaults.
+"""What the built-in priors cost: how many times fewer effective draws a CPU second they give than the defaults.
 
 Each model has its default, unknown structure, and is fitted to the standardised roots of the sunspots with 4 x 2,000
 draws. Building the model counts. Each figure is the median of three seeds. A line for each parameter gives the figure

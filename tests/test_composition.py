@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import bayests_pymc as bts
+from bayests_pymc._sampling.step import ZooStep
 from tests.proof import SIGMAS, assert_mean
 from tests.test_tar_proof import LOG_V, LOG_V_PRIOR, PRIORS, Y, by_variance
 
@@ -20,9 +21,11 @@ PHI = np.linspace(-2, 2, 401)
 SAMPLERS = pytest.mark.parametrize("plain", [False, True], ids=["bts.sample", "pm.sample"])
 
 
-def draw(model, plain=False, draws=600):
+def draw(model, plain=False, draws=600, **more):
     options = {"draws": draws, "tune": 200, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-    return (pm.sample if plain else bts.sample)(model=model, compute_convergence_checks=False, **options)
+    return (pm.sample if plain else bts.sample)(
+        model=model, compute_convergence_checks=False, **options | more
+    )
 
 
 def samplers(fit):
@@ -182,7 +185,7 @@ def test_do_on_structure_and_on_a_masked_variable():
 
 
 def test_a_prior_on_the_threshold_is_renormalised():
-    priors = PRIORS | {"threshold": pm.Logistic.dist(0.5, 0.25)}  # not a usual one
+    priors = PRIORS | {"threshold": pm.Logistic.dist(0.5, 0.25)}  # not a built-in one
     fit = draw(bts.setar(Y, regimes=2, order=1, delay=1, trim=4, priors=priors), draws=1500)
     t, edges = np.arange(1, 20), np.unique(Y[:-1])
     cells = [c for c in range(len(edges) - 1) if 4 <= (Y[:-1] <= edges[c]).sum() <= 15]
@@ -232,3 +235,40 @@ def test_a_multivariate_prior():
         bts.marginal_likelihood(fit)
     found = bts.marginal_likelihood(fit, model=model, random_seed=1)
     assert abs(found.log - expected) < SIGMAS * found.se
+
+
+STEPS = {
+    "by default": lambda model: ZooStep(),
+    "by the names that users see": lambda model: ZooStep(
+        [model[x] for x in ("order", "phi", "intercept", "sigma")]
+    ),
+    "beside Metropolis": lambda model: [
+        pm.Metropolis([model["phi_raw"]]),
+        ZooStep([model["order"], model["sigma"]]),
+    ],
+    "with the rest left to PyMC": lambda model: pm.CategoricalGibbsMetropolis([model["order"]]),
+}
+
+
+@pytest.mark.parametrize("steps", STEPS.values(), ids=STEPS)
+def test_the_step_can_be_named_and_can_share_a_model_with_others(steps):
+    with bts.ar(Y, order=range(2), priors=PRIORS) as model:
+        step = steps(model)
+    logs = logsumexp(by_phi(Y), axis=1)
+    with_lag = logs + stats.norm(0, 0.3).logpdf(PHI) + np.log(0.01)
+    weights = np.exp(with_lag - np.logaddexp(logs[200], logsumexp(with_lag)))
+    posterior = draw(model, plain=True, draws=400, step=step).posterior
+    assert_mean(posterior["order"] == 1, weights.sum())
+    assert_mean(posterior["phi"][..., 0] ** 2, weights @ PHI**2)
+
+
+def test_the_step_takes_only_the_zoo_unless_told_and_names_what_it_cannot_sample():
+    with pm.Model() as model:
+        mean = pm.Normal("mean")
+        with pytest.raises(ValueError, match="no variable of a zoo model"):
+            ZooStep()
+        bts.ar(Y, order=1, priors={"phi": pm.Normal.dist(mean, 0.3)}, name="a")
+    assert {v.name for v in ZooStep(model=model).vars} == {"a::phi", "a::intercept", "a::variance_log__"}
+    with pytest.raises(ValueError, match=r'given a::y, .* model\["mean"\]'):
+        ZooStep(model["a::y"], model=model)
+    assert [v.name for v in ZooStep(model["a::phi"], model=model).vars] == ["a::phi"]

@@ -50,6 +50,6 @@ def test_a_prior_on_the_threshold_is_that_of_the_same_distribution():
     np.testing.assert_allclose(theirs.log_masses, ours.log_masses)
 
 
-def test_a_censored_prior_is_refused():
-    with pytest.raises(ValueError, match="point mass"):
+def test_a_censored_prior_is_warned_of():
+    with pytest.warns(bts.BayestsWarning, match="point mass"):
         bts.ar(Y, order=1, priors={"phi": extras.Censored(Prior("Normal"), lower=0)})

@@ -93,7 +93,7 @@ def test_pymc_starts_inside_a_narrow_prior():
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
 
-def test_a_prior_beside_a_usual_one_on_the_noise_builds_no_density(no_graph):
+def test_a_prior_beside_a_built_in_one_on_the_noise_builds_no_density(no_graph):
     priors = {"threshold": pm.Uniform.dist(-0.2, 0.1), "sigma": pm.HalfNormal.dist(1)}
     fit = bts.sample(bts.setar(LONGER, regimes=2, order=1, priors=priors), 500, **QUIET)
     assert -0.2 < float(fit.posterior["threshold"].min()) < float(fit.posterior["threshold"].max()) < 0.1

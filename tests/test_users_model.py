@@ -16,7 +16,7 @@ import bayests_pymc as bts
 from bayests_pymc._model.tags import submodels
 from bayests_pymc._parallel import map_tasks
 from bayests_pymc._posterior.fitted_model import open_fit
-from bayests_pymc._sampling.roles import VariableRoles
+from bayests_pymc._sampling.plan import SamplingPlan
 from tests.proof import assert_mean
 from tests.test_composition import PHI, by_phi
 from tests.test_tar_proof import PRIORS, Y
@@ -86,7 +86,7 @@ def test_the_prior_on_a_threshold_follows_its_data():
 
 
 def intact(model):
-    return VariableRoles(model, submodels(model)[""]).intact
+    return SamplingPlan(model, submodels(model)[""]).intact
 
 
 def test_an_intervention_that_changes_only_operations_is_sampled():
@@ -106,26 +106,6 @@ def test_a_copy_is_intact_until_any_variable_is_set(factory):
     assert intact(cloudpickle.loads(cloudpickle.dumps(model)))
     last = model.deterministics[-1]
     assert not intact(pm.do(model, {last: np.ones(last.shape.eval(mode="FAST_COMPILE"), last.dtype)}))
-
-
-POINT_MASSES = {
-    "censored": lambda: pm.Censored.dist(pm.Normal.dist(), lower=0, upper=None),
-    "hurdle": lambda: pm.HurdleGamma.dist(0.5, 2, 2),
-    "constant": lambda: pm.DiracDelta.dist(0.5),
-    "in a mixture": lambda: pm.Mixture.dist(
-        [0.5, 0.5], [pm.Normal.dist(), pm.Censored.dist(pm.Normal.dist(), -1, 1)]
-    ),
-    "custom": lambda: pm.CustomDist.dist(dist=lambda size: pt.clip(pm.Normal.dist(size=size), 0, 1)),
-    "a variable": lambda: pm.Censored("shared", pm.Normal.dist(), lower=0, upper=None),
-    "an object": lambda: Prior("Censored", dist=pm.Normal.dist(), lower=0, upper=None),
-}
-
-
-@pytest.mark.parametrize("prior", POINT_MASSES.values(), ids=POINT_MASSES)
-@pytest.mark.parametrize("name", ["phi", "sigma"])
-def test_a_prior_with_a_point_mass_is_refused(prior, name):
-    with pm.Model(), pytest.raises(ValueError, match=f"prior on {name} has a point mass"):
-        bts.ar(Y, order=1, priors={name: prior()}, name="a")
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ class Cells(NamedTuple):
     edges: Floats  # (D, cell + 1)
     below: Ints  # (D, cell + 1): how many observed values are at most each edge
     least: Ints  # (D,)
-    rows: Floats  # (R - 1, column): a usual prior of each threshold. The uniform one has no rows.
+    rows: Floats  # (R - 1, column): a built-in prior of each threshold. The uniform one has no rows.
     constants: Floats  # (R - 1,): the logs of what normalises them
 
 

@@ -1,7 +1,7 @@
-"""How a family's parameters depend on one another, in tables for shared moves.
+"""How a family's parameters depend on one another, as tables that the kernels can read.
 
-A family says this in Python, by masks and priors. The tables are found by evaluating those at trial states, so a family
-declares nothing more.
+A family says in Python which parameters a structure uses, and which priors depend on other parameters. The tables are
+found by evaluating that code at trial states, so a family declares nothing more.
 """
 
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def _candidates(spec: Spec) -> dict[int, Ints]:
 
 
 def _trial_states(spec: Spec, count: int, rng: np.random.Generator) -> Floats:
-    """States with structure of every kind, the fullest and the barest first, and other numbers between 0 and 1."""
+    """States of random structure, the largest and the smallest first. Other numbers are in every prior's range."""
     trials = states.blank(spec, (count,))
     for parameter in spec.sampled:
         if not (parameter.prior.discrete or parameter.latent):
@@ -47,7 +47,10 @@ def in_use(spec: Spec, parameters: Sequence[Parameter], draws: Floats) -> Bools:
 
 
 def usage_of(spec: Spec, parameters: Sequence[Parameter]) -> Usage | None:
-    """When each element of some parameters is in use, unless that is more than a list of conditions can say."""
+    """The conditions under which each element of some parameters is in use, each on one piece of structure.
+
+    None if such conditions, joined by "and", do not reproduce the family's masks at the trial states.
+    """
     candidates = _candidates(spec) if any(p.masked for p in parameters) else {}
     width = 1 + max((int(values[-1]) for values in candidates.values()), default=0)
     trials = _trial_states(spec, 500 if candidates else 2, np.random.default_rng(0))
@@ -67,13 +70,14 @@ def usage_of(spec: Spec, parameters: Sequence[Parameter]) -> Usage | None:
         np.array([each[1] for each in conditions], np.int64),
         np.array([each[2] for each in conditions], bool).reshape(-1, width),
     )
-    said = np.ones_like(used)
+    predicted = np.ones_like(used)
     for element, slot, allowed in conditions:
-        said[:, element] &= allowed[np.clip(trials[:, slot].astype(int), 0, width - 1)]
-    return usage if np.array_equal(said, used) else None
+        predicted[:, element] &= allowed[np.clip(trials[:, slot].astype(int), 0, width - 1)]
+    return usage if np.array_equal(predicted, used) else None
 
 
-def _leaves_the_rest(spec: Spec, parameter: Parameter, partners: Ints, factors: Floats) -> bool:
+def _changes_nothing_else(spec: Spec, parameter: Parameter, partners: Ints, factors: Floats) -> bool:
+    """Whether moving a parameter, with its partners, changes no other prior density and no number that is derived."""
     rng = np.random.default_rng(0)
     before = _trial_states(spec, 24, rng)
     steps = rng.random((len(before), parameter.slots.size)) * in_use(spec, [parameter], before)
@@ -112,4 +116,4 @@ def free_direction(spec: Spec, parameter: Parameter) -> tuple[Ints, Floats] | No
         if np.broadcast_shapes(partners.shape, anchors.shape) == parameter.shape:
             partners, factors = (np.broadcast_to(x, parameter.shape).ravel() for x in (partners, -anchors))
             choices.insert(0, (partners.astype(np.int64), factors.astype(float)))
-    return next((choice for choice in choices if _leaves_the_rest(spec, parameter, *choice)), None)
+    return next((choice for choice in choices if _changes_nothing_else(spec, parameter, *choice)), None)

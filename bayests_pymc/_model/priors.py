@@ -10,9 +10,7 @@ import pytensor.tensor as pt
 
 from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
-
-type Values = dict[str, Tensor]
-"""Parameters by name, in the user's units, with 0 for what a draw lacks. NumPy values have leading draw axes."""
+from .._types import Values as Values  # TEMPORARY
 
 
 class Prior(ABC):
@@ -23,6 +21,7 @@ class Prior(ABC):
     discrete: ClassVar[bool] = False
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
+        super().__init_subclass__()
         cls.kind = kind or cls.__name__
         Prior.kinds[cls.kind] = cls
 
@@ -48,16 +47,18 @@ class Prior(ABC):
 
     def row(self) -> Floats:
         """This prior as rows of the kernels' table of priors, (..., column)."""
-        return rows(0, 0, 0, 0, 0, 1)
+        return rows(
+            0, 0, 0, 0, 0, 1
+        )  # only that it is free, for a prior that a family's kernels know otherwise
 
     @property
     def elementwise(self) -> bool:
-        """Whether `log_density` can be had without the PyMC model."""
+        """Whether `log_density` and `draw` work in NumPy, without the PyMC model."""
         return True
 
     @property
     def working(self) -> "Prior":
-        """The prior that the kernels sample under: this one, or an approximation that Metropolis corrects."""
+        """The *working prior*, which the kernels sample under: this one, or one near it, for Metropolis to correct."""
         return self
 
     @property

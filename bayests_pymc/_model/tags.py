@@ -116,7 +116,7 @@ def graph_hash(
 
 
 def fingerprint(model: pm.Model, submodel: Submodel, skip: Iterable[str], stops: Iterable[Tensor]) -> str:
-    """The `graph_hash` of a submodel's variables.
+    """The `graph_hash` of a submodel's variables, to tell later whether it is as it was built.
 
     `pm.do` and `pm.observe` keep the tags but change this. The users' own priors are in ``skip``, and the
     variables that they gave as parameters in ``stops``: both are read from the model while sampling.

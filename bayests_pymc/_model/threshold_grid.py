@@ -7,9 +7,11 @@ from scipy.special import ndtr
 
 from .._input.structure import least_count
 from .._types import Array, Floats, Tensor
-from .usual_priors import Usual
+from .built_in_priors import BuiltIn
 
-_SHARES = ndtr(np.linspace(-4, 4, 25))
+_SHARES = ndtr(
+    np.linspace(-4, 4, 25)
+)  # the quantiles at which a prior cuts the cells: three to an sd, for a normal
 
 
 class ThresholdGrid:
@@ -21,11 +23,16 @@ class ThresholdGrid:
     def __init__(self, values: Floats, trim: float) -> None:
         self.ordered = np.sort(values[~np.isnan(values)])
         self.total = len(self.ordered)
-        self.priors: list[Usual] = []  # of each threshold, unless they are uniform
+        self.priors: list[BuiltIn] = []  # of each threshold, unless they are uniform
         self.least = least_count(trim, self.total)
         self._cut_at(np.unique(self.ordered))
 
     def _cut_at(self, edges: Floats) -> None:
+        """Set the cells, and for each the number of values ``below`` it.
+
+        ``may_start`` and ``may_end`` say whether it can hold the first threshold and the last, and ``before`` how many
+        cells can hold the threshold before one in it.
+        """
         self.edges, self.below = edges, np.searchsorted(self.ordered, edges, side="right")
         self.may_start, self.may_end = (
             self.below[:-1] >= self.least,
@@ -70,12 +77,12 @@ class ThresholdGrid:
 
 
 class WeightedGrid(ThresholdGrid):
-    """A grid under a usual prior for each threshold.
+    """A grid under a built-in prior for each threshold.
 
     The cells are cut again at the priors' quantiles, so that a proposal that is flat on each suits a narrow prior too.
     """
 
-    def __init__(self, grid: ThresholdGrid, priors: list[Usual]) -> None:
+    def __init__(self, grid: ThresholdGrid, priors: list[BuiltIn]) -> None:
         self.ordered, self.total, self.least, self.priors = grid.ordered, grid.total, grid.least, priors
         cuts = np.concatenate([[*prior.quantile(_SHARES), *prior.bounds] for prior in priors])
         self._cut_at(np.union1d(grid.edges, cuts[(cuts > grid.edges[0]) & (cuts < grid.edges[-1])]))
@@ -93,6 +100,7 @@ class WeightedGrid(ThresholdGrid):
 
 
 def enough(counts: Tensor, regimes: Tensor, total: Tensor, least: Tensor, slots: int, xp: Any) -> Tensor:
+    """Whether each regime has ``least`` of the ``total`` values, given the ``counts`` at or below each threshold."""
     unused = regimes[..., None] - 1 <= np.arange(slots)
     counts = xp.where(unused, total, counts)
     above = xp.concatenate([counts[..., 1:], counts[..., :1] * 0 + total], axis=-1) - counts

@@ -15,7 +15,11 @@ from .priors import Prior, Values
 from .threshold_grid import ThresholdGrid, WeightedGrid, enough
 from .threshold_priors import TruncatedThresholdPrior
 from .user_priors import evaluate
-from .usual_priors import Usual
+
+_BATCH, _MOST_BATCHES = (
+    20_000,
+    50,
+)  # of rejection sampling, which so gives up on a mass of about one in a million
 
 
 @dataclass(frozen=True)
@@ -111,33 +115,25 @@ class Thresholds(Prior):
 
 
 @dataclass(frozen=True)
-class TruncatedThresholds(TruncatedThresholdPrior):
+class TruncatedThresholds(TruncatedThresholdPrior[Thresholds]):
     """A user's distribution for each threshold, renormalised over the admissible sets of its ``stand_in``."""
-
-    @property
-    def uniform(self) -> Thresholds:
-        assert isinstance(self.stand_in, Thresholds)
-        return self.stand_in
-
-    def _keeps_mass(self, usual: Usual) -> bool:
-        return True  # PyTensor would hold the masses no better, and `Switching` refuses one of 0
 
     @cached_property
     def on_grids(self) -> Thresholds:
         """The admissible sets, on the grids that the kernels use."""
         if self.in_kernels is None:
-            return self.uniform
-        each = self.in_kernels.elements((self.uniform.slots,))
-        return Thresholds({d: WeightedGrid(x, each) for d, x in self.uniform.grids.items()}, len(each))
+            return self.stand_in
+        each = self.in_kernels.elements((self.stand_in.slots,))
+        return Thresholds({d: WeightedGrid(x, each) for d, x in self.stand_in.grids.items()}, len(each))
 
     def _log_masses(self, base: Tensor) -> Tensor:
         """The log probability that the distribution gives the admissible sets, (delay, count)."""
         if self.in_kernels is not None:
             return pt.as_tensor(self.log_masses)
         rows = []
-        for grid in self.uniform.grids.values():
-            cdf = pt.exp(pm.logcdf(base, grid.edges[:, None], warn_rvs=False)) * np.ones(self.uniform.slots)
-            steps = grid.forward([cdf[1:, j] - cdf[:-1, j] for j in range(self.uniform.slots)], pt)
+        for grid in self.stand_in.grids.values():
+            cdf = pt.exp(pm.logcdf(base, grid.edges[:, None], warn_rvs=False)) * np.ones(self.stand_in.slots)
+            steps = grid.forward([cdf[1:, j] - cdf[:-1, j] for j in range(self.stand_in.slots)], pt)
             rows.append(pt.log(pt.stack([np.float64(1), *((step * grid.may_end).sum() for step in steps)])))
         return pt.stack(rows)
 
@@ -145,20 +141,21 @@ class TruncatedThresholds(TruncatedThresholdPrior):
     def log_masses(self) -> Floats:
         """`_log_masses` of a distribution with constant parameters."""
         if self.in_kernels is not None:
-            counts = range(self.uniform.slots + 1)
+            counts = range(self.stand_in.slots + 1)
             return np.array([[x.log_volume(c) for c in counts] for x in self.on_grids.grids.values()])
         with np.errstate(divide="ignore"):
             return evaluate(self._log_masses(self.base))
 
     def _support(self, given: Values) -> Tensor:
+        """In PyTensor, a set with positive density, from which PyMC starts."""
         point = self.on_grids.support(given)
         if self.in_kernels is None:
             return point
-        used = given["n_regimes"] - 1 > np.arange(self.uniform.slots)
+        used = given["n_regimes"] - 1 > np.arange(self.stand_in.slots)
         return pt.where(used, point, self.in_kernels.quantile(0.5))
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
-        uniform = self.uniform
+        uniform = self.stand_in
 
         def logp(value: Tensor, given: Values) -> Tensor:
             base = self._rebuilt(given)
@@ -179,8 +176,8 @@ class TruncatedThresholds(TruncatedThresholdPrior):
 
     def log_density(self, value: Array, given: Values) -> Floats:
         terms, count = super().log_density(value, given), np.asarray(given["n_regimes"]) - 1
-        index = (np.asarray(given["delay"])[..., None] == list(self.uniform.grids)).argmax(axis=-1)
-        admitted = np.isfinite(self.uniform.log_density(value, given)[..., 0]) | (count == 0)
+        index = (np.asarray(given["delay"])[..., None] == list(self.stand_in.grids)).argmax(axis=-1)
+        admitted = np.isfinite(self.stand_in.log_density(value, given)[..., 0]) | (count == 0)
         terms[..., 0] += np.where(admitted, -self.log_masses[index, count], -np.inf)
         return terms
 
@@ -197,12 +194,12 @@ class TruncatedThresholds(TruncatedThresholdPrior):
         return drawn
 
     def _draw_by_rejection(self, rng: np.random.Generator, given: Values) -> Array:
-        many = change_dist_size(self._rebuilt(given), (20_000, self.uniform.slots))
-        for _ in range(50):
+        many = change_dist_size(self._rebuilt(given), (_BATCH, self.stand_in.slots))
+        for _ in range(_MOST_BATCHES):
             drawn = pm.draw(many, random_seed=rng, mode="FAST_COMPILE")
-            good = self.uniform.grid(given["delay"]).admits(drawn, np.asarray(given["n_regimes"]))
+            good = self.stand_in.grid(given["delay"]).admits(drawn, np.asarray(given["n_regimes"]))
             if good.any():
                 return np.asarray(drawn[good.argmax()])
         raise ValueError(
-            f"The prior on threshold, {self.text}, has almost no mass where trim allows thresholds."
+            f"The prior on threshold, {self.text}, has almost no mass where trim allows thresholds. Widen it."
         )

@@ -22,12 +22,17 @@ from .._pymc_internals import (
     default_transform,
 )
 from .._types import Array, Floats, Tensor
-from ..exceptions import Refusal
-from .bounded_priors import Beta, Gamma, InverseGamma, LogNormal, Uniform
+from .._warn import warn
+from ..exceptions import BayestsWarning, Refusal
+from .built_in_priors import Beta, BuiltIn, Gamma, InverseGamma, LogNormal, Uniform
 from .priors import Categorical, Fixed, Normal, Prior, Values, show
-from .usual_priors import Usual
 
 WHOLE_LINE = (-np.inf, np.inf)
+POINT_MASS_ADVICE = (
+    "To keep within limits, use pm.Truncated. To let a lag drop out, give it a continuous prior and leave the order or "
+    "the lags unknown."
+)
+_NEGLIGIBLE_MASS = 1e-12  # a judgement: only data that contradict the prior could make such a point probable
 
 
 def is_random(variable: Tensor) -> bool:
@@ -87,10 +92,17 @@ def _from_recipe(recipe: dict[str, Any]) -> Tensor:
 
 @dataclass(frozen=True)
 class NonconjugatePrior(Prior, kind="Foreign"):
-    """A prior that the kernels cannot take as it is.
+    """A user's prior that is not of the kernels' own kinds. The names of its fields are those in saved fits.
 
-    ``role`` is "distribution", "variable" (which then is the parameter) or "object" (with ``create_variable``).
-    Only a ``recipe`` survives saving; without one, ``source`` is None in a reloaded fit.
+    Attributes
+    ----------
+    role : what the user gave: a "distribution", a "variable" that then is the parameter, or an "object" such as a
+        pymc-extras ``Prior``
+    text : its description
+    stand_in : a prior of the kernels' own kind, under which they make their proposals
+    recipe : its family, parameters and limits as plain data, if they are constants
+    low, high : the parameter's range, to which it is truncated; None for no limit
+    source : the very thing that the user gave. It is not saved, so a reloaded fit has only the recipe.
     """
 
     role: str
@@ -102,21 +114,23 @@ class NonconjugatePrior(Prior, kind="Foreign"):
     source: Any = None
 
     @cached_property
-    def usual(self) -> Usual | None:
-        """The same prior as plain numbers, if it is of a usual family with constant parameters."""
-        found = None if self.recipe is None else Usual.of(self.recipe, *self.bounds)
+    def built_in(self) -> BuiltIn | None:
+        """The same prior as plain numbers, if it is a built-in distribution with constant parameters."""
+        found = None if self.recipe is None else BuiltIn.of(self.recipe, *self.bounds)
         return found if found is not None and found.computable else None
+
+    usual = property(lambda self: self.built_in)  # TEMPORARY
 
     @property
     def working(self) -> Prior:
-        """A parameter with no conjugate prior is moved by its prior's density alone, so any usual one will do."""
+        """A parameter with no conjugate prior is slice sampled, so the kernels can take any built-in one as it is."""
         general = isinstance(self.stand_in, Beta | Gamma | LogNormal | Uniform)
-        return self.usual if general and self.usual is not None else self.stand_in
+        return self.built_in if general and self.built_in is not None else self.stand_in
 
     @property
     def needs_correction(self) -> bool:
         """Whether the kernels' `working` prior is only an approximation."""
-        return self.working is not self and self.working is not self.usual
+        return self.working is not self and self.working is not self.built_in
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -135,20 +149,20 @@ class NonconjugatePrior(Prior, kind="Foreign"):
 
     @property
     def elementwise(self) -> bool:
-        return self.usual is not None or (self.recipe is not None and self.base.owner.op.ndim_supp == 0)
+        return self.built_in is not None or (self.recipe is not None and self.base.owner.op.ndim_supp == 0)
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
         return change_dist_size(self.base, shape[: len(shape) - self.base.owner.op.ndim_supp])
 
     def log_density(self, value: Array, given: Values) -> Floats:
-        if self.usual is not None:
-            return self.usual.log_density(value, given)
+        if self.built_in is not None:
+            return self.built_in.log_density(value, given)
         with np.errstate(all="ignore"):
             return evaluate(pm.logp(self.base, pt.as_tensor(np.asarray(value, float))))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        if self.usual is not None:
-            return self.usual.draw(rng, shape, given)
+        if self.built_in is not None:
+            return self.built_in.draw(rng, shape, given)
         return np.asarray(pm.draw(self.dist(shape, given), random_seed=rng, mode="FAST_COMPILE"))
 
     def describe(self) -> str:
@@ -163,10 +177,8 @@ def support(dist: Tensor) -> tuple[float, float]:
     transform = default_transform(dist.owner.op, dist)
     if getattr(transform, "name", None) == "interval":
         ends = transform.args_fn(*dist.owner.inputs)
-        known = [None if end is None else _constants([pt.as_tensor(end)]) for end in ends]
-        return float(np.min(known[0])) if known[0] else -np.inf, float(np.max(known[1])) if known[
-            1
-        ] else np.inf
+        low, high = (None if end is None else _constants([pt.as_tensor(end)]) for end in ends)
+        return float(np.min(low or -np.inf)), float(np.max(high or np.inf))
     return {"log": (0, np.inf), "logodds": (0, 1)}.get(getattr(transform, "name", ""), WHOLE_LINE)
 
 
@@ -218,29 +230,61 @@ def _created_alone(source: Any) -> Tensor | None:
     return variable if alone and _recipe(variable) is not None else None
 
 
-def _has_ties(dist: Tensor) -> bool:
-    """Whether some draws are equal, which is how a distribution of the user's own making shows a point mass."""
+def _repeated_draws(dist: Tensor) -> list[float]:
+    """The values that are drawn more than once, which is how a distribution of the user's making shows a point mass."""
     try:
         draws = pm.draw(change_dist_size(dist, 2000, expand=True), random_seed=0, mode="FAST_COMPILE")
     except NotImplementedError:
-        return False
+        return []
     ordered = np.sort(draws, axis=0)
-    return bool(np.any((ordered[1:] == ordered[:-1]) & np.isfinite(ordered[1:])))
+    return ordered[1:][ordered[1:] == ordered[:-1]].tolist()  # type: ignore[no-any-return]
 
 
-def check_continuous(name: str, dist: Tensor, known: Collection[Tensor] = ()) -> None:
-    """Refuse a distribution with a point mass, on which no move of a continuous sampler ever lands.
+def point_masses(dist: Tensor, known: Collection[Tensor] = ()) -> list[float]:
+    """The values at which a distribution may have a point mass, with NaN for one that is not a constant.
 
     ``known`` are the model's variables, which as parameters of the distribution give it none.
     """
+    found = _repeated_draws(dist) if type(dist.owner.op).__name__.startswith("Custom") else []
     parts = [dist, *(each for each in ancestors(dist.owner.inputs, blockers=known) if each not in known)]
-    ops = [getattr(each.owner.op, "base_rv_op", each.owner.op) for each in parts if is_random(each)]
-    custom = type(dist.owner.op).__name__.startswith("Custom")
-    if any(isinstance(op, CensoredRV | DiracDeltaRV) for op in ops) or (custom and _has_ties(dist)):
+    for node in (part.owner for part in parts if is_random(part)):
+        if isinstance(node.op, CensoredRV | DiracDeltaRV):
+            for place in node.inputs[-2:] if isinstance(node.op, CensoredRV) else node.inputs[-1:]:
+                found += np.ravel(_constants([place]) or np.nan).tolist()
+    return [value for value in np.unique(found).tolist() if not np.isinf(value)]
+
+
+def _negligible(dist: Tensor, value: float) -> bool:
+    """Whether a distribution is censored so far out, or so far beyond its support, that it might as well not be."""
+    if not isinstance(dist.owner.op, CensoredRV):
+        return False
+    uncensored, *limits = dist.owner.inputs
+    if _recipe(uncensored) is None or _constants(limits) is None:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.all(evaluate(pm.logp(dist, np.float64(value))) < np.log(_NEGLIGIBLE_MASS)))
+
+
+def check_continuous(
+    name: str, dist: Tensor, known: Collection[Tensor] = (), within: tuple[float, float] = WHOLE_LINE
+) -> None:
+    """Warn of a point mass ``within`` the parameter's range, on which no move of a continuous sampler ever lands.
+
+    Whether that matters depends on the data, so it is `_sampling.point_masses` that can refuse it.
+    """
+    if isinstance(dist.owner.op, DiracDeltaRV):
+        if dist in known:  # the variable never leaves its value, which is right
+            return
         raise ValueError(
-            f"The prior on {name} has a point mass, as a censored or hurdle distribution does, and the sampler "
-            "cannot draw one. To keep within limits, use pm.Truncated. To let a lag drop out, leave the order "
-            "or the lags unknown."
+            f"The prior on {name} is a point mass, which the sampler cannot draw. To fix {name}, leave that prior "
+            f'out and sample pm.do(model, {{"{name}": values}}).'
+        )
+    inside = [x for x in point_masses(dist, known) if np.isnan(x) or within[0] < x < within[1]]
+    if not all(_negligible(dist, value) for value in inside):
+        warn(
+            f"The prior on {name} has a point mass, as a censored or hurdle distribution does, and the sampler never "
+            f"draws it. The fit is right only if the data rule that value out. {POINT_MASS_ADVICE}",
+            BayestsWarning,
         )
 
 
@@ -250,6 +294,7 @@ def _stand_in(prior: NonconjugatePrior, shape: tuple[int, ...], like: Prior) -> 
         return like
     if prior.role != "distribution" and prior.recipe is None:
         return Normal(0.0, like.sd)
+    # A normal whose two sds reach the farther end of the user's central 95%. Rough quantiles are enough.
     draws = prior.draw(np.random.default_rng(0), (400, *shape), {})
     lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
     return Normal(middle, np.maximum(upper - middle, middle - lower) / 2)
@@ -327,7 +372,7 @@ def interpret(
                 "model. Call the factory inside that `with pm.Model():` block, with a name."
             )
     if is_random(given) and "float" in given.dtype:
-        check_continuous(name, given, known)
+        check_continuous(name, given, known, within)
     if given in known or not is_random(given):
         return NonconjugatePrior(
             "variable", f"the variable {given.name or 'given'}", Fixed(0.0), None, low, high, given

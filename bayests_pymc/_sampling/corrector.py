@@ -1,4 +1,8 @@
-"""Setting the kernels up for usual priors: see `_kernels/correction.py`."""
+"""Setting the kernels up to correct their own moves for built-in priors that are not conjugate.
+
+`_kernels/correction.py` has the method, and `matching` the choice of each working prior. Every number here bears on
+how well the chains mix, and none on what they converge to. They are judgements, tried on `benchmarks/priors.py`.
+"""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -22,42 +26,48 @@ from .._kernels.correction import (
 from .._kernels.gaps import move_gaps
 from .._kernels.priors import COLUMNS, FREEDOM, HIGH, LOW, SD, SHAPE, WIDTH, log_prior
 from .._model import states
-from .._model.bounded_priors import InverseGamma
+from .._model.built_in_priors import BuiltIn, InverseGamma
 from .._model.dependence import free_direction, in_use
 from .._model.hidden import HiddenRegimeSpec
 from .._model.parameter import Parameter
 from .._model.priors import Normal, Root
 from .._model.spec import Spec
 from .._model.user_priors import NonconjugatePrior
-from .._model.usual_priors import Usual
 from .._types import Bools, Floats
 from .matching import Conjugate, match
 
 _ROUNDS = 30, 50, 80, 120, 120  # the draws of a pilot chain; the later rounds are seldom needed
-_FEWEST_DRAWS = 8
+_FEWEST_DRAWS = 8  # that use an element, for its working prior to be matched
 _RARE = 0.2  # a regime in fewer of the pilot's draws than this share has shown only some of its modes
+_SETTLED, _FAR = 0.25, 0.5  # changes in a posterior's mean, in sds, or in the log of its sd
+# How much it counts that a working prior gives the user's evidence: for an element that the pilot saw dropped, for one
+# that could be, and for one that cannot.
+_DROPPED, _OPTIONAL, _REQUIRED = 0.3, 0.05, 0.01
+# The quantiles of each prior that are kept.
 _SHARES = np.array([1e-6, 1e-3, *np.linspace(0.02, 0.98, 25), 1 - 1e-3, 1 - 1e-6])
 _MEDIAN = len(_SHARES) // 2
 
 
 def correctable(parameter: Parameter) -> bool:
-    """Whether a parameter has a usual prior, and the kernels a conjugate one in its place."""
+    """Whether a parameter has a built-in prior, and the kernels a conjugate one in its place."""
     prior, working = parameter.prior, parameter.prior.working
     conjugate = working.squared if isinstance(working, Root) else working
     return (
-        type(prior) is NonconjugatePrior and bool(prior.usual) and type(conjugate) in (Normal, InverseGamma)
+        type(prior) is NonconjugatePrior
+        and bool(prior.built_in)
+        and type(conjugate) in (Normal, InverseGamma)
     )
 
 
-def _elements(parameter: Parameter) -> list[Usual]:
+def _elements(parameter: Parameter) -> list[BuiltIn]:
     """The prior of each element."""
     assert isinstance(parameter.prior, NonconjugatePrior)
-    assert parameter.prior.usual is not None
-    return parameter.prior.usual.elements(parameter.shape)
+    assert parameter.prior.built_in is not None
+    return parameter.prior.built_in.elements(parameter.shape)
 
 
-def _log_density(prior: Usual, kind: int, x: Floats) -> Floats:
-    """The user's prior on the scale of `matching`."""
+def _log_density(prior: BuiltIn, kind: int, x: Floats) -> Floats:
+    """The user's log prior density of ``x``, which is a coefficient or the log of a variance."""
     if kind == COEFFICIENT:
         return prior.log_density(x, {})
     power = 0.5 if kind == SIGMA else 1.0
@@ -65,7 +75,11 @@ def _log_density(prior: Usual, kind: int, x: Floats) -> Floats:
 
 
 class Corrector:
-    """The usual priors of some parameters, and the working priors that stand for them in the kernels' ``table``."""
+    """The built-in priors of some parameters, and the working priors that stand for them in the kernels' ``table``.
+
+    Its arrays have an entry for each element of those parameters. ``centers`` and ``sds`` are the best guess so far of
+    each one's posterior, and are in logs for a variance (``logged``).
+    """
 
     def __init__(self, spec: Spec, parameters: Sequence[Parameter], usage: Usage, table: Floats) -> None:
         self.spec, self.parameters = spec, parameters
@@ -97,27 +111,28 @@ class Corrector:
         )
         heavy = ~self.logged & np.isinf(rows[:, [LOW, HIGH]]).all(axis=1) & np.isfinite(rows[:, FREEDOM])
         self.heavy = bool(heavy.any())
-        # Drawn scales would hold a structure back.
+        # A heavy tail is sampled as a scale mixture only if the structure is fixed: a drawn scale slows its changes.
         mixtures = heavy & (not self.hidden and not len(usage.elements))
         self.kernel_tuple = Correction(
-            slots,
-            kinds,
-            rows,
-            np.array([prior.log_constant for prior in self.priors]),
-            mixtures,
-            np.where(heavy & ~mixtures, 2.5 * rows[:, WIDTH], 0.0),
-            np.zeros(len(slots)),
-            usage,
-            np.ones(len(slots), bool),
-            slots.copy(),
-            np.zeros(len(slots)),
-            np.zeros(len(slots)),
-            np.zeros(1),
-            np.zeros(spec.size + 1),
-            np.zeros(2),
+            slots=slots,
+            kinds=kinds,
+            rows=rows,
+            constants=np.array([prior.log_constant for prior in self.priors]),
+            mixtures=mixtures,
+            wide_sds=np.where(heavy & ~mixtures, 2.5 * rows[:, WIDTH], 0.0),
+            matched_sds=np.zeros(len(slots)),
+            usage=usage,
+            used=np.ones(len(slots), bool),
+            partners=slots.copy(),
+            factors=np.zeros(len(slots)),
+            widths=np.zeros(len(slots)),
+            rate=np.zeros(1),
+            saved=np.zeros(spec.size + 1),
+            tally=np.zeros(2),
         )
         self.tabulated_sds = table[slots, SD]  # under which the family has built its tables of proposals
-        # A coefficient that the pilot never uses must be charged as much for entering as the user's prior charges.
+        # Until it is matched, a coefficient's working prior is as high at its median as the user's. If the pilot never
+        # uses the coefficient, a move that adds it then has about the right prior odds.
         for element in np.flatnonzero(~self.logged):
             height = np.exp(self.priors[element].log_density(self.centers[element], {}))
             table[slots[element], :2] = self.centers[element], 1 / (np.sqrt(2 * np.pi) * height)
@@ -127,7 +142,7 @@ class Corrector:
             table[slots[element], :2] = shape, shape * np.exp(self.centers[element])
 
     def corrected(self, moves: tuple[Move, ...]) -> tuple[Move, ...]:
-        """Moves for the working posterior, as moves for the true one."""
+        """Each move of the working posterior, wrapped in the Metropolis step that makes it a move of the true one."""
         refill = (fill_gaps,) if any(p.latent for p in self.spec.sampled) else ()
         scales = ((draw_scales,),) if self.heavy else ()
         return scales + tuple(
@@ -137,13 +152,14 @@ class Corrector:
 
     @property
     def slices(self) -> tuple[Move, ...]:
+        """The slice moves that end a sweep, if `plan_slices` found any to make."""
         return ((slice_elements,),) if self.kernel_tuple.widths.any() else ()
 
     def match(self, table: Floats, pilot: Callable[[int], Floats]) -> bool:
         """Match the working priors to the user's, by rounds of ``pilot`` draws (draw, size) under them.
 
-        Says whether the family should take the `matched_spec`. It should if the posterior has moved far, or if the sds
-        of optional coefficients have, since those decide how probable a larger structure is.
+        Returns whether the family should take the `matched_spec`. It should if the posterior has moved far, or if the
+        sds of optional coefficients have, since those decide how probable a larger structure is.
         """
         slots, kinds = self.kernel_tuple.slots, self.kernel_tuple.kinds
         masked = np.isin(np.arange(len(slots)), self.kernel_tuple.usage.elements)
@@ -158,6 +174,8 @@ class Corrector:
                 own, logged = x[:, alike][used[:, alike]], bool(self.logged[element])
                 if len(own) < _FEWEST_DRAWS or not own.std() > 0:
                     continue
+                dropped = len(own) < len(x) * alike.sum()
+                weight = _DROPPED if dropped else _OPTIONAL if masked[element] else _REQUIRED
                 with np.errstate(all="ignore"):
                     table[slots[element], :2], self.centers[element], self.sds[element] = match(
                         Conjugate(logged),
@@ -165,19 +183,19 @@ class Corrector:
                         own,
                         partial(_log_density, prior, kinds[element]),
                         self.quantiles[element],
-                        0.3 if len(own) < len(x) * alike.sum() else 0.05 if masked[element] else 0.01,
+                        weight,
                     )
                 moved = abs(self.centers[element] - own.mean()) / own.std()
                 change = max(change, moved, abs(np.log(self.sds[element] / own.std())))
             counts = (self.groups[:, None] == self.groups) @ used.sum(axis=0)
             self._fill_rare(table, counts < max(_FEWEST_DRAWS, _RARE * len(draws)))
             changes.append(change)
-            if change < 0.25 and len(changes) > 1:
+            if change < _SETTLED and len(changes) > 1:
                 break
         self.kernel_tuple.matched_sds[:] = table[slots, SD]
         if (optional := masked & ~self.logged).any():
             changes.append(np.abs(np.log(table[slots, SD] / self.tabulated_sds)[optional]).mean())
-        return max(changes) > 0.5 and not self.hidden
+        return max(changes) > _FAR and not self.hidden
 
     def _fill_rare(self, table: Floats, rare: Bools) -> None:
         """Give the variance of a regime that the pilot hardly saw the working prior of one that it did.

@@ -16,7 +16,9 @@ from scipy.special import gammaln
 
 from .._types import Floats
 
+# Grids in sds from the mean: to find a posterior, and then to integrate it.
 _WIDE, _NEAR = np.linspace(-14, 14, 113), np.linspace(-6, 6, 97)
+# The candidates for a working prior: its precision over the posterior's, and its offset in its own sds.
 _CURVATURES, _TILTS = np.geomspace(1e-6, 3, 70)[:, None], np.linspace(-6, 6, 49)
 
 
@@ -27,6 +29,7 @@ class Conjugate:
     logged: bool
 
     def bend(self, d: Floats) -> Floats:
+        """How far the log density falls below its tangent at a distance ``d``, for a curvature of 1."""
         return np.expm1(-d) + d if self.logged else d * d / 2
 
     def at(self, first: float, second: float, x: float) -> tuple[float, float]:
@@ -50,7 +53,7 @@ class Conjugate:
 
 
 def _posterior(log_density: Callable[[Floats], Floats], grid: Floats) -> tuple[Floats, Floats, float]:
-    """Nodes and weights for a density, and its log integral, by narrowing a grid on to it."""
+    """Quadrature nodes and weights for a density, and its log integral. The grid is centred on it a few times over."""
     for _ in range(4):
         nodes, spacing = grid, np.gradient(grid)
         logs = np.nan_to_num(log_density(nodes) + np.log(spacing), nan=-np.inf, posinf=-np.inf)
@@ -68,17 +71,18 @@ def match(
     draws: Floats,
     log_prior: Callable[[Floats], Floats],
     quantiles: Floats,
-    optional: float,
+    evidence_weight: float,
 ) -> tuple[tuple[float, float], float, float]:
     """The next working prior of one element; and the mean and sd that its posterior seems to have.
 
     ``draws`` are under the prior ``working``. ``log_prior`` and ``quantiles`` are of the user's. An element that the
-    structure may drop also needs the same *evidence* under both priors, or the moves that add it and drop it are
-    refused. ``optional`` is the weight of that aim.
+    structure may drop also needs about the same marginal likelihood under both priors, or the moves that add it and
+    drop it are rejected. ``evidence_weight`` is how much that counts beside the fit of the posterior.
     """
     center, sd = float(draws.mean()), float(draws.std())
     slope, curvature = family.at(*working, center)
-    slope, curvature = -slope, max(sd**-2 - curvature, 0.05 * sd**-2)  # of the likelihood
+    # The likelihood is the posterior over the prior. Noise in the draws must not make its curvature negative.
+    slope, curvature = -slope, max(sd**-2 - curvature, 0.05 * sd**-2)
 
     def log_posterior(x: Floats) -> Floats:
         return log_prior(x) + slope * (x - center) - curvature * family.bend(x - center)
@@ -94,7 +98,7 @@ def match(
     height = family.height(slopes + slope, curvatures + curvature)
     divergence = (curvatures + curvature) * (weights @ family.bend(nodes - mean)) - height
     mismatch = family.height(slopes, curvatures) - height - log_evidence
-    loss = np.nan_to_num(divergence + optional * np.hypot(1, mismatch), nan=np.inf, neginf=np.inf)
+    loss = np.nan_to_num(divergence + evidence_weight * np.hypot(1, mismatch), nan=np.inf, neginf=np.inf)
     best = np.unravel_index(loss.argmin(), loss.shape)
     found = family.parameters(slopes[best], curvatures[best], mean)
     if not (loss[best] < 1e300 and np.isfinite(found).all() and found[1] > 0):

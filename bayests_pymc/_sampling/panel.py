@@ -1,13 +1,13 @@
-"""Zoo models that are tied only by the parameters of their conjugate priors, sampled as one chain.
+"""The sampler of a *panel*: zoo models that are tied only by the hyperparameters of their conjugate priors.
 
-Given these hyperparameters the series are independent, and each runs its own kernels. Given the coefficients, the
-hyperparameters hardly move when the spread is small. So they make a second move, with the coefficients integrated out
-where a family can do that, and elsewhere with the *standardised* coefficients held still (Yu and Meng 2011). The first
-move needs only the hyperpriors' density, and the second one call of a kernel for each series.
+Given the hyperparameters the series are independent, and each runs its own kernels. The hyperparameters move twice a
+draw, by slice sampling. The *centred* move is given the coefficients, and needs no likelihood, but hardly goes anywhere
+when the spread is small. The *non-centred* move has the coefficients integrated out, if the family can do that, and
+otherwise is given the standardised coefficients (Yu and Meng 2011). It calls one kernel for each series.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -26,63 +26,84 @@ from .._model.dependence import free_direction, usage_of
 from .._model.priors import Normal
 from .._model.tags import tag_of
 from .._types import Array, Floats, Tensor
-from .own_terms import log_density
-from .roles import VariableRoles
+from .partial_density import log_density
+from .plan import SamplingPlan
 from .slicer import Slicer
 from .sweeper import Point, Sweeper
 
 _SWEEPS = 2  # of each series in a draw, since they cost less than a move of the hyperparameters
-_MOST_HYPERPARAMETERS = 100  # beyond which gradients repay their cost
+_MOST_HYPERPARAMETERS = 100  # a judgement of where gradients begin to repay their cost
 
 
-def hyperparameters(model: pm.Model, parts: Sequence[VariableRoles]) -> list[Tensor]:
-    """The model's other free variables, if it is a panel; otherwise none."""
-    owned = {variable for roles in parts for variable in roles.owned.values()}
-    others = [variable for variable in model.free_RVs if variable not in owned]
-    if not any(roles.live for roles in parts) or any(tag_of(v) or "float" not in v.dtype for v in others):
-        return []
-    for roles in parts:
-        if not roles.exact or not roles.intact or roles.pinned or roles.spec.vector:
-            return []
-    return others
+class Hyperparameters(NamedTuple):
+    """A panel's hyperparameters, and the normal from which a chain's start is drawn, with their elements in a row."""
+
+    variables: list[Tensor]
+    shapes: list[tuple[int, ...]]
+    center: Floats
+    spread: Floats
 
 
-def _typical_values(model: pm.Model, variables: list[Tensor]) -> tuple[list[Floats], list[Floats]]:
-    """The centre of each variable's prior on the scale that is sampled, and how far from it a chain may start."""
+def hyperparameters(model: pm.Model, plans: Sequence[SamplingPlan]) -> Hyperparameters | None:
+    """The free variables outside the zoo models, if the model is a panel that suits this sampler."""
+    if not any(plan.hierarchical for plan in plans):
+        return None
+    if any(not plan.in_kernels or not plan.intact or plan.conditioned or plan.spec.vector for plan in plans):
+        return None
+    updated = {variable for plan in plans for variable in plan.updated.values()}
+    variables = [variable for variable in model.free_RVs if variable not in updated]
+    if not variables or any(tag_of(v) or "float" not in v.dtype for v in variables):
+        return None
+    try:
+        lower, middle, upper = zip(*_prior_quartiles(model, variables), strict=True)
+    except NotImplementedError:  # a flat prior has no draws
+        return None
+    low, center, high = (np.concatenate([np.ravel(x) for x in each]) for each in (lower, middle, upper))
+    if len(center) > _MOST_HYPERPARAMETERS:
+        return None
+    # Starts have an sd of at most 1, about as wide as PyMC's own jitter, however vague the prior.
+    return Hyperparameters(variables, [np.shape(x) for x in middle], center, np.minimum(high - low, 2) / 2)
+
+
+def _prior_quartiles(model: pm.Model, variables: list[Tensor]) -> list[Floats]:
+    """Rough quartiles of each variable's prior, (3, ...), on the scale that is sampled."""
     values = []
     for variable in variables:
         transform = model.rvs_to_transforms[variable]
         values.append(variable if transform is None else transform.forward(variable, *variable.owner.inputs))
     with np.errstate(all="ignore"):
         draws = pm.draw(values, 41, random_seed=0, mode="FAST_COMPILE")
-        quartiles = [np.nanquantile(np.clip(x, -1e100, 1e100), [0.25, 0.5, 0.75], axis=0) for x in draws]
-    return [each[1] for each in quartiles], [np.minimum(each[2] - each[0], 2) / 2 for each in quartiles]
+        return [np.nanquantile(np.clip(x, -1e100, 1e100), [0.25, 0.5, 0.75], axis=0) for x in draws]
 
 
 def _collapsible(sweeper: Sweeper) -> bool:
     """Whether the hierarchical coefficients can be integrated out. The next move must be sure to draw them anew."""
-    names = {p.name for p in sweeper.live if isinstance(p.prior.working, Normal)}
+    names = {p.name for p in sweeper.hierarchical if isinstance(p.prior.working, Normal)}
     return bool(names) and names <= set(sweeper.spec.collapses) and sweeper.corrector is None
 
 
 class Panel:
-    """One row of its chain holds the hyperparameters, the priors' parameters that follow, and each series' state."""
+    """One chain of a panel.
+
+    A draw is one row of `width` numbers: the hyperparameters, the parameters of the series' priors that are computed
+    from them (`numbers`), and each series' state.
+    """
 
     def __init__(
-        self, model: pm.Model, parts: Sequence[VariableRoles], compile_kwargs: dict[str, Any]
+        self,
+        model: pm.Model,
+        plans: Sequence[SamplingPlan],
+        compile_kwargs: dict[str, Any],
+        shared: Any = None,  # TEMPORARY
     ) -> None:
-        """Raises `NotImplementedError` for a panel that is better left to PyMC's own steps."""
-        variables = hyperparameters(model, parts)
+        """Raises `NotImplementedError` if `usage_of` cannot say which hierarchical parameters a structure uses."""
+        shared = shared or hyperparameters(model, plans)  # TEMPORARY
+        variables, self.shapes, self.center, self.spread = shared
         self.keys = [model.rvs_to_values[variable].name for variable in variables]
-        centers, reaches = _typical_values(model, variables)
-        self.shapes = [np.shape(center) for center in centers]
-        self.center, self.reach = (np.concatenate([np.ravel(x) for x in each]) for each in (centers, reaches))
-        if len(self.center) > _MOST_HYPERPARAMETERS:
-            raise NotImplementedError
-        self.sweepers = [Sweeper(roles) for roles in parts]
+        self.sweepers = [Sweeper(plan) for plan in plans]
         self.collapsible = np.array([_collapsible(sweeper) for sweeper in self.sweepers])
         self.edges = np.cumsum([0, *(sweeper.spec.size for sweeper in self.sweepers)])
-        self._index(self._compile(model, parts, variables, compile_kwargs))
+        self._index(self._compile(model, plans, variables, compile_kwargs))
         self.table = np.concatenate([sweeper.table for sweeper in self.sweepers])
         self.width = len(self.center) + self.count + self.edges[-1]
         self._connect(np.random.default_rng(0))
@@ -98,17 +119,20 @@ class Panel:
     def _compile(
         self,
         model: pm.Model,
-        parts: Sequence[VariableRoles],
+        plans: Sequence[SamplingPlan],
         variables: list[Tensor],
         options: dict[str, Any],
     ) -> list[Array]:
-        """Compile the function of the hyperparameters. Returns where it puts each parameter of each prior."""
-        nodes = [roles.owned[name].owner for roles in parts for name in roles.live]
+        """Compile `function`, which maps the hyperparameters to their log density followed by `numbers`.
+
+        Returns where in `numbers` each parameter of each hierarchical prior lies.
+        """
+        nodes = [plan.updated[name].owner for plan in plans for name in plan.hierarchical]
         tensors = model.replace_rvs_by_values([x for node in nodes for x in node.op.dist_params(node)])
         graph = FunctionGraph(outputs=tensors, clone=True, copy_inputs=False, copy_orphans=False)
         MergeOptimizer().rewrite(graph)  # most series have the same ones
         distinct = list(dict.fromkeys(graph.outputs))
-        ours = {variable for roles in parts for variable in roles.own}
+        ours = {variable for plan in plans for variable in plan.variables}
         terms = [term for term in (*model.basic_RVs, *model.potentials) if term not in ours]
         flat = pt.dvector("hyperparameters", shape=self.center.shape)
         values = [model.rvs_to_values[variable] for variable in variables]
@@ -130,15 +154,20 @@ class Panel:
         return [found[output] for output in graph.outputs]
 
     def _index(self, positions: list[Array]) -> None:
-        """List the elements that have hierarchical priors, across all the series."""
+        """List the elements that have hierarchical priors, across all the series.
+
+        Each has its ``series`` and its place among the states (``slots``). ``first`` and ``second`` are the places in
+        `numbers` of its prior's mean and sd if that is ``normal``, and else of its shape and scale. It is ``movable``
+        if it has a `free_direction`, which ``partners`` and ``factors`` then give.
+        """
         remaining, columns, usages, count = iter(positions), [], [], 0
         self.positions: list[dict[str, list[Array]]] = []
         for series, (sweeper, offset) in enumerate(zip(self.sweepers, self.edges, strict=False)):
-            if (usage := usage_of(sweeper.spec, sweeper.live)) is None:
+            if (usage := usage_of(sweeper.spec, sweeper.hierarchical)) is None:
                 raise NotImplementedError
             usages.append(Usage(usage.elements + count, usage.slots + offset, usage.allowed))
             self.positions.append({})
-            for p in sweeper.live:
+            for p in sweeper.hierarchical:
                 pair = self.positions[-1][p.name] = [
                     np.broadcast_to(next(remaining), p.shape) for _ in range(2)
                 ]
@@ -171,7 +200,7 @@ class Panel:
         """Put every series' state and priors in one array each, and bind the kernels that run over them all."""
         self.buffer = np.concatenate([states.blank(sweeper.spec) for sweeper in self.sweepers])
         self.trial, self.likelihoods = self.buffer.copy(), np.zeros(len(self.sweepers))
-        sweeps, passes = [], [np.zeros((0, 2), np.int64)]
+        sweeps, likelihood_calls = [], [np.zeros((0, 2), np.int64)]
         for i, sweeper in enumerate(self.sweepers):
             own = slice(self.edges[i], self.edges[i + 1])
             sweeper.table = self.table[own]
@@ -179,16 +208,16 @@ class Panel:
             sweeps.append(sweeper.chain.calls(((fill_gaps,), *sweeper.sweep_moves * _SWEEPS), rng).value)
             if self.collapsible[i] or self.movable[self.series == i].any():
                 likelihood = marginal if self.collapsible[i] else complete
-                passes.append(sweeper.chain.calls(((likelihood,),), rng).value)
+                likelihood_calls.append(sweeper.chain.calls(((likelihood,),), rng).value)
         self.used, nothing = np.ones(len(self.slots), bool), (np.zeros(0), np.zeros((1, 0)))
-        self._sweep, self._pass = (
-            Bound(record, np.concatenate(calls), *nothing) for calls in (sweeps, passes)
+        self._sweep, self._likelihood = (
+            Bound(record, np.concatenate(calls), *nothing) for calls in (sweeps, likelihood_calls)
         )
         self._find_used = Bound(find_used, self.usage, self.buffer, self.used)
 
     def __getstate__(self) -> dict[str, Any]:
         """The bound kernels hold addresses, and `start` makes them again."""
-        return self.__dict__ | {"_sweep": None, "_pass": None, "_find_used": None}
+        return self.__dict__ | {"_sweep": None, "_likelihood": None, "_find_used": None}
 
     def _set_priors(self) -> None:
         self.numbers = self.function(self.point["all"])[1:]
@@ -201,7 +230,7 @@ class Panel:
         """Begin a chain at a dispersed point."""
         self._connect(rng)
         for _ in range(100):
-            self.point: Point = {"all": self.center + self.reach * rng.standard_normal(len(self.center))}
+            self.point: Point = {"all": self.center + self.spread * rng.standard_normal(len(self.center))}
             if np.isfinite(self.function(self.point["all"])).all():
                 break
         else:
@@ -218,10 +247,11 @@ class Panel:
         self._sweep()
 
     def _move(self, centred: bool, tuning: bool, rng: np.random.Generator) -> None:
-        """Move the hyperparameters. Each element in use is held, or standardised, or integrated out."""
+        """Move the hyperparameters, given the value or the standardised value of each element, or with it collapsed."""
         standardised = self.used & self.movable & (not centred)
         collapsed = self.normal & self.collapsible[self.series] & (not centred)
-        held, passes = self.used & ~standardised & ~collapsed, standardised.any() or collapsed.any()
+        held = self.used & ~standardised & ~collapsed
+        needs_likelihood = standardised.any() or collapsed.any()
         slicer, rows = self.slicers[centred], self.slots[collapsed]
         row_means, row_sds = self.first[collapsed], self.second[collapsed]
         groups = [
@@ -249,10 +279,10 @@ class Panel:
             if len(variances):
                 shape, ratio = numbers[shapes], numbers[scales] / variances
                 total += (shape * np.log(ratio) - ratio - gammaln(shape)).sum()
-            if passes:
+            if needs_likelihood:
                 self.table[rows, 0], self.table[rows, 1] = numbers[row_means], numbers[row_sds]
                 shift(numbers)
-                self._pass()
+                self._likelihood()
                 total += self.likelihoods.sum()
             return -np.inf if np.isnan(total) else float(total)
 
@@ -284,7 +314,7 @@ class Panel:
             draws = buffers[..., self.edges[i] : self.edges[i + 1]].copy()
             priors = {
                 p.name: type(p.prior.working)(*(numbers[..., at] for at in self.positions[i][p.name]))
-                for p in sweeper.live
+                for p in sweeper.hierarchical
             }
             states.redraw_unused(sweeper.spec, draws, sweeper.priors | priors, rng)
             found |= sweeper.values(draws)

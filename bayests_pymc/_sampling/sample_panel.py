@@ -1,18 +1,71 @@
-"""Running a `Panel` through `pm.sample`, which then builds no graph of the series."""
+"""Running a `Panel` through `pm.sample`.
 
+PyMC would take seconds to compile each series' graph. So it is given a stand-in for the model, whose one variable is a
+row of the panel's chain, and the user's variables are worked out from those rows afterwards.
+"""
+
+import inspect
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.compile.mode import get_mode
 
 from .._pymc_internals import BlockedStep, StepMethodState, find_constants, find_observations
 from .._types import Tensor
-from .panel import Panel
+from .._warn import warn
+from ..exceptions import BayestsWarning
+from .panel import Panel, hyperparameters
+from .plan import SamplingPlan
 from .sweeper import Point, reader
 
-OPTIONS = {"tune", "cores", "quiet", "discard_tuned_samples", "mp_ctx", "blas_cores", "compile_kwargs"}
-"""Those of `pm.sample` that do not concern the model's variables, and so suit the `stand_in`."""
+# The options of `pm.sample` that do not concern the model's variables or their steps, and so suit the stand-in.
+# PyMC reads the last three only when NUTS samples every variable.
+_HARMLESS = {
+    *("tune", "cores", "mp_ctx", "blas_cores", "backend", "compile_kwargs", "quiet", "progressbar_theme"),
+    *("discard_tuned_samples", "keep_warning_stat", "init", "n_init", "jitter_max_retries"),
+}
+# Values that mean the same as leaving an option out. Beside a zoo model, PyMC always picks its own NUTS.
+_DEFAULTS = {name: each.default for name, each in inspect.signature(pm.sample).parameters.items()}
+_DEFAULTS |= {"nuts_sampler": "pymc", "target_accept": 0.8}
+
+
+OPTIONS = _HARMLESS  # TEMPORARY
+
+
+def _says_nothing(name: str, value: Any) -> bool:
+    """Whether an option is unset, empty, or PyMC's default spelled out."""
+    if isinstance(value, Mapping | list | tuple):
+        return len(value) == 0
+    return value is None or (np.isscalar(value) and bool(value == _DEFAULTS.get(name)))
+
+
+def choose(plans: Sequence[SamplingPlan], options: dict[str, Any]) -> tuple[Panel | None, dict[str, Any]]:
+    """The sampler of a panel, if the model is one and the options allow it; and the options for `pm.sample`."""
+    model = plans[0].model
+    if (shared := hyperparameters(model, plans)) is None:
+        return None, options
+    asked = {k: v for k, v in options.items() if k in _HARMLESS or not _says_nothing(k, v)}
+    obstacles = sorted(asked.keys() - _HARMLESS)
+    if any(value is not None for value in model.rvs_to_initial_values.values()):
+        obstacles.append("initval")
+    if obstacles:
+        warn(
+            f"The panel's own sampler cannot take {' or '.join(obstacles)}, so PyMC's step methods sample the "
+            "hyperparameters. The posterior is the same, but the sampling is far slower. To use the panel's "
+            f"sampler, leave out {' and '.join(obstacles)}.",
+            BayestsWarning,
+        )
+        return None, options
+    compile_kwargs = dict(asked.get("compile_kwargs") or {})
+    if (backend := asked.get("backend")) is not None:
+        compile_kwargs.setdefault("mode", get_mode("cvm" if backend == "c" else backend))  # as PyMC reads it
+    try:
+        return Panel(model, plans, compile_kwargs, shared), asked
+    except NotImplementedError:
+        return None, options
 
 
 class PanelStep(BlockedStep):  # type: ignore[misc]
@@ -21,16 +74,11 @@ class PanelStep(BlockedStep):  # type: ignore[misc]
     name = "panel"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
     _state_class = StepMethodState
-    default_tune_steps = 300
+    default_tune_steps = 300  # as for one series
 
     def __init__(self, vars: list[Tensor], *, panel: Panel, model: pm.Model, blocked: bool = True) -> None:
-        self.vars, self.panel, self.rng, self.tune, self.started = (
-            vars,
-            panel,
-            np.random.default_rng(),
-            True,
-            False,
-        )
+        self.vars, self.panel, self.rng = vars, panel, np.random.default_rng()
+        self.tune, self.started = True, False
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -70,6 +118,8 @@ def outer_variables(model: pm.Model, points: Point, known: set[str]) -> xr.Datas
     read, lead = reader(model, variables), next(iter(points.values())).shape[:2]
 
     class Row(dict[str, Any]):
+        """The point of the draw ``at``, which looks up only the few variables that are read."""
+
         def __missing__(self, key: str) -> Any:
             return points[key][*at, ...]
 

@@ -1,4 +1,4 @@
-"""Moves that need nothing but a log density, for what the kernels can only propose or cannot reach."""
+"""Slice sampling on a log density in Python: for variables that have no kernel, and where proposals seldom go."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,11 @@ from .._types import Floats
 from .sweeper import Point
 
 type Density = Callable[[Point], float]
+
+# These are judgements, which bear on the speed alone.
+_LINES = 3  # how many coordinates, and how many learnt directions, one move tries
+_LEAST_HISTORY = 20  # tuning draws, before directions are taken from them
+_MOST_STEPS_OUT, _MOST_SHRINKS = 15, 200
 
 
 class Slicer:
@@ -25,6 +30,7 @@ class Slicer:
         self.reset()
 
     def reset(self) -> None:
+        """Forget what was learnt while tuning."""
         self.widths = np.ones(self.size)
         self.history: list[Floats] = []
 
@@ -36,6 +42,7 @@ class Slicer:
         return point
 
     def move(self, point: Point, density: Density, tuning: bool, rng: np.random.Generator) -> Point:
+        """The next point. A learnt direction is the difference of two tuning draws, so it follows their correlation."""
         point = self._step_counts(point, density, rng)
         if not self.size:
             return point
@@ -50,13 +57,13 @@ class Slicer:
             flat = flat + step * direction
             return step
 
-        for i in rng.permutation(self.size)[:3]:
+        for i in rng.permutation(self.size)[:_LINES]:
             factor = 100 ** rng.random() if self.wide else 1.0
             step = along(np.eye(1, self.size, i)[0] * self.widths[i] * factor)
-            if tuning:
+            if tuning:  # a fifth of the way, in logs, towards three times the step just taken
                 self.widths[i] *= np.clip(3 * abs(step) * factor, 0.01, 100) ** 0.2
-        if self.oblique and self.size > 1 and len(self.history) > 20:
-            for _ in range(min(self.size, 3)):
+        if self.oblique and self.size > 1 and len(self.history) > _LEAST_HISTORY:
+            for _ in range(min(self.size, _LINES)):
                 a, b = rng.integers(len(self.history) // 2, len(self.history), 2)
                 if a != b:
                     along(2 * (self.history[a] - self.history[b]))
@@ -79,16 +86,16 @@ def _slice(
 ) -> tuple[float, float]:
     """A slice move from 0 in a bracket of width 1, stepped out (Neal 2003); returns the point and its density."""
     level, low = current - rng.standard_exponential(), -rng.random()
-    high, down = low + 1, int(rng.integers(16))
+    high, down = low + 1, int(rng.integers(_MOST_STEPS_OUT + 1))
     for _ in range(down):
         if density(low) <= level:
             break
         low -= 1
-    for _ in range(15 - down):
+    for _ in range(_MOST_STEPS_OUT - down):
         if density(high) <= level:
             break
         high += 1
-    for _ in range(200):
+    for _ in range(_MOST_SHRINKS):
         step = rng.uniform(low, high)
         if (value := density(step)) > level:
             return step, value

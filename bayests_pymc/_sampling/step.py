@@ -1,21 +1,90 @@
 """The step method that `pm.sample` picks for every variable of a zoo model."""
 
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
 
-from .._model.tags import parents, tag_of
+from .._model.tags import parents, submodels, tag_of
 from .._pymc_internals import STEP_METHODS, BlockedStep, Competence, StepMethodState
-from .._types import Tensor
-from .own_terms import OwnTerms
-from .roles import VariableRoles
+from .._types import Array, Seed, Tensor
+from .partial_density import PartialDensity
+from .plan import SamplingPlan
+from .point_masses import PointMassCheck
 from .slicer import Slicer
 from .sweeper import Point, Sweeper
 
+# Both are judgements. A Gibbs sampler has only to leave its start; slice moves also learn their widths and directions.
+_TUNE, _TUNE_WITH_SLICES = 300, 1000
+_TRIES_AT_A_START = 20
+
+
+class Placeholder(dict[str, Array]):
+    """As ``initial_point``, it gives only shapes: the user set no start, so PyMC's need not be compiled."""
+
+
+class _Corrected(NamedTuple):
+    """A zoo model whose moves PyMC's density must correct."""
+
+    sweeper: Sweeper
+    slicer: Slicer  # of its corrected parameters, for where the proposals seldom go
+    partial: PartialDensity | None  # None if the correction takes the model's whole density
+
+
+def _value_variables(model: pm.Model, given: Tensor | Sequence[Tensor] | None) -> list[Tensor]:
+    """The value variables behind those that a user names, who sees ``phi`` and ``sigma`` and not ``phi_raw``."""
+    if given is None:
+        if not (found := [model.rvs_to_values[variable] for variable in model.free_RVs if tag_of(variable)]):
+            raise ValueError("This model has no variable of a zoo model for ZooStep to sample. Leave it out.")
+        return found
+    free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
+    behind = {model[name]: value for name, value in free.items()} | {value: value for value in free.values()}
+    for submodel in submodels(model).values():
+        for parameter in submodel.spec.sampled:
+            noise = not submodel.spec.vector and parameter is submodel.spec.noise_parameter
+            if (value := free.get(submodel.name(parameter.raw_name))) is not None:
+                for short in ("sigma", "variance") if noise else (parameter.name,):
+                    behind[model[submodel.name(short)]] = value
+    variables = list(given) if isinstance(given, list | tuple) else [given]
+    if unknown := [str(variable) for variable in variables if variable not in behind]:
+        raise ValueError(
+            f"ZooStep was given {', '.join(unknown)}, which the model does not sample. Give it free variables, such "
+            f'as model["{next(iter(free)).removesuffix("_raw")}"], or none for all of the zoo\'s.'
+        )
+    return list(dict.fromkeys(behind[variable] for variable in variables))
+
 
 class ZooStep(BlockedStep):  # type: ignore[misc]
-    """Collapsed Gibbs sweeps where the graph shows them to be exact, and Metropolis-corrected ones elsewhere."""
+    """The step method of the zoo's models: collapsed Gibbs sampling.
+
+    `pm.sample` and `sample` pick it by themselves. Name it in ``step=`` to set the order of the steps, or to leave some
+    of a zoo model's variables to another method. Where your model adds a prior or a term that the Gibbs sampler does
+    not know of, its draws are proposals, which a Metropolis step accepts or rejects. It needs no gradient, and
+    starts each chain from a dispersed point unless you set one.
+
+    Parameters
+    ----------
+    vars : variable or list of variables, optional
+        Those to sample, such as ``model["phi"]``; by default, all those of the zoo models. Keep one zoo model's
+        variables together if you can: with only some of them, the step must evaluate PyMC's density, and is far slower.
+        A variable of no zoo model gets slice moves.
+    model : pm.Model, optional
+        By default, that of the enclosing ``with`` block.
+    initial_point, compile_kwargs, rng, blocked
+        As in PyMC's own step methods.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     spread = pm.HalfNormal("spread", 1)
+    ...     _ = bts.ar(bts.datasets.sunspots(), order=2, priors={"phi": pm.Normal.dist(0, spread)}, name="sun")
+    ...     steps = [bts.ZooStep(), pm.Slice([spread])]  # for pm.sample(step=steps)
+    >>> [variable.name for variable in steps[0].vars]
+    ['sun::phi', 'sun::intercept', 'sun::variance_log__']
+    """
 
     name = "zoo"
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
@@ -23,77 +92,78 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
 
     def __init__(
         self,
-        vars: list[Tensor],
+        vars: Tensor | Sequence[Tensor] | None = None,
         *,
-        model: pm.Model,
+        model: pm.Model | None = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
+        rng: Seed = None,
         blocked: bool = True,
-        blank: Point | None = None,
+        blank: Point | None = None,  # TEMPORARY
     ) -> None:
-        """A ``blank`` point says that the user set no start, and spares compiling PyMC's default one."""
-        self.vars, self.rng, self.tune = list(vars), np.random.default_rng(), True
+        initial_point = Placeholder(blank) if blank else initial_point  # TEMPORARY
+        model, compile_kwargs = pm.modelcontext(model), compile_kwargs or {}
+        self.vars, self.rng, self.tune = _value_variables(model, vars), np.random.default_rng(rng), True
         assigned = [model.values_to_rvs[value] for value in self.vars]
-        parts = [roles for roles in VariableRoles.of_all(model, assigned) if roles.owned]
-        self.default = None if blank else model.initial_point()
-        shapes = dict(self.default or blank or {})
-        for variable in model.free_RVs:
-            if self.default and model.rvs_to_initial_values.get(variable) is not None:
-                self.default[model.rvs_to_values[variable].name] = np.array(np.nan)  # no start equals it
-        sweepers = [(roles, Sweeper(roles, shapes)) for roles in parts]
-        self.exact = [sweeper for _, sweeper in sweepers if sweeper.exact]
+        plans = [plan for plan in SamplingPlan.of_all(model, assigned) if plan.updated]
+        # A start that differs from PyMC's default one is the user's, and is kept.
+        self._default_start: Point | None = None
+        if isinstance(initial_point, Placeholder):
+            point: Point = initial_point
+        else:
+            point = model.initial_point()
+            chosen = [v for v in model.free_RVs if model.rvs_to_initial_values.get(v) is not None]
+            self._default_start = point | {model.rvs_to_values[v].name: np.array(np.nan) for v in chosen}
 
-        def keys(variables: Any) -> list[str]:
-            return [model.rvs_to_values[variable].name for variable in variables]
+        def slicer(variables: list[Tensor], *, wide: bool) -> Slicer:
+            return Slicer([model.rvs_to_values[variable].name for variable in variables], point, wide=wide)
 
-        self.corrected = []
-        self.own_terms: dict[Sweeper, OwnTerms] = {}
-        for roles, sweeper in sweepers:
-            if not sweeper.exact:
-                moved = [roles.owned[n] for n in roles.inexact if not roles.spec.parameters[n].prior.discrete]
-                if not roles.intact or roles.borrowed:  # the gaps' own kernel is then nearly right
-                    moved = [v for v in moved if v is not roles.owned.get(roles.spec.gap_parameter.name)]
-                self.corrected.append((sweeper, Slicer(keys(moved), shapes, wide=False)))
-                if roles.separable:
-                    self.own_terms[sweeper] = OwnTerms(roles, sweeper, compile_kwargs or {})
-        # Thresholds shared between submodels, and variables that an intervention has cut off, have no kernel.
-        without_kernel = [v for v in assigned if not any(v in roles.owned.values() for roles in parts)]
-        self.without_kernel = Slicer(keys(without_kernel), shapes, wide=True) if without_kernel else None
-        self.collapsible = [
-            sweeper
-            for roles, sweeper in sweepers
-            if sweeper.exact
-            and not roles.usual  # its next move may be undone, and keep the old coefficients
-            and sweeper.spec.collapses
-            and set(without_kernel) & parents(model, roles.pinned.values())
-            and not set(without_kernel)
-            & parents(model, [x for n in roles.live for x in roles.owned[n].owner.inputs])
-        ]
-        whole = without_kernel or len(self.own_terms) < len(self.corrected)
-        self.logp = model.compile_logp(**(compile_kwargs or {})) if whole else None
-        self.default_tune_steps = 1000 if self.corrected or without_kernel else 300
-        self.started = False
+        # Thresholds shared between zoo models, and variables that an intervention has cut off, have no kernel.
+        others = [v for v in assigned if not any(v in plan.updated.values() for plan in plans)]
+        self._others = slicer(others, wide=True) if others else None
+        self._in_kernels: list[Sweeper] = []
+        self._collapsible: list[Sweeper] = []
+        self._corrected: list[_Corrected] = []
+        for plan in plans:
+            sweeper = Sweeper(plan, point)
+            if plan.in_kernels:
+                self._in_kernels.append(sweeper)
+                if _collapses_for(set(others), plan, sweeper):
+                    self._collapsible.append(sweeper)
+            else:
+                partial = (
+                    PartialDensity(plan, sweeper, compile_kwargs) if plan.likelihood_in_kernels else None
+                )
+                self._corrected.append(_Corrected(sweeper, slicer(_sliced(plan), wide=False), partial))
+        needs_logp = others or any(each.partial is None for each in self._corrected)
+        self._logp = model.compile_logp(**compile_kwargs) if needs_logp else None
+        self._point_masses = PointMassCheck(model, plans, compile_kwargs)
+        self.default_tune_steps = _TUNE_WITH_SLICES if self._corrected or others else _TUNE
+        self._started = False
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> Competence:
+        """Ideal for the variables of a zoo model, and unfit for any other."""
         return Competence.IDEAL if tag_of(var) else Competence.INCOMPATIBLE
 
     def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        """Forget the last chain, before PyMC starts another."""
         super().setup_chain(rng, tune, draws)
-        self.started, self.tune = False, tune > 0
-        for sweeper in self.exact:
+        self._started, self.tune = False, tune > 0
+        self._point_masses.expect(draws)
+        for sweeper in self._in_kernels:
             sweeper.expect(tune + draws)
-        for slicer in [self.without_kernel, *(slicer for _, slicer in self.corrected)]:
+        for slicer in [self._others, *(each.slicer for each in self._corrected)]:
             if slicer is not None:
                 slicer.reset()
 
-    def _density(self, point: Point, sweeper: Sweeper | None = None, *, strict: bool = False) -> float:
-        """The model's log density, or as much of it as decides on the proposals of a ``sweeper``."""
-        if sweeper is not None and sweeper in self.own_terms:
-            value = self.own_terms[sweeper].lacking(point)
+    def _density(self, point: Point, partial: PartialDensity | None = None, *, strict: bool = False) -> float:
+        """The model's log density, or only the ``partial`` one. NaN counts as -inf, or is an error if ``strict``."""
+        if partial is not None:
+            value = partial.differing(point)
         else:
-            assert self.logp is not None
-            value = float(self.logp(point))
+            assert self._logp is not None
+            value = float(self._logp(point))
         if strict and np.isnan(value):  # rejecting it would silently rule out a whole structure
             raise pm.exceptions.SamplingError(
                 "The model's log density is NaN at a point that the zoo model allows. A term on a variable that "
@@ -103,61 +173,91 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         return -np.inf if np.isnan(value) else value
 
     def _collapsed_density(self, point: Point) -> float:
-        """The density with the coefficients integrated out of the submodels that draw theirs next."""
+        """The log density with the coefficients integrated out of those zoo models that draw theirs next."""
         value = self._density(point)
-        return value if value == -np.inf else value + sum(s.collapsing(point) for s in self.collapsible)
+        return value if value == -np.inf else value + sum(s.collapsing(point) for s in self._collapsible)
 
-    def _start(self, point: Point) -> Point:
-        given = point
-        for sweeper in [*self.exact, *(sweeper for sweeper, _ in self.corrected)]:
-            point = point | sweeper.start(point, self.default, self.rng)
-        for sweeper, _ in self.corrected:
-            point = self._first_move(sweeper, point)
+    def _start(self, given: Point) -> Point:
+        """The first point of a chain: a dispersed one if the model allows it, and otherwise the one ``given``."""
+        point = given
+        for sweeper in [*self._in_kernels, *(each.sweeper for each in self._corrected)]:
+            point = point | sweeper.start(point, self._default_start, self.rng)
+        for corrected in self._corrected:
+            point = self._uncorrected_sweep(corrected, point)
 
-        def possible(each: Point) -> bool:
-            return all(self._density(each, sweeper) > -np.inf for sweeper, _ in self.corrected)
+        def possible(start: Point) -> bool:
+            return all(self._density(start, each.partial) > -np.inf for each in self._corrected)
 
         # The kernels do not know the support of a user's prior, and PyMC's own start lies within it.
-        inside = point | {key: given[key] for _, slicer in self.corrected for key in slicer.shapes}
-        point = next(filter(possible, (point, inside, given)), point)
-        self.started = True
-        return point
+        inside = point | {key: given[key] for each in self._corrected for key in each.slicer.shapes}
+        return next(filter(possible, (point, inside, given)), point)
 
-    def _first_move(self, sweeper: Sweeper, point: Point) -> Point:
-        """Go to the kernels' posterior if the model allows it, since Metropolis is slow to leave a poor start."""
-        for _ in range(20):
+    def _uncorrected_sweep(self, corrected: _Corrected, point: Point) -> Point:
+        """Go to the working posterior if the model allows it, since Metropolis is slow to leave a poor start."""
+        for _ in range(_TRIES_AT_A_START):
             moved = point
-            for move in sweeper.moves:
-                moved = moved | sweeper.propose(moved, move, self.rng)[0]
-            if self._density(moved, sweeper) > -np.inf:
+            for move in corrected.sweeper.moves:
+                moved = moved | corrected.sweeper.propose(moved, move, self.rng)[0]
+            if self._density(moved, corrected.partial) > -np.inf:
                 return moved
         return point
 
-    def _correct(self, sweeper: Sweeper, point: Point) -> Point:
-        """Each move is reversible for the kernels' posterior, so the ratio of the two densities decides."""
-        current = self._density(point, sweeper)
+    def _corrected_sweep(self, corrected: _Corrected, point: Point) -> Point:
+        """Metropolis-Hastings with each move of the kernels as the proposal, and then slice moves.
+
+        A move is reversible for the working posterior, so it is accepted by the ratio of the model's density to that.
+        """
+        sweeper, partial = corrected.sweeper, corrected.partial
+        current = self._density(point, partial)
         for move in sweeper.moves:
             proposal, change = sweeper.propose(point, move, self.rng)
-            proposed = self._density(point | proposal, sweeper, strict=True)
+            proposed = self._density(point | proposal, partial, strict=True)
             if current == -np.inf or proposed - current - change > -self.rng.standard_exponential():
                 point, current = point | proposal, proposed
         if current == -np.inf and not self.tune:
             raise pm.exceptions.SamplingError(
                 "The model's log density is -inf wherever the sampler went. Check that the priors allow the data."
             )
-        return point
+        conditional = self._density if partial is None else partial.conditional
+        return corrected.slicer.move(point, conditional, self.tune, self.rng)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        if not self.started:
-            point = self._start(point)
-        if self.without_kernel is not None:
-            point = self.without_kernel.move(point, self._collapsed_density, self.tune, self.rng)
-        for sweeper in self.exact:
+        """The next point of the chain, and its statistics, of which there are none."""
+        if not self._started:
+            point, self._started = self._start(point), True
+        if self._others is not None:
+            point = self._others.move(point, self._collapsed_density, self.tune, self.rng)
+        for sweeper in self._in_kernels:
             point = sweeper.sweep(point, self.rng)
-        for sweeper, slicer in self.corrected:
-            density = self.own_terms[sweeper].conditional if sweeper in self.own_terms else self._density
-            point = slicer.move(self._correct(sweeper, point), density, self.tune, self.rng)
+        for corrected in self._corrected:
+            point = self._corrected_sweep(corrected, point)
+        if not self.tune:
+            self._point_masses.add(point)
         return point, [{}]
+
+
+def _sliced(plan: SamplingPlan) -> list[Tensor]:
+    """The corrected variables that also get slice moves: the continuous ones.
+
+    The gaps of an altered model are left out. They are many, and their own kernel is nearly right.
+    """
+    parameters = [plan.spec.parameters[name] for name in plan.corrected]
+    gaps = plan.spec.gap_parameter if plan.altered else None
+    return [plan.updated[p.name] for p in parameters if not p.prior.discrete and p is not gaps]
+
+
+def _collapses_for(others: set[Tensor], plan: SamplingPlan, sweeper: Sweeper) -> bool:
+    """Whether a zoo model's coefficients may be integrated out while some of the ``others``, which it reads, move.
+
+    Its next move must be sure to draw them afresh, which one that a correction can undo is not.
+    """
+    hyperparameters = [x for name in plan.hierarchical for x in plan.updated[name].owner.inputs]
+    return bool(
+        sweeper.spec.collapses
+        and not plan.corrected
+        and others & parents(plan.model, plan.conditioned.values())
+        and not others & parents(plan.model, hyperparameters)
+    )
 
 
 STEP_METHODS.insert(0, ZooStep)  # a tie in competence goes to the earlier entry

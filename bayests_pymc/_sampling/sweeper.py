@@ -1,8 +1,12 @@
-"""One zoo model's kernels, between the points of a PyMC model and their own flat state."""
+"""Running one zoo model's kernels from a point of a PyMC model.
+
+A *point* is PyMC's dict of values, by name and after any transform. A *state* is the kernels' flat vector of the same
+numbers. A *move* updates some of them, and a *sweep* runs each move in turn. See `plan` for the *working posterior*.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
@@ -12,17 +16,32 @@ from .._kernels.chain import Chain, Move
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, marginal
 from .._model import states
+from .._model.parameter import Parameter
 from .._model.priors import Categorical, Fixed, Normal, Prior
 from .._model.spec import Spec
 from .._model.tags import parents
 from .._model.user_priors import evaluate
 from .._types import Array, Floats, Tensor
 from .corrector import Corrector
-from .roles import VariableRoles
+from .plan import SamplingPlan
 
 type Point = dict[str, Array]
 
-_SETTLING = 10  # sweeps
+_BURN_IN = (
+    10  # uncorrected sweeps from a dispersed start; a judgement, since collapsed sweeps forget it quickly
+)
+_LARGEST_LOG = 700  # whose exponential is still finite
+# The most sweeps that run ahead at once, and the most rows that they pass over, so that Ctrl-C is soon answered.
+_BATCH, _BATCH_ROWS = 500, 400_000
+
+
+class _Variable(NamedTuple):
+    """A parameter that the kernels update, and how a point holds it."""
+
+    parameter: Parameter
+    key: str
+    logged: bool
+    dtype: str
 
 
 def reader(model: Any, tensors: list[Tensor]) -> Callable[[Point], list[Array]]:
@@ -36,12 +55,12 @@ def reader(model: Any, tensors: list[Tensor]) -> Callable[[Point], list[Array]]:
     return lambda point: function(*(point[name] for name in names))
 
 
-def _working_spec(roles: VariableRoles) -> Spec:
-    """The spec in which the parameters set by an intervention, or sampled by another step, are held fixed."""
-    spec, priors = roles.spec, dict[str, Prior]()
-    for name, tensor in roles.pinned.items():
+def _working_spec(plan: SamplingPlan) -> Spec:
+    """The spec in which the parameters that the plan conditions on are fixed. `Sweeper.load` sets their values."""
+    spec, priors = plan.spec, dict[str, Prior]()
+    for name, tensor in plan.conditioned.items():
         parameter = spec.parameters[name]
-        if isinstance(parameter.prior, Categorical) and not parents(roles.model, [tensor]):
+        if isinstance(parameter.prior, Categorical) and not parents(plan.model, [tensor]):
             choices = np.arange(np.shape(parameter.prior.weights)[-1])
             value = np.broadcast_to(evaluate(tensor), parameter.shape)
             if not np.isin(
@@ -57,56 +76,61 @@ def _working_spec(roles: VariableRoles) -> Spec:
 
 
 class Sweeper:
-    """Moves a submodel's variables under the kernels' own posterior."""
+    """One zoo model's kernels. `sweep` runs them where they need no help, and `propose` where PyMC corrects them."""
 
-    def __init__(self, roles: VariableRoles, point: Point | None = None) -> None:
+    def __init__(self, plan: SamplingPlan, point: Point | None = None) -> None:
         """``point`` has typical values for any parameters that the enclosing model supplies."""
-        model = roles.model
-        self.exact, self.spec = roles.exact, _working_spec(roles)
+        model = plan.model
+        self.spec = _working_spec(plan)
         self.table = states.prior_table(self.spec)
-        usual = [self.spec.parameters[name] for name in roles.usual]
-        self.corrector = None if roles.usage is None else Corrector(self.spec, usual, roles.usage, self.table)
+        built_in = [self.spec.parameters[name] for name in plan.corrected] if plan.in_kernels else []
+        self.corrector = (
+            None if plan.usage is None else Corrector(self.spec, built_in, plan.usage, self.table)
+        )
         self.connect()
         self.moves = self.spec.schedule
         self.sweep_moves = self.moves * self.spec.sweeps
-        # The parameters whose priors alone make the ratio of the model's density to the kernels'.
-        self.lacking = roles.inexact if roles.separable else None
-        self.owned = [
-            (
+        # If the likelihood cancels in a Metropolis ratio, the parameters whose priors remain.
+        self._differing = plan.corrected if plan.likelihood_in_kernels else None
+        self.updated = [
+            _Variable(
                 self.spec.parameters[name],
                 value.name,
                 model.rvs_to_transforms[variable] is not None,
                 value.dtype,
             )
-            for name, variable in roles.owned.items()
+            for name, variable in plan.updated.items()
             for value in [model.rvs_to_values[variable]]
         ]
-        for name, variable in roles.owned.items():
+        for name, variable in plan.updated.items():
             if getattr(model.rvs_to_transforms[variable], "name", "log") != "log":
                 raise ValueError(f"The step for {name} cannot work under a transform other than the log.")
-        self.priors = {p.name: p.prior.working for p, *_ in self.owned if not p.latent}
-        self.priors |= {p.name: p.prior for p in usual}
-        self.pinned = [self.spec.parameters[name] for name in roles.pinned]
-        self.live = [self.spec.parameters[name] for name in roles.live]
-        tensors = list(roles.pinned.values())
-        for name in roles.live:
-            node = roles.owned[name].owner
+        self.priors = {p.name: p.prior.working for p, *_ in self.updated if not p.latent}
+        self.priors |= {p.name: p.prior for p in built_in}
+        self.conditioned = [self.spec.parameters[name] for name in plan.conditioned]
+        self.hierarchical = [self.spec.parameters[name] for name in plan.hierarchical]
+        tensors = list(plan.conditioned.values())
+        for name in plan.hierarchical:
+            node = plan.updated[name].owner
             tensors += node.op.dist_params(node)
         self._read = reader(model, tensors) if tensors else None
         self.expect(1000)
         self._queue: Iterator[Point] = iter(())
         self._last: Point = {}
         if self.corrector is not None:
-            if self.pinned:
+            if self.conditioned:
                 self.load(point or {})
-            self._prepare(self.corrector, np.random.default_rng(0))
+            self._tune(self.corrector, np.random.default_rng(0))
         # Compile now, and not once in each chain's process.
         self._run(self.sweep_moves, 0, np.random.default_rng(0))
 
     def connect(
         self, buffer: Floats | None = None, trial: Floats | None = None, out: Floats | None = None
     ) -> None:
-        """Make the cursor and the chain. In a panel the state, and `complete`'s arrays, are parts of larger ones."""
+        """Bind the kernels to their arrays: the state, a trial state, and its log likelihood.
+
+        A panel gives views of its own arrays, which hold those of all its series.
+        """
         self.cursor = states.cursor(self.spec, self.table, buffer)
         self._trial = np.empty((1, self.spec.size)) if trial is None else trial
         self._likelihood = np.empty(1) if out is None else out
@@ -115,14 +139,14 @@ class Sweeper:
             self.spec.kernel_model, self.cursor, draws=self._trial, out=self._likelihood, **more
         )
 
-    def _prepare(self, corrector: Corrector, rng: np.random.Generator) -> None:
-        """Tune the correction on pilot chains, once for all chains, which are therefore Markov from their start."""
+    def _tune(self, corrector: Corrector, rng: np.random.Generator) -> None:
+        """Tune the working priors on pilot chains. This is done once, so no real chain adapts as it runs."""
 
         def pilot(count: int) -> Floats:
             draws = []
             for _ in range(2):
                 self._disperse(rng)
-                draws.append(self._run(self.moves, _SETTLING + count, rng)[_SETTLING:])
+                draws.append(self._run(self.moves, _BURN_IN + count, rng)[_BURN_IN:])
             return np.concatenate(draws)
 
         if corrector.match(self.table, pilot):
@@ -131,12 +155,12 @@ class Sweeper:
         self._matched = self.table.copy()
         corrected = corrector.corrected(self.moves)
         corrector.move_inside(self.cursor.buffer)
-        self._run(corrected, 5 * _SETTLING, rng)
+        self._run(corrected, 5 * _BURN_IN, rng)
         corrector.plan_slices()
         self.sweep_moves = corrected * self.spec.sweeps + corrector.slices
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickling would part the state's views from their buffer, so the cursor is made again."""
+        """Pickling would turn views of the state into copies, so they are left out and made again."""
         return self.__dict__ | {"cursor": None, "chain": None, "_queue": iter(())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -144,21 +168,22 @@ class Sweeper:
         self.connect()
 
     def expect(self, draws: int) -> None:
-        """Size the batches that run ahead, so that the last one ends with a chain of this length."""
-        most = np.clip(400_000 // (len(self.spec.y) * self.spec.sweeps), 1, 500)
+        """Choose how many sweeps run ahead at once, so that few are wasted at the end of a chain of this length."""
+        most = np.clip(_BATCH_ROWS // (len(self.spec.y) * self.spec.sweeps), 1, _BATCH)
         self._batch = math.ceil(draws / math.ceil(draws / most)) if draws else 1
 
     def load(self, point: Point) -> None:
-        """Make the point the kernels' state, and its hyperparameters their priors."""
+        """Set the kernels' state from a point, and the hierarchical priors from its hyperparameters."""
         buffer = self.cursor.buffer
-        for parameter, key, logged, _ in self.owned:
-            states.write(parameter, buffer, np.exp(np.minimum(point[key], 700)) if logged else point[key])
+        for parameter, key, logged, _ in self.updated:
+            value = np.exp(np.minimum(point[key], _LARGEST_LOG)) if logged else point[key]
+            states.write(parameter, buffer, value)
         if self._read is not None:
             values = iter(self._read(point))
-            for parameter in self.pinned:
+            for parameter in self.conditioned:
                 states.write(parameter, buffer, parameter.clean(next(values).astype(float), np))
                 self.table[parameter.slots] = Fixed(buffer[parameter.slots]).row()
-            for parameter in self.live:
+            for parameter in self.hierarchical:
                 self.priors[parameter.name] = type(parameter.prior.working)(next(values), next(values))  # type: ignore[call-arg]
                 self.table[parameter.slots] = self.priors[parameter.name].row()
         self.spec.settle(buffer)
@@ -166,7 +191,7 @@ class Sweeper:
     def values(self, draws: Floats) -> Point:
         """The model's value variables in some states (..., size)."""
         columns = {}
-        for parameter, key, logged, dtype in self.owned:
+        for parameter, key, logged, dtype in self.updated:
             raw = states.read(parameter, draws)
             columns[key] = np.ascontiguousarray(np.log(raw) if logged else raw, dtype)
         return columns
@@ -188,31 +213,35 @@ class Sweeper:
         return draws
 
     def start(self, point: Point, default: Point | None, rng: np.random.Generator) -> Point:
-        """A dispersed start: structure from its prior. What the user set, away from ``default``, is kept."""
+        """A dispersed start. Values of ``point`` that differ from PyMC's ``default`` are the user's, and are kept."""
         self.load(point)
         asked = {
             p.name
-            for p, key, *_ in self.owned
+            for p, key, *_ in self.updated
             if default is not None and not np.array_equal(point[key], default[key])
         }
         self.begin(rng, asked)
         return next(self._points(self.cursor.buffer[None]))
 
     def begin(self, rng: np.random.Generator, asked: Collection[str] = ()) -> None:
-        """Put the cursor at the start of a chain, keeping the parameters that were ``asked`` for."""
+        """Set the state to the start of a chain, keeping the parameters whose start the user ``asked`` for."""
         self._disperse(rng, asked)
         self._queue, self._last = iter(()), {}
         if self.corrector is not None:
             slots = self.corrector.kernel_tuple.slots
             self.table[slots] = self._matched[slots]  # the last chain may have left its own scales there
             if not asked:  # Metropolis is slow to leave a poor start
-                self._run(self.moves, _SETTLING, rng)
+                self._run(self.moves, _BURN_IN, rng)
             self.corrector.move_inside(self.cursor.buffer)
             states.redraw_unused(self.spec, self.cursor.buffer, self.priors, rng)
 
     def _disperse(self, rng: np.random.Generator, asked: Collection[str] = ()) -> None:
+        """Take each parameter from the family's starting values, or else from its prior.
+
+        Coefficients are left, since the first sweep draws them.
+        """
         buffer, chosen = self.cursor.buffer, self.spec.starting_values(rng)
-        for parameter, *_ in self.owned:
+        for parameter, *_ in self.updated:
             given, prior = states.values_of(self.spec, buffer), parameter.prior
             if parameter.name in asked and (
                 prior.discrete or parameter.latent or self._possible(parameter.name, given)
@@ -240,7 +269,7 @@ class Sweeper:
     def sweep(self, point: Point, rng: np.random.Generator) -> Point:
         """The next point, with its keys in the same order, by which PyMC records it.
 
-        Where nothing else can change the kernels' posterior, they run many draws ahead.
+        If no other variable enters the working posterior, the kernels run many sweeps ahead and the points are queued.
         """
         if self._read is not None:
             self.load(point)
@@ -249,7 +278,8 @@ class Sweeper:
         if point is not self._last and (
             not self._last
             or any(
-                point[k] is not self._last[k] and (point[k] != self._last[k]).any() for _, k, *_ in self.owned
+                point[k] is not self._last[k] and (point[k] != self._last[k]).any()
+                for _, k, *_ in self.updated
             )
         ):
             self.load(point)
@@ -261,31 +291,36 @@ class Sweeper:
         return self._last
 
     def log_likelihood(self, state: Floats) -> float:
+        """The log density of the series, gaps included, in one state."""
         self._trial[0] = states.zeroed(self.spec, state)
         self.chain.call(complete)
         return float(self._likelihood[0])
 
     def propose(self, point: Point, move: Move, rng: np.random.Generator) -> tuple[Point, float]:
-        """One reversible move, and the change in the kernels' log density of the point, or in the terms `lacking`."""
+        """The values after one move, and the change in the log of the working posterior.
+
+        If the kernels have the model's likelihood, the change is only that in the corrected parameters' working priors.
+        It is infinite, so that the proposal is rejected, if the move changed something that is conditioned on.
+        """
         self.load(point)
         before = self.cursor.buffer.copy()
         pair = np.stack([before, self._run((move,), 1, rng)[0]])
-        values = states.values_of(self.spec, pair) if self.pinned else {}
-        for parameter in self.pinned:
+        values = states.values_of(self.spec, pair) if self.conditioned else {}
+        for parameter in self.conditioned:
             if (parameter.prior.discrete or parameter.latent) and np.any(
                 np.diff(values[parameter.name], axis=0)
             ):
                 return {}, np.inf
-        # The prior of a pinned piece of structure is part of the kernels' density, since they could have moved it.
-        priors = self.priors | {p.name: p.prior for p in self.pinned if p.prior.discrete}
-        if self.lacking is None:
+        # Structure that is conditioned on still counts in the working posterior, since the move could have changed it.
+        priors = self.priors | {p.name: p.prior for p in self.conditioned if p.prior.discrete}
+        if self._differing is None:
             logs = np.array([self.log_likelihood(state) for state in pair])
             if self.spec.exogenous:
                 logs += [self.spec.log_latent(states.values_of(self.spec, state)) for state in pair]
         else:
-            logs, priors = np.zeros(2), {name: priors[name] for name in self.lacking}
+            logs, priors = np.zeros(2), {name: priors[name] for name in self._differing}
         logs += states.log_prior(self.spec, pair, priors, unused=True)
-        for parameter, _, logged, _ in self.owned:
+        for parameter, _, logged, _ in self.updated:
             if logged and parameter.name in priors:
                 logs += np.log(states.read(parameter, pair)).reshape(2, -1).sum(axis=1)
         return next(self._points(pair[1:])), float(logs[1] - logs[0]) if np.isfinite(logs[0]) else 0.0

@@ -1,4 +1,4 @@
-"""The few terms of the model's density that the kernels lack, compiled without the rest."""
+"""The few terms of the model's log density that a correction needs, compiled without the likelihood."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from .._types import Tensor
-from .roles import VariableRoles
+from .plan import SamplingPlan
 from .sweeper import Point, Sweeper
 
 
@@ -18,18 +18,21 @@ def log_density(model: pm.Model, terms: Sequence[Tensor]) -> Tensor:
     return model.logp(list(terms)) if terms else pt.constant(np.float64(0))
 
 
-class OwnTerms:
-    """For a submodel that is `separable`: the priors of its `inexact` variables, and other terms that read them."""
+class PartialDensity:
+    """The priors of a plan's corrected parameters, and the terms of their children other than the series.
 
-    def __init__(self, roles: VariableRoles, sweeper: Sweeper, compile_kwargs: dict[str, Any]) -> None:
-        model, self.sweeper = roles.model, sweeper
-        inexact = [roles.owned[name] for name in roles.inexact]
+    PyTensor takes seconds to compile a zoo model's likelihood, which the kernels already have.
+    """
+
+    def __init__(self, plan: SamplingPlan, sweeper: Sweeper, compile_kwargs: dict[str, Any]) -> None:
+        model, self.sweeper = plan.model, sweeper
+        corrected = [plan.updated[name] for name in plan.corrected]
         children = dict.fromkeys(
-            term for v in inexact for term in roles.terms.children[v] if term not in inexact
+            term for v in corrected for term in plan.graph.children[v] if term not in corrected
         )
-        priors = {v for name, v in roles.owned.items() if not roles.spec.parameters[name].latent}
+        priors = {v for name, v in plan.updated.items() if not plan.spec.parameters[name].latent}
         outputs = [
-            log_density(model, [*inexact, *(term for term in children if term not in roles.own)]),
+            log_density(model, [*corrected, *(term for term in children if term not in plan.variables)]),
             log_density(model, [term for term in children if term in priors]),
         ]
         reached = set(ancestors(outputs))
@@ -37,12 +40,12 @@ class OwnTerms:
         self.keys = [value.name for value in inputs]
         self.function = pm.compile(inputs, outputs, **compile_kwargs)
 
-    def lacking(self, point: Point) -> float:
-        """The terms that the kernels replace with working priors, or do not have."""
+    def differing(self, point: Point) -> float:
+        """The terms in which the model differs from the working posterior. The rest cancel in a Metropolis ratio."""
         return float(self.function(*[point[key] for key in self.keys])[0])
 
     def conditional(self, point: Point) -> float:
-        """The log density of the inexact variables given all others, up to a constant."""
+        """The log density of the corrected parameters given all others, up to a constant."""
         total = float(sum(self.function(*[point[key] for key in self.keys])))
         if total > -np.inf:
             self.sweeper.load(point)

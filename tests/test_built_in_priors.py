@@ -1,4 +1,4 @@
-"""The usual priors, which the kernels sample under without PyMC's density."""
+"""The built-in priors, which the kernels sample under without PyMC's density."""
 
 import itertools
 
@@ -11,14 +11,15 @@ from scipy.special import logsumexp, softmax
 
 import bayests_pymc as bts
 from bayests_pymc._kernels.priors import log_prior
+from bayests_pymc._model.priors import Prior
 from bayests_pymc._model.user_priors import evaluate
-from bayests_pymc._sampling.roles import VariableRoles
+from bayests_pymc._sampling.plan import SamplingPlan
 from bayests_pymc._sampling.sweeper import Sweeper
 from tests.proof import SIGMAS, assert_joint_distribution, assert_mean, spec_of
 from tests.test_composition import PHI, by_phi
 from tests.test_tar_proof import LOG_V, LOG_V_PRIOR, PRIORS, Y
 
-USUAL = {
+BUILT_IN = {
     "half-normal": lambda: pm.HalfNormal.dist(0.6),
     "half-Cauchy": lambda: pm.HalfCauchy.dist(0.6),
     "half-t": lambda: pm.HalfStudentT.dist(3, 0.6),
@@ -41,24 +42,48 @@ def draw(model, draws=2000):
 
 
 @pytest.mark.parametrize("name", ["phi", "sigma"])
-@pytest.mark.parametrize("family", USUAL)
+@pytest.mark.parametrize("family", BUILT_IN)
 def test_the_density_is_that_of_pymc(family, name):
-    prior = spec_of(bts.ar(Y, order=1, priors={name: USUAL[family]()})).parameters[name].prior
+    prior = spec_of(bts.ar(Y, order=1, priors={name: BUILT_IN[family]()})).parameters[name].prior
     x = np.array([-0.1, 0.05, 0.4, 0.7, 1.2, 3.0])
     with np.errstate(all="ignore"):
         expected = evaluate(pm.logp(prior.base, x))
-    np.testing.assert_allclose(prior.usual.log_density(x, {}), expected, atol=1e-6)
-    kernels = np.array([log_prior(prior.usual.row(), each) for each in x])
+    np.testing.assert_allclose(prior.built_in.log_density(x, {}), expected, atol=1e-6)
+    kernels = np.array([log_prior(prior.built_in.row(), each) for each in x])
     np.testing.assert_allclose(kernels - kernels[2], expected - expected[2], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        {"kind": "InverseGamma", "shape": 3.0, "scale": 2.0},
+        {"kind": "Gamma", "shape": 2.0, "rate": 0.7, "low": 0.0, "high": None},
+        {"kind": "Gamma", "shape": 2.0, "rate": 0.7, "low": 0.2, "high": 2.0},
+        {"kind": "Beta", "alpha": 4.0, "beta": 1.5},
+        {"kind": "LogNormal", "mean": -0.5, "sd": 0.7},
+        {"kind": "Uniform", "low": -0.2, "high": 0.8},
+    ],
+    ids=lambda saved: saved["kind"],
+)
+def test_a_saved_prior_is_one_distribution_to_pymc_numpy_and_the_kernels(saved):
+    prior, x = Prior.from_dict(saved), np.array([-0.1, 0.05, 0.4, 0.7, 1.2, 3.0])
+    assert prior.to_dict() == saved
+    with np.errstate(all="ignore"):
+        expected = evaluate(pm.logp(prior.dist((), {}), x))
+        below = np.exp(evaluate(pm.logcdf(prior.dist((), {}), np.float64(0.7))))
+    np.testing.assert_allclose(prior.log_density(x, {}), expected, atol=1e-6)
+    kernels = np.array([log_prior(prior.row(), each) for each in x])
+    np.testing.assert_allclose(kernels - kernels[2], expected - expected[2], atol=1e-6)
+    assert_mean(prior.draw(np.random.default_rng(0), (4000,), {}) < 0.7, below)
 
 
 @pytest.mark.parametrize("family", ["Laplace", "Cauchy", "uniform", "beta", "truncated normal", "log-normal"])
 def test_a_coefficient_that_may_drop_out_matches_quadrature(family, no_graph):
-    own = evaluate(pm.logp(USUAL[family](), PHI + 1e-9))
+    own = evaluate(pm.logp(BUILT_IN[family](), PHI + 1e-9))
     logs = logsumexp(by_phi(Y), axis=1)
     with_lag = logs + np.nan_to_num(own, nan=-np.inf) + np.log(0.01)
     total = np.logaddexp(logs[200], logsumexp(with_lag))
-    fit = draw(bts.ar(Y, order=range(2), priors=PRIORS | {"phi": USUAL[family]()}))
+    fit = draw(bts.ar(Y, order=range(2), priors=PRIORS | {"phi": BUILT_IN[family]()}))
     assert_mean(fit.posterior["order"] == 0, np.exp(logs[200] - total))
     for power in (1, 2):
         assert_mean(fit.posterior["phi"][..., 0] ** power, PHI**power @ np.exp(with_lag - total))
@@ -72,7 +97,7 @@ def test_a_coefficient_that_may_drop_out_matches_quadrature(family, no_graph):
         ("sigma", lambda: pm.HalfNormal.dist(0.1), stats.halfnorm(scale=0.1)),  # far from the data
         ("sigma", lambda: pm.HalfCauchy.dist(5), stats.halfcauchy(scale=5)),
         ("variance", lambda: pm.Exponential.dist(3), stats.expon(scale=1 / 3)),
-        ("sigma", lambda: pm.Weibull.dist(2, 0.5), stats.weibull_min(2, scale=0.5)),  # not a usual one
+        ("sigma", lambda: pm.Weibull.dist(2, 0.5), stats.weibull_min(2, scale=0.5)),  # not a built-in one
     ],
 )
 def test_a_prior_on_the_noise_matches_quadrature(name, given, law):
@@ -89,8 +114,8 @@ def test_a_prior_on_the_noise_matches_quadrature(name, given, law):
 
 @pytest.mark.parametrize("family", ["Laplace", "Cauchy"])
 def test_a_scale_mixture_matches_quadrature(family):
-    weights = softmax(logsumexp(by_phi(Y), axis=1) + evaluate(pm.logp(USUAL[family](), PHI)))
-    phi = draw(bts.ar(Y, order=1, priors=PRIORS | {"phi": USUAL[family]()})).posterior["phi"][..., 0]
+    weights = softmax(logsumexp(by_phi(Y), axis=1) + evaluate(pm.logp(BUILT_IN[family](), PHI)))
+    phi = draw(bts.ar(Y, order=1, priors=PRIORS | {"phi": BUILT_IN[family]()})).posterior["phi"][..., 0]
     for power in (1, 2):
         assert_mean(phi**power, weights @ PHI**power)
 
@@ -123,10 +148,10 @@ def test_a_prior_on_nu_matches_quadrature(no_graph):
 
 
 def corrected_sampler(model):
-    (roles,) = VariableRoles.of_all(model)
-    assert roles.usual
-    assert roles.exact
-    return Sweeper(roles)
+    (plan,) = SamplingPlan.of_all(model)
+    assert plan.corrected
+    assert plan.in_kernels
+    return Sweeper(plan)
 
 
 GAPPY = np.where(np.isin(np.arange(len(Y)), [6, 12, 13]), np.nan, Y)
