@@ -11,7 +11,11 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
-from bayests_pymc._workflows.scores import crps, log_score, mean_error, score_random_walk
+from bayests_pymc._model.factory import spec_of
+from bayests_pymc._posterior.paths import Paths
+from bayests_pymc._posterior.process import process_of
+from bayests_pymc._verbs.forecast import Mixture
+from bayests_pymc._workflows.scores import crps, mean_error, score_mixture, score_random_walk
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits gave warnings")
 
@@ -36,10 +40,36 @@ def test_crps_is_unbiased_even_with_few_draws():
     assert crps(np.array([[0.0], [1.0], [2.0], [1e150]]), np.array([1.5])) == pytest.approx(1 / 6)
 
 
+def constant_paths(count, steps, mean, sd, **options):
+    """The process of an AR with these options, and paths of it whose laws are all alike, with nu = 6."""
+    spec = spec_of(bts.ar)(bts.datasets.nile(), order=0, **options)
+    means, sds = (np.full((count, steps, 1), x) for x in (mean, sd))
+    return process_of(spec), Paths(
+        means, means, sds, np.zeros((count, steps)), np.full((count, spec.size), 6.0), {}
+    )
+
+
 def test_the_log_score_of_student_noise_has_the_stated_variance():
     grid = np.linspace(-200, 200, 40_001)
-    density = np.exp(log_score(np.zeros((1, 1)), np.full((1, 1), 2.0), np.array([6.0]), grid))
+    process, paths = constant_paths(2, len(grid), 0.0, 2.0, noise="student-t")
+    scores = score_mixture(Mixture(np.zeros(2), {"t": paths}, -np.inf), {"t": process}, 0, grid, 0.9)
+    density = np.exp(scores[:, 3])
     assert [np.trapezoid(density * grid**k, grid) for k in (0, 2)] == pytest.approx([1, 4], rel=1e-4)
+
+
+def test_a_mixture_is_scored_in_the_users_units():
+    parts = {
+        "log": constant_paths(3, 2, 1.0, 0.5, transform="log"),
+        "raw": constant_paths(1, 2, 2.0, 0.5),
+        "idle": constant_paths(0, 2, 9.0, 0.5),
+    }
+    processes, paths = ({label: part[i] for label, part in parts.items()} for i in (0, 1))
+    mixture = Mixture(np.array([0, 0, 0, 1]), paths, 0.0)
+    (mean, *_, log, _), below = score_mixture(mixture, processes, 0, np.array([2.5, -1.0]), 0.9)
+    laws = stats.lognorm(0.5, scale=np.e), stats.norm(2, 0.5)
+    assert mean == pytest.approx(0.75 * laws[0].mean() + 0.25 * 2)
+    assert log == pytest.approx(np.log(0.75 * laws[0].pdf(2.5) + 0.25 * laws[1].pdf(2.5)))
+    assert below[3] == -np.inf
 
 
 def test_the_random_walk_counts_gaps_as_steps():

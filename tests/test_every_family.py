@@ -16,14 +16,9 @@ import xarray as xr
 import bayests_pymc as bts
 from bayests_pymc._evidence.results import Results
 from bayests_pymc._input import Series
-from bayests_pymc._kernels.jit import call
-from bayests_pymc._kernels.paths import MEAN, advance
-from bayests_pymc._model import states
-from bayests_pymc._model.hidden import HiddenRegimeSpec
 from bayests_pymc._model.spec import Spec
 from bayests_pymc._posterior.fitted_model import open_fit
-from bayests_pymc._posterior.one_step import components, one_step_laws
-from bayests_pymc._posterior.paths import known_channels
+from bayests_pymc._posterior.process import process_of
 from bayests_pymc._verbs.forecast import predict
 from bayests_pymc._verbs.residuals import residual_checks
 from bayests_pymc.zoo import UNIVARIATE
@@ -136,13 +131,13 @@ def test_a_forecast_goes_on_with_the_law_of_the_series(fit):
     series = Series(np.append(spec.y, paths.y), replace(spec.series.calendar, length=LENGTH + 6))
     arrays = {name: np.append(known[name], values) for name, values in paths.exogenous.items()}
     longer = type(spec)(replace(spec.inputs, series=series, arrays=arrays))
-    _, laws = next(one_step_laws(longer, fitted.states))
-    _, *parts = components(longer, fitted.states, laws)
-    if isinstance(spec, HiddenRegimeSpec):  # a forecast draws its regime, and then that component of the law
-        drawn = [part[0, np.arange(-6, 0), paths.regime[0]] for part in parts]
-        np.testing.assert_allclose(drawn, [paths.mean[0], paths.sd[0]])
+    laws = process_of(longer).one_step(fitted.states)
+    if laws.components:  # a forecast draws its hidden regime, and then that component of the law
+        drawn = [part[0, np.arange(-6, 0), paths.regime[0]] for part in laws.components[1:]]
     else:
-        np.testing.assert_allclose(laws[0, -6:, MEAN:].T, [paths.mean[0], paths.sd[0], paths.regime[0]])
+        drawn = [laws.mean[0, -6:], laws.sd[0, -6:]]
+        np.testing.assert_array_equal(laws.regime[0, -6:], paths.regime[0])
+    np.testing.assert_allclose(drawn, [paths.mean[0], paths.sd[0]])
 
 
 def test_impulse_response(fit):
@@ -154,14 +149,15 @@ def test_impulse_response(fit):
 def test_a_response_is_what_a_shock_does_to_the_paths_from_its_date(fit):
     fitted = open_fit(fit.isel(chain=[0], draw=[-1]))
     found = bts.impulse_response(fitted.tree, 3, shock=2, start=Y.index[44], paths=20_000, random_seed=0)
-    spec, draws = fitted.spec, np.repeat(fitted.states, 20_000, axis=0)
-    future, origins = known_channels(spec, 44, 4, None), np.full(len(draws), 44)
-    paths = np.empty((2, len(draws), 4, len(spec.channels) + 3))
-    for shock, out in zip((0.0, 2.0), paths, strict=True):
-        rng = np.random.default_rng(1)
-        call(advance, spec.kernel_model, states.cursor(spec), draws, origins, future, shock, out, rng)
-    changes = paths[1, ..., 0] - paths[0, ..., 0]
-    error = changes.std(axis=0) * np.sqrt(2 / len(draws))
+    process, origins = fitted.process, np.full((1, 20_000), 44)
+    without, shocked = (
+        process.advance(
+            process.model, fitted.states, origins, process.future_rows(4), np.random.default_rng(1), x
+        )
+        for x in (0.0, 2.0)
+    )
+    changes = (shocked.y - without.y)[0, ..., 0]
+    error = changes.std(axis=0) * np.sqrt(2 / len(changes))
     assert (np.abs(found[0, 0] - changes.mean(axis=0)) < 5 * error + 1e-9).all()
 
 

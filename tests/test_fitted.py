@@ -157,7 +157,7 @@ def test_geweke_is_standard_normal_under_autocorrelation_and_sees_a_drift():
 
 def test_ljung_box_agrees_with_statsmodels():
     fitted = open_fit(ar_fit())
-    checks, scores = residual_checks(fitted), normal_scores(fitted)
+    checks, scores = residual_checks(fitted), normal_scores(fitted)[:, 0]
     expected = pd.concat([acorr_ljungbox(scores, [12], model_df=2), acorr_ljungbox(scores**2, [10])])
     np.testing.assert_allclose(checks[["statistic", "p_value"]][:2], expected)
 

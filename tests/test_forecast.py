@@ -71,14 +71,14 @@ def test_a_gap_among_the_last_lags_takes_each_draws_own_value():
     paths = predict(open_fit(fit), 1, np.random.default_rng(0))
     lags = np.column_stack([np.full(1000, y.iloc[-1]), flat(fit.posterior["y_missing"])])
     mean = flat(fit.posterior["intercept"]) + (flat(fit.posterior["phi"]) * lags).sum(axis=1)
-    np.testing.assert_allclose(paths.mean[:, 0], mean)
-    np.testing.assert_allclose(paths.sd[:, 0], flat(fit.posterior["sigma"]))
+    np.testing.assert_allclose(paths.mean[:, 0, 0], mean)
+    np.testing.assert_allclose(paths.sd[:, 0, 0], flat(fit.posterior["sigma"]))
 
 
 def test_student_noise_has_each_draws_tails():
     y = monthly(np.random.default_rng(0).standard_t(3, 300))
-    paths = predict(open_fit(quick(bts.ar(y, order=1, noise="student-t"))), 20, np.random.default_rng(0))
-    nu = paths.nu[:, None]
+    fit = quick(bts.ar(y, order=1, noise="student-t"))
+    paths, nu = predict(open_fit(fit), 20, np.random.default_rng(0)), flat(fit.posterior["nu"])[:, None, None]
     uniform = stats.t.cdf((paths.y - paths.mean) / paths.sd / np.sqrt(1 - 2 / nu), nu)
     assert_standard(stats.norm.ppf(uniform))
 

@@ -11,8 +11,11 @@ import pytest
 from scipy import stats
 
 import bayests_pymc as bts
+from bayests_pymc._posterior.dynamics import explosive_probability
+from bayests_pymc._posterior.fitted_model import open_fit
 
 from .proof import assert_mean
+from .small_fits import flat
 
 QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False, "tune": 100, "cores": 1}
 PHI = np.array([[[0.6, 0.0], [0.0, 0.5]], [[-0.3, 0.0], [0.7, 0.2]]])
@@ -77,6 +80,138 @@ def test_a_forecast_follows_the_law_of_its_regime(fit):
     for values, expected in ((standard[..., 1], 0), (standard[..., 1] ** 2, 1), (standard.prod(axis=-1), 0)):
         assert_mean(values, expected)
     assert bts.simulate(fit, random_seed=1).predictions["y"].shape == (4, 200, 158, 2)
+
+
+def linear_parts(fit):
+    """The intercepts, first lag's matrices and covariances, (draw, regime, ...)."""
+    return (
+        flat(fit.posterior["intercept"]),
+        flat(fit.posterior["phi"])[:, :, 0],
+        flat(fit.posterior["covariance"]),
+    )
+
+
+def test_new_values_move_the_origin_and_a_ragged_edge_is_drawn_given_its_row():
+    fit, y = (
+        bts.sample(bts.tvar(FRAME[:100], regimes=1, order=1, difference=1), 500, **QUIET),
+        FRAME[:150].copy(),
+    )
+    y.iloc[-1, 0] = y.iloc[120, 1] = np.nan
+    (c, phi, covariance), v = (each[:, 0] for each in linear_parts(fit)), y.to_numpy()
+
+    def mean_after(last, previous):
+        return last + c + (phi @ (last - previous)[..., None])[..., 0]
+
+    def filled(t, gap):
+        """A row with its gap at the mean given the rest of it and its past."""
+        mean, seen = mean_after(v[t - 1], v[t - 2]), 1 - gap
+        return mean + covariance[:, seen] / covariance[:, seen, seen, None] * (
+            v[t, seen] - mean[:, seen, None]
+        )
+
+    future = bts.forecast(fit, 2, y=y, random_seed=1).predictions["y"]
+    assert list(future["time"].to_index()) == list(FRAME.index[150:152])
+    errors, slope = flat(future)[:, 0] - mean_after(filled(149, 0), v[148]), np.eye(2)[0] + phi[..., 0]
+    unknown = covariance[:, 0, 0] - covariance[:, 0, 1] ** 2 / covariance[:, 1, 1]
+    for i in range(2):
+        standard = (errors[:, i] / np.sqrt(covariance[:, i, i] + slope[:, i] ** 2 * unknown)).reshape(4, -1)
+        assert_mean(standard, 0.0)
+        assert_mean(standard**2, 1.0)
+    table = bts.fitted(fit, y=y)
+    means, sds = (table[name].to_numpy().reshape(-1, 2) for name in ("mean", "sd"))
+    np.testing.assert_allclose(means[140], mean_after(v[139], v[138]).mean(axis=0))
+    # The row after a gap is predicted without itself, and with the gap's whole uncertainty.
+    assert (
+        np.abs(means[121] - mean_after(filled(120, 1), v[119]).mean(axis=0)) < 4 * sds[121] / 2000**0.5
+    ).all()
+    assert sds[121, 1] > 1.1 * sds[140, 1]
+    pd.testing.assert_frame_equal(table[:200], bts.fitted(fit))
+    for same in (y.iloc[:, ::-1], v):
+        assert bts.forecast(fit, 2, y=same, random_seed=1).predictions["y"].equals(future)
+    assert bts.forecast(fit, 2, y=FRAME[:100], random_seed=1).equals(bts.forecast(fit, 2, random_seed=1))
+    for other, message in ((y["up"], "2 columns, up, down <b>"), (y * [1, 2], "differ at 2000-01")):
+        with pytest.raises(ValueError, match=message):
+            bts.forecast(fit, 1, y=other)
+
+
+def test_a_new_gap_that_sets_the_regime_has_its_posterior():
+    """Against quadrature, under one draw of the parameters and Student-t noise."""
+    logs = np.log(FRAME)
+    model = bts.tvar(logs[:100], "up", order=1, delay=1, threshold=[2.0], noise="student-t")
+    fit, y = bts.sample(model, 1, chains=1, **QUIET).isel(draw=np.zeros(4000, int)), logs[:110].copy()
+    y.iloc[105, 0] = np.nan
+    (c, phi, covariance), v = (each[0] for each in linear_parts(fit)), y.to_numpy()
+    nu = float(fit.posterior["nu"][0, 0])
+
+    def density(row, last):
+        j = int(last[0] > 2)
+        return stats.multivariate_t(c[j] + phi[j] @ last, covariance[j] * (nu - 2) / nu, nu).pdf(row)
+
+    grid = np.arange(1.001, 3, 0.002)
+    weights = np.array([density([x, v[105, 1]], v[104]) * density(v[106], [x, v[105, 1]]) for x in grid])
+    weights /= weights.sum()
+    assert 0.1 < weights[grid > 2].sum() < 0.9
+    mean, cdf = weights @ grid, np.cumsum(weights)
+    found = bts.fitted(fit, y=y, ci_prob=0.5).iloc[210]
+    assert found["imputed"] == pytest.approx(mean, abs=4 * np.sqrt(weights @ (grid - mean) ** 2 / 4000))
+    levels = np.interp(found[["imputed_lower", "imputed_upper"]], grid + 0.001, cdf)
+    np.testing.assert_allclose(levels, [0.25, 0.75], atol=4 * np.sqrt(0.25 * 0.75 / 4000))
+
+
+def test_new_values_of_an_outside_threshold_variable_set_the_regimes():
+    model = bts.tvar(FRAME[:100], Z[:100], order=1, delay=1, threshold=[0.0], transform="log")
+    fit = bts.sample(model, 200, **QUIET)
+    table = bts.fitted(fit, y=FRAME, z=Z).xs("up", level="series")
+    np.testing.assert_array_equal(table["p_1"][1:], Z[:-1] > 0)
+    future = bts.forecast(fit, 1, y=FRAME[:130], z=Z, random_seed=1).predictions["y"]
+    assert_mean(future[:, :, 0, 0], table["mean"].iloc[130])
+    with pytest.raises(ValueError, match="needs z at the new values"):
+        bts.forecast(fit, 1, y=FRAME)
+    with pytest.raises(ValueError, match="Column 'up' is -1 at 2013-04"):
+        bts.forecast(fit, 1, y=FRAME.mask(FRAME.index.to_series() > "2013-03-15", -1.0, axis=0), z=Z)
+
+
+def test_dynamics_are_those_of_the_companion_matrix(linear):
+    found, (c, phi, _) = bts.summary(linear, random_seed=1), (each[:, 0] for each in linear_parts(linear))
+    drifts = np.linalg.solve(np.eye(2) - phi, c[..., None])[..., 0]
+    for quantity, draws in {
+        "largest_root": np.abs(np.linalg.eigvals(phi)).max(axis=-1),
+        "long_run_mean[down <b>]": drifts[:, 1],
+    }.items():
+        assert found.dynamics["median"][0, quantity] == pytest.approx(
+            np.median(draws), abs=0.15 * draws.std()
+        )
+    assert found.explosive == 0
+
+
+@pytest.mark.parametrize(("root", "difference", "explosive"), [(1.05, 0, 1), (0.97, 1, 0), (1.05, 1, 1)])
+def test_growth_in_the_second_series_is_explosive_and_a_drift_is_not(root, difference, explosive):
+    model = bts.tvar(FRAME, Z, order=1, delay=1, threshold=[0.0], difference=difference)
+    fit = bts.sample(model, 20, chains=1, **QUIET)
+    fit.posterior["phi"][:] = np.array([np.diag([0.5, root * 1.1]), np.diag([0.5, root / 1.1])])[:, None]
+    fit.posterior["intercept"][:] = 1.0
+    assert explosive_probability(open_fit(fit), np.random.default_rng(0)) == pytest.approx(explosive, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("plot", "shape"),
+    [("forecast", (2,)), ("regimes", (2,)), ("imputed", (2,)), ("volatility", (2,)), ("residuals", (2, 4))],
+)
+def test_plots_have_a_panel_for_each_series(fit, plot, shape):
+    axes = getattr(bts, f"plot_{plot}")(fit)
+    assert axes.shape == shape
+    assert all(ax.has_data() for ax in axes.flat)
+    assert "down <b>" in axes[1:].flat[0].get_ylabel()
+    plt.close("all")
+
+
+def test_the_plot_of_responses_has_each_pair(linear):
+    axes = bts.plot_impulse_response(linear, 2, shock=[2.0])
+    found = bts.impulse_response(linear, 2, shock=1.0).sel(series="down <b>", source="up")
+    drawn, spread = axes[1, 0].lines[1].get_ydata(), found.std(["chain", "draw"])
+    assert (np.abs(drawn - found.median(["chain", "draw"])) < 0.3 * spread).all()
+    assert axes[0, 1].lines[1].get_ydata()[0] == 0
+    plt.close("all")
 
 
 def test_a_linear_response_is_the_cumulated_power_of_phi(linear):

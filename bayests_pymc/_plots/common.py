@@ -1,6 +1,6 @@
 """What the plots share. Matplotlib is imported only when something is drawn."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -55,6 +55,20 @@ def panel(ax: "Axes | None", *, size: tuple[float, float] = (9, 3.5)) -> "Axes":
     """The user's Axes, or those of a new figure."""
     only: Axes = panels(ax, 1, size=size)[0]
     return only
+
+
+def stacked(ax: Any, labels: list[str], calendar: Calendar, start: int, stop: int) -> tuple[Array, Array]:
+    """Axes one under another, one for each of some series' ``labels``, and the positions of their `time_axis`."""
+    axes = panels(ax, len(labels), size=(9, 1.5 + 2 * len(labels)), sharex=True)
+    for own, label in zip(axes, labels, strict=True):
+        times = time_axis(own, calendar, start, stop)
+        own.set(ylabel=label, xlabel=own.get_xlabel() if own is axes[-1] else "")
+    return axes, times
+
+
+def returned(axes: Array) -> "Axes | Array":
+    """What a plot returns of its Axes: the array, or the only one."""
+    return axes if axes.size > 1 else cast("Axes", axes.item())
 
 
 def time_axis(ax: "Axes", calendar: Calendar, start: int, stop: int) -> Array:

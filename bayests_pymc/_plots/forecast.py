@@ -8,12 +8,11 @@ import pymc as pm
 import xarray as xr
 
 from .._input.structure import integer
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import open_fit
 from .._posterior.intervals import interval, probability
-from .._types import Seed
+from .._types import Array, Seed
 from .._verbs.forecast import forecast, open_fits, several
-from .common import ACCENT, band, legend, line, panel, series_label, time_axis
+from .common import ACCENT, band, legend, line, returned, series_label, stacked
 from .grid import for_each_series
 
 if TYPE_CHECKING:
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
 
 
 @for_each_series
-@dispatches
 def plot_forecast(
     fit: xr.DataTree | Mapping[str, xr.DataTree],
     steps: int = 12,
@@ -33,8 +31,8 @@ def plot_forecast(
     model: pm.Model | Mapping[str, pm.Model] | None = None,
     name: str | None = None,
     random_seed: Seed = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Any = None,
+) -> "Axes | Array":
     """The end of the series, then the median of its `forecast` within the 50% and ``ci_prob`` intervals.
 
     Parameters
@@ -45,7 +43,7 @@ def plot_forecast(
         How many past values to show. By default five times ``steps``, and at least 50.
     ci_prob : float, optional
         By default ArviZ's ``stats.ci_prob``.
-    ax : Axes, optional
+    ax : Axes, or an array with one for each series, optional
 
     Examples
     --------
@@ -60,16 +58,16 @@ def plot_forecast(
         fitted = next(iter(open_fits(fit, model, name).values()))
     else:
         fitted = open_fit(cast(xr.DataTree, fit), model, name)
-    series, ax = fitted.spec.adjustment.original, panel(ax)
-    past = series.values[-history:]
-    times = time_axis(ax, series.calendar, len(series) - len(past), len(series) + steps)
-    line(ax, times[: len(past)], past, label="observed")
-    # The fan opens from the last value.
-    paths = np.insert(future["predictions"]["y"].to_numpy().reshape(-1, steps), 0, past[-1], axis=1)
-    times = times[len(past) - 1 :]
-    line(ax, times, np.median(paths, axis=0), color=ACCENT, linewidth=1.5, label="median forecast")
-    for share, alpha in zip(sorted({0.5, ci_prob}, reverse=True), (0.18, 0.32), strict=False):
-        band(ax, times, *interval(paths, share), alpha=alpha, label=f"{100 * share:g}%")
-    ax.set_ylabel(series_label(series))
-    legend(ax)
-    return ax
+    series = [each.original for each in fitted.process.adjustments]
+    end, calendar = len(series[0]), series[0].calendar
+    shown = min(history, end)
+    axes, times = stacked(ax, [series_label(each) for each in series], calendar, end - shown, end + steps)
+    paths, later = future["predictions"]["y"].to_numpy().reshape(-1, steps, len(series)), times[shown - 1 :]
+    for i, (own, each) in enumerate(zip(axes, series, strict=True)):
+        line(own, times[:shown], each.values[-shown:], label="observed")
+        fan = np.insert(paths[..., i], 0, each.values[-1], axis=1)  # which opens from the last value
+        line(own, later, np.median(fan, axis=0), color=ACCENT, linewidth=1.5, label="median forecast")
+        for share, alpha in zip(sorted({0.5, ci_prob}, reverse=True), (0.18, 0.32), strict=False):
+            band(own, later, *interval(fan, share), alpha=alpha, label=f"{100 * share:g}%")
+    legend(axes[0])
+    return returned(axes)

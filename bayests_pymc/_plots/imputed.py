@@ -6,18 +6,29 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import open_fit
 from .._posterior.intervals import probability
-from .._types import Array
-from .._verbs.fitted import imputation
-from .common import ACCENT, MOST_POINTS, colour, legend, line, panels, series_label, time_axis
+from .._types import Array, Floats
+from .._verbs.fitted import imputation, imputations
+from .common import ACCENT, MOST_POINTS, colour, legend, line, returned, series_label, stacked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dispatches
+def _draw_gaps(ax: "Axes", times: Array, values: Floats, filled: Floats, ci_prob: float) -> None:
+    """A series with NaN at its gaps, and its `imputation`."""
+    line(ax, times, values, label="observed")
+    if not len(gaps := np.flatnonzero(np.isnan(values))):
+        ax.set_title("No values are missing", loc="left", fontsize="medium")
+        return
+    gaps = gaps[:: -(-len(gaps) // MOST_POINTS)]
+    mean, low, high = filled[:, gaps]
+    ax.plot(times[gaps], mean, "o", color=ACCENT, markersize=2.5, label="imputed")
+    ax.vlines(times[gaps], low, high, color=ACCENT, alpha=0.4, label=f"{100 * ci_prob:g}% interval")
+    legend(ax)
+
+
 def plot_imputed(
     fit: xr.DataTree,
     *,
@@ -35,7 +46,7 @@ def plot_imputed(
         By default ArviZ's ``stats.ci_prob``.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
-    ax : Axes, or an array of two if ``z`` has gaps, optional
+    ax : Axes, or an array with one for each series and one more if ``z`` has gaps, optional
 
     Examples
     --------
@@ -45,25 +56,17 @@ def plot_imputed(
     >>> ax = bts.plot_imputed(bts.sample(model, random_seed=1, progressbar=False))
     """
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
-    spec = fitted.spec
-    original, outliers = spec.adjustment.original, list(spec.adjustment.outliers)
-    observed = dict(zip(spec.channels, spec.observed_path().T, strict=True)) | {"y": spec.adjustment.kept}
-    shown = ["y", *(short for short in spec.exogenous if np.isnan(observed[short]).any())]
-    axes = panels(ax, len(shown), size=(9, 1 + 2.5 * len(shown)), sharex=True)
-    for short, own in zip(shown, axes, strict=True):
-        values = observed[short]
-        times = time_axis(own, original.calendar, len(original) - len(values), len(original))
-        line(own, times, values, label="observed")
-        if short == "y" and outliers:
-            own.plot(times[outliers], original.values[outliers], "x", color=colour(1), label="misrecorded")
-        own.set_ylabel(series_label(spec.series) if short == "y" else short)
-        if not len(gaps := np.flatnonzero(np.isnan(values))):
-            own.set_title("No values are missing", loc="left", fontsize="medium")
-            continue
-        draws = fitted.variable(f"{short}_missing").reshape(-1, len(gaps))
-        gaps = gaps[:: -(-len(gaps) // MOST_POINTS)]
-        mean, low, high = imputation(values, draws, ci_prob)[:, gaps]
-        own.plot(times[gaps], mean, "o", color=ACCENT, markersize=2.5, label="imputed")
-        own.vlines(times[gaps], low, high, color=ACCENT, alpha=0.4, label=f"{100 * ci_prob:g}% interval")
-        legend(own)
-    return axes if len(axes) > 1 else axes[0]
+    spec, process = fitted.spec, fitted.process
+    channels = {name: process.path[:, spec.channels.index(name)] for name in spec.exogenous}
+    outside = {name: values for name, values in channels.items() if np.isnan(values).any()}
+    labels = [*(series_label(each.original) for each in process.adjustments), *outside]
+    axes, times = stacked(ax, labels, process.original.calendar, 0, len(process.original))
+    filled = imputations(fitted, ci_prob)
+    for i, each in enumerate(process.adjustments):
+        if at := list(each.outliers):
+            axes[i].plot(times[at], each.original.values[at], "x", color=colour(1), label="misrecorded")
+        _draw_gaps(axes[i], times, each.kept, filled[..., i], ci_prob)
+    for own, (short, values) in zip(axes[len(process.adjustments) :], outside.items(), strict=True):
+        draws = fitted.variable(f"{short}_missing").reshape(len(fitted.states), -1)
+        _draw_gaps(own, times[-len(values) :], values, imputation(values, draws, ci_prob), ci_prob)
+    return returned(axes)

@@ -6,12 +6,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.one_step import one_step_laws, regime_counts
-from .._types import Floats
+from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
-from .common import band, colour, legend, line, panel, plain, series_label, time_axis
+from .common import band, colour, legend, line, plain, returned, series_label, stacked
 from .grid import for_each_series
 
 if TYPE_CHECKING:
@@ -20,24 +19,61 @@ if TYPE_CHECKING:
 _MOST_STRIPES = 1000
 
 
-def _regime_chances(fitted: FittedModel) -> tuple[Floats, str]:
-    """Each regime's probability, (regime, time), and what it is given."""
-    spec, counts = fitted.spec, fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape, int)
+class _Stripes:
+    """The times from position ``first`` on, as stripes about them. On a long series each stands for several."""
+
+    def __init__(self, times: Array, first: int) -> None:
+        self.starts = np.arange(0, len(times) - first, -(-len(times) // _MOST_STRIPES))
+        halfway = times[:-1] + (times[1:] - times[:-1]) / 2
+        self.edges = np.concatenate([times[:1], halfway, times[-1:]])[[*(first + self.starts), -1]]
+
+    def __call__(self, values: Floats, combine: np.ufunc = np.add) -> Floats:
+        """The mean of some values in each stripe, or their least or greatest, for a step plot over the edges."""
+        found = combine.reduceat(values, self.starts)
+        found = found / np.diff(self.starts, append=len(values)) if combine is np.add else found
+        return np.append(found, found[-1])
+
+
+def shade_regimes(axes: Array, times: Array, chances: Floats, labels: list[str]) -> None:
+    """Shade each Axes by the probabilities (regime, time) of some regimes, which are for the last of the ``times``."""
+    stripes = _Stripes(times, len(times) - chances.shape[1])
+    floor = np.zeros(len(stripes.edges))
+    for number, (label, share) in enumerate(zip(labels, map(stripes, chances), strict=True)):
+        style = {"color": colour(number), "alpha": 0.3, "step": "post", "label": plain(label)}
+        for own in axes if share.any() else ():
+            band(own, stripes.edges, floor, floor + share, transform=own.get_xaxis_transform(), **style)
+        floor = floor + share
+
+
+def _draw_regimes(axes: Array, times: Array, fitted: FittedModel) -> None:
+    process, counts = fitted.process, fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape, int)
     likeliest = np.bincount(counts.ravel().astype(int)).argmax()
-    chosen = counts.ravel() == likeliest
-    draws, totals = fitted.thinned(among=chosen), np.zeros((len(spec.regimes), len(spec.adjustment.original)))
-    for some, laws in one_step_laws(spec, draws):
-        totals[:, spec.given :] += regime_counts(spec, some, laws)
-    return totals / len(
-        draws
-    ), "" if chosen.all() else f"given n_regimes={likeliest} (probability {chosen.mean():.2f})"
+    chosen = counts == likeliest
+    draws = fitted.thinned(among=chosen.ravel())
+    totals = np.zeros((len(fitted.spec.regimes), process.rows))
+    for some, laws in one_step_laws(process, draws):
+        totals += regime_counts(process, some, laws)
+    labels = [label if isinstance(label, str) else f"regime {label}" for label in fitted.spec.regimes]
+    shade_regimes(axes, times, totals / len(draws), labels)
+    if not chosen.all():
+        caption = f"given n_regimes={likeliest} (probability {chosen.mean():.2f})"
+        axes[0].set_title(caption, loc="left", fontsize="small")
+
+
+def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:
+    table, first = fitted_table(fitted), fitted.process.first_row
+    means, sds = (table[name].to_numpy().reshape(len(times), -1).T for name in ("mean", "sd"))
+    stripes = _Stripes(times, first)
+    for own, mean, sd in zip(axes, means, sds, strict=True):
+        low, high = stripes((mean - 2 * sd)[first:], np.minimum), stripes((mean + 2 * sd)[first:], np.maximum)
+        band(own, stripes.edges, low, high, step="post", label="± 2 sd")
+        line(own, times, mean, color=colour(0), linewidth=0.8, label="one-step mean")
 
 
 @for_each_series
-@dispatches
 def plot_regimes(
-    fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: Any = None
+) -> "Axes | Array":
     """The series over its regimes. At each time, a regime's share of the height is its probability.
 
     A regime's number means something else beside more or fewer regimes, so where their count is unknown the shading
@@ -48,7 +84,7 @@ def plot_regimes(
     fit : DataTree
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
-    ax : Axes, optional
+    ax : Axes, or an array with one for each series, optional
 
     Examples
     --------
@@ -57,37 +93,12 @@ def plot_regimes(
     >>> ax = bts.plot_regimes(bts.sample(model, random_seed=1, progressbar=False))
     """
     fitted = open_fit(fit, model, name)
-    spec, ax = fitted.spec, panel(ax)
-    series = spec.adjustment.original
-    times = time_axis(ax, series.calendar, 0, len(series))
-    # A long series is a solid mass of ink, which the regimes must show through.
-    line(ax, times, series.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
-    # On a long series each stripe stands for several times.
-    starts = np.arange(spec.given, len(times), -(-len(times) // _MOST_STRIPES))
-    halfway = times[:-1] + (times[1:] - times[:-1]) / 2
-    edges = np.concatenate([times[:1], halfway, times[-1:]])[[*starts, -1]]
-
-    def stripes(values: Any, combine: np.ufunc = np.add) -> Any:
-        found = combine.reduceat(np.asarray(values), starts)
-        found = found / np.diff(starts, append=len(times)) if combine is np.add else found
-        return np.append(found, found[-1])
-
-    if len(spec.regimes) == 1:
-        table = fitted_table(fitted)
-        low, high = table["mean"] - 2 * table["sd"], table["mean"] + 2 * table["sd"]
-        band(ax, edges, stripes(low, np.minimum), stripes(high, np.maximum), step="post", label="± 2 sd")
-        line(ax, times, table["mean"].to_numpy(), color=colour(0), linewidth=0.8, label="one-step mean")
-    else:
-        floor, (chances, caption) = np.zeros(len(edges)), _regime_chances(fitted)
-        if caption:
-            ax.set_title(caption, loc="left", fontsize="small")
-        for number, label in enumerate(spec.regimes):
-            share = stripes(chances[number])
-            if share.any():
-                text = plain(label if isinstance(label, str) else f"regime {label}")
-                style = {"color": colour(number), "alpha": 0.3, "step": "post", "label": text}
-                band(ax, edges, floor, floor + share, transform=ax.get_xaxis_transform(), **style)
-            floor = floor + share
-    ax.set(xlim=(times[0], times[-1]), ylabel=series_label(spec.series))
-    legend(ax)
-    return ax
+    series = [each.original for each in fitted.process.adjustments]
+    axes, times = stacked(ax, [series_label(each) for each in series], series[0].calendar, 0, len(series[0]))
+    for own, each in zip(axes, series, strict=True):
+        # A long series is a solid mass of ink, which the regimes must show through.
+        line(own, times, each.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
+        own.set_xlim(times[0], times[-1])
+    (_draw_regimes if len(fitted.spec.regimes) > 1 else _draw_means)(axes, times, fitted)
+    legend(axes[0])
+    return returned(axes)

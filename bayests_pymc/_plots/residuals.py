@@ -8,11 +8,10 @@ import xarray as xr
 from scipy import special
 
 from .._input.structure import integer
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._types import Array, Floats
 from .._verbs.residuals import autocorrelations, normal_scores
-from .common import ACCENT, GUIDE, INK, MOST_POINTS, band, line, panels, time_axis
+from .common import ACCENT, GUIDE, INK, MOST_POINTS, band, line, panels, plain, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +41,7 @@ def _cusums(axes: Array, fitted: FittedModel, scores: Floats) -> None:
         ax.set_title(title)
 
 
-def correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
+def _correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
     correlations, sds = autocorrelations(values, lags)
     at = np.arange(1, lags + 1)
     ax.vlines(at, 0, correlations, color=INK)
@@ -53,7 +52,10 @@ def correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
     ax.locator_params(axis="x", integer=True)
 
 
-def quantile_plot(ax: "Axes", scores: Floats, nu: float) -> None:
+def _quantile_plot(ax: "Axes", scores: Floats, fitted: FittedModel) -> None:
+    """The scores as quantiles of the model's noise, at the posterior medians, against those that it expects."""
+    tails, drawn = fitted.spec.noise.tails, fitted.spec.noise_values(fitted.states)
+    medians = {name: np.median(values) for name, values in drawn.items()}
     ordered = np.sort(scores[~np.isnan(scores)])
     count = len(ordered)
     # Evenly spaced on the axis, so that a long series keeps every point of its tails.
@@ -62,20 +64,30 @@ def quantile_plot(ax: "Axes", scores: Floats, nu: float) -> None:
     ranks = np.arange(count) if count <= MOST_POINTS else np.unique(ranks)
 
     def as_noise(normal: Floats) -> Floats:
-        if np.isinf(nu):
+        if tails.normal:
             return normal
-        lower = special.stdtrit(nu, special.ndtr(-np.abs(normal))) * np.sqrt(1 - 2 / nu)
-        return np.asarray(np.copysign(lower, normal))
+        return tails.quantile(medians, np.minimum(special.ndtr(normal), np.nextafter(1, 0)))
 
     x = as_noise(expected[ranks])
     ax.plot(x, as_noise(ordered[ranks]), ".", color=INK, markersize=3)
     limits = special.ndtri(special.betaincinv(ranks + 1, count - ranks, [[0.025], [0.975]]))
     band(ax, x, *as_noise(limits))
     ax.plot(x[[0, -1]], x[[0, -1]], color=ACCENT, linewidth=0.8)
-    ax.set(title="Quantiles", xlabel="normal" if np.isinf(nu) else f"Student-t, nu = {nu:.1f}")
+    ax.set(title="Quantiles", xlabel=tails.describe(medians))
 
 
-@dispatches
+def _draw_checks(axes: Array, fitted: FittedModel, scores: Floats, lags: int) -> None:
+    """One series' scores over time, their two correlograms and their quantiles."""
+    spec = fitted.spec
+    times = time_axis(axes[0], spec.series.calendar, spec.presample, len(spec.y))
+    line(axes[0], times, scores, linewidth=0.6)
+    band(axes[0], times[[0, -1]], -_NORMAL, _NORMAL)
+    axes[0].set_title("Residuals, as normal scores")
+    _correlogram(axes[1], scores, lags, "ACF of residuals")
+    _correlogram(axes[2], scores**2, lags, "ACF of squared residuals")
+    _quantile_plot(axes[3], scores, fitted)
+
+
 def plot_residuals(
     fit: xr.DataTree,
     *,
@@ -98,12 +110,12 @@ def plot_residuals(
         Of the autocorrelations. By default 10 log10 of the length.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
-    ax : array of six Axes, optional
+    ax : array of six Axes, or of four for each of several series, optional
 
     Returns
     -------
     ndarray
-        The Axes, (3, 2).
+        The Axes, (3, 2). Several series have a row each, (series, 4), without the two sums.
 
     Examples
     --------
@@ -113,16 +125,17 @@ def plot_residuals(
     (3, 2)
     """
     fitted = open_fit(fit, model, name)
-    spec, scores = fitted.spec, normal_scores(fitted)
+    names, scores = fitted.process.names, normal_scores(fitted)
     most = len(scores) - 1
     lags = min(int(10 * np.log10(len(scores))), most) if lags is None else integer(lags, "lags", 1, most)
-    axes = panels(ax, 3, 2, size=(9, 8)).reshape(3, 2)
-    _cusums(axes[0], fitted, scores)
-    correlogram(axes[1, 0], scores, lags, "ACF of residuals")
-    correlogram(axes[1, 1], scores**2, lags, "ACF of squared residuals")
-    times = time_axis(axes[2, 0], spec.series.calendar, spec.presample, len(spec.y))
-    line(axes[2, 0], times, scores, linewidth=0.6)
-    band(axes[2, 0], times[[0, -1]], -_NORMAL, _NORMAL)
-    axes[2, 0].set_title("Residuals, as normal scores")
-    quantile_plot(axes[2, 1], scores, float(np.median(fitted.states[:, spec.slots.nu[0]])))
+    if names is None:
+        axes = panels(ax, 3, 2, size=(9, 8))
+        _cusums(axes[:2], fitted, scores[:, 0])
+        _draw_checks(axes[[4, 2, 3, 5]], fitted, scores[:, 0], lags)
+        return axes.reshape(3, 2)
+    axes = panels(ax, len(names), 4, size=(12, 0.5 + 2.4 * len(names))).reshape(-1, 4)
+    for row, own, label in zip(axes, scores.T, names, strict=True):
+        _draw_checks(row, fitted, own, lags)
+        row[0].set_ylabel(plain(label))
+        row[0].tick_params(axis="x", labelrotation=45)
     return axes

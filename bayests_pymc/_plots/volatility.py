@@ -1,17 +1,16 @@
 """`plot_volatility`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._kernels.paths import MEAN, SD
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import open_fit
 from .._posterior.intervals import interval, probability
 from .._posterior.one_step import one_step_laws
-from .common import ACCENT, GUIDE, band, legend, line, outline, panel, series_label, time_axis
+from .._types import Array
+from .common import ACCENT, GUIDE, band, legend, line, outline, returned, series_label, stacked
 from .grid import for_each_series
 
 if TYPE_CHECKING:
@@ -21,15 +20,14 @@ _MOST_VALUES = 4e6  # draws times rows, which quantiles need in memory all at on
 
 
 @for_each_series
-@dispatches
 def plot_volatility(
     fit: xr.DataTree,
     *,
     ci_prob: float | None = None,
     model: pm.Model | None = None,
     name: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Any = None,
+) -> "Axes | Array":
     """The sd of each value given those before it, with its credible band, over the sizes of the one-step errors.
 
     The sd moves with GARCH, with the regime where regimes differ in variance, and with the last values in `rcar`.
@@ -44,7 +42,7 @@ def plot_volatility(
         By default ArviZ's ``stats.ci_prob``.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
-    ax : Axes, optional
+    ax : Axes, or an array with one for each series, optional
 
     Examples
     --------
@@ -53,19 +51,20 @@ def plot_volatility(
     >>> ax = bts.plot_volatility(bts.sample(model, random_seed=1, progressbar=False))
     """
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
-    spec, ax = fitted.spec, panel(ax)
-    draws, sds, errors = fitted.thinned(_MOST_VALUES), [], spec.y[spec.presample :].copy()
-    for _, laws in one_step_laws(spec, draws):
-        sds.append(laws[..., SD].copy())
-        errors -= laws[..., MEAN].sum(axis=0) / len(draws)
-    sd, sizes = np.concatenate(sds), np.abs(errors)
-    times, median = time_axis(ax, spec.series.calendar, spec.presample, len(spec.y)), np.median(sd, axis=0)
-    shown = outline(sizes)
-    ax.plot(times[shown], sizes[shown], ".", color=GUIDE, markersize=2.5, label="absolute error")
-    line(ax, times, median, color=ACCENT, label="conditional sd")
-    shown = outline(median)
-    band(ax, times[shown], *interval(sd[:, shown], ci_prob), alpha=0.3, label=f"{100 * ci_prob:g}% interval")
-    ax.set_ylim(bottom=0)
-    ax.set_ylabel(f"error in {spec.adjustment.describe(series_label(spec.series))}")
-    legend(ax)
-    return ax
+    process, start = fitted.process, fitted.spec.presample
+    labels = [f"error in {each.describe(series_label(each.original))}" for each in process.adjustments]
+    axes, times = stacked(ax, labels, process.series.calendar, start, len(process.y))
+    draws, parts, errors = fitted.thinned(_MOST_VALUES), [], process.y[start:].copy()
+    for _, laws in one_step_laws(process, draws):
+        parts.append(laws.sd.copy())
+        errors -= laws.mean.sum(axis=0) / len(draws)
+    for own, sd, sizes in zip(axes, np.moveaxis(np.concatenate(parts), -1, 0), np.abs(errors).T, strict=True):
+        median, shown = np.median(sd, axis=0), outline(sizes)
+        own.plot(times[shown], sizes[shown], ".", color=GUIDE, markersize=2.5, label="absolute error")
+        line(own, times, median, color=ACCENT, label="conditional sd")
+        shown = outline(median)
+        ends = interval(sd[:, shown], ci_prob)
+        band(own, times[shown], *ends, alpha=0.3, label=f"{100 * ci_prob:g}% interval")
+        own.set_ylim(bottom=0)
+    legend(axes[0])
+    return returned(axes)

@@ -54,12 +54,17 @@ def _own(data: Any, name: str) -> Any:
     return data[name] if isinstance(data, dict | pd.DataFrame) and name in data else data
 
 
+def one_table(tables: list[pd.DataFrame], names: list[str] | None) -> pd.DataFrame:
+    """The tables of several series under a first index level, ``series``; without ``names``, the only one."""
+    return tables[0] if names is None else pd.concat(tables, keys=names, names=["series"])
+
+
 def as_table(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> pd.DataFrame:
     """The series' tables one under another, with the index level ``series``; or their Series as rows."""
     found = {name: one(name) for name in names}
     if isinstance(found[names[0]], pd.Series):
         return pd.DataFrame(found).T.infer_objects().rename_axis("series")
-    return pd.concat(found, names=["series"])
+    return one_table(list(found.values()), list(found))
 
 
 def as_predictions(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> xr.DataTree:

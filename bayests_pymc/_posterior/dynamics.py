@@ -1,113 +1,135 @@
 """Each regime's level, root and duration, and whether the process explodes."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from .._kernels.jit import call
-from .._kernels.paths import HUGE, MEAN, REGIME, Y, advance, regime_slopes
-from .._model import states
-from .._model.spec import Spec
-from .._types import Bools, Floats
+from .._kernels.paths import HUGE
+from .._types import Array, Bools, Floats
 from .averaging import ROOT_ODDS, kept_weights
-from .dispatch import dispatches
-from .fitted_model import FittedModel
+from .fitted_model import FittedModel, spaced
 from .intervals import interval, probability
-from .one_step import regime_laws
-from .paths import known_channels
+from .one_step import one_step_laws
+from .process import Process
 
-_QUANTITIES, ROOT, DURATION = ("long_run_mean", "largest_root", "mean_duration"), 1, 2
-_ROUNDING = 1e-7
-_STEPS = 1000
-_ASTRAY = 20  # in sds of the series
-_SURELY, _LEAST_STATES = 0.95, 40
+_MEANS, _ROOT, _DURATION = (
+    slice(0, -2),
+    -2,
+    -1,
+)  # of a regime's quantities: a long-run mean for each series first
+_ROUNDING = (
+    1e-7  # what a unit root may be off by: about the root of float64's precision, as for a repeated root
+)
+# The next four are judgements.
+_STEPS = 1000  # of a long run
+_ASTRAY = 20  # in sds of the series: further than a stationary process goes in such a run
 _FAR = 1e30  # likewise; beside this, intercepts, trends and thresholds are nothing
+_SURELY, _LEAST_STATES = (
+    0.95,
+    40,
+)  # the share of explosive draws that is believed, and the draws that it needs
 
 
-def _spaced(spec: Spec, draws: Floats) -> Floats:
-    """Evenly spaced states: fewer where a pass over the series, or a polynomial's roots, is dear."""
-    count = np.clip(2e7 / (len(spec.y) + spec.lookback**3), 40, 500)
-    return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(count))).astype(int)])
+def _few(process: Process[Any], draws: Floats) -> Floats:
+    """Evenly spaced states: fewer where a pass over the series, or a companion matrix's roots, is dear."""
+    work = process.y.size + (process.spec.lookback * process.y.shape[1]) ** 3
+    return spaced(draws, np.clip(2e7 / work, 40, 500))
 
 
-def largest_root(slopes: Floats) -> Floats:
-    """The spectral radius of each recursion ``y[t] = sum(slopes[..., i] * y[t-i])``."""
-    order = max(np.flatnonzero(slopes.reshape(-1, slopes.shape[-1]).any(axis=0)), default=0)
-    companion = np.zeros((*slopes.shape[:-1], order, order)) + np.eye(order, k=-1)
-    companion[..., :1, :] = slopes[..., None, 1 : order + 1]
-    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1, initial=0.0))
+def spectral_radius(slopes: Floats) -> Floats:
+    """The largest root of the companion matrix of each of some `Process.slopes`, (..., lag, series, source)."""
+    *leading, _, k, _ = slopes.shape
+    used = slopes.any(axis=(*range(len(leading)), -2, -1))
+    order = max(np.flatnonzero(used) + 1, default=0)
+    if not order:
+        return np.zeros(leading)
+    companion = np.zeros((*leading, k * order, k * order)) + np.eye(k * order, k=-k)
+    companion[..., :k, :] = slopes[..., :order, :, :].swapaxes(-3, -2).reshape(*leading, k, -1)
+    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1))
 
 
-def _slopes(spec: Spec, draws: Floats) -> Floats:
-    """The derivative of each regime's mean in ``y[t - i]``, (draw, regime, i)."""
-    slopes = np.zeros((len(draws), len(spec.regimes), spec.lookback + 1))
-    call(regime_slopes, spec.kernel_model, states.cursor(spec), draws, slopes)
-    return slopes
+def largest_root(slopes: Floats) -> Floats:  # TEMPORARY: for zoo/mtar/results.py
+    return spectral_radius(slopes[..., 1:, None, None])
 
 
-def _level(spec: Spec, rest: Floats, rows: Bools) -> float:
-    """A regime's constant term, at the average season and ``exog``, from ``rest``: its means less the lags' terms.
+def _modelled(process: Process[Any], y: Floats) -> Floats:
+    """What the slopes act on, from paths (..., time, series)."""
+    return np.diff(y, axis=-2, prepend=y[..., :1, :]) if process.integrated else y
 
-    NaN if anything else moves that, such as a trend: the regime then has no fixed level.
+
+def _constant(process: Process[Any], rest: Floats, rows: Bools) -> Floats:
+    """A regime's constant terms, at the average season and ``exog``, from ``rest``: its means less the lags' terms.
+
+    NaN if anything else moves those, such as a trend: the regime then has no fixed level.
     """
+    spec, scales, none = process.spec, process.scales, np.full(rest.shape[1], np.nan)
     regressors = spec.regressors[spec.presample :]
     if spec.options["trend"]:
-        return np.nan
+        return none
     coef, _, rank, _ = np.linalg.lstsq(regressors[rows], rest, rcond=None)
-    tolerance = _ROUNDING * (spec.scales.spread + 1e-3 * abs(spec.scales.center))
-    if rank < len(coef) or len(rest) == rank or np.abs(rest - regressors[rows] @ coef).max() > tolerance:
-        return np.nan
-    return float(regressors.mean(axis=0) @ coef)
+    tolerance = _ROUNDING * (scales.spread + 1e-3 * abs(scales.center))
+    if rank < len(coef) or len(rest) == rank or (np.abs(rest - regressors[rows] @ coef) > tolerance).any():
+        return none
+    return np.asarray(regressors.mean(axis=0) @ coef)
 
 
-def _of_draw(spec: Spec, draw: Floats, steps: Floats, slopes: Floats, roots: Floats) -> Floats:
-    """The long-run mean, largest root and mean duration, (regime, 3), of the regimes that a draw visits."""
-    found, y = np.full((len(slopes), 3), np.nan), spec.y.copy()
-    y[spec.gaps] = draw[spec.slots.y_missing]
+def _of_draw(
+    process: Process[Any], draw: Floats, means: Floats, regimes: Array, slopes: Floats, roots: Floats
+) -> Floats:
+    """The long-run means, largest root and mean duration, (regime, series + 2), of the regimes that a draw visits."""
+    presample, k, filled = process.spec.presample, process.y.shape[1], process.y.copy()
+    filled.flat[process.gaps] = draw[process.first_gap :]
+    y, found = _modelled(process, filled), np.full((len(slopes), k + 2), np.nan)
+    means = means - (filled - y)[presample:]
     for regime, own in enumerate(slopes):
-        rows = steps[:, REGIME] == regime
-        if rows.any():
-            times, root = spec.presample + np.flatnonzero(rows), roots[regime]
-            rest = steps[rows, MEAN] - sum(own[lag] * y[times - lag] for lag in np.flatnonzero(own))
-            mean = _level(spec, rest, rows) / (1 - own.sum()) if root < 1 - _ROUNDING else np.nan
-            found[regime] = mean, root, len(times) / (1 + np.count_nonzero(np.diff(times) > 1))
+        rows = regimes == regime
+        if not rows.any():
+            continue
+        times = presample + np.flatnonzero(rows)
+        found[regime, _ROOT] = roots[regime]
+        found[regime, _DURATION] = len(times) / (1 + np.count_nonzero(np.diff(times) > 1))
+        if roots[regime] < 1 - _ROUNDING:
+            lagged = sum(y[times - 1 - i] @ own[i].T for i in np.flatnonzero(own.any(axis=(1, 2))))
+            constant = _constant(process, means[rows] - lagged, rows)
+            found[regime, _MEANS] = np.linalg.solve(np.eye(k) - own.sum(axis=0), constant)
     return found
 
 
-def _of_draws(spec: Spec, draws: Floats) -> Floats:
-    """`_of_draw` for each state, (draw, regime, 3)."""
-    found = []
-    for some, laws in regime_laws(spec, draws):
-        slopes = _slopes(spec, some)
-        found += [
-            _of_draw(spec, *each) for each in zip(some, laws, slopes, largest_root(slopes), strict=True)
-        ]
-    return np.array(found)
+def _of_draws(process: Process[Any], draws: Floats) -> Iterator[Floats]:
+    """`_of_draw` for each state."""
+    for some, laws in one_step_laws(process, draws, given_regimes=True):
+        slopes = process.slopes(some)
+        for each in zip(some, laws.mean, laws.regime, slopes, spectral_radius(slopes), strict=True):
+            yield _of_draw(process, *each)
 
 
-def _least_roots(spec: Spec, draws: Floats) -> Floats:
+def _least_roots(process: Process[Any], draws: Floats) -> Floats:
     """For each state, the least of the largest roots of the regimes that it visits."""
     found = []
-    for some, laws in regime_laws(spec, draws):
-        visited = (laws[..., REGIME, None] == np.arange(len(spec.regimes))).any(axis=1)
-        found.append(largest_root(_slopes(spec, some)).min(axis=1, where=visited, initial=np.inf))
+    for some, laws in one_step_laws(process, draws, given_regimes=True):
+        visited = (laws.regime[..., None] == np.arange(len(process.spec.regimes))).any(axis=1)
+        found.append(spectral_radius(process.slopes(some)).min(axis=1, where=visited, initial=np.inf))
     return np.concatenate(found)
 
 
-@dispatches
 def regime_dynamics(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
     """Medians and intervals over the ``chosen`` draws, by regime and quantity.
 
     A quantity is summarised over the draws in which it exists, and left out if those are under half.
     """
-    spec, ci_prob = fitted.spec, probability(None)
-    found = _of_draws(spec, _spaced(spec, fitted.states[chosen.ravel()]))
+    process, ci_prob = fitted.process, probability(None)
+    means = [f"long_run_mean[{name}]" for name in process.names] if process.names else ["long_run_mean"]
+    quantities = [*means, "largest_root", "mean_duration"]
+    found = np.array(list(_of_draws(process, _few(process, fitted.states[chosen.ravel()]))))
     exists = np.isfinite(found).mean(axis=0) >= 0.5
-    exists[:, DURATION] &= exists[:, ROOT].sum() > 1  # a lone regime lasts as long as the series
+    exists[:, _DURATION] &= exists[:, _ROOT].sum() > 1  # a lone regime lasts as long as the series
     rows = []
     for regime, quantity in np.argwhere(exists):
         draws = found[np.isfinite(found[:, regime, quantity]), regime, quantity]
         rows.append(
-            (spec.regimes[regime], _QUANTITIES[quantity], np.median(draws), *interval(draws, ci_prob))
+            (fitted.spec.regimes[regime], quantities[quantity], np.median(draws), *interval(draws, ci_prob))
         )
     ends = [f"eti{100 * ci_prob:.0f}_{end}" for end in ("lb", "ub")]
     return pd.DataFrame(rows, columns=["regime", "quantity", "median", *ends]).set_index(
@@ -115,17 +137,25 @@ def regime_dynamics(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
     )
 
 
-def _distances(spec: Spec, draws: Floats, shock: float, rng: np.random.Generator) -> Floats:
-    """How far each draw's path gets from the series' centre in each quarter of a long run, (4, draw)."""
-    longer = np.resize(spec.regressors, (len(spec.y) + _STEPS, spec.regressors.shape[1]))
-    model = spec.kernel_model._replace(data=spec.kernel_model.data._replace(regressors=longer))
-    origins, future = np.full(len(draws), len(spec.y)), known_channels(spec, len(spec.y), _STEPS, None)
-    out = np.empty((len(draws), _STEPS, len(spec.channels) + 3))
-    call(advance, model, states.cursor(spec), draws, origins, future, shock, out, rng)
-    return np.asarray(np.abs(out[..., Y] - spec.scales.center).reshape(len(draws), 4, -1).max(axis=-1).T)
+def _distances(process: Process[Any], draws: Floats, shock: float, rng: np.random.Generator) -> Floats:
+    """How many sds each draw's path gets from the series' centre in each quarter of a long run, (4, draw).
+
+    The ``shock`` is to the first series, from which it spreads to any others. A path that had to be stopped is
+    infinitely far.
+    """
+    length, model, scales = len(process.y), process.model, process.scales
+    longer = np.resize(model.data.regressors, (length + _STEPS, model.data.regressors.shape[1]))
+    model, origins = (
+        model._replace(data=model.data._replace(regressors=longer)),
+        np.full((len(draws), 1), length),
+    )
+    y = process.advance(model, draws, origins, process.future_rows(_STEPS), rng, shock).y
+    distances = np.abs(_modelled(process, y) - scales.center) / scales.spread
+    distances[np.abs(y) >= HUGE / 2] = np.inf
+    return np.asarray(distances.reshape(len(draws), 4, -1).max(axis=-1).T)
 
 
-def _explosive(spec: Spec, draws: Floats, rng: np.random.Generator) -> Bools:
+def _explosive(process: Process[Any], draws: Floats, rng: np.random.Generator) -> Bools:
     """Under which states the process runs away at a geometric rate.
 
     It does if every regime has a root above 1, which for a linear model is the whole answer. Otherwise roots
@@ -134,22 +164,24 @@ def _explosive(spec: Spec, draws: Floats, rng: np.random.Generator) -> Bools:
     A unit root or a trend does only the first. A cycle that is unstable only where it never goes does only
     the second.
     """
-    draws = np.ascontiguousarray(spec.complete_states(draws, rng))
-    no_stable_regime = _least_roots(spec, draws) > 1 + _ROUNDING
-    if len(spec.regimes) == 1 and spec.separate_variances:
+    draws = process.completed(draws, rng)
+    no_stable_regime = _least_roots(process, draws) > 1 + _ROUNDING
+    if process.linear:
         return np.asarray(no_stable_regime)
-    strays = _distances(spec, draws, 0.0, rng)[-1] > _ASTRAY * spec.scales.spread
-    far, grows = min(_FAR * spec.scales.spread, HUGE / 10), np.zeros(len(draws), bool)
+    strays, spread = (
+        _distances(process, draws, 0.0, rng)[-1] > _ASTRAY,
+        float(np.ravel(process.scales.spread)[0]),
+    )
+    far, grows = min(_FAR * spread, HUGE / 10), np.zeros(len(draws), bool)
     for shock in (far, -far) if strays.any() else ():
-        _, early, _, late = _distances(spec, draws[strays], shock, rng)
-        grows[strays] |= (late >= HUGE / 2) | ((late > early * (1 + _ROUNDING)) & (late > 1e-6 * far))
+        _, early, _, late = _distances(process, draws[strays], shock, rng)
+        grows[strays] |= np.isinf(late) | ((late > early * (1 + _ROUNDING)) & (late > 1e-6 * far / spread))
     return np.asarray(no_stable_regime | (strays & grows))
 
 
-@dispatches
 def explosive_probability(fitted: FittedModel, rng: np.random.Generator) -> float:
     """The share of draws, of any structure, under which the process is explosive."""
-    return float(_explosive(fitted.spec, _spaced(fitted.spec, fitted.states), rng).mean())
+    return float(_explosive(fitted.process, _few(fitted.process, fitted.states), rng).mean())
 
 
 def credible_states(fitted: FittedModel, count: int, rng: np.random.Generator) -> Floats:
@@ -158,6 +190,6 @@ def credible_states(fitted: FittedModel, count: int, rng: np.random.Generator) -
     if kept and kept[0].root:
         weights = ROOT_ODDS ** fitted.values[kept[0].root].ravel()
     chosen = rng.choice(len(weights), max(count, _LEAST_STATES), p=weights / weights.sum())
-    draws = _spaced(fitted.spec, fitted.states[chosen])
-    explosive = _explosive(fitted.spec, draws, rng)
+    draws = _few(fitted.process, fitted.states[chosen])
+    explosive = _explosive(fitted.process, draws, rng)
     return draws if explosive.mean() > _SURELY else draws[~explosive]

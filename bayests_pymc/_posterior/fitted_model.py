@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -16,6 +17,7 @@ from .._model.tags import submodels
 from .._sampling import record
 from .._sampling.roles import VariableRoles
 from .._types import Array, Bools, Floats
+from .process import Process, process_of
 
 GIVEN = "given"  # the attribute that marks what `given` returns
 
@@ -55,6 +57,11 @@ class FittedModel:
         )
 
     @cached_property
+    def process(self) -> Process[Any]:
+        """The model along its series."""
+        return process_of(self.spec)
+
+    @cached_property
     def states(self) -> Floats:
         """The kernels' states, (chain * draw, size)."""
         public = self.spec.sampled_values(self.variable)
@@ -73,8 +80,12 @@ class FittedModel:
     def thinned(self, work: float = 2e7, among: Bools | None = None) -> Floats:
         """Evenly spaced states, so that a pass over the series for each takes about ``work`` steps; 200 at least."""
         pool = self.states if among is None else self.states[among]
-        count = min(len(pool), max(int(work / len(self.spec.y)), 200))
-        return np.take(pool, np.linspace(0, len(pool) - 1, count).astype(np.int64), axis=0)
+        return spaced(pool, max(work / self.process.y.size, 200))
+
+
+def spaced(draws: Floats, most: float) -> Floats:
+    """At most ``most`` of some draws, evenly spaced."""
+    return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(most))).astype(int)])
 
 
 def check_fit(fit: xr.DataTree) -> None:
@@ -140,8 +151,8 @@ def open_fit(fit: xr.DataTree, model: pm.Model | None = None, name: str | None =
         spec, stored = fitted.spec, fit["observed_data"][fitted.name("y")].to_numpy()
         modelled = spec.observations[spec.observed_rows]
         # An adjustment is computed again, and another machine may round it otherwise.
-        rounding = 1e-12 * np.nanmax(np.abs(spec.y if spec.vector else spec.adjustment.levels))
-        rounding *= spec.adjustment.changes_units or spec.vector
+        adjusted = [each.levels for each in fitted.process.adjustments if each.changes_units]
+        rounding = 1e-12 * np.nanmax(np.abs(adjusted), initial=0.0)
         if stored.shape != modelled.shape or not np.allclose(
             stored, modelled, rtol=0, atol=rounding, equal_nan=True
         ):

@@ -1,46 +1,37 @@
 """The pass along the series that every in-sample result makes: the law of each value given its past."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import call
-from .._kernels.paths import MEAN, REGIME, SD, one_step
-from .._model import states
 from .._model.hidden import HiddenRegimeSpec
-from .._model.spec import Spec
 from .._types import Floats
+from .process import Laws, Process
 
-CHUNK = 500_000  # draws times rows in memory at once
+CHUNK = 500_000  # draws times values in memory at once
 
 
-def one_step_laws(spec: Spec, draws: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """A few states at a time, each time with what `one_step` fills for them: (draw, time, channel + 3)."""
-    cursor, rows = states.cursor(spec), len(spec.y) - spec.presample
-    size = max(CHUNK // rows, 1)
+def one_step_laws(
+    process: Process[Any], draws: Floats, *, given_regimes: bool = False
+) -> Iterator[tuple[Floats, Laws]]:
+    """A few states at a time, with their laws. Hidden regimes that are to be given are drawn alike in every call."""
+    size = max(CHUNK // (process.rows * len(process.adjustments)), 1)
+    rng = np.random.default_rng(0) if given_regimes else None
     for start in range(0, len(draws), size):
         some = np.ascontiguousarray(draws[start : start + size])
-        out = np.empty((len(some), rows, len(spec.channels) + 3))
-        call(one_step, spec.kernel_model, cursor, some, out)
-        yield some, out
+        yield some, process.one_step(some, rng)
 
 
-def regime_laws(spec: Spec, draws: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """As `one_step_laws`, but given the regime of each row. Hidden ones are drawn, the same way in every call."""
-    rng = np.random.default_rng(0)
-    for some, laws in one_step_laws(spec, draws):
-        yield some, spec.revealed(some, laws, rng) if isinstance(spec, HiddenRegimeSpec) else laws
+def regime_counts(process: Process[Any], draws: Floats, laws: Laws) -> Floats:
+    """How many of some draws are in each regime, (regime, time).
 
-
-def components(spec: Spec, draws: Floats, laws: Floats) -> tuple[Floats, Floats, Floats]:
-    """The one-step laws as mixtures: their weights, means and sds, each (draw, time, component)."""
-    if isinstance(spec, HiddenRegimeSpec):
-        return spec.components(draws, laws)
-    return np.ones((*laws.shape[:2], 1)), laws[..., MEAN, None], laws[..., SD, None]
-
-
-def regime_counts(spec: Spec, draws: Floats, laws: Floats) -> Floats:
-    """How many of some draws are in each regime, (regime, time): if it is hidden, their smoothed probabilities."""
-    if isinstance(spec, HiddenRegimeSpec):
+    A hidden regime counts for its smoothed probability. The smoother knows only the fitted series, so along a longer
+    one it counts for its probability given the past.
+    """
+    spec = process.spec
+    if not isinstance(spec, HiddenRegimeSpec):
+        return np.array([(laws.regime == regime).sum(axis=0) for regime in range(len(spec.regimes))], float)
+    if not process.extended:
         return np.asarray(spec.probabilities(draws)[1] * len(draws))
-    return np.array([(laws[..., REGIME] == regime).sum(axis=0) for regime in range(len(spec.regimes))], float)
+    return np.asarray(laws.mixture[0][..., 0].sum(axis=0).T)

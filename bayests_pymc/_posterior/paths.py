@@ -1,7 +1,6 @@
 """Paths simulated from a family's law: the part that forecasts, simulations and impulse responses share."""
 
 import json
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,26 +8,20 @@ import xarray as xr
 
 from .._input import align_future
 from .._input.structure import integer
-from .._kernels.jit import call
-from .._kernels.paths import MEAN, REGIME, SD, Y, advance
-from .._model import states
 from .._model.regression import regressor_columns
-from .._model.spec import Spec
-from .._types import Array, Floats
-from .dispatch import dispatches
-
-MOST_VALUES = 50_000_000  # draws times steps, at up to 64 bytes each
+from .._types import Array, Floats, Ints
+from .process import MOST_VALUES, Process
 
 
 class Paths(NamedTuple):
-    """One path for each draw, (chain * draw, step). The first three of a vector model end with the series."""
+    """One path for each draw, (draw, step, series)."""
 
     y: Floats  # in the user's units
     mean: Floats  # with `sd`, of the law that each value's transform was drawn from, given the path before it
     sd: Floats
-    regime: Array
-    nu: Floats  # (chain * draw,): infinite for normal noise
-    exogenous: dict[str, Floats]
+    regime: Array  # (draw, step)
+    draws: Floats  # the states behind them
+    exogenous: dict[str, Floats]  # each (draw, step)
 
 
 def check_steps(steps: Any, draws: int) -> int:
@@ -42,59 +35,76 @@ def check_steps(steps: Any, draws: int) -> int:
     return count
 
 
-def model_until(spec: Spec, start: int, steps: int, exog: Any) -> Any:
+def model_until(process: Process[Any], start: int, steps: int, exog: Any) -> Any:
     """The kernels' model, with regressors for ``steps`` from ``start``: ``exog``, or else the fit's own."""
-    names, length, stop = spec.options["exog"], len(spec.y), start + steps
+    options, series, model, stop = process.spec.options, process.series, process.model, start + steps
+    names = options["exog"]
     if exog is not None and not names:
         raise ValueError("exog was given, but this model was built without it. Leave it out.")
     if exog is not None:
-        exog = align_future(spec.series, steps, exog, "exog", names, start=start)
-    elif stop <= length:
-        return spec.kernel_model
+        exog = align_future(series, steps, exog, "exog", names, start=start)
+    elif stop <= len(series):
+        return model
     elif names:
-        text = spec.series.calendar.text
+        text = series.calendar.text
         raise ValueError(
             f"This model needs the values of {', '.join(names)} from {text(start)} to {text(stop - 1)}. "
             "Pass them as exog=."
         )
-    later = regressor_columns(spec.series, spec.options, start, stop, exog)
-    data = spec.kernel_model.data._replace(regressors=np.vstack([spec.regressors[:start], later]))
-    return spec.kernel_model._replace(data=data)
+    regressors = np.vstack(
+        [model.data.regressors[:start], regressor_columns(series, options, start, stop, exog)]
+    )
+    return model._replace(data=model.data._replace(regressors=regressors))
 
 
-def known_channels(spec: Spec, start: int, steps: int, z: Any) -> Floats:
-    """What is known of the path (step, channel) from ``start``: NaN for what is to be drawn."""
+def _known_rows(process: Process[Any], start: int, steps: int, z: Any) -> Floats:
+    """The `Process.future_rows` from ``start``, given the user's ``z``."""
     if z is None:
-        future = np.full((steps, len(spec.channels)), np.nan)
-    elif "z" in spec.exogenous:
-        future = spec.exogenous_channels("z", align_future(spec.series, steps, z, "z", start=start)[:, 0])
-    else:
-        raise ValueError(f"z was given, but this {spec.title} model has none. Leave it out.")
-    future[:, len(spec.channels) - spec.carries :] = 0.0
-    return np.ascontiguousarray(future)
+        return process.future_rows(steps)
+    if "z" not in process.spec.exogenous:
+        raise ValueError(
+            f"z was given, but this {process.spec.title} model has none from outside its series. Leave it out."
+        )
+    return process.future_rows(steps, align_future(process.series, steps, z, "z", start=start)[:, 0])
 
 
-@dispatches
+def offsets(process: Process[Any], draws: Floats, origins: Ints, y: Floats) -> Floats:
+    """What to add to paths ``y`` (draw, path, step, series) from ``origins`` to undo all but the transform."""
+    parts = [
+        each.offsets(y[..., i], origins, process.free_gaps(draws, i))
+        for i, each in enumerate(process.adjustments)
+    ]
+    return np.stack(parts, axis=-1)
+
+
+def untransformed(process: Process[Any], values: Floats) -> Floats:
+    """Transformed ``values`` (..., series) in the user's units."""
+    return process.by_series(lambda each, own: each.transform.inverse(own), values)
+
+
 def draw_paths(
-    spec: Spec, draws: Floats, start: int, steps: int, rng: np.random.Generator, *, z: Any, exog: Any
+    process: Process[Any],
+    draws: Floats,
+    start: int,
+    steps: int,
+    rng: np.random.Generator,
+    *,
+    z: Any,
+    exog: Any,
 ) -> Paths:
     """Simulate a continuation of the series before ``start``, once for each state in ``draws``."""
-    steps = check_steps(steps, len(draws))
-    model, future = model_until(spec, start, steps, exog), known_channels(spec, start, steps, z)
-    draws = np.ascontiguousarray(spec.complete_states(draws, rng))
-    out = np.empty((len(draws), steps, len(spec.channels) + 3))
-    call(advance, model, states.cursor(spec), draws, np.full(len(draws), start), future, 0.0, out, rng)
-    exogenous = {name: out[..., spec.channels.index(name)] for name in spec.exogenous}
-    nu = draws[:, spec.slots.nu[0]]
-    y, mean, adjustment = out[..., Y], out[..., MEAN], spec.adjustment
-    if adjustment.changes_units:
-        offsets = adjustment.offsets(y[:, None], np.array([[start]]), states.read(spec.gap_parameter, draws))[
-            :, 0
-        ]
-        if start == len(spec.y):
-            offsets += adjustment.pattern_errors(steps, len(draws), rng)
-        y, mean = adjustment.transform.inverse(y + offsets), mean + offsets
-    return Paths(y, mean, out[..., SD], out[..., REGIME].astype(np.int16), nu, exogenous)
+    spec, steps = process.spec, check_steps(steps, len(draws) * len(process.adjustments))
+    model, future = model_until(process, start, steps, exog), _known_rows(process, start, steps, z)
+    draws, origins = process.completed(draws, rng), np.full((len(draws), 1), start)
+    laws = process.advance(model, draws, origins, future, rng)
+    y, mean = laws.y[:, 0], laws.mean[:, 0]
+    if any(each.changes_units for each in process.adjustments):
+        shifts = offsets(process, draws, np.array([[start]]), laws.y)[:, 0]
+        if start == len(process.y):
+            shifts += process.by_series(lambda each: each.pattern_errors(steps, len(draws), rng))
+        y, mean = untransformed(process, y + shifts), mean + shifts
+    exogenous = {name: laws.channels[name][:, 0] for name in spec.exogenous}
+    return Paths(y, mean, laws.sd[:, 0], laws.regime[:, 0].astype(np.int16), draws, exogenous)
 
 
 def variables_of(paths: Paths) -> dict[str, Array]:
@@ -103,9 +113,14 @@ def variables_of(paths: Paths) -> dict[str, Array]:
 
 
 def as_tree(
-    variables: Mapping[str, Array], like: xr.DataTree, times: Array, labels: Any, series: Any = None
+    variables: dict[str, Array], like: xr.DataTree, times: Array, labels: Any, series: list[str] | None
 ) -> xr.DataTree:
-    """Variables (chain * draw[, step[, series]]) as a ``predictions`` group, with the chains and draws of a fit."""
+    """Variables (chain * draw[, step[, series]]) as a ``predictions`` group, with the chains and draws of a fit.
+
+    Without the names of several ``series``, ``y`` loses its last axis.
+    """
+    if series is None:
+        variables = variables | {"y": variables["y"][..., 0]}
     chain, draw = (like["posterior"][dim].to_numpy() for dim in ("chain", "draw"))
     shaped = {
         name: np.ascontiguousarray(values).reshape(len(chain), len(draw), *values.shape[1:])

@@ -6,24 +6,22 @@ import pymc as pm
 import xarray as xr
 
 from .._evidence.results import results_of
-from .._kernels.paths import MEAN, SD, Y
 from .._posterior.across_series import across_series, as_table
-from .._posterior.dispatch import dispatches
-from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.fitted_model import FittedModel, open_fit, spaced
 from .._posterior.one_step import one_step_laws
 from .._posterior.structures import most_probable
 from .._types import Seed
 from ..exceptions import Refusal
-from .likelihood import Likelihood, maximise, spaced
+from .likelihood import Likelihood, maximise
 
 
 def _squared_errors(fitted: FittedModel) -> dict[str, float]:
     spec, draws = fitted.spec, fitted.thinned()
     modelled = spec.y[spec.presample :]
     seen, loss, squares = ~np.isnan(modelled), 0.0, 0.0
-    for some, laws in one_step_laws(spec, draws):
-        errors = laws[..., Y] - laws[..., MEAN]
-        variance, bias = results_of(spec).replicate_variance(some, laws[..., SD] ** 2, errors)
+    for some, laws in one_step_laws(fitted.process, draws):
+        errors = (laws.y - laws.mean)[..., 0]
+        variance, bias = results_of(spec).replicate_variance(some, laws.sd[..., 0] ** 2, errors)
         loss += (variance + bias**2)[:, seen].sum() / len(draws)
         squares += (errors[:, seen] ** 2).sum() / len(draws)
     return {"gelfand_ghosh": loss, "r2": 1 - squares / (seen.sum() * modelled[seen].var())}
@@ -31,6 +29,8 @@ def _squared_errors(fitted: FittedModel) -> dict[str, float]:
 
 def criteria_of(fitted: FittedModel, rng: np.random.Generator) -> pd.Series:
     """The figures of `criteria`."""
+    if fitted.spec.vector:
+        raise Refusal("criteria is for models of one series, and this one has several. Use bts.compare.")
     spec, best = fitted.spec, fitted.states[most_probable(fitted).ravel()]
     if len(best) < 20:
         raise Refusal(
@@ -52,7 +52,6 @@ def criteria_of(fitted: FittedModel, rng: np.random.Generator) -> pd.Series:
 
 
 @across_series(as_table)
-@dispatches
 def criteria(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
 ) -> pd.Series:

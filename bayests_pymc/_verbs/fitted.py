@@ -9,63 +9,65 @@ import pymc as pm
 import xarray as xr
 
 from .._evidence.results import results_of
-from .._kernels.paths import MEAN, SD
-from .._model import states
-from .._model.hidden import HiddenRegimeSpec
-from .._model.spec import Spec
 from .._posterior.across_series import across_series, as_table
-from .._posterior.dispatch import dispatches
-from .._posterior.extend import ExtendedFit, extend
+from .._posterior.extend import before, extend, rows_after_gaps
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval, probability
 from .._posterior.one_step import one_step_laws, regime_counts
-from .._types import Floats
+from .._posterior.process import Laws, Process
+from .._types import Array, Floats
+
+type Columns = dict[str, Array]
+"""Each is (time, series), or (time, 1) if all the series share it."""
 
 
-def _level_laws(spec: Spec, draws: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _level_laws(process: Process[Any], draws: Floats) -> Iterator[tuple[Floats, Laws]]:
     """The `one_step_laws`, in which the mean of a change has become that of the level."""
-    for some, laws in one_step_laws(spec, draws):
-        if spec.adjustment.difference:
-            before = np.arange(spec.presample, len(spec.y))[None]
-            laws[..., MEAN] += spec.adjustment.levels_at(before, states.read(spec.gap_parameter, some))
+    previous = np.arange(process.spec.presample, len(process.y))[None]
+    for some, laws in one_step_laws(process, draws):
+        for i, adjustment in enumerate(process.adjustments):
+            if adjustment.difference:
+                laws.mean[..., i] += adjustment.levels_at(previous, process.free_gaps(some, i))
         yield some, laws
 
 
-def _law_columns(spec: Spec, draws: Floats, *, extended: bool) -> dict[str, Floats]:
+def _law_columns(process: Process[Any], draws: Floats) -> Columns:
     """The columns that follow from the one-step law, after the presample."""
-    adjustment = spec.adjustment
-    observed = adjustment.levels[spec.given :]
-    totals, squares = np.zeros((len(observed), len(spec.channels) + 3)), np.zeros(len(observed))
-    counts = np.zeros((len(spec.regimes), len(observed)))
+    spec, first = process.spec, process.first_row
+    observed = process.by_series(lambda each: each.levels[first:])
+    pattern = process.by_series(lambda each: each.pattern[first:])
+    shift, squares = np.zeros((2, *observed.shape))
+    counts, last = (
+        np.zeros((len(spec.regimes), process.rows)),
+        spec.channels[len(spec.channels) - spec.carries :],
+    )
+    carried = {name: np.zeros(process.rows) for name in last if not name.startswith("_")}
     # Squares are taken about one draw's mean, since about 0 they would lose the precision of a large level.
-    pivot = next(_level_laws(spec, draws[:1]))[1][0, :, MEAN]
-    for some, laws in _level_laws(spec, draws):
-        totals += laws.sum(axis=0)
-        squares += (laws[..., SD] ** 2 + (laws[..., MEAN] - pivot) ** 2).sum(axis=0)
-        if extended and isinstance(spec, HiddenRegimeSpec):  # its smoother knows only the fitted series
-            counts += spec.components(some, laws)[0].sum(axis=0).T
-        else:
-            counts += regime_counts(spec, some, laws)
-    averages = totals.T / len(draws)
-    mean = averages[MEAN]
-    sd = np.sqrt(squares / len(draws) - (mean - pivot) ** 2)
-    moments = adjustment.transform.moments(mean + adjustment.pattern[spec.given :], sd)
-    columns = {"mean": moments[0], "sd": moments[1], "residual": (observed - mean) / sd}
-    columns |= {f"p_{label}": count / len(draws) for label, count in zip(spec.regimes, counts, strict=True)}
-    carried = range(len(spec.channels) - spec.carries, len(spec.channels))
-    return columns | {spec.channels[i]: averages[i] for i in carried if not spec.channels[i].startswith("_")}
+    pivot = next(_level_laws(process, draws[:1]))[1].mean[0]
+    for some, laws in _level_laws(process, draws):
+        shift += (laws.mean - pivot).sum(axis=0) / len(draws)
+        squares += ((laws.mean - pivot) ** 2 + laws.sd**2).sum(axis=0) / len(draws)
+        counts += regime_counts(process, some, laws)
+        for name, total in carried.items():
+            total += laws.channels[name].sum(axis=0)
+    mean, sd = pivot + shift, np.sqrt(squares - shift**2)
+    moments = process.by_series(lambda each, *own: np.array(each.transform.moments(*own)), mean + pattern, sd)
+    totals = {f"p_{label}": count for label, count in zip(spec.regimes, counts, strict=True)} | carried
+    shared = {name: total[:, None] / len(draws) for name, total in totals.items()}
+    return {"mean": moments[0], "sd": moments[1], "residual": (observed - mean) / sd} | shared
 
 
-def _later_columns(fitted: FittedModel) -> dict[str, Floats]:
+def _later_columns(fitted: FittedModel) -> Columns:
     """The columns that exist only after the presample."""
-    columns = _law_columns(fitted.spec, fitted.thinned(), extended=isinstance(fitted, ExtendedFit))
-    if not isinstance(fitted, ExtendedFit):
-        return columns | results_of(fitted.spec).columns(fitted)
+    process = fitted.process
+    columns = _law_columns(process, fitted.thinned())
+    if not process.extended:
+        return columns | {name: own[:, None] for name, own in results_of(fitted.spec).columns(fitted).items()}
     # Out of sample, a value must not help to impute the gaps from which it is predicted.
-    rows, rng = fitted.rows_after_gaps, np.random.default_rng(0)
+    rows, rng = rows_after_gaps(process), np.random.default_rng(0)
     draws = fitted.thinned(2e7 / max(len(rows), 1))
     for row in rows:
-        for name, values in _law_columns(fitted.spec, fitted.before(row, draws, rng), extended=True).items():
+        for name, values in _law_columns(process, before(process, row, draws, rng)).items():
             columns[name][row - fitted.spec.presample] = values[row - fitted.spec.presample]
     return columns
 
@@ -78,25 +80,33 @@ def imputation(observed: Floats, draws: Floats, ci_prob: float) -> Floats:
     return filled
 
 
-@dispatches
+def imputations(fitted: FittedModel, ci_prob: float) -> Floats:
+    """The `imputation` (3, time, series) of the user's gaps and outliers."""
+    process = fitted.process
+    parts = [
+        imputation(each.kept, each.imputed(process.free_gaps(fitted.states, i)), ci_prob)
+        for i, each in enumerate(process.adjustments)
+    ]
+    return np.stack(parts, axis=-1)
+
+
 def fitted_table(fitted: FittedModel, ci_prob: float | None = None) -> pd.DataFrame:
     """The table of `fitted`."""
-    spec = fitted.spec
-    adjustment, original = spec.adjustment, spec.adjustment.original
-    draws = adjustment.imputed(states.read(spec.gap_parameter, fitted.states))
-    filled = imputation(adjustment.kept, draws, probability(ci_prob))
-    columns = dict(
-        zip(
-            ("observed", "imputed", "imputed_lower", "imputed_upper"), (original.values, *filled), strict=True
-        )
+    process, (mean, lower, upper) = fitted.process, imputations(fitted, probability(ci_prob))
+    observed = process.by_series(lambda each: each.original.values)
+    columns: Columns = {"observed": observed, "imputed": mean, "imputed_lower": lower, "imputed_upper": upper}
+    for name, values in _later_columns(fitted).items():
+        columns[name] = np.vstack([np.full((process.first_row, values.shape[1]), np.nan), values])
+    if fitted.spec.options["outliers"]:
+        columns["outlier"] = np.isnan(process.by_series(lambda each: each.kept)) & ~np.isnan(observed)
+    if any(each.patterns for each in process.adjustments):
+        columns["seasonal"] = process.by_series(lambda each: each.pattern)
+    index = process.original.calendar.labels(0, len(observed))
+    if process.names:
+        index = pd.MultiIndex.from_product([index, process.names], names=[index.name or "time", "series"])
+    return pd.DataFrame(
+        {name: np.broadcast_to(x, observed.shape).ravel() for name, x in columns.items()}, index
     )
-    before = np.full(spec.given, np.nan)
-    columns |= {name: np.concatenate([before, values]) for name, values in _later_columns(fitted).items()}
-    if spec.options["outliers"]:
-        columns["outlier"] = np.isnan(adjustment.kept) & ~np.isnan(original.values)
-    if adjustment.patterns:
-        columns["seasonal"] = adjustment.pattern
-    return pd.DataFrame(columns, index=original.calendar.labels(0, len(original)))
 
 
 @across_series(as_table)
@@ -115,7 +125,7 @@ def fitted(
     Parameters
     ----------
     fit : DataTree
-    y : array or Series, optional
+    y : array, Series or DataFrame, optional
         The fitted series and then values that came after it. Their rows are one-step predictions and errors out of
         sample, from the fit's own draws. The family's own columns are then left out, and the probability of a
         hidden regime is given the past alone.
@@ -166,5 +176,5 @@ def fitted(
         if value is not None and (y is None or not taken):
             raise ValueError(f"{option} is for the new values in y=, in a model that has one. Leave it out.")
     if y is not None:
-        opened = extend(opened, y, np.random.default_rng(0), z=z, exog=exog)
+        opened = extend(opened, y, np.random.default_rng(0), z=z, exog=exog).fitted
     return fitted_table(opened, ci_prob)

@@ -3,16 +3,14 @@
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy import stats
 
-from .._kernels.paths import HUGE, Y
+from .._kernels.paths import HUGE
 from .._model import states
 from .._model.parameter import Parameter
 from .._model.spec import Spec
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
-from .._posterior.one_step import components, one_step_laws
-from .._posterior.paths import MOST_VALUES
+from .._posterior.one_step import one_step_laws
+from .._posterior.process import MOST_VALUES
 from .._types import Array, Floats, Seed
 from .._warn import warn
 from ..exceptions import BayestsWarning
@@ -22,24 +20,15 @@ _PRIOR_DRAWS = 1000
 type Variables = dict[str, tuple[Array, tuple[str, ...]]]
 
 
-@dispatches
-def pointwise(spec: Spec, draws: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """The log density of each observation given its past, and a replicate of it; each (draw, time)."""
-    rows, adjustment, logs, replicates = spec.observed_rows, spec.adjustment, [], []
-    jacobian = adjustment.transform.log_slopes(adjustment.kept)[adjustment.explained(spec.presample)]
-    for some, laws in one_step_laws(spec, draws):
-        weights, means, sds = (each[:, rows] for each in components(spec, some, laws))
-        errors, nu = laws[:, rows, Y, None] - means, some[:, spec.slots.nu, None]
-        noise = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if spec.noise.heavy else stats.norm()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            terms = np.where(weights > 0, noise.logpdf(errors / sds) + np.log(weights / sds), -np.inf)
-        logs.append(np.logaddexp.reduce(terms, axis=-1) + jacobian)
-        drawn = sds * noise.rvs(errors.shape, random_state=rng) - errors
-        chosen = (np.cumsum(weights, axis=-1) > rng.random((*errors.shape[:2], 1))).argmax(axis=-1)
-        replicates.append(
-            spec.observations[rows] + np.take_along_axis(drawn, chosen[..., None], axis=-1)[..., 0]
-        )
-    return np.concatenate(logs), np.clip(np.concatenate(replicates), -HUGE, HUGE)
+def _pointwise(fitted: FittedModel, draws: Floats, rng: np.random.Generator) -> tuple[Variables, Variables]:
+    """The log density of each observed row given its past, in the user's units, and a replicate of it."""
+    process, rows = fitted.process, fitted.process.first_row + fitted.spec.observed_rows
+    jacobian = np.nansum(process.by_series(lambda each: each.transform.log_slopes(each.kept)[rows]), axis=-1)
+    parts = [process.pointwise(some, laws, rng) for some, laws in one_step_laws(process, draws)]
+    logs, replicates = map(np.concatenate, zip(*parts, strict=True))
+    replicates = np.clip(replicates, -HUGE, HUGE)
+    drawn = (replicates, ("time", "series")) if process.names else (replicates[..., 0], ("time",))
+    return {"y": (logs + jacobian, ("time",))}, {"y": drawn}
 
 
 def _draw_from_priors(
@@ -98,12 +87,10 @@ def _dataset(fitted: FittedModel, variables: Variables, chain: Array, draw: Arra
 def _groups(fitted: FittedModel, with_priors: bool, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     spec, posterior = fitted.spec, fitted.tree["posterior"]
     labels = posterior["chain"].to_numpy(), posterior["draw"].to_numpy()
-    logs, replicates = pointwise(spec, fitted.states, rng)
+    logs, replicates = _pointwise(fitted, fitted.states, rng)
     groups = {
-        "log_likelihood": _dataset(fitted, {"y": (logs, ("time",))}, *labels),
-        "posterior_predictive": _dataset(
-            fitted, {"y": (replicates, ("time", "series")[: spec.y.ndim])}, *labels
-        ),
+        "log_likelihood": _dataset(fitted, logs, *labels),
+        "posterior_predictive": _dataset(fitted, replicates, *labels),
     }
     if with_priors:
         with np.errstate(all="ignore"):
@@ -115,10 +102,7 @@ def _groups(fitted: FittedModel, with_priors: bool, rng: np.random.Generator) ->
                 if not k.endswith(("_missing", "_latent", "_raw"))
             }
             groups["prior"] = _dataset(fitted, public, *labels)
-            replicates = pointwise(spec, draws, rng)[1]
-        groups["prior_predictive"] = _dataset(
-            fitted, {"y": (replicates, ("time", "series")[: spec.y.ndim])}, *labels
-        )
+            groups["prior_predictive"] = _dataset(fitted, _pointwise(fitted, draws, rng)[1], *labels)
     return groups
 
 

@@ -12,7 +12,6 @@ from .._posterior.averaging import kept_weights
 from .._posterior.dynamics import credible_states
 from .._posterior.extend import extend
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.future_dates import on_dates_of
 from .._posterior.paths import Paths, as_tree, check_steps, draw_paths, variables_of
 from .._types import Array, Ints, Seed
 from .compare import compare
@@ -22,12 +21,12 @@ def predict(
     fitted: FittedModel, steps: int, rng: np.random.Generator, *, z: Any = None, exog: Any = None
 ) -> Paths:
     """A path beyond the end of the series for each draw, with the law of each of its values."""
-    return draw_paths(fitted.spec, fitted.states, len(fitted.spec.y), steps, rng, z=z, exog=exog)
+    return draw_paths(fitted.process, fitted.states, len(fitted.process.y), steps, rng, z=z, exog=exog)
 
 
 def _future_times(fitted: FittedModel, steps: int) -> Array:
-    length = len(fitted.spec.y)
-    return fitted.spec.series.calendar.coordinate(length, length + steps)
+    series = fitted.process.series
+    return series.calendar.coordinate(len(series), len(series) + steps)
 
 
 def several(fits: Any) -> bool:
@@ -84,9 +83,9 @@ def mixed_paths(
         pool = credible_states(fitted, int(due), rng) if kept and due else fitted.states
         draws = pool[np.resize(rng.permutation(len(pool)), due)]
         future = known[label] if known else {"z": None, "exog": None}
-        paths[label] = draw_paths(fitted.spec, draws, len(fitted.spec.y), steps, rng, **future)
+        paths[label] = draw_paths(fitted.process, draws, len(fitted.process.y), steps, rng, **future)
     floor = kept[0].floor if kept else None
-    if floor is None or np.nanmin(fitted.spec.adjustment.original.values) < floor:  # a longer y can be
+    if floor is None or np.nanmin(fitted.process.original.values) < floor:  # a longer y can be
         floor = -np.inf
     return Mixture(source, paths, floor)
 
@@ -107,17 +106,12 @@ def _average(
         label: {"z": z if label in takes_z else None, "exog": exog if label in takes_exog else None}
         for label in fits
     }
-    if y is None:
-        fits = {label: on_dates_of(each, steps, z=z, exog=exog) for label, each in fits.items()}
-    else:
-        extended = {
-            label: extend(each, y, rng, steps=steps, **known[label], dates=(z, exog))
-            for label, each in fits.items()
-        }
-        fits, known = (
-            dict(extended),
-            {label: {"z": each.z, "exog": each.exog} for label, each in extended.items()},
-        )
+    extended = {
+        label: extend(each, y, rng, steps=steps, **known[label], dates=(z, exog))
+        for label, each in fits.items()
+    }
+    fits = {label: each.fitted for label, each in extended.items()}
+    known = {label: {"z": each.z, "exog": each.exog} for label, each in extended.items()}
     first = next(iter(fits.values()))
     source, paths, floor = mixed_paths(fits, steps, rng, known, models)
     variables: dict[str, Array] = {}
@@ -128,9 +122,7 @@ def _average(
     variables["y"] = np.maximum(variables["y"], floor)
     variables["model"] = np.array([str(label) for label in fits])[source]
     labels = {str(label): each.spec.regimes for label, each in fits.items()}
-    return as_tree(
-        variables, first.tree, _future_times(first, steps), labels, first.spec.coords.get("series")
-    )
+    return as_tree(variables, first.tree, _future_times(first, steps), labels, first.process.names)
 
 
 @across_series(as_predictions)
@@ -153,7 +145,7 @@ def forecast(
         Several fits of the same observations are averaged, by the probabilities of `compare`. Those of `analyze` are
         averaged by its forecast weights, and without their explosive draws.
     steps : int
-    y : array or Series, optional
+    y : array, Series or DataFrame, optional
         The fitted series and then values that came after it, to forecast from its end with the fit's own draws.
         ``z`` and ``exog`` must then cover the new values too. Several fits keep the weights that they had.
     z : array or Series, optional
@@ -185,16 +177,8 @@ def forecast(
         return _average(open_fits(fit_or_fits, model, name), steps, rng, y, z, exog, model)
     fitted = open_fit(cast(xr.DataTree, fit_or_fits), model, name)
     steps = check_steps(steps, len(fitted.states))
-    if y is None:
-        fitted = on_dates_of(fitted, steps, z=z, exog=exog)
-    else:
-        fitted = longer = extend(fitted, y, rng, steps=steps, z=z, exog=exog)
-        z, exog = longer.z, longer.exog
+    fitted, z, exog = extend(fitted, y, rng, steps=steps, z=z, exog=exog)
     variables = variables_of(predict(fitted, steps, rng, z=z, exog=exog))
     return as_tree(
-        variables,
-        fitted.tree,
-        _future_times(fitted, steps),
-        fitted.spec.regimes,
-        fitted.spec.coords.get("series"),
+        variables, fitted.tree, _future_times(fitted, steps), fitted.spec.regimes, fitted.process.names
     )

@@ -10,64 +10,68 @@ from scipy.optimize import brentq
 
 from .._adjust.transform import Transform
 from .._input.structure import integer, number
-from .._kernels.jit import call
-from .._kernels.paths import REGIME, SD, Y, advance
-from .._model import states
 from .._model.scales import interpolated
 from .._model.spec import Spec
-from .._posterior.dispatch import dispatches
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.one_step import CHUNK, regime_laws
-from .._posterior.paths import MOST_VALUES, check_steps, known_channels, model_until
-from .._types import Floats, Ints, Seed
+from .._posterior.one_step import CHUNK, one_step_laws
+from .._posterior.paths import check_steps, model_until, offsets, untransformed
+from .._posterior.process import Process
+from .._types import Array, Floats, Ints, Seed
+
+_IDENTIFICATION = (
+    "Recursive (Cholesky), in the order {}: a shock moves its own series by its size and later ones by their "
+    "regression on it, under the covariance of the regime in which it strikes. Earlier ones move only a step later."
+)
 
 
-def typical_shock(fitted: FittedModel) -> float:
-    """The noise's sd: its root mean square over the series, at the median over draws."""
-    chunks = regime_laws(fitted.spec, fitted.thinned(0))
-    return float(np.median(np.concatenate([(laws[..., SD] ** 2).mean(axis=1) for _, laws in chunks])) ** 0.5)
+def _typical_shocks(fitted: FittedModel) -> Floats:
+    """The sd of each series' own shock: its root mean square over the times, at the median over draws."""
+    process = fitted.process
+    chunks = one_step_laws(process, fitted.thinned(0), given_regimes=True)
+    squares = np.concatenate([(process.shock_sds(some, laws) ** 2).mean(axis=1) for some, laws in chunks])
+    return np.asarray(np.median(squares, axis=0) ** 0.5)
 
 
-def impact(transform: Transform, levels: Floats, shock: float) -> float:
+def _impact(transform: Transform, levels: Floats, shock: float) -> float:
     """The mean change in the user's values when a modelled ``shock`` is added to each of some transformed ones."""
     if transform.kind is None:
         return shock
     return float(np.mean(transform.inverse(levels + shock) - transform.inverse(levels)))
 
 
-def modelled_shock(transform: Transform, levels: Floats, shock: float, noise: float) -> float:
-    """The inverse of `impact`, sought outwards from the size of the ``noise``."""
+def _modelled_shock(transform: Transform, levels: Floats, shock: float, noise: float) -> float:
+    """The inverse of `_impact`, sought outwards from the size of the ``noise``."""
     if transform.kind is None or shock == 0:
         return shock
     for bound in np.sign(shock) * noise * 2.0 ** np.arange(40):
-        if abs(impact(transform, levels, bound)) >= abs(shock):
+        if abs(_impact(transform, levels, bound)) >= abs(shock):
             return float(
-                brentq(lambda x: impact(transform, levels, x) - shock, 0, bound, xtol=1e-14 * abs(bound))
+                brentq(lambda x: _impact(transform, levels, x) - shock, 0, bound, xtol=1e-14 * abs(bound))
             )
     raise ValueError(
         f"A shock of {shock:g} would take y outside the domain of its transform. Give a smaller one."
     )
 
 
-def listed(value: Any, name: str) -> list[Any]:
+def _listed(value: Any, name: str) -> list[Any]:
     values = list(value) if np.ndim(value) else [value]
     if not values or len(set(values)) < len(values):
         raise ValueError(f"{name} must be one value or a list of distinct ones, not {value!r}.")
     return values
 
 
-def regime_number(spec: Spec, label: Any) -> int:
+def _regime_number(spec: Spec, label: Any) -> int:
     if label not in spec.regimes:
         raise ValueError(f"There is no regime {label!r}. This model's are {list(spec.regimes)}.")
     return spec.regimes.index(label)
 
 
-def shock_origins(spec: Spec, steps: int, start: Any, exog: Any) -> tuple[Ints, Any]:
+def _origins(process: Process[Any], steps: int, start: Any, exog: Any) -> tuple[Ints, Any]:
     """The positions at which a shock may strike, and a kernels' model that reaches ``steps`` beyond them."""
-    length, calendar = len(spec.y), spec.series.calendar
+    spec, length, calendar = process.spec, len(process.y), process.series.calendar
     origins = np.arange(spec.presample, length)
     if start is not None:
-        origins = np.array([spec.adjustment.original.calendar.position(start) - spec.adjustment.difference])
+        origins = np.array([process.original.calendar.position(start) - process.first_row + spec.presample])
     if origins[0] < spec.presample:
         raise ValueError(
             f"start={start!r} is in the presample. Choose a time from {calendar.text(spec.presample)} on."
@@ -76,44 +80,60 @@ def shock_origins(spec: Spec, steps: int, start: Any, exog: Any) -> tuple[Ints, 
         origins = origins[origins + steps < length]
     beyond = int(origins[-1]) + steps + 1 - length
     if beyond <= 0 and spec.options["exog"]:
-        return origins, spec.kernel_model
-    return origins, model_until(spec, length, max(beyond, 1), exog)
+        return origins, process.model
+    return origins, model_until(process, length, max(beyond, 1), exog)
+
+
+def _sizes(fitted: FittedModel, origins: Ints, shock: Any, sds: Sequence[float]) -> tuple[Floats, Floats]:
+    """The shocks (shock, source) in the model's units and in the user's: ``shock``, or else some ``sds``."""
+    process = fitted.process
+    levels = process.by_series(
+        lambda each: (interpolated(each.levels) + each.pattern)[origins + each.difference]
+    )
+    if shock is None:
+        modelled = np.outer(sds, _typical_shocks(fitted))
+        return modelled, process.by_series(
+            lambda each, own, sizes: [_impact(each.transform, own, size) for size in sizes], levels, modelled
+        )
+    sizes = [number(size, "shock", -np.inf, np.inf) for size in _listed(shock, "shock")]
+    modelled = process.by_series(
+        lambda each, own, noise: [_modelled_shock(each.transform, own, size, noise) for size in sizes],
+        levels,
+        np.atleast_1d(process.scales.noise),
+    )
+    return modelled, np.outer(sizes, np.ones(modelled.shape[1]))
 
 
 def _responses(
-    spec: Spec,
+    process: Process[Any],
     model: Any,
     draws: Floats,
     origins: Ints,
-    shocks: Sequence[float],
+    shocks: Floats,
     regimes: Sequence[int | None],
     steps: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """The mean responses (draw, horizon, shock, regime) over each draw's ``origins`` (draw, path)."""
-    cursor, future = states.cursor(spec), known_channels(spec, len(spec.y), steps + 1, None)
-    each, seed = np.repeat(draws, origins.shape[1], axis=0), rng.integers(2**63)
+    """The mean responses (draw, horizon, series, source, shock, regime) over each draw's ``origins`` (draw, path)."""
+    future, seed = process.future_rows(steps + 1), rng.integers(2**63)
 
-    def run(shock: float) -> Floats:
-        out = np.empty((origins.size, steps + 1, len(spec.channels) + 3))
-        call(advance, model, cursor, each, origins.ravel(), future, shock, out, np.random.default_rng(seed))
-        return out.reshape(*origins.shape, *out.shape[1:])
+    def run(shock: float, source: int) -> tuple[Floats, Array]:
+        """The paths in the user's units, and the regimes in which the shock strikes."""
+        laws = process.advance(model, draws, origins, future, np.random.default_rng(seed), shock, source)
+        y = laws.y
+        if any(each.changes_units for each in process.adjustments):
+            y = untransformed(process, y + offsets(process, draws, origins, y))
+        return y, laws.regime[..., 0]
 
-    def restored(out: Floats) -> Floats:
-        y, adjustment = out[..., Y], spec.adjustment
-        if not adjustment.changes_units:
-            return y
-        offsets = adjustment.offsets(y, origins, states.read(spec.gap_parameter, draws))
-        return np.asarray(adjustment.transform.inverse(y + offsets))
-
-    baseline = run(0.0)
-    first = baseline[:, :, 0, REGIME]
+    without, first = run(0.0, 0)
     kept = np.stack([np.ones_like(first) if regime is None else first == regime for regime in regimes], -1)
     counts = kept.sum(axis=1, keepdims=True)
     weights = kept / np.where(counts > 0, counts, np.nan)
-    without = restored(baseline)
-    changes = (restored(run(shock)) - without for shock in shocks)
-    return np.stack([change.transpose(0, 2, 1) @ weights for change in changes], axis=2)
+    found = np.empty((len(draws), *without.shape[2:], *shocks.T.shape, len(regimes)))
+    for (source, i), shock in np.ndenumerate(shocks.T):
+        change = run(shock, source)[0] - without
+        found[..., source, i, :] = change.transpose(0, 2, 3, 1) @ weights[:, None]
+    return found
 
 
 def responses(
@@ -128,42 +148,33 @@ def responses(
     exog: Any,
     paths: int,
     sds: Sequence[float] = (1,),
-) -> xr.DataArray:
-    """The responses (draw, horizon, shock, regime) of some states, with every axis kept.
+) -> tuple[xr.DataArray, Floats]:
+    """The responses (draw, horizon, series, source, shock, regime) of some states, and the shocks (shock, source).
 
     Without ``shock``, the shocks are these multiples ``sds`` of the typical one.
     """
-    spec, paths = fitted.spec, integer(paths, "paths", 1, 100_000)
-    shocks = [typical_shock(fitted) * x for x in sds] if shock is None else listed(shock, "shock")
-    shocks = [number(size, "shock", -np.inf, np.inf) for size in shocks]
-    labels = [None] if regime is None else listed(regime, "regime")
-    regimes = [None if regime is None else regime_number(spec, label) for label in labels]
-    steps = check_steps(steps, max(len(draws) * len(shocks) * len(regimes), paths))
-    if paths * spec.size > MOST_VALUES:
-        raise ValueError(f"With this many gaps, paths can be at most {MOST_VALUES // spec.size}. Lower it.")
-    candidates, model = shock_origins(spec, steps, start, exog)
-    adjustment = spec.adjustment
-    levels = (interpolated(adjustment.levels) + adjustment.pattern)[candidates + adjustment.difference]
-    if shock is None:
-        modelled, shocks = shocks, [impact(adjustment.transform, levels, size) for size in shocks]
-    else:
-        modelled = [modelled_shock(adjustment.transform, levels, size, spec.scales.noise) for size in shocks]
-    draws = np.ascontiguousarray(spec.complete_states(draws, rng))
-    size = max(CHUNK // (paths * max(steps + 1, spec.size // 4)), 1)
-    parts = []
+    spec, process, paths = fitted.spec, fitted.process, integer(paths, "paths", 1, 100_000)
+    transformed = any(each.transform.kind is not None for each in process.adjustments)
+    if process.linear and spec.noise.volatility.constant and not transformed:
+        paths = 1  # any one pair of paths gives the exact response
+    labels = [None] if regime is None else _listed(regime, "regime")
+    regimes = [None if regime is None else _regime_number(spec, label) for label in labels]
+    k, count = len(process.adjustments), len(sds) if shock is None else np.size(shock)
+    steps = check_steps(steps, max(len(draws) * count * len(regimes) * k, paths) * k)
+    candidates, model = _origins(process, steps, start, exog)
+    modelled, shocks = _sizes(fitted, candidates, shock, sds)
+    draws, parts = process.completed(draws, rng), []
+    size = max(CHUNK // (paths * max(k * (steps + 1), spec.size // 4)), 1)
     for some in np.split(draws, range(size, len(draws), size)):
         # One history from each of `paths` equal stretches of the series.
         shares = (np.arange(paths) + rng.random((len(some), paths))) / paths
         origins = candidates[(shares * len(candidates)).astype(int)]
-        parts.append(_responses(spec, model, some, origins, modelled, regimes, steps, rng))
-    coords = {"horizon": np.arange(steps + 1), "shock": shocks} | (
-        {} if regime is None else {"regime": labels}
-    )
-    dims = ("draw", "horizon", "shock", "regime")
-    return xr.DataArray(np.concatenate(parts), coords, dims, "response")
+        parts.append(_responses(process, model, some, origins, modelled, regimes, steps, rng))
+    dims = ("draw", "horizon", "series", "source", "shock", "regime")
+    found = xr.DataArray(np.concatenate(parts), {"horizon": np.arange(steps + 1)}, dims, "response")
+    return found if regime is None else found.assign_coords(regime=labels), shocks
 
 
-@dispatches
 def impulse_response(
     fit: xr.DataTree,
     steps: int,
@@ -217,10 +228,18 @@ def impulse_response(
     array([1. , 1.4, 1.2])
     """
     fitted, rng = open_fit(fit, model, name), np.random.default_rng(random_seed)
-    flat = responses(
+    flat, shocks = responses(
         fitted, fitted.states, steps, rng, shock=shock, regime=regime, start=start, exog=exog, paths=paths
     )
     coords = {dim: fit["posterior"][dim].to_numpy() for dim in ("chain", "draw")} | dict(flat.coords)
     values = flat.to_numpy().reshape(*fitted.shape, *flat.shape[1:])
-    single = [dim for dim, asked in {"shock": shock, "regime": regime}.items() if not np.ndim(asked)]
-    return xr.DataArray(values, coords, ("chain", *flat.dims), flat.name).squeeze(single)
+    found = xr.DataArray(values, coords, ("chain", *flat.dims), flat.name)
+    if shock is not None and np.ndim(shock):
+        found = found.assign_coords(shock=shocks[:, 0])
+    else:
+        found = found.squeeze("shock").assign_coords(shock=("source", shocks[0]))
+    found = found if np.ndim(regime) else found.squeeze("regime")
+    if (names := fitted.process.names) is None:
+        return found.squeeze(["series", "source"])
+    identification = _IDENTIFICATION.format(", ".join(names))
+    return found.assign_coords(series=names, source=names).assign_attrs(identification=identification)

@@ -12,16 +12,12 @@ from .._kernels.jit import call
 from .._kernels.likelihood import complete
 from .._model import states
 from .._model.spec import Spec
+from .._posterior.fitted_model import spaced
 from .._types import Bools, Floats
 
 _WORK = 3e7  # steps of the law in one pass over the draws
 _VARIANCE = 1 / 8  # of a log likelihood from the particle filter; it adds no more than 0.4 to the DIC
 _STEP = 1e-4  # of a finite difference, in posterior sds
-
-
-def spaced(draws: Floats, most: float) -> Floats:
-    """At most ``most`` of some draws, evenly spaced."""
-    return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(most))).astype(int)])
 
 
 class Likelihood:

@@ -7,47 +7,44 @@ import pandas as pd
 from scipy import special, stats
 
 from .._evidence.results import results_of
-from .._kernels.jit import call
-from .._kernels.paths import Y, regime_slopes
-from .._model import states
-from .._posterior.dispatch import dispatches
+from .._model.spec import Spec
+from .._posterior.across_series import one_table
 from .._posterior.fitted_model import FittedModel
-from .._posterior.one_step import components, one_step_laws
+from .._posterior.one_step import one_step_laws
 from .._types import Floats
 
 _WORK = 1e6  # evaluations of the noise's distribution function, which is slow for Student's t
-_SPARE_LAGS = 10
+_SPARE_LAGS = 10  # degrees of freedom of a Ljung-Box test: the usual choice for a series without seasons
 
 
-def noise_cdf(errors: Floats, nu: Floats) -> Floats:
-    """The distribution function of noise of unit variance, which is normal where ``nu`` is infinite."""
-    if np.isinf(nu).all():
-        return np.asarray(special.ndtr(errors))
-    return np.asarray(special.stdtr(nu, errors / np.sqrt(1 - 2 / nu)))
+def _tails(spec: Spec, draws: Floats, errors: Floats) -> Floats:
+    """The noise's probabilities (2, ...) below and above standardised errors (draw, time, component, series)."""
+    tails, values = spec.noise.tails, spec.noise_values(draws[:, None, None, None])
+    below = tails.cdf(values, errors)
+    # The subtraction saves half the work, and keeps ten digits unless some error is far out.
+    return np.array([below, tails.survival(values, errors) if below.max() > 1 - 1e-6 else 1 - below])
 
 
-@dispatches
 def normal_scores(fitted: FittedModel) -> Floats:
-    """Each value's one-step probability transform as a normal quantile, after the presample; NaN at gaps.
+    """Each value's one-step probability transform as a normal quantile, (time, series) after the presample.
 
-    If the model is right they are close to independent and standard normal, whatever its noise.
+    If the model is right they are close to independent over time and standard normal, whatever its noise. They are
+    NaN at the gaps.
     """
-    spec, draws = fitted.spec, fitted.thinned(_WORK)
-    draws = draws[:: max(int(len(draws) * len(spec.y) / _WORK), 1)]
+    spec, process, draws = fitted.spec, fitted.process, fitted.thinned(_WORK)
+    draws = draws[:: max(int(len(draws) * process.y.size / _WORK), 1)]
     # An imputed lag has seen the value that it predicts, so the average over draws would be too small an
     # error. The errors of any one draw do have the noise's law.
-    unknown = np.isnan(spec.observed_path()).any(axis=1)
-    shaken = np.convolve(unknown, np.ones(spec.lookback + 1))[spec.presample : len(unknown)] > 0
-    tails = np.zeros((2, len(shaken)))
-    for some, laws in one_step_laws(spec, draws):
-        weights, means, sds = components(spec, some, laws)
-        errors = (laws[..., Y, None] - means) / sds
-        smaller = noise_cdf(-np.abs(errors), some[:, None, spec.slots.nu])
-        both = (weights * np.where([errors < 0, errors >= 0], smaller, 1 - smaller)).sum(axis=-1)
+    unknown, y = np.isnan(process.path).any(axis=1), process.y[spec.presample :]
+    reads_a_gap = np.convolve(unknown, np.ones(spec.lookback + 1))[spec.presample : len(unknown), None] > 0
+    tails = np.zeros((2, *y.shape))
+    for some, laws in one_step_laws(process, draws):
+        weights, means, sds = laws.mixture
+        both = (weights * _tails(spec, some, (laws.y[..., None, :] - means) / sds)).sum(axis=-2)
         tails += both.sum(axis=1) / len(draws)
-    below, above = np.maximum(np.where(shaken, both[:, -1], tails), np.finfo(float).tiny)
+    below, above = np.maximum(np.where(reads_a_gap, both[:, -1], tails), np.finfo(float).tiny)
     scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-    return np.where(np.isnan(spec.y[spec.presample :]), np.nan, scores)
+    return np.where(np.isnan(y), np.nan, scores)
 
 
 def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:
@@ -72,31 +69,32 @@ def ljung_box(
 
 
 def _lags_in_use(fitted: FittedModel) -> int:
-    """How many coefficients of the past the mean has in its largest regime, in a typical draw."""
-    spec, draws = fitted.spec, fitted.thinned(0)
-    slopes = np.zeros((len(draws), len(spec.regimes), spec.lookback + 1))
-    call(regime_slopes, spec.kernel_model, states.cursor(spec), draws, slopes)
-    lags = np.median(np.count_nonzero(slopes, axis=-1).max(axis=-1))
-    return max(int(lags + results_of(spec).extra_lag_terms(fitted.values)), 0)
+    """How many lags the mean has in its largest regime, in a typical draw."""
+    used = fitted.process.slopes(fitted.thinned(0)).any(axis=(-2, -1))
+    lags = np.median(used.sum(axis=-1).max(axis=-1))
+    return max(int(lags + results_of(fitted.spec).extra_lag_terms(fitted.values)), 0)
 
 
-def residual_checks(fitted: FittedModel) -> pd.DataFrame:
-    """Tests on the `normal_scores`, a row each, with ``test``, ``statistic``, ``df`` and ``p_value``.
-
-    The rows are ``autocorrelation``, ``volatility`` (autocorrelation of the squares) and ``normality``. The
-    first loses a degree of freedom for each lag of the model, which is exact only for a linear model.
-    """
-    scores, estimated = normal_scores(fitted), _lags_in_use(fitted)
+def _checks(scores: Floats, estimated: int, periods: Sequence[float]) -> pd.DataFrame:
     most = max(len(scores) // 3, 1)
     lags, spare = min(estimated + _SPARE_LAGS, most), min(_SPARE_LAGS, most)
     normality = stats.jarque_bera(scores[~np.isnan(scores)])
     rows = {
-        "autocorrelation": (
-            f"Ljung-Box, {lags} lags",
-            *ljung_box(scores, lags, estimated, fitted.spec.adjustment.periods),
-        ),
+        "autocorrelation": (f"Ljung-Box, {lags} lags", *ljung_box(scores, lags, estimated, periods)),
         "volatility": (f"Ljung-Box of squares, {spare} lags", *ljung_box(scores**2, spare, 0)),
         "normality": ("Jarque-Bera", float(normality.statistic), 2, float(normality.pvalue)),
     }
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["test", "statistic", "df", "p_value"])
     return table.rename_axis("check")
+
+
+def residual_checks(fitted: FittedModel) -> pd.DataFrame:
+    """Tests on the `normal_scores`, a row each, with ``test``, ``statistic``, ``df`` and ``p_value``.
+
+    The rows are ``autocorrelation``, ``volatility`` (autocorrelation of the squares) and ``normality``, under a first
+    level ``series`` if there are several. The first loses a degree of freedom for each lag of the model, which is
+    exact only for a linear model of one series.
+    """
+    process, estimated = fitted.process, _lags_in_use(fitted)
+    pairs = zip(normal_scores(fitted).T, process.adjustments, strict=True)
+    return one_table([_checks(scores, estimated, each.periods) for scores, each in pairs], process.names)

@@ -7,8 +7,8 @@ import pymc as pm
 import xarray as xr
 
 from .._posterior.across_series import across_series, as_predictions
+from .._posterior.extend import extend
 from .._posterior.fitted_model import open_fit
-from .._posterior.future_dates import on_dates_of
 from .._posterior.paths import as_tree, check_steps, draw_paths, variables_of
 from .._types import Seed
 
@@ -53,11 +53,10 @@ def simulate(
     >>> bts.simulate(fit, random_seed=1).predictions["y"].shape
     (4, 1000, 99)
     """
-    fitted = open_fit(fit, model, name)
-    spec, start = fitted.spec, fitted.spec.presample
-    steps = len(spec.y) - start if steps is None else steps
-    if (ahead := start + check_steps(steps, len(fitted.states)) - len(spec.y)) > 0:
-        spec = on_dates_of(fitted, ahead, z=z, exog=exog).spec
-    paths = draw_paths(spec, fitted.states, start, steps, np.random.default_rng(random_seed), z=z, exog=exog)
-    times = spec.series.calendar.coordinate(start, start + steps)
-    return as_tree(variables_of(paths), fit, times, spec.regimes, spec.coords.get("series"))
+    fitted, rng = open_fit(fit, model, name), np.random.default_rng(random_seed)
+    start, rows = fitted.spec.presample, fitted.process.rows
+    steps = check_steps(rows if steps is None else steps, len(fitted.states))
+    process = extend(fitted, None, rng, steps=max(steps - rows, 0), z=z, exog=exog).fitted.process
+    paths = draw_paths(process, fitted.states, start, steps, rng, z=z, exog=exog)
+    times = process.series.calendar.coordinate(start, start + steps)
+    return as_tree(variables_of(paths), fit, times, fitted.spec.regimes, process.names)

@@ -14,7 +14,6 @@ import xarray as xr
 from .._adjust.adjustment import Adjustment
 from .._display import Block, as_html, as_text, chance
 from .._evidence.results import results_of
-from .._model import noise
 from .._model.priors import Values
 from .._model.spec import Spec
 from .._posterior import structures
@@ -169,7 +168,7 @@ def medians_of(fitted: FittedModel, chosen: Bools) -> Values:
 def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
     medians = medians_of(fitted, chosen)
     lines, adjustment = (
-        results_of(fitted.spec).equation(medians) + noise.equation(medians),
+        results_of(fitted.spec).equation(medians) + fitted.spec.noise.equation(medians),
         fitted.spec.adjustment,
     )
     if adjustment.changes_units:

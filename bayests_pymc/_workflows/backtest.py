@@ -1,22 +1,21 @@
 """`backtest`."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._input.frame import is_frame
 from .._input.series import MIN_OBSERVED
 from .._input.structure import integer
 from .._parallel import Executor, Outcome, run_tasks
+from .._posterior.across_series import one_table
 from .._posterior.intervals import probability
 from .._types import Floats, Ints, Seed
 from ..exceptions import BayestsWarning
 from ..zoo import BASELINE, FAMILIES, VECTOR_BASELINE
-from .frames import FrameForecaster, FrameHistory
 from .origins import Factory, Forecaster, History, takes
 from .sampling import check_factory, check_options, entropy_of, warn_of
 from .scores import COLUMNS, average
@@ -53,6 +52,11 @@ class Backtest:
         return str(self.scores.to_html(float_format="{:.4g}".format))
 
 
+def _linear(history: History) -> tuple[str, Factory]:
+    """The label and the factory of the linear baseline."""
+    return (LINEAR, FAMILIES[BASELINE].factory) if history.y.ndim == 1 else (VECTOR_LINEAR, VECTOR_BASELINE)
+
+
 def _factories(factory: Any, history: History) -> dict[Hashable, Factory | None]:
     given = dict(factory) if isinstance(factory, Mapping) else {"model": factory}
     if not given:
@@ -66,42 +70,35 @@ def _factories(factory: Any, history: History) -> dict[Hashable, Factory | None]
             raise TypeError(
                 f"{role} was given, but no factory has a parameter of that name. Add it, or leave it out."
             )
-    if isinstance(history, FrameHistory):
-        return given | {VECTOR_LINEAR: given.get(VECTOR_LINEAR, VECTOR_BASELINE), RANDOM_WALK: None}
-    return given | {LINEAR: given.get(LINEAR, FAMILIES[BASELINE].factory), RANDOM_WALK: None}
+    label, baseline = _linear(history)
+    return given | {label: given.get(label, baseline), RANDOM_WALK: None}
 
 
 def _forecasts(
-    history: History, labels: list[Hashable], origins: Ints, steps: int, outcomes: list[Outcome[Floats]]
+    history: History,
+    series: int,
+    labels: list[Hashable],
+    origins: Ints,
+    steps: int,
+    outcomes: list[Outcome[Floats]],
 ) -> pd.DataFrame:
+    """The table of forecasts of one of the series."""
     scores = np.full((len(outcomes), steps, len(COLUMNS)), np.nan)
     for row, outcome in zip(scores, outcomes, strict=True):
         if outcome.value is not None:
-            row[: len(outcome.value)] = outcome.value
+            row[: len(outcome.value)] = outcome.value[:, series]
     horizons, times = np.arange(1, steps + 1), history.series.calendar.labels(0, len(history.y) + steps)
     targets = np.tile((origins[:, None] + horizons).ravel(), len(labels))
     models = pd.Index(labels, tupleize_cols=False)
     index = pd.MultiIndex.from_product(
         [models, times[origins], horizons], names=["model", "origin", "horizon"]
     )
-    observed = np.append(history.series.values, np.full(steps, np.nan))[targets]
+    observed = np.append(history.values[:, series], np.full(steps, np.nan))[targets]
     notes = pd.DataFrame([(each.notes, each.error) for each in outcomes], dtype="string")
     columns = {"time": times[targets], "observed": observed}
     columns |= dict(zip(COLUMNS, scores.reshape(-1, len(COLUMNS)).T, strict=True))
     columns |= {name: notes[i].array.repeat(steps) for i, name in enumerate(("warnings", "error"))}
     return pd.DataFrame(columns, index=index)
-
-
-def _by_series(
-    history: FrameHistory, labels: list[Hashable], origins: Ints, steps: int, outcomes: list[Outcome[Floats]]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The scores and forecasts of several series, each under a first level ``series``."""
-    scores, forecasts = {}, {}
-    for i, name in enumerate(history.y.columns):
-        own = [each if each.value is None else replace(each, value=each.value[:, i]) for each in outcomes]
-        forecasts[name] = _forecasts(history.column(i), labels, origins, steps, own)
-        scores[name] = average(forecasts[name], origins, VECTOR_LINEAR)
-    return pd.concat(scores, names=["series"]), pd.concat(forecasts, names=["series"])
 
 
 def backtest(
@@ -165,15 +162,14 @@ def backtest(
     {('AR(1)', 1): 2, ('AR', 1): 2, ('random walk', 1): 2}
     """
     check_options(backtest, sample_options)
-    history = (FrameHistory if is_frame(y) else History).of(y, z, exog)
+    history = History.of(y, z, exog)
     steps = integer(steps, "steps", 1, len(history.y))
     window = None if window is None else integer(window, "window", MIN_OBSERVED)
     factories, positions = (
         _factories(factory, history),
         history.origins(origins, steps, integer(stride, "stride", 1)),
     )
-    kind = FrameForecaster if is_frame(y) else Forecaster
-    forecaster = kind(factories, probability(ci_prob), entropy_of(random_seed), sample_options)
+    forecaster = Forecaster(factories, probability(ci_prob), entropy_of(random_seed), sample_options)
     pairs = list(product(factories, positions.tolist()))
     trials = (history.trial(label, origin, steps, window) for label, origin in pairs)
     finished = dict(
@@ -199,7 +195,7 @@ def backtest(
         errors, len(pairs), "failed, and their origins go unscored", ".forecasts['error']", BayestsWarning
     )
     warn_of(notes, len(pairs), "gave warnings", ".forecasts['warnings']", BayestsWarning)
-    if isinstance(history, FrameHistory):
-        return Backtest(*_by_series(history, list(factories), positions, steps, outcomes), forecaster.ci_prob)
-    forecasts = _forecasts(history, list(factories), positions, steps, outcomes)
-    return Backtest(average(forecasts, positions, LINEAR), forecasts, forecaster.ci_prob)
+    count, names = history.values.shape[1], None if history.y.ndim == 1 else list(history.y.columns)
+    forecasts = [_forecasts(history, i, list(factories), positions, steps, outcomes) for i in range(count)]
+    scores = [average(each, positions, _linear(history)[0]) for each in forecasts]
+    return Backtest(one_table(scores, names), one_table(forecasts, names), forecaster.ci_prob)

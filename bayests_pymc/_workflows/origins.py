@@ -11,14 +11,15 @@ import pandas as pd
 
 from .._analysis.result import Analysis
 from .._input.align import align_table
+from .._input.frame import is_frame, read_frame
 from .._input.series import MIN_OBSERVED, Series, as_series, to_pandas
 from .._input.structure import integer, is_integer
-from .._posterior.fitted_model import open_fit
+from .._posterior.fitted_model import FittedModel, open_fit
 from .._types import Floats, Ints
-from .._verbs.forecast import mixed_paths, open_fits, predict
+from .._verbs.forecast import Mixture, mixed_paths, open_fits, predict
 from ..exceptions import DataWarning
 from .sampling import build_or_analyze, generator, sample_quietly
-from .scores import score_mixture, score_paths, score_random_walk
+from .scores import score_mixture, score_random_walk
 
 type Factory = Callable[..., Any]
 
@@ -29,10 +30,10 @@ class Trial:
 
     label: Hashable
     origin: int
-    past: pd.Series
+    past: pd.Series | pd.DataFrame
     known: dict[str, Any]  # ``z`` and ``exog``, on the times of ``past``
     exog: pd.DataFrame | None  # over the times of ``past`` and of ``observed``
-    observed: Floats
+    observed: Floats  # (step, series)
 
 
 @dataclass(frozen=True)
@@ -40,22 +41,36 @@ class History:
     """The series, with ``z`` and ``exog`` on its calendar."""
 
     series: Series
-    y: pd.Series
+    y: pd.Series | pd.DataFrame
     exogenous: dict[str, Any]
+    z_column: (
+        str | None
+    )  # with several series, ``z`` may be the name of one, which the factories get as it is
 
     @classmethod
     def of(cls, y: Any, z: Any, exog: Any) -> Self:
-        series, exogenous = as_series(y), {}
-        labelled = to_pandas(series)
-        for role, given in (("z", z), ("exog", exog)):
+        if is_frame(y):
+            frame, column = read_frame(y), z if isinstance(z, str) else None
+            series, times, rows = frame.series, frame.times, frame.rows
+            labelled = pd.DataFrame(series.values, to_pandas(times).index, frame.names)
+        else:
+            series = times = as_series(y)
+            labelled, rows, column = to_pandas(series), y, None
+        exogenous = {}
+        for role, given in (("z", None if column else z), ("exog", exog)):
             if given is not None:
-                values, names = align_table(y, series, given, role)
+                values, names = align_table(rows, times, given, role)
                 exogenous[role] = pd.DataFrame(values, labelled.index, names)
         if "z" in exogenous:
             if exogenous["z"].shape[1] > 1:
                 raise ValueError(f"z has {exogenous['z'].shape[1]} columns, but must be one series.")
             exogenous["z"] = exogenous["z"].iloc[:, 0]
-        return cls(series, labelled, exogenous)
+        return cls(series, labelled, exogenous, column)
+
+    @property
+    def values(self) -> Floats:
+        """(time, series)."""
+        return self.series.values.reshape(len(self.series), -1)
 
     def origins(self, origins: Any, steps: int, stride: int) -> Ints:
         """The positions of the last value that each fit may see."""
@@ -86,7 +101,9 @@ class History:
         start, stop = 0 if window is None else max(origin + 1 - window, 0), origin + 1
         known = {role: values.iloc[start:stop].copy() for role, values in self.exogenous.items()}
         exog = self.exogenous["exog"].iloc[start : stop + steps] if "exog" in known else None
-        observed = self.series.values[stop : stop + steps]
+        if self.z_column:
+            known["z"] = self.z_column
+        observed = self.values[stop : stop + steps]
         return Trial(label, origin, self.y.iloc[start:stop].copy(), known, exog, observed)
 
 
@@ -96,14 +113,17 @@ def takes(factory: Factory, name: str) -> bool:
     return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
 
-def _end(modelled: Floats, past: Floats) -> int:
-    """Where in ``past`` the model's series stops: before the origin, if ``y`` or ``z`` ends with gaps."""
-    for stop in np.flatnonzero(past == modelled[-1])[::-1] + 1:
-        if np.array_equal(past[max(stop - len(modelled), 0) : stop], modelled, equal_nan=True):
-            return int(stop)
+def _end(fitted: Series, past: Floats) -> int:
+    """Where in ``past`` (time, series) the fitted series stop: before the origin, if they or ``z`` end with gaps."""
+    modelled = fitted.values.reshape(len(fitted), -1)
+    if modelled.shape[1] == past.shape[1]:
+        same = (past == modelled[-1]) | (np.isnan(past) & np.isnan(modelled[-1]))
+        for stop in np.flatnonzero(same.all(axis=1))[::-1] + 1:
+            if np.array_equal(past[max(stop - len(modelled), 0) : stop], modelled, equal_nan=True):
+                return int(stop)
     raise ValueError(
-        "The factory built its model on another series than the one it was given, so its forecasts cannot be "
-        "scored. Build on the factory's argument, and use its option transform=."
+        "The factory built its model on another series than the one it was given, so its forecasts cannot be scored. "
+        "Build on the factory's argument, with any columns in their order, and use its option transform=."
     )
 
 
@@ -117,23 +137,33 @@ class Forecaster:
     sample_options: Mapping[str, Any]
 
     def __call__(self, trial: Trial) -> Floats:
-        factory, past = self.factories[trial.label], trial.past.to_numpy(copy=True)
-        if factory is None:
-            return score_random_walk(past, trial.observed, self.ci_prob)
+        """The scores (step, series, column). Each series is scored on its own marginal forecasts."""
+        past = trial.past.to_numpy(copy=True).reshape(len(trial.past), -1)
+        if (factory := self.factories[trial.label]) is None:
+            pairs = zip(past.T, trial.observed.T, strict=True)
+            return np.stack([score_random_walk(*pair, self.ci_prob) for pair in pairs], axis=1)
+        fits, mixture = self._forecast(factory, trial, past)
+        processes = {label: each.process for label, each in fits.items()}
+        scores = [
+            score_mixture(mixture, processes, *each, self.ci_prob) for each in enumerate(trial.observed.T)
+        ]
+        return np.stack(scores, axis=1)
+
+    def _forecast(
+        self, factory: Factory, trial: Trial, past: Floats
+    ) -> tuple[dict[str, FittedModel], Mixture]:
+        """The fits at this origin, and their paths up to the last target."""
         # An origin may fall on a gap, and the steps below allow for that. Each task has its own filters.
         warnings.filterwarnings("ignore", "y ends in|The rows of exog are taken to be", DataWarning)
         known = {role: values for role, values in trial.known.items() if takes(factory, role)}
-        rng = generator(self.entropy, (trial.label, trial.origin))
+        rng, last = generator(self.entropy, (trial.label, trial.origin)), len(past) + len(trial.observed)
         model = build_or_analyze(factory, rng, self.sample_options, trial.past, **known)
         if isinstance(model, Analysis):
             fits = open_fits(model, None, None)
-            adjustments = {label: each.spec.adjustment for label, each in fits.items()}
-            end = _end(next(iter(adjustments.values())).original.values, past)
-            mixture = mixed_paths(fits, len(past) - end + len(trial.observed), rng)
-            return score_mixture(mixture, trial.observed, self.ci_prob, adjustments)
+            return fits, mixed_paths(fits, last - _end(next(iter(fits.values())).process.original, past), rng)
         fitted = open_fit(sample_quietly(model, rng, self.sample_options), model)
-        end, exog = _end(fitted.spec.adjustment.original.values, past), None
+        end, exog = _end(fitted.process.original, past), None
         if trial.exog is not None and fitted.spec.options["exog"]:
             exog = trial.exog.iloc[end:].reset_index(drop=True)
-        paths = predict(fitted, len(past) - end + len(trial.observed), rng, exog=exog)
-        return score_paths(paths, trial.observed, self.ci_prob, fitted.spec.adjustment)
+        paths = predict(fitted, last - end, rng, exog=exog)
+        return {"": fitted}, Mixture(np.zeros(len(paths.y), int), {"": paths}, -np.inf)

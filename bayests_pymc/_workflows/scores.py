@@ -1,20 +1,21 @@
 """Scores of probabilistic forecasts, and their averages over origins."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp
 
-from .._adjust.adjustment import Adjustment
 from .._posterior.intervals import interval
 from .._posterior.paths import Paths
+from .._posterior.process import Process
 from .._types import Floats, Ints
 from .._verbs.forecast import Mixture
 
 COLUMNS = ("mean", "lower", "upper", "log_score", "crps")
-_QUANTILES = 4000
+_QUANTILES = 4000  # that stand for the random walk's law in its CRPS: as many as a default fit has paths
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:
@@ -26,42 +27,37 @@ def crps(draws: Floats, observed: Floats) -> Floats:
     return np.asarray(2 * np.mean(errors * ((errors > 0) - levels), axis=0))
 
 
-def log_score(mean: Floats, sd: Floats, nu: Floats, observed: Floats) -> Floats:
-    """The log predictive density: the mean over paths (draw, step) of the law of each value given its past.
+def _mean_and_log_score(process: Process[Any], paths: Paths, series: int, observed: Floats) -> Floats:
+    """The predictive mean and log density (2, step) of one series, from the law of each value given its path.
 
     Unlike a density estimated from the drawn values, this is right in the tails, and has no bandwidth.
     """
-    scale = sd * np.sqrt(1 - 2 / nu)[:, None]
-    with np.errstate(over="ignore"):
-        errors = (observed - mean) / scale
-        logs = stats.norm.logpdf(errors) if np.isinf(nu).all() else stats.t.logpdf(errors, nu[:, None])
-    return np.asarray(logsumexp(logs - np.log(scale), axis=0) - np.log(len(mean)))
-
-
-def _mean_and_log_score(paths: Paths, observed: Floats, adjustment: Adjustment) -> tuple[Floats, Floats]:
-    mean, sd = (part[:, -len(observed) :] for part in (paths.mean, paths.sd))
+    spec, adjustment = process.spec, process.adjustments[series]
+    mean, sd = (part[:, -len(observed) :, series] for part in (paths.mean, paths.sd))
     transform = adjustment.transform
     impossible = transform.outside(observed)
     possible = np.where(impossible, np.nan, observed)
+    with np.errstate(over="ignore"):
+        errors = (transform.forward(possible) - mean) / sd
+        logs = spec.noise.tails.log_density(spec.noise_values(paths.draws[:, None]), errors)
     slopes = transform.log_slopes(np.append(adjustment.kept, possible))[-len(observed) :]
-    logs = np.where(impossible, -np.inf, log_score(mean, sd, paths.nu, transform.forward(possible)) + slopes)
-    return transform.moments(mean, sd)[0].mean(axis=0), logs
-
-
-def score_paths(paths: Paths, observed: Floats, ci_prob: float, adjustment: Adjustment) -> Floats:
-    """`COLUMNS` (step, column) in the user's units, for the last ``len(observed)`` steps of some paths."""
-    y, (average, logs) = paths.y[:, -len(observed) :], _mean_and_log_score(paths, observed, adjustment)
-    return np.column_stack([average, *interval(y, ci_prob), logs, crps(y, observed)])
+    density = logsumexp(logs - np.log(sd), axis=0) - np.log(len(mean)) + slopes
+    return np.array([transform.moments(mean, sd)[0].mean(axis=0), np.where(impossible, -np.inf, density)])
 
 
 def score_mixture(
-    mixture: Mixture, observed: Floats, ci_prob: float, adjustments: Mapping[str, Adjustment]
+    mixture: Mixture, processes: Mapping[str, Process[Any]], series: int, observed: Floats, ci_prob: float
 ) -> Floats:
-    """As `score_paths`, for the paths of several fits. The density is each fit's, weighted by its share of them."""
+    """`COLUMNS` (step, column) of one series, in the user's units, for the last ``len(observed)`` steps of the paths.
+
+    The density is each fit's, weighted by its share of them.
+    """
     parts = {label: paths for label, paths in mixture.paths.items() if len(paths.y)}
     shares = np.array([len(paths.y) for paths in parts.values()]) / len(mixture.source)
-    means, logs = np.stack([_mean_and_log_score(parts[x], observed, adjustments[x]) for x in parts], axis=1)
-    drawn = np.concatenate([paths.y[:, -len(observed) :] for paths in parts.values()])
+    means, logs = np.stack(
+        [_mean_and_log_score(processes[x], parts[x], series, observed) for x in parts], axis=1
+    )
+    drawn = np.concatenate([paths.y[:, -len(observed) :, series] for paths in parts.values()])
     y = np.maximum(drawn, mixture.floor)
     average = shares @ means + (y - drawn).mean(axis=0)
     log = np.where(observed < mixture.floor, -np.inf, logsumexp(logs, axis=0, b=shares[:, None]))
@@ -78,10 +74,10 @@ def score_random_walk(past: Floats, observed: Floats, ci_prob: float) -> Floats:
     if variance == 0:
         raise ValueError("y does not vary before this origin. Take a later one, or a longer window.")
     ahead = len(past) - times[-1] + np.arange(len(observed))
-    last, scale, noise = past[times[-1]], np.sqrt(variance * ahead), stats.t(len(times) - 1)
-    width = scale * noise.ppf((1 + ci_prob) / 2)
-    quantiles = last + scale * noise.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)[:, None]
-    log = noise.logpdf((observed - last) / scale) - np.log(scale)
+    last, scale, law = past[times[-1]], np.sqrt(variance * ahead), stats.t(len(times) - 1)
+    width = scale * law.ppf((1 + ci_prob) / 2)
+    quantiles = last + scale * law.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)[:, None]
+    log = law.logpdf((observed - last) / scale) - np.log(scale)
     return np.column_stack(
         [np.full(len(ahead), last), last - width, last + width, log, crps(quantiles, observed)]
     )
