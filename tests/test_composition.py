@@ -161,8 +161,11 @@ def test_a_term_on_a_variable_that_draws_lack_is_named():
     model = bts.setar(Y, regimes=range(1, 3), order=1, delay=1)
     with model:
         pm.Potential("pull", -(model["phi"] ** 2).sum())
-    with pytest.raises(pm.exceptions.SamplingError, match="NaN"):
+    with pytest.raises(pm.exceptions.SamplingError, match=r"NaN .* guard the term with pt\.isnan"):
         draw(model)
+    with bts.setar(Y, regimes=range(1, 3), order=1, delay=1) as model:
+        pm.Potential("pull", -(pt.where(pt.isnan(model["phi"]), 0, model["phi"]) ** 2).sum())
+    assert set(np.unique(draw(model, draws=100).posterior["n_regimes"])) == {1, 2}
 
 
 @SAMPLERS

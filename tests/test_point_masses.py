@@ -101,10 +101,14 @@ def test_a_lag_that_may_drop_out_is_refused_and_one_that_is_never_there_is_not()
 def test_the_advice_works():
     truncated = draw(ar(NOISE, lambda: pm.Truncated.dist(pm.Normal.dist(), lower=0)))
     assert_mean(truncated["a::phi"][..., 0], posterior_mean(NOISE))
-    with pytest.raises(ValueError, match=r'pm\.do\(model, \{"phi": values\}\)'):
-        bts.ar(NOISE, order=1, priors={"phi": pm.DiracDelta.dist(0.5)})
-    fixed = pm.do(bts.ar(NOISE, order=1), {"phi": [0.5]})
-    assert set(draw(fixed, 5).data_vars) >= {"sigma", "intercept"}
+    with pytest.raises(ValueError, match=r'priors=\{"phi": pm\.math\.constant\(value\)\}'):
+        ar(NOISE, lambda: pm.DiracDelta.dist(0.3))
+    fixed, squares = (
+        draw(ar(NOISE, lambda: pm.math.constant(0.3))),
+        ((NOISE[1:] - 0.3 * NOISE[:-1]) ** 2).sum(),
+    )
+    assert (fixed["a::phi"] == 0.3).all()
+    assert_mean(fixed["a::variance"], stats.invgamma(3 + 119 / 2, scale=2 + squares / 2).mean())
 
 
 @pytest.mark.filterwarnings("ignore:The prior on threshold has a point mass")

@@ -236,3 +236,40 @@ def test_no_processes_start_in_a_task_or_a_daemon(monkeypatch):
     monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
     assert sample(0) == 2
     assert [each.value for each in map_tasks(abs, [-1, -2], executor=2, progressbar=False)] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "advice", "followed"),
+    [
+        ({"phi": 0.5}, r"such as pm\.Normal\.dist\(0, 1\)", {"priors": {"phi": pm.Normal.dist(0, 1)}}),
+        ({"phi": pm.Normal.dist(shape=3)}, "Give a scalar prior", {"priors": {"phi": pm.Normal.dist()}}),
+        ({"phi": pm.Flat.dist()}, "a wide normal", {"priors": {"phi": pm.Normal.dist(0, 100)}}),
+        ({"order": 1}, r"such as pm\.Poisson\.dist\(2\)", {"priors": {"order": pm.Poisson.dist(2)}}),
+        ({"order": {1: 0.9, 2: 0.1}}, "A dict in the option itself", {"order": {1: 0.9, 2: 0.1}}),
+        (
+            {"threshold": Prior("Normal", mu=Prior("Normal"))},
+            "must be a PyMC distribution",
+            {"priors": {"threshold": pm.Normal.dist()}},
+        ),
+    ],
+    ids=["a number", "a shape", "improper", "a number for structure", "weights", "an object"],
+)
+def test_the_advice_on_a_prior_works(wrong, advice, followed):
+    options = {"regimes": 2, "order": range(3), "delay": 1}
+    with pytest.raises((TypeError, ValueError), match=advice):
+        bts.setar(Y, priors=wrong, **options)
+    assert np.isfinite(bts.sample(bts.setar(Y, **options | followed), 5, **QUICK).posterior["phi"]).all()
+
+
+def test_a_hyperparameter_needs_its_model_and_structure_is_fixed_by_its_option():
+    with pm.Model() as model:
+        priors = {"phi": pm.Normal.dist(pm.Normal("mean"))}
+    with pytest.raises(ValueError, match=r"inside that `with pm\.Model\(\):` block, with a name"):
+        bts.ar(Y, order=1, priors=priors)
+    with model:
+        bts.ar(Y, order=range(2), priors=priors, name="a")
+    with pytest.raises(ValueError, match="Fix it with the factory's option"):
+        bts.sample(pm.do(model, {"a::order": 2}), 5, **QUICK)
+    with model:
+        bts.ar(Y, order=2, priors=priors, name="b")
+    assert bts.sample(model, 5, **QUICK).posterior["b::phi"].shape == (2, 5, 2)

@@ -276,8 +276,8 @@ def check_continuous(
         if dist in known:  # the variable never leaves its value, which is right
             return
         raise ValueError(
-            f"The prior on {name} is a point mass, which the sampler cannot draw. To fix {name}, leave that prior "
-            f'out and sample pm.do(model, {{"{name}": values}}).'
+            f"The prior on {name} is a point mass, which the sampler cannot draw. To fix {name}, give "
+            f'priors={{"{name}": pm.math.constant(value)}}.'
         )
     inside = [x for x in point_masses(dist, known) if np.isnan(x) or within[0] < x < within[1]]
     if not all(_negligible(dist, value) for value in inside):
