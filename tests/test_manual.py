@@ -29,7 +29,8 @@ def test_the_changelog_and_the_citation_are_of_this_version():
 
 def test_github_runs_the_targets_that_ci_does():
     (matrix,) = re.findall(r"target: \[(.+)\]", read(".github/workflows/ci.yml"))
-    assert sorted(matrix.split(", ")) == sorted(re.findall(r"^make (\w+)", read(".ci/run"), re.MULTILINE))
+    words = " ".join(re.findall(r"^make (.+)", read(".ci/run"), re.MULTILINE)).split()
+    assert sorted(matrix.split(", ")) == sorted(filter(str.isalpha, words))
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("notebooks/*.ipynb")))
