@@ -8,21 +8,21 @@ from .._types import Bools, Floats, Ints
 from .jit import inlined
 
 
-class Noise(NamedTuple):
+class NoiseRows(NamedTuple):
     """The noise of the ``n`` rows after the presample. A family reads only the first four fields.
 
     Given ``weights``, the error of row ``i`` is normal, with the law's variance divided by ``weights[i]``.
     """
 
     weighted: bool  # whether the weights are other than 1, as under Student-t noise or GARCH
-    garch: bool
+    heteroskedastic: bool  # whether each error's variance depends on the earlier errors, as under GARCH
     weights: Floats  # (n,)
-    working_h: Floats  # (n,): the fixed approximation to GARCH's h that the weights use: see `weights`
+    working_h: Floats  # (n,): the fixed approximation to GARCH's h that the weights use: see `noise.weights`
     pilot: Floats  # (n,): the squared errors that `working_h` is made from
     squares: Floats  # (n,): each error over the law's sd, squared
     groups: Ints  # (n,): which of the variances each row has
     spare: Floats  # (2, n)
-    slots: Ints  # (3,): where nu, persistence and arch_share lie in the flat state
+    slots: Ints  # where the state's ``noise`` lies in the flat state
     variances: Ints  # (variance,): and where the variances do
     variance_priors: Floats  # (variance, column): see `describe_variances`
     in_use: Bools  # (variance,)
@@ -36,14 +36,14 @@ class Data(NamedTuple):
 
     presample: int
     lookback: int  # the law of a row reads no further back than this
-    carries: int  # how many of the path's last channels the law writes, as its memory
+    memory: int  # how many of the path's last channels the law writes, to read them at later rows
     missing: Bools  # (time,)
     gaps: Ints  # the positions that are missing
     runs: Ints  # (run, 2): where each run of gaps starts and stops
     center: float  # with `scale`, the normal prior of a gap in the presample
     scale: float
     regressors: Floats  # (time, column): ones, then any trend, season and exog
-    noise: Noise
+    noise: NoiseRows
     sums_change: (
         bool  # whether gaps or weights move, so that a block must first refresh any sums that it keeps
     )
@@ -53,7 +53,7 @@ class Data(NamedTuple):
 def law(model: Any, state: Any, path: Floats, row: int, t: int) -> tuple[float, float, int]:
     """The mean, sd and regime of ``y`` at time ``t``, whose place in ``path`` is ``row``. The sd leaves GARCH out.
 
-    It reads ``path[row - lookback : row]`` and never ``path[row, 0]``, and writes the family's carried channels of
+    It reads ``path[row - lookback : row]`` and never ``path[row, 0]``, and writes the family's memory channels of
     ``path[row]``, which come straight after its others. Parameters that a draw lacks may hold anything finite.
     """
     raise NotImplementedError

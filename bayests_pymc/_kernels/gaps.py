@@ -15,10 +15,10 @@ import numpy as np
 from .._types import Floats, Ints
 from .banded import draw_step, draw_step_keeping_sum, factor, project_out, sum_direction
 from .family import row_slopes, side_term
-from .garch import follow_h, full_law
 from .jit import inlined, kernel, leaf
 from .mixture import draw_component, is_mixture, log_predictive
-from .noise import draw_noise, draw_weight, log_shape
+from .noise.garch import follow_h, full_law
+from .noise.tails import NORMAL, Tails, draw_noise, draw_weight, log_shape, tails_of
 from .priors import FREE
 from .scalar import accept, pick
 
@@ -45,7 +45,7 @@ def _linearise(
     model: Any,
     state: Any,
     path: Floats,
-    nu: float,
+    tails: Tails,
     span: tuple[int, int],
     workspace: _Workspace,
     reweigh: bool,
@@ -69,8 +69,7 @@ def _linearise(
         mean, sd, regime = row_law(model, state, path, t, t)
         error = path[t, 0] - mean
         if reweigh:
-            heavy = nu < math.inf and regime >= 0
-            workspace.weights[t - start] = draw_weight((error / sd) ** 2, nu, rng) if heavy else 1.0
+            workspace.weights[t - start] = draw_weight((error / sd) ** 2, tails, rng) if regime >= 0 else 1.0
         precision = workspace.weights[t - start] / (sd * sd)
         total -= 0.5 * precision * error * error + math.log(sd)
         if t < stop:
@@ -94,7 +93,7 @@ def _propose_gaussian(
     model: Any,
     state: Any,
     path: Floats,
-    nu: float,
+    tails: Tails,
     span: tuple[int, int],
     tied: bool,
     workspace: _Workspace,
@@ -103,14 +102,14 @@ def _propose_gaussian(
     """Write a Newton step plus noise into the trial; return the log ratio over the rows within reach."""
     trial, band, pull = workspace.trial, workspace.band, workspace.pull
     start, length, reach = span[0], span[1] - span[0], model.data.lookback
-    ratio = -_linearise(model, state, path, nu, span, workspace, True, rng)
+    ratio = -_linearise(model, state, path, tails, span, workspace, True, rng)
     if tied:
         ratio -= draw_step_keeping_sum(band, pull, workspace.direction, length, rng)
     else:
         ratio -= draw_step(band, pull, length, rng)
     for i in range(length):
         trial[start + i, 0] = path[start + i, 0] + pull[i]
-    ratio += _linearise(model, state, trial, nu, span, workspace, False, rng)
+    ratio += _linearise(model, state, trial, tails, span, workspace, False, rng)
     if tied:
         ratio += sum_direction(band, workspace.direction, length)
         project_out(pull, workspace.direction, length)
@@ -123,10 +122,10 @@ def _propose_gaussian(
 
 
 @inlined
-def _forgotten(path: Floats, trial: Floats, t: int, lookback: int, carries: int, garch: bool) -> bool:
-    """Whether the carried channels of two paths, but for ``h``, agree in the rows that the law reads at ``t``."""
-    for row in range(t - 1, max(t - lookback, 0) - 1 if carries else t - 1, -1):
-        for channel in range(path.shape[1] - carries, path.shape[1] - int(garch)):
+def _forgotten(path: Floats, trial: Floats, t: int, lookback: int, memory: int, has_h: bool) -> bool:
+    """Whether the memory channels of two paths, but for ``h``, agree in the rows that the law reads at ``t``."""
+    for row in range(t - 1, max(t - lookback, 0) - 1 if memory else t - 1, -1):
+        for channel in range(path.shape[1] - memory, path.shape[1] - int(has_h)):
             if trial[row, channel] != path[row, channel]:
                 return False
     return True
@@ -137,7 +136,7 @@ def _move(
     model: Any,
     state: Any,
     path: Floats,
-    nu: float,
+    tails: Tails,
     move: Ints,
     workspace: _Workspace,
     rng: np.random.Generator,
@@ -153,30 +152,30 @@ def _move(
         ratio, t, gained = 0.0, stop - move[3], 0.0
         for s in range(start, t):
             mean, sd, regime = draw_component(model, state, trial, s, row_law(model, state, trial, s, s), rng)
-            trial[s, 0] = mean + sd * draw_noise(nu if regime >= 0 else math.inf, rng)
+            trial[s, 0] = mean + sd * draw_noise(tails if regime >= 0 else NORMAL, rng)
             ratio += side_term(model, state, trial[s, 0], s) - side_term(model, state, path[s, 0], s)
             gained += trial[s, 0] - path[s, 0]
         if tied:
             trial[t, 0] = path[t, 0] - gained
             if t < data.presample:
-                ratio += log_shape(trial[t, 0] - data.center, data.scale, math.inf)
-                ratio -= log_shape(path[t, 0] - data.center, data.scale, math.inf)
+                ratio += log_shape(trial[t, 0] - data.center, data.scale, NORMAL)
+                ratio -= log_shape(path[t, 0] - data.center, data.scale, NORMAL)
     else:
-        ratio, t = _propose_gaussian(model, state, path, nu, (start, stop), tied, workspace, rng), reach
+        ratio, t = _propose_gaussian(model, state, path, tails, (start, stop), tied, workspace, rng), reach
     while t < len(path):
-        if t >= reach and _forgotten(path, trial, t, data.lookback, data.carries, data.noise.garch):
-            if data.noise.garch and t > data.presample:
-                rest, t = follow_h(path, trial, t, state.garch, nu)
+        if t >= reach and _forgotten(path, trial, t, data.lookback, data.memory, data.noise.heteroskedastic):
+            if data.noise.heteroskedastic and t > data.presample:
+                rest, t = follow_h(path, trial, t, state.noise)
                 ratio += rest
             break
         if t >= data.presample:
             mean, sd, _ = full_law(model, state, trial, t, t)
-            ratio += log_predictive(model, state, trial, t, mean, sd, nu)
+            ratio += log_predictive(model, state, trial, t, mean, sd, tails)
             mean, sd, _ = full_law(model, state, path, t, t)
-            ratio -= log_predictive(model, state, path, t, mean, sd, nu)
+            ratio -= log_predictive(model, state, path, t, mean, sd, tails)
         t += 1
     taken = accept(ratio, rng)
-    for s in range(start, t if data.carries else stop):
+    for s in range(start, t if data.memory else stop):
         for channel in range(path.shape[1]):
             if taken:
                 path[s, channel] = trial[s, channel]
@@ -211,16 +210,16 @@ def _plan(runs: Ints, sums: Floats, mixture: bool, moves: Ints, rng: np.random.G
 
 @leaf
 def remember(model: Any, state: Any, path: Floats, stop: int) -> None:
-    """Bring the carried channels up to date, before row ``stop``."""
-    if model.data.carries:
+    """Bring the memory channels up to date, before row ``stop``."""
+    if model.data.memory:
         for t in range(model.data.presample, stop):
             full_law(model, state, path, t, t)
 
 
 @kernel
-def draw_gaps(model: Any, state: Any, path: Floats, nu: float, rng: np.random.Generator) -> None:
+def draw_gaps(model: Any, state: Any, path: Floats, rng: np.random.Generator) -> None:
     """One reversible sweep over the gaps in channel 0 of ``path``."""
-    data = model.data
+    data, tails = model.data, tails_of(state.noise)
     remember(model, state, path, len(path))
     size, reach = len(data.gaps), data.lookback
     band, weights = np.empty((size, reach + 1)), np.empty(size + reach)
@@ -229,13 +228,13 @@ def draw_gaps(model: Any, state: Any, path: Floats, nu: float, rng: np.random.Ge
     count = _plan(data.runs, data.run_sums, is_mixture(model), moves, rng)
     backwards = rng.random() < 0.5
     for i in range(count):
-        _move(model, state, path, nu, moves[count - 1 - i if backwards else i], workspace, rng)
+        _move(model, state, path, tails, moves[count - 1 - i if backwards else i], workspace, rng)
 
 
 @kernel
 def move_gaps(model: Any, state: Any, prior: Any, path: Floats, rng: np.random.Generator) -> None:
     """The block for the gaps of ``y``."""
     if prior.y_missing[0, FREE]:
-        draw_gaps(model, state, path, state.nu[0], rng)
+        draw_gaps(model, state, path, rng)
         for i in range(len(model.data.gaps)):
             state.y_missing[i] = path[model.data.gaps[i], 0]

@@ -11,7 +11,7 @@ from .family import collapsed, copy_rows, draw_exogenous
 from .gaps import row_law
 from .jit import inlined, kernel, leaf
 from .mixture import draw_component, log_predictive
-from .noise import draw_noise, log_constant, log_shape
+from .noise.tails import NORMAL, draw_noise, log_constant, log_shape, tails_of
 from .scalar import count_up_to
 
 _ALIKE = 0.03  # a range of log densities. The estimate is unbiased at any value, and noisier at a large one.
@@ -24,7 +24,7 @@ def _log_given_sum(data: Any, run: int) -> float:
     if data.runs[run, 1] > data.presample or math.isnan(data.run_sums[run]):
         return 0.0
     error, sd = data.run_sums[run] - count * data.center, math.sqrt(count) * data.scale
-    return log_shape(error, sd, math.inf) + log_constant(math.inf)
+    return log_shape(error, sd, NORMAL) + log_constant(NORMAL)
 
 
 @kernel
@@ -33,16 +33,16 @@ def complete(model: Any, cursor: Cursor, draws: Floats, out: Floats, rng: np.ran
     data, state, path = model.data, cursor.state, cursor.path
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total = (len(path) - data.presample) * log_constant(state.nu[0])
+        total = (len(path) - data.presample) * log_constant(tails_of(state.noise))
         for run in range(len(data.runs)):
             total -= _log_given_sum(data, run)
         for t in range(len(path)):
             total += draw_exogenous(model, state, path, t, t, rng)
             mean, sd, regime = row_law(model, state, path, t, t)
             if regime >= 0:
-                total += log_predictive(model, state, path, t, mean, sd, state.nu[0])
+                total += log_predictive(model, state, path, t, mean, sd, tails_of(state.noise))
             elif data.missing[t]:
-                total += log_shape(path[t, 0] - mean, sd, math.inf) + log_constant(math.inf)
+                total += log_shape(path[t, 0] - mean, sd, NORMAL) + log_constant(NORMAL)
         out[draw] = total
 
 
@@ -73,16 +73,16 @@ def extend(
     if not math.isnan(rest):
         window[last, 0] = rest
         if regime >= 0:
-            weight += log_predictive(model, state, window, last, mean, sd, state.nu[0]) + log_constant(
-                state.nu[0]
-            )
+            weight += log_predictive(
+                model, state, window, last, mean, sd, tails_of(state.noise)
+            ) + log_constant(tails_of(state.noise))
         else:
-            weight += log_shape(rest - mean, sd, math.inf) + log_constant(math.inf)
+            weight += log_shape(rest - mean, sd, NORMAL) + log_constant(NORMAL)
     elif math.isnan(window[last, 0]):
         mean, sd, regime = draw_component(model, state, window, last, (mean, sd, regime), rng)
-        window[last, 0] = mean + sd * draw_noise(state.nu[0] if regime >= 0 else math.inf, rng)
+        window[last, 0] = mean + sd * draw_noise(tails_of(state.noise) if regime >= 0 else NORMAL, rng)
     elif regime >= 0 and not model.data.missing[t]:
-        weight += log_predictive(model, state, window, last, mean, sd, state.nu[0])
+        weight += log_predictive(model, state, window, last, mean, sd, tails_of(state.noise))
     return -math.inf if math.isnan(weight) else weight
 
 
@@ -130,7 +130,7 @@ def filtered(
     rows = len(observed) - data.presample - np.sum(data.missing[data.presample :])
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total, live, run = rows * log_constant(state.nu[0]), False, 0
+        total, live, run = rows * log_constant(tails_of(state.noise)), False, 0
         last_gap, discord = 0, 0.0  # the range of the particles' log densities in recent rows
         windows[0] = 0.0
         own = cursor.path if conditional else observed
@@ -161,10 +161,10 @@ def filtered(
                 continue
             log_mean, effective = _accumulate(logs, cumulative)
             discord = 1.0 if unknown else max(min(most - least, 1.0), discord / 2)
-            forgotten = t >= last_gap + data.lookback and (discord < _ALIKE or not data.carries)
+            forgotten = t >= last_gap + data.lookback and (discord < _ALIKE or not data.memory)
             if t == len(observed) - 1 or effective == 0 or (closes == tied and forgotten):
                 total, live = total + log_mean, False
-                if data.carries and effective > 0 and not conditional:
+                if data.memory and effective > 0 and not conditional:
                     copy_rows(windows[_parent(cumulative, rng)], windows[0])
             elif effective < particles / 2:
                 total += log_mean

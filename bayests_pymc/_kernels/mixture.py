@@ -1,6 +1,6 @@
 """Hooks for a family whose regime is hidden, so that its one-step law is a mixture.
 
-Such a family's `law` gives the mixture's mean and sd, and carries its components in the path. Each hook is called
+Such a family's `law` gives the mixture's mean and sd, and keeps its components in the path. Each hook is called
 after the law of its row. As they stand, they are those of a law with one component.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Floats
 from .jit import inlined
-from .noise import log_shape
+from .noise.tails import Tails, log_shape
 
 
 @inlined
@@ -21,10 +21,10 @@ def is_mixture(model: Any) -> bool:
 
 @inlined
 def log_predictive(
-    model: Any, state: Any, path: Floats, row: int, mean: float, sd: float, nu: float
+    model: Any, state: Any, path: Floats, row: int, mean: float, sd: float, tails: Tails
 ) -> float:
     """The log density of the value at a row after the presample, less the noise's constant."""
-    return log_shape(path[row, 0] - mean, sd, nu)
+    return log_shape(path[row, 0] - mean, sd, tails)
 
 
 @inlined

@@ -24,7 +24,7 @@ def draw_new_gaps(
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
         for _ in range(_SWEEPS * (4 if is_mixture(model) else 1)):
-            draw_gaps(moving, state, cursor.path[:stop], state.nu[0], rng)
+            draw_gaps(moving, state, cursor.path[:stop], rng)
         for i in range(len(gaps)):
             state.y_missing[i] = cursor.path[gaps[i], 0]
         for i in range(len(cursor.buffer)):

@@ -9,10 +9,10 @@ from .._types import Floats, Ints
 from .chain import Cursor, visit
 from .family import draw_exogenous, slopes
 from .gaps import row_law
-from .garch import full_law
 from .jit import kernel, leaf
 from .mixture import draw_component, reveal
-from .noise import draw_noise
+from .noise.garch import full_law
+from .noise.tails import NORMAL, draw_noise, tails_of
 
 Y, MEAN, SD, REGIME, CHANNELS = 0, -3, -2, -1, slice(0, -3)
 """The last axis of what these kernels fill: the path's channels, then the law's mean, sd and regime."""
@@ -62,13 +62,13 @@ def advance(
     """
     path, state, reach = cursor.path, cursor.state, model.data.lookback
     window = np.zeros((reach + len(future), path.shape[1]))
-    known = 0  # the carried channels are up to date before this row, and serve all the paths of one draw
+    known = 0  # the memory channels are up to date before this row, and serve all the paths of one draw
     for draw in range(len(draws)):
         if _is_new(draws, draw):
             visit(model, cursor, draws[draw])
             known = model.data.presample
         origin = origins[draw]
-        while model.data.carries and known < origin:
+        while model.data.memory and known < origin:
             full_law(model, state, path, known, known)
             known += 1
         for back in range(1, min(reach, origin) + 1):
@@ -82,7 +82,7 @@ def advance(
             whole = full_law(model, state, window, row, origin + step)
             mean, sd, regime = draw_component(model, state, window, row, whole, rng)
             reveal(model, window, row, regime)
-            value = mean + sd * draw_noise(state.nu[0], rng) + (shock if step == 0 else 0.0)
+            value = mean + sd * draw_noise(tails_of(state.noise), rng) + (shock if step == 0 else 0.0)
             window[row, 0] = HUGE if math.isnan(value) else min(max(value, -HUGE), HUGE)
             out[draw, step, MEAN], out[draw, step, SD], out[draw, step, REGIME] = mean, sd, regime
             for channel in range(path.shape[1]):
@@ -112,6 +112,6 @@ def simulate_gaps(model: Any, cursor: Cursor, draw: Floats, out: Floats, rng: np
             path[t, 0] = data.run_sums[run] - total
         else:
             mean, sd, regime = draw_component(model, cursor.state, path, t, (mean, sd, regime), rng)
-            path[t, 0] = mean + sd * draw_noise(cursor.state.nu[0] if regime >= 0 else math.inf, rng)
+            path[t, 0] = mean + sd * draw_noise(tails_of(cursor.state.noise) if regime >= 0 else NORMAL, rng)
             out[filled], filled = path[t, 0], filled + 1
         run, total = run + ends, 0.0 if ends else total + path[t, 0]

@@ -8,9 +8,9 @@ import numpy as np
 from .._types import Floats
 from . import family
 from .gaps import remember
-from .garch import full_law
 from .jit import implements, kernel, leaf
-from .noise import log_shape
+from .noise.garch import full_law
+from .noise.tails import log_shape, tails_of
 from .priors import FREE
 from .scalar import accept, count_up_to, log_normal_between
 from .z_process import (
@@ -45,7 +45,7 @@ def _log_effect(law: _Law, z: float, t: int) -> float:
         return 0.0
     path[t, Z] = z  # `draw_z_given` ends by writing the one that it drew
     mean, sd, _ = family.law(law.model, law.state, path, later, later)
-    return log_shape(path[later, 0] - mean, sd, law.state.nu[0])
+    return log_shape(path[later, 0] - mean, sd, tails_of(law.state.noise))
 
 
 @kernel
@@ -92,8 +92,10 @@ def draw_z_gaps_singly(model: Any, state: Any, prior: Any, path: Floats, rng: np
             switches = mean != path[t, -3] or sd != path[t, -2]
         while switches and t < len(path) and (t < first + 2 or trial[t - 1, -1] != path[t - 1, -1]):
             mean, sd, _ = full_law(model, state, trial, t, t)
-            ratio += log_shape(path[t, 0] - mean, sd, state.nu[0])
-            ratio -= log_shape(path[t, 0] - path[t, -3], path[t, -2] * math.sqrt(path[t, -1]), state.nu[0])
+            ratio += log_shape(path[t, 0] - mean, sd, tails_of(state.noise))
+            ratio -= log_shape(
+                path[t, 0] - path[t, -3], path[t, -2] * math.sqrt(path[t, -1]), tails_of(state.noise)
+            )
             t += 1
         source, target = path, trial
         if accept(ratio, rng):

@@ -17,6 +17,7 @@ from . import family
 from .family import Data
 from .gaps import draw_gaps
 from .jit import implements, inlined, kernel, leaf
+from .noise import PLAIN
 from .priors import draw_variance
 from .regression import add_row, draw_coefficients, integrate, load, squares_at
 from .scalar import count_up_to, draw_truncated_normal, log_normal_between
@@ -39,7 +40,7 @@ class _Latent(NamedTuple):
     coef: Floats
     sd: float
     effect: Any  # a named tuple that implements `log_effect`
-    garch: Floats  # never read
+    noise: Floats  # normal, of constant variance
 
 
 @inlined
@@ -188,8 +189,9 @@ def draw_z_given(model: Any, state: Any, path: Floats, effect: Any, rng: np.rand
     """Move the gaps of ``z``, given their ``effect`` on the series."""
     z_process = model.z_process
     latents = _draw_latents(z_process, state, path, rng)
-    latent = _Latent(state.z_coef, math.sqrt(state.z_variance[0]), effect, state.garch)
-    draw_gaps(z_process, latent, latents, math.inf, rng)
+    plain = np.array(PLAIN)
+    latent = _Latent(state.z_coef, math.sqrt(state.z_variance[0]), effect, plain)
+    draw_gaps(z_process, latent, latents, rng)
     for i in range(len(state.z_latent)):
         state.z_latent[i] = latents[z_process.data.gaps[i], 0]
     family.fill(model, state, path)

@@ -14,6 +14,7 @@ from .._adjust.transform import Transform
 from .._kernels.chain import Block, Move
 from .._kernels.family import Data
 from .._kernels.gaps import move_gaps
+from .._kernels.noise import PLAIN
 from .._noise.noise import Noise
 from .._types import Array, Floats, Ints, Tensor
 from ..exceptions import Refusal
@@ -156,7 +157,7 @@ class Spec(ABC):
 
     def allocate(self, state: Callable[..., Any], **shapes: tuple[int, ...]) -> None:
         """Lay out the family's state, whose ``nu``, ``garch`` and ``y_missing`` are implied. `slots` indexes it."""
-        self._state, self._shapes = state, shapes | {"nu": (1,), "garch": (2,), "y_missing": self.gaps.shape}
+        self._state, self._shapes = state, shapes | {"noise": (len(PLAIN),), "y_missing": self.gaps.shape}
         self.size = sum(int(np.prod(shape)) for shape in self._shapes.values())
         self.slots = self.views(np.arange(self.size))
 
@@ -223,11 +224,10 @@ class Spec(ABC):
     # What follows from the above
 
     def _declare_noise(self) -> None:
-        slots = np.concatenate([self.slots.nu, self.slots.garch])
         for each in self.noise.parameters:
             default = Prior.from_dict(each.prior)
             paper = None if each.paper_prior is None else Prior.from_dict(each.paper_prior)
-            self.add(each.name, slots[each.place], (), default, paper=paper, within=each.within)
+            self.add(each.name, self.slots.noise[each.place], (), default, paper=paper, within=each.within)
         if memory := self.noise.volatility.channels:
             self.channels, self.carries = (*self.channels, *memory), self.carries + len(memory)
             self.lookback = max(self.lookback, 1)
@@ -306,7 +306,7 @@ class Spec(ABC):
 
     @cached_property
     def data(self) -> Data:
-        missing, slots = np.isnan(self.y), np.concatenate([self.slots.nu, self.slots.garch])
+        missing, slots = np.isnan(self.y), self.slots.noise
         errors = (rough_errors(self.y) if self.noise.weighted else np.zeros(len(self.y)))[self.presample :]
         return Data(
             self.presample,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.chain import Cursor
+from .._kernels.noise import PLAIN
 from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
 from .parameter import Parameter
@@ -27,7 +28,7 @@ def write(parameter: Parameter, states: Floats, value: Any) -> None:
 def blank(spec: Spec, shape: tuple[int, ...] = ()) -> Floats:
     """States in which the fixed parameters have their values, and nothing else is set."""
     states = np.zeros((*shape, spec.size))
-    states[..., spec.slots.nu] = np.inf
+    states[..., spec.slots.noise] = PLAIN
     for parameter in spec.parameters.values():
         if (constant := parameter.constant) is not None:
             write(parameter, states, constant)

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from .._kernels.chain import Block, Move
-from .._kernels.family import Noise as NoiseRows
+from .._kernels.family import NoiseRows
+from .._kernels.noise.weights import draw_weights, read_errors
 from .._kernels.priors import COLUMNS
-from .._kernels.weights import draw_weights, read_errors
 from .._types import Floats, Ints, Values
 from .parameter import NoiseParameter
 from .tails import TAILS, Tails
@@ -72,7 +72,7 @@ class Noise:
         n, h = len(errors), self.volatility.guess(errors)
         return NoiseRows(
             weighted=self.weighted,
-            garch=not self.volatility.constant,
+            heteroskedastic=not self.volatility.constant,
             weights=self.tails.guess_weights(errors**2 / h) / h,
             working_h=h,
             pilot=np.zeros(n),
@@ -91,4 +91,4 @@ class Noise:
 
 def no_rows() -> NoiseRows:
     """The kernels' view for a series that has no weights and no rows to keep."""
-    return Noise().rows(np.zeros(0), np.zeros(3, np.int64), np.zeros(0, np.int64), False, 0)
+    return Noise().rows(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), False, 0)

@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special, stats
 
-from .._kernels.garch import NU
+from .._kernels.noise import NU
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
 

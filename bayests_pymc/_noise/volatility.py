@@ -7,10 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.signal import lfilter
 
-from .._kernels import garch
 from .._kernels.chain import Block, Move
-from .._kernels.noise import move_scales
-from .._kernels.weights import finish_proposal, read_errors, start_proposal
+from .._kernels.noise import ARCH_SHARE, PERSISTENCE, garch
+from .._kernels.noise.scales import move_scales
+from .._kernels.noise.weights import finish_proposal, read_errors, start_proposal
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
 
@@ -73,8 +73,8 @@ class Garch(Volatility):
     # The priors' means, 0.8 and 0.25, say that a large error is long remembered, and that the last one is the smaller
     # part of that memory, as in most fits to returns. Both still allow no GARCH at all.
     parameters = (
-        NoiseParameter("persistence", garch.PERSISTENCE, (0, 1), {"kind": "Beta", "alpha": 4.0, "beta": 1.0}),
-        NoiseParameter("arch_share", garch.ARCH_SHARE, (0, 1), {"kind": "Beta", "alpha": 1.5, "beta": 4.5}),
+        NoiseParameter("persistence", PERSISTENCE, (0, 1), {"kind": "Beta", "alpha": 4.0, "beta": 1.0}),
+        NoiseParameter("arch_share", ARCH_SHARE, (0, 1), {"kind": "Beta", "alpha": 1.5, "beta": 4.5}),
     )
     _TYPICAL_ARCH, _TYPICAL_GARCH = 0.15, 0.75  # they shape first proposals, and no result
 

@@ -267,7 +267,7 @@ class MarkovSpec(HiddenRegimeSpec):
         return Model(
             self.data,
             joint,
-            Revealed(self.data._replace(carries=0), lags, np.zeros(n, np.int64)),
+            Revealed(self.data._replace(memory=0), lags, np.zeros(n, np.int64)),
             self._proposal(),
             pilot.empty_mixture(self),
             Workspace(*map(np.zeros, shapes)),

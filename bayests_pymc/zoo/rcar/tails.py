@@ -76,11 +76,11 @@ class _Posterior:
         self.spec, self.template, self.lags = spec, draws[0], np.array(spec.lags)[used]
         free = states.prior_table(spec)[slots.coef[:-count], FREE] > 0
         self.phi, self.others = slots.coef[-count:][used], slots.coef[:-count][free]
-        nu = slots.nu[: int(spec.noise.heavy)]
+        noise = slots.noise[[each.place for each in spec.noise.parameters]]
         self.slots = np.concatenate(
-            [self.phi, slots.variances[1:][used], slots.variances[:1], nu, self.others]
+            [self.phi, slots.variances[1:][used], slots.variances[:1], noise, self.others]
         )
-        self.logged = slice(len(self.phi), 2 * len(self.phi) + 1 + len(nu))
+        self.logged = slice(len(self.phi), 2 * len(self.phi) + 1 + len(noise))
         self.center = spec.scales.center if free[0] and not spec.trend else 0.0
         self.priors = {p.name: p.prior for p in spec.sampled if not (p.latent or p.prior.discrete)}
         self.filter = GapLikelihood(spec, draws[0], rng) if spec.sums_change else None

@@ -5,6 +5,7 @@ their density given those rows and the observed part of their own.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ import pytensor.tensor as pt
 
 from ..._model.joint import joint
 from ..._model.priors import Values
+from ..._noise.tails import Tails
 from ..._types import Array, Bools, Floats, Tensor
-from .priors import LOG_TAU, diagonal, inverse
+from .priors import diagonal, inverse
 
 
-def log_density(values: Tensor, law: Values, seen: Bools) -> Tensor:
-    """Of each row's ``seen`` elements, under a law of ``mean``, ``group``, ``covariance`` and any ``nu``."""
+def log_density(tails: Tails, values: Tensor, law: Values, seen: Bools) -> Tensor:
+    """Of each row's ``seen`` elements, under a law of ``mean``, ``group``, ``covariance`` and the tails' parameters."""
     (patterns, which), k, size = np.unique(seen, axis=0, return_inverse=True), seen.shape[1], seen.sum(axis=1)
     # An element that is not seen becomes an independent standard one at 0, which adds nothing but a constant.
     kept = patterns[:, :, None] & patterns[:, None, :]
@@ -26,17 +28,11 @@ def log_density(values: Tensor, law: Values, seen: Bools) -> Tensor:
     errors = pt.where(seen, values, 0.0) - pt.where(seen, law["mean"], 0.0)
     square = ((inverse(root, k, pt)[law["group"], which] * errors[:, None, :]).sum(axis=-1) ** 2).sum(axis=-1)
     log_det = pt.log(diagonal(root, k)).sum(axis=-1)[law["group"], which]
-    if "nu" not in law:
-        return -0.5 * (square + size * LOG_TAU) - log_det
-    nu = law["nu"]
-    constant = pt.gammaln((nu + size) / 2) - pt.gammaln(nu / 2) - 0.5 * size * pt.log(np.pi * (nu - 2))
-    return pt.where(nu > 2, constant - log_det - 0.5 * (nu + size) * pt.log1p(square / (nu - 2)), -np.inf)
+    return tails.vector_log_density(law, square, size, pt) - log_det
 
 
-def _draw(rng: np.random.Generator, law: Values) -> Array:
-    noise = rng.standard_normal(law["mean"].shape)
-    if "nu" in law:
-        noise *= np.sqrt((law["nu"] - 2) / rng.chisquare(law["nu"], (len(noise), 1)))
+def _draw(tails: Tails, rng: np.random.Generator, law: Values) -> Array:
+    noise = tails.draw_vectors(law, law["mean"].shape, rng)
     return np.asarray(
         law["mean"] + (np.linalg.cholesky(law["covariance"])[law["group"]] @ noise[..., None])[..., 0]
     )
@@ -51,14 +47,14 @@ def rows_of(law: Values, rows: Array, k: int) -> Values:
     return law | {"mean": mean, "group": group}
 
 
-def observed_rows(law: Values, observed: Floats) -> Tensor:
+def observed_rows(tails: Tails, law: Values, observed: Floats) -> Tensor:
     """The distribution of ``y``, one step ahead."""
     return joint(
-        "MvStudentT" if "nu" in law else "MvNormal",
+        f"Mv{tails.label}",
         law,
         observed.shape,
-        logp=lambda value, given: log_density(value, given, ~np.isnan(observed)),
-        draw=_draw,
+        logp=lambda value, given: log_density(tails, value, given, ~np.isnan(observed)),
+        draw=partial(_draw, tails),
         support=lambda given: given["mean"],
     )
 
@@ -69,6 +65,7 @@ def filled(levels: Floats, gaps: Tensor) -> Tensor:
 
 
 def gaps_of(
+    tails: Tails,
     levels: Floats,
     presample: int,
     values: Values,
@@ -87,6 +84,9 @@ def gaps_of(
             return total
         whole, seen = filled(levels, gaps), ~missing[presample + rows]
         law, own = rows_of(law_of(given, whole), rows, k), whole[presample + rows]
-        return total + (log_density(own, law, np.ones_like(seen)) - log_density(own, law, seen)).sum()
+        return (
+            total
+            + (log_density(tails, own, law, np.ones_like(seen)) - log_density(tails, own, law, seen)).sum()
+        )
 
     return joint("Gaps", values, int(missing.sum()), logp=logp, draw=draw, support=lambda _: start)

@@ -251,7 +251,7 @@ class VarSpec(VarDeclaration):
         shared = values["covariance"].ndim == 2
         covariance = values["covariance"][None] if shared else values["covariance"]
         law = {"mean": mean, "group": regime * int(not shared), "covariance": covariance}
-        return law | ({"nu": values["nu"]} if "nu" in values else {})
+        return law | {each.name: values[each.name] for each in self.noise.parameters}
 
     def _draw_gaps(self, rng: np.random.Generator, given: Values) -> Array:
         drawn = np.zeros(len(self.gaps))
@@ -272,7 +272,9 @@ class VarSpec(VarDeclaration):
             self.z_with_gaps.extend_graph(builder)
         levels, rows = pt.as_tensor(self.y), self.observed_rows
         if len(self.gaps):
-            gaps = graph.gaps_of(self.y, self.presample, values, self.law, self._draw_gaps, self.gap_guesses)
+            gaps = graph.gaps_of(
+                self.noise.tails, self.y, self.presample, values, self.law, self._draw_gaps, self.gap_guesses
+            )
             name = self.gap_parameter.name
             builder.public[name] = builder.register(gaps, name, ("gap",))
             levels = graph.filled(self.y, builder.public[name])
@@ -283,5 +285,8 @@ class VarSpec(VarDeclaration):
         # As a constant, or PyMC would make a variable of its own for the NaN.
         observed = self.observations[rows]
         builder.register(
-            graph.observed_rows(law, observed), "y", ("time", "series"), observed=pt.constant(observed)
+            graph.observed_rows(self.noise.tails, law, observed),
+            "y",
+            ("time", "series"),
+            observed=pt.constant(observed),
         )

@@ -19,8 +19,7 @@ class State(NamedTuple):
     psi: Floats  # (q,)
     coef: Floats  # (k,): the regressors', then phi
     variance: Floats  # (1,)
-    nu: Floats
-    garch: Floats
+    noise: Floats
     y_missing: Floats
 
 

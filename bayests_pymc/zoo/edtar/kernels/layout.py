@@ -24,8 +24,7 @@ class State(NamedTuple):
     included: Floats  # (lag,)
     coef: Floats  # the regressors', then any theta, then phi
     variance: Floats  # (regime,), or (1,) if shared
-    nu: Floats
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
 
 

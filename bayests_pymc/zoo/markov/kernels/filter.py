@@ -7,6 +7,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import implements, leaf, reduction
+from ...._kernels.noise.tails import log_shapes, tails_of
 from ...._kernels.regime_regression import (
     add_products,
     clear,
@@ -52,22 +53,10 @@ def find_errors(model: Model, state: State) -> None:
 @reduction
 def _find_densities(model: Model, state: State) -> float:
     """Fill in ``densities`` from the ``errors``, and return the log of what they were divided by."""
-    count, nu, largest, total = int(state.n_regimes[0]), state.nu[0], model.workspace.largest, 0.0
+    count, largest, total = int(state.n_regimes[0]), model.workspace.largest, 0.0
     for j in range(count):
-        errors, logs, variance = (
-            model.workspace.errors[j],
-            model.workspace.densities[j],
-            variance_of(state, j),
-        )
-        constant = -0.5 * math.log(variance)
-        if nu == math.inf:
-            for i in range(len(logs)):
-                logs[i] = constant - errors[i] * errors[i] * (0.5 / variance)
-        else:
-            for i in range(len(logs)):
-                logs[i] = constant - 0.5 * (nu + 1) * math.log(
-                    1 + errors[i] * errors[i] / (variance * (nu - 2))
-                )
+        logs = model.workspace.densities[j]
+        log_shapes(model.workspace.errors[j], variance_of(state, j), tails_of(state.noise), logs)
         for i in range(len(logs)):
             largest[i] = largest[i] if j > 0 and largest[i] > logs[i] else logs[i]
     for j in range(count):

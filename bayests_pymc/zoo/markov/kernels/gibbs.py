@@ -7,7 +7,8 @@ import numpy as np
 
 from ...._kernels.gaps import draw_gaps
 from ...._kernels.jit import implements, kernel, leaf
-from ...._kernels.noise import LARGEST_SQUARE, move_scales
+from ...._kernels.noise.scales import move_scales
+from ...._kernels.noise.weights import draw_weights, note_error
 from ...._kernels.priors import FREE, log_prior
 from ...._kernels.regime_regression import (
     add_products,
@@ -18,7 +19,6 @@ from ...._kernels.regime_regression import (
     weigh_orders,
 )
 from ...._kernels.scalar import accept, density, pick, slice_sample
-from ...._kernels.weights import draw_weights
 from ...._types import Floats
 from .chain import (
     TINY,
@@ -116,11 +116,8 @@ def _read_errors(model: Model, state: State, prior: State) -> None:
     """Tell the shared kernels of the noise about the errors along the path."""
     noise, regimes = model.data.noise, model.revealed.regimes
     for i in range(len(regimes)):
-        square = model.workspace.errors[regimes[i], i] ** 2 / variance_of(state, regimes[i])
-        noise.squares[i], noise.groups[i] = (
-            min(square, LARGEST_SQUARE),
-            min(regimes[i], len(state.variance) - 1),
-        )
+        sd = math.sqrt(variance_of(state, regimes[i]))
+        note_error(noise, i, model.workspace.errors[regimes[i], i] / sd, regimes[i])
     for j in range(len(state.variance)):
         noise.in_use[j] = j < state.n_regimes[0]
         copy(prior.variance[j], noise.variance_priors[j])
@@ -197,6 +194,6 @@ def move_gaps_given_regimes(
     if prior.y_missing[0, FREE]:
         refresh(model, path)
         draw_path(model, state, rng)
-        draw_gaps(model.revealed, state, path, state.nu[0], rng)
+        draw_gaps(model.revealed, state, path, rng)
         for i in range(len(model.data.gaps)):
             state.y_missing[i] = path[model.data.gaps[i], 0]

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...._kernels.jit import inlined, leaf
-from ...._kernels.noise import log_constant
+from ...._kernels.noise.tails import log_constant, log_prior_of_tails, tails_of
 from ...._kernels.priors import FREE, MEAN, SCALE, SD, SHAPE, log_inverse_gamma, log_prior
 from ...._kernels.regression import LOG_TAU, anchor_shift
 from ...._kernels.scalar import accept, log_add, pick
@@ -50,16 +50,11 @@ def _variance_splits(prior: State) -> bool:
 
 @leaf
 def log_posterior(model: Model, state: State, prior: State) -> float:
-    """Of the unordered model, in the coordinates above and ``log(nu - 2)``, with all that depends on the structure."""
+    """Of the unordered model, in the coordinates above and those of the tails, with all that depends on the structure."""
     count = int(state.n_regimes[0])
-    total, nu = (
-        model.proposal.log_regimes[count] + model.regression.log_order[int(state.order[0])],
-        state.nu[0],
-    )
-    if prior.nu[0, FREE]:
-        total += (
-            log_prior(prior.nu[0], nu) + math.log(nu - 2) + len(model.revealed.regimes) * log_constant(nu)
-        )
+    total = model.proposal.log_regimes[count] + model.regression.log_order[int(state.order[0])]
+    total += log_prior_of_tails(state.noise, prior.noise)
+    total += len(model.revealed.regimes) * log_constant(tails_of(state.noise))
     for j in range(count):
         for i in range(_columns(model, state)):
             if (j == 0 or model.regression.switches[i]) and prior.coef[j, i, FREE]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._kernels import family, mixture
 from ...._kernels.jit import implements, leaf
-from ...._kernels.noise import LARGEST_SQUARE
+from ...._kernels.noise.tails import Tails, log_kernel, tails_of
 from ...._kernels.regression import regime_mean
 from ...._types import Floats
 from .chain import variance_of
@@ -40,11 +40,10 @@ def slopes(model: Model, state: State, regime: int, out: Floats) -> None:
 @leaf
 def _update(model: Model, state: State, path: Floats, row: int) -> tuple[float, float]:
     """Weigh each regime's probability by the row's value, into ``chances``. Returns their sum, and its log unit."""
-    chances, most, nu = model.workspace.chances, len(state.stay), state.nu[0]
+    chances, most, tails = model.workspace.chances, len(state.stay), tails_of(state.noise)
     top, total = -math.inf, 0.0
     for j in range(int(state.n_regimes[0])):
-        square = min((path[row, 0] - path[row, 1 + most + j]) ** 2 / variance_of(state, j), LARGEST_SQUARE)
-        chances[j] = -0.5 * (square if nu == math.inf else (nu + 1) * math.log1p(square / (nu - 2)))
+        chances[j] = log_kernel(path[row, 0] - path[row, 1 + most + j], variance_of(state, j), tails)
         if path[row, 1 + j] > 0:
             top = max(top, chances[j])
     for j in range(int(state.n_regimes[0])):
@@ -82,7 +81,7 @@ def is_mixture(model: Model) -> bool:
 
 @implements(mixture.log_predictive, Model)
 def log_predictive(
-    model: Model, state: State, path: Floats, row: int, mean: float, sd: float, nu: float
+    model: Model, state: State, path: Floats, row: int, mean: float, sd: float, tails: Tails
 ) -> float:
     total, unit = _update(model, state, path, row)
     return math.log(total) + unit

@@ -26,8 +26,7 @@ class State(NamedTuple):
     transition: Floats  # (R, R)
     stationary: Floats  # (R,)
     numbered: Floats  # (1,): always 1
-    nu: Floats  # (1,)
-    garch: Floats  # (2,): never read
+    noise: Floats
     y_missing: Floats
 
 

@@ -160,7 +160,7 @@ def draw_parameters(model: Model, state: State, prior: State, path: Floats, rng:
     regression, first = _regression(model, state, prior, path), pick(2, rng)
     pairs, spare = np.full(len(regression.prior), np.nan), np.empty(len(regression.prior))
     # Under GARCH this block is a proposal, and reflecting about a mean that is not the posterior's would be refused.
-    overrelaxed = len(model.changing_rows) > 0 and not model.data.noise.garch and rng.random() < 0.9
+    overrelaxed = len(model.changing_rows) > 0 and not model.data.noise.heteroskedastic and rng.random() < 0.9
     if overrelaxed:
         _standardised_pairs(model, regression, state, pairs)
     for turn in range(2):  # a random order makes the block reversible

@@ -16,8 +16,7 @@ class State(NamedTuple):
     included: Floats  # (p,): the regimes share their lags, so that their coefficients can be compared
     coef: Floats  # (2, k): the regressors' coefficients, then rho, then phi
     variance: Floats  # (1,)
-    nu: Floats  # (1,)
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
 
 

@@ -13,8 +13,7 @@ class State(NamedTuple):
     variances: Floats  # (1 + p,): the noise's, then phi_variance
     eta: Floats  # (1,): read only where the prior is on eta and there is no unit root
     unit_root: Floats  # (1,)
-    nu: Floats
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
 
 

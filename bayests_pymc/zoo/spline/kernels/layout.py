@@ -32,8 +32,7 @@ class State(NamedTuple):
         Floats  # (f + k + k',): the intercept, the slope, any seasons and exog, the slope changes, the jumps
     )
     variance: Floats  # (1,)
-    nu: Floats
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
 
 

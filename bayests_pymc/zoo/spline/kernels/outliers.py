@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from ...._kernels.family import law
-from ...._kernels.garch import log_likelihood, recursion
 from ...._kernels.jit import inlined, kernel, leaf
+from ...._kernels.noise.garch import log_likelihood_at
+from ...._kernels.noise.weights import read_errors
 from ...._kernels.priors import FREE, MEAN, SD
 from ...._kernels.regression import LOG_TAU
 from ...._kernels.scalar import accept, pick
-from ...._kernels.weights import read_errors
 from ...._types import Floats
 from .layout import Model, State
 from .proposals import draw_jump_site, jump_site_chance
@@ -40,8 +40,7 @@ def _log_posterior(model: Model, state: State, prior: State, path: Floats) -> fl
             at = plain + kind * len(state.knot) + j
             total += _log_normal(state.coef[at], prior.coef[at, MEAN], prior.coef[at, SD])
     read_errors(model, state, prior, path)
-    recursion(noise.squares, 1.0, state.garch[0], state.garch[1], noise.spare[0])
-    return float(total + log_likelihood(noise.squares, noise.spare[0], state.nu[0]))
+    return float(total + log_likelihood_at(noise, state.noise))
 
 
 @leaf

@@ -21,8 +21,7 @@ class State(NamedTuple):
     z_coef: Floats
     z_variance: Floats  # (1,)
     z_latent: Floats
-    nu: Floats  # (1,)
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
 
 

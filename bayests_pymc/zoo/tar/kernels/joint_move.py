@@ -17,7 +17,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.banded import draw_step
 from ...._kernels.jit import kernel, leaf
-from ...._kernels.noise import log_shape
+from ...._kernels.noise.tails import log_shape, tails_of
 from ...._kernels.priors import FREE
 from ...._kernels.regression import Selection, anchor_shift
 from ...._kernels.scalar import accept, pick
@@ -64,7 +64,7 @@ class _Workspace(NamedTuple):
 def _workspace(
     model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator
 ) -> _Workspace:
-    movable = model.switch.channel > 0 and not model.data.noise.garch
+    movable = model.switch.channel > 0 and not model.data.noise.heteroskedastic
     integrated = movable and len(state.y_missing) > 0 and prior.y_missing[0, FREE] > 0
     for total in model.data.run_sums:
         integrated = integrated and math.isnan(total)  # gaps with a known sum are left to the shared move
@@ -146,7 +146,7 @@ def _convert_z(model: Model, workspace: _Workspace, state: State, path: Floats, 
                 )
             else:
                 error = error_of(model.sums.table[row], workspace.coef[j])
-                heights[j] = log_shape(error, math.sqrt(workspace.variances[j]), state.nu[0])
+                heights[j] = log_shape(error, math.sqrt(workspace.variances[j]), tails_of(state.noise))
             top = max(top, heights[j])
         for j in range(len(heights)):
             heights[j] = math.exp(heights[j] - top) + 1e-4
@@ -175,7 +175,7 @@ def _fit(model: Model, regressions: Regressions, workspace: _Workspace, state: S
         model.regression,
         workspace.gap_rows,
         int(state.n_regimes[0]),
-        state.nu[0],
+        tails_of(state.noise).nu,
     )
     workspace.variances[:] = math.inf
     _ignore_undecided(model, workspace, state)
@@ -236,11 +236,11 @@ def _importance(
     rng: np.random.Generator,
 ) -> float:
     """The log posterior over the proposal density of the regimes' parameters; with ``redraw``, of fresh ones."""
-    regimes, carries = candidate.shape[REGIMES], len(workspace.quantiles) > 0
+    regimes, moves_z = candidate.shape[REGIMES], len(workspace.quantiles) > 0
     adopt(model, candidate, state)
     _assign(model, workspace, state, path)
     total = 0.0
-    if carries and not redraw:
+    if moves_z and not redraw:
         _load(model, workspace, state)
         total -= _convert_z(model, workspace, state, path, TO_QUANTILE)
     _fit(model, regressions, workspace, state, path)
@@ -248,7 +248,7 @@ def _importance(
     if redraw:
         draw_regressions(regressions, candidate, state, rng)
     _load(model, workspace, state)
-    if carries:
+    if moves_z:
         if redraw:
             total -= _convert_z(model, workspace, state, path, TO_VALUE)
         family.fill(model, state, path)
@@ -256,7 +256,7 @@ def _importance(
         _assign(model, workspace, state, path)
         _gather(workspace)
     for j in range(regimes):
-        rows = Rows(model.sums.table, workspace.members[j, : workspace.sizes[j]], state.nu[0])
+        rows = Rows(model.sums.table, workspace.members[j, : workspace.sizes[j]], tails_of(state.noise).nu)
         total += log_true(rows, workspace.coef[j], workspace.variances[j])
         total -= log_approximate(
             regressions.grams[j], regressions.counts[j], workspace.coef[j], workspace.variances[j]
@@ -297,8 +297,7 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
         new.included,
         state.coef.copy(),
         new.variance,
-        state.nu,
-        state.garch,
+        state.noise,
         state.y_missing,
         state.z_coef,
         state.z_variance,

@@ -17,8 +17,7 @@ class State(NamedTuple):
     included: Floats  # (R, p)
     coef: Floats  # (R, k): the regressors' coefficients, then phi
     variance: Floats  # (R,), or (1,) if shared
-    nu: Floats  # (1,)
-    garch: Floats  # (2,)
+    noise: Floats
     y_missing: Floats
     z_coef: Floats  # (1 + z_order,)
     z_variance: Floats  # (1,)

@@ -11,7 +11,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.banded import factor, invert, mean_step
 from ...._kernels.jit import inlined, kernel, leaf
-from ...._kernels.noise import draw_weight
+from ...._kernels.noise.tails import draw_weight, is_normal, tails_of
 from ...._kernels.scalar import count_up_to
 from ...._types import Floats, Ints
 from .layout import Model, State
@@ -44,9 +44,9 @@ def find_gap_rows(
     weights, where, offsets = np.ones(held), np.empty((held, width), np.int64), np.empty(gaps)
     for i in range(held):
         t, first = data.presample + rows[i], width - 1 - len(lags)
-        if state.nu[0] < math.inf:
+        if not is_normal(tails_of(state.noise)):
             mean, sd, _ = family.law(model, state, path, t, t)
-            weights[i] = draw_weight(((path[t, 0] - mean) / sd) ** 2, state.nu[0], rng)
+            weights[i] = draw_weight(((path[t, 0] - mean) / sd) ** 2, tails_of(state.noise), rng)
         for a in range(width):
             s = t - lags[a - first] if first <= a < width - 1 else t
             where[i, a] = count_up_to(data.gaps, s) - 1 if a >= first and data.missing[s] else -1

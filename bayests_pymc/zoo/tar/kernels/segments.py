@@ -42,7 +42,7 @@ def tabulate(model: Model, path: Floats) -> None:
 def standardise_table(model: Model) -> None:
     """After `tabulate`, divide each row by the root of its working ``h``, so that GARCH drops out."""
     table, h = model.sums.table, model.data.noise.working_h
-    for i in range(len(table) if model.data.noise.garch else 0):
+    for i in range(len(table) if model.data.noise.heteroskedastic else 0):
         factor = 1 / math.sqrt(h[i])
         for a in range(table.shape[1]):
             table[i, a] *= factor

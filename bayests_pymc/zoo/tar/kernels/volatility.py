@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...._kernels.chain import Cursor, visit
-from ...._kernels.garch import full_law
 from ...._kernels.jit import kernel
+from ...._kernels.noise.garch import full_law, h_at
 from ...._kernels.z_process import Z
 from ...._types import Floats
 from .law import regime_law
@@ -27,7 +27,7 @@ def add_sds(model: Model, cursor: Cursor, draws: Floats, out: Floats) -> None:
         for t in range(presample, len(path)):
             first = second = 0.0
             full_law(model, state, path, t, t)
-            h = path[t, -1] if model.data.noise.garch else 1.0
+            h = h_at(model, path, t)
             for regime in range(len(shares)):
                 mean, sd = regime_law(model, state, path, t, t, regime)
                 first += shares[regime] * (mean - model.data.center)

@@ -14,6 +14,7 @@ import numpy as np
 from ...._kernels.banded import mean_step
 from ...._kernels.chain import fill_gaps
 from ...._kernels.jit import kernel, leaf
+from ...._kernels.noise import PLAIN
 from ...._kernels.priors import FREE
 from ...._kernels.scalar import accept, pick
 from ...._kernels.threshold_proposals import (
@@ -147,7 +148,7 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
     work, now, gaps = workspace(model, prior), candidate_of(model, state), model.gaps
     start_delay(model, now, rng)
     new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
-    # An infinite nu leaves the path's weights as they are.
+    # Normal noise leaves the path's weights as they are.
     rough = State(
         state.n_regimes.copy(),
         state.delay.copy(),
@@ -156,8 +157,7 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
         state.included,
         state.coef.copy(),
         state.root.copy(),
-        np.full(1, math.inf),
-        state.garch,
+        np.array(PLAIN),
         state.y_missing,
         state.z_coef,
         state.z_variance,
@@ -165,14 +165,14 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
     )
     filled, noise, current = model.reference.path.copy(), np.empty(len(gaps.times)), 0.0
     reference, quantiles = model.reference.sums, np.empty(len(state.z_latent))
-    carries_z = len(quantiles) > 0 and prior.z_latent[0, FREE] > 0
+    moves_z = len(quantiles) > 0 and prior.z_latent[0, FREE] > 0
     for move in range(_MOVES + 1):  # the first only weighs the present structure
         copy(now, new)
         ratio = _propose(model, now, new, rng) if move else 0.0
         if not ratio > -math.inf:
             continue
         _fit_roughly(model, work, reference, new, rough, rng)
-        proposed = _carry_z(model, rough, filled, path, quantiles, move == 0, rng) if carries_z else 0.0
+        proposed = _carry_z(model, rough, filled, path, quantiles, move == 0, rng) if moves_z else 0.0
         proposed += _carry_gaps(model, rough, path, noise, move == 0, rng)
         refresh(model, path)
         split_rows(model, work, new)

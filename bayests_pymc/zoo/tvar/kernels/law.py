@@ -7,6 +7,7 @@ import numpy as np
 from ...._kernels import chain, family, likelihood
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import implements, inlined, kernel, leaf
+from ...._kernels.noise.tails import draw_vector_weight, tails_of, vector_log_constant, vector_log_shape
 from ...._kernels.z_process import draw_z, fill_z, latent_mean
 from ...._types import Floats, Ints
 from .layout import FIRST, Factors, Model, State
@@ -16,32 +17,12 @@ implements(family.fill, Model)(fill_z)
 
 
 @leaf
-def log_constant(nu: float, size: int) -> float:
-    """The log density at 0 of noise with the identity as its covariance."""
-    if nu > 1e8:
-        return -0.5 * size * LOG_TAU
-    return math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - 0.5 * size * math.log(math.pi * (nu - 2))
-
-
-@inlined
-def log_shape(square: float, nu: float, size: int) -> float:
-    """The same noise's log density at a squared length, less `log_constant`."""
-    return -0.5 * square if nu == math.inf else -0.5 * (nu + size) * math.log1p(square / (nu - 2))
-
-
-@inlined
-def draw_weight(square: float, nu: float, size: int, rng: np.random.Generator) -> float:
-    """The precision that makes a Student-t error normal, given the squared length of ``size`` of its elements."""
-    return 1.0 if nu == math.inf else 2 * rng.standard_gamma((nu + size) / 2) / (nu - 2 + square)
-
-
-@leaf
 def prepare(factors: Factors, state: State) -> None:
     """Bring the ``factors`` up to date with a state. All that follows here assumes that they are."""
     for g in range(len(factors.root)):
         unpack(factors, state.root, g)
     for size in range(len(factors.constants)):
-        factors.constants[size] = log_constant(state.nu[0], size)
+        factors.constants[size] = vector_log_constant(tails_of(state.noise), size)
 
 
 @implements(chain.fill_gaps, Model, inline=False)
@@ -119,7 +100,7 @@ def square_of(model: Model, state: State, path: Floats, t: int, regime: int) -> 
 def log_density(model: Model, state: State, path: Floats, t: int, regime: int) -> float:
     """The log density of a complete row in some regime."""
     factors, k = model.factors, len(model.factors.mean)
-    shape = log_shape(square_of(model, state, path, t, regime), state.nu[0], k)
+    shape = vector_log_shape(square_of(model, state, path, t, regime), tails_of(state.noise), k)
     return float(factors.constants[k] - factors.log_det[group_of(model, regime)] + shape)
 
 
@@ -160,7 +141,7 @@ def complete_row(
     With the errors of the gaps set to 0, their conditional precision is a block of the whole precision, and
     integrating them out completes the square in that block.
     """
-    factors, gaps, nu = model.factors, model.gaps, state.nu[0]
+    factors, gaps, tails = model.factors, model.gaps, tails_of(state.noise)
     k, places, pull, block = len(factors.mean), factors.places, factors.pull, factors.square
     if t < model.data.presample:
         for i in range(k):
@@ -186,14 +167,14 @@ def complete_row(
         solve(block, pull, count)
         for a in range(count):
             square = max(square - pull[a] ** 2, 0.0)
-        sd = 1 / math.sqrt(draw_weight(square, nu, k - count, rng))
+        sd = 1 / math.sqrt(draw_vector_weight(square, tails, k - count, rng))
         for a in range(count):
             pull[a] += sd * rng.standard_normal()
         solve_transposed(block, pull, count)
         for a in range(count):
             if math.isnan(path[row, FIRST + places[a]]):
                 path[row, FIRST + places[a]] = factors.mean[places[a]] + pull[a]
-    return float(factors.constants[k - count] - log_det + log_shape(square, nu, k - count))
+    return float(factors.constants[k - count] - log_det + vector_log_shape(square, tails, k - count))
 
 
 @implements(likelihood.extend, Model)

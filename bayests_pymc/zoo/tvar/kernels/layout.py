@@ -24,8 +24,7 @@ class State(NamedTuple):
     included: Floats  # (R, p): all 1
     coef: Floats  # (R, m, k)
     root: Floats  # the G Cholesky factors one after another, each row by row and with the log of its diagonal
-    nu: Floats  # (1,)
-    garch: Floats  # never read
+    noise: Floats
     y_missing: Floats
     z_coef: Floats  # (1 + z_order,)
     z_variance: Floats  # (1,)
@@ -80,7 +79,7 @@ class Reference(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """What `law.prepare` works out from a state's covariances and ``nu``, and room for one row's work."""
+    """What `law.prepare` works out from a state's covariances and noise, and room for one row's work."""
 
     root: Floats  # (G, k, k)
     whiten: Floats  # (G, k, k): its inverse

@@ -16,17 +16,25 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from .family import Noise, describe_variances, law
-from .garch import ARCH_SHARE, NU, PERSISTENCE, log_likelihood, recursion
-from .jit import leaf, reduction
-from .noise import LARGEST_SQUARE, draw_weight
-from .scalar import accept
+from ..._types import Floats
+from ..family import NoiseRows, describe_variances, law
+from ..jit import inlined, leaf, reduction
+from ..scalar import accept
+from . import ARCH_SHARE, NU, PERSISTENCE
+from .garch import log_likelihood, recursion
+from .tails import LARGEST_SQUARE, draw_weight, tails_of
 
 UNCORRECTED = 30  # a chain's first proposals are all taken, since Metropolis is slow to leave a poor start
 LEARNING = 150  # the pilot stays as it is after so many
 _MOST_CHANGE = 20.0  # the largest factor by which `_match_slopes` changes a weight
 _SCALE, _RATIO = -2, -1  # in `saved`
+
+
+@inlined
+def note_error(noise: NoiseRows, row: int, standardised: float, regime: int) -> None:
+    """Keep what the moves of the noise need of one error."""
+    noise.squares[row] = min(standardised**2, LARGEST_SQUARE)
+    noise.groups[row] = min(regime, len(noise.variances) - 1)
 
 
 @leaf
@@ -35,21 +43,20 @@ def read_errors(model: Any, state: Any, prior: Any, path: Floats) -> None:
     noise, presample = model.data.noise, model.data.presample
     for i in range(len(noise.squares)):
         mean, sd, regime = law(model, state, path, presample + i, presample + i)
-        noise.squares[i] = min(((path[presample + i, 0] - mean) / sd) ** 2, LARGEST_SQUARE)
-        noise.groups[i] = min(regime, len(noise.variances) - 1)
+        note_error(noise, i, (path[presample + i, 0] - mean) / sd, regime)
     describe_variances(model, state, prior, noise.variance_priors, noise.in_use)
 
 
 @leaf
-def draw_weights(noise: Noise, buffer: Floats, rng: np.random.Generator) -> None:
+def draw_weights(noise: NoiseRows, buffer: Floats, rng: np.random.Generator) -> None:
     """After `read_errors`, and `start_proposal` under GARCH, draw the weights from their full conditional."""
-    nu, h = buffer[noise.slots[NU]], noise.working_h
+    tails, h = tails_of(buffer[noise.slots[NU] :]), noise.working_h
     for i in range(len(h)):
-        noise.weights[i] = (draw_weight(noise.squares[i] / h[i], nu, rng) if nu < math.inf else 1.0) / h[i]
+        noise.weights[i] = draw_weight(noise.squares[i] / h[i], tails, rng) / h[i]
 
 
 @leaf
-def _mean_log_variance(noise: Noise, buffer: Floats) -> float:
+def _mean_log_variance(noise: NoiseRows, buffer: Floats) -> float:
     total = 0.0
     for j in range(len(noise.variances)):
         count = 0
@@ -60,7 +67,7 @@ def _mean_log_variance(noise: Noise, buffer: Floats) -> float:
 
 
 @leaf
-def _scale_sd(noise: Noise, buffer: Floats) -> float:
+def _scale_sd(noise: NoiseRows, buffer: Floats) -> float:
     """The sd of the log auxiliary scale: that of a log variance in the working posterior.
 
     The scale's density then cancels the working likelihood's curvature in the variance, which GARCH's lacks.
@@ -69,7 +76,7 @@ def _scale_sd(noise: Noise, buffer: Floats) -> float:
 
 
 @leaf
-def _log_importance(noise: Noise, buffer: Floats) -> float:
+def _log_importance(noise: NoiseRows, buffer: Floats) -> float:
     """The true density of the errors and the auxiliary scale, over the working density of the errors."""
     nu, h = buffer[noise.slots[NU]], noise.spare[0]
     recursion(noise.squares, 1.0, buffer[noise.slots[PERSISTENCE]], buffer[noise.slots[ARCH_SHARE]], h)
@@ -98,7 +105,7 @@ def _match_slopes(pilot: Floats, factor: float, nu: float, arch: float, garch: f
 
 
 @leaf
-def start_proposal(noise: Noise, buffer: Floats, rng: np.random.Generator) -> None:
+def start_proposal(noise: NoiseRows, buffer: Floats, rng: np.random.Generator) -> None:
     """After `read_errors`, set the working ``h`` and remember the state."""
     log_variance, made = _mean_log_variance(noise, buffer), noise.proposals[0]
     if made < LEARNING:
@@ -117,7 +124,7 @@ def start_proposal(noise: Noise, buffer: Floats, rng: np.random.Generator) -> No
 
 
 @leaf
-def finish_proposal(noise: Noise, buffer: Floats, rng: np.random.Generator) -> None:
+def finish_proposal(noise: NoiseRows, buffer: Floats, rng: np.random.Generator) -> None:
     """After a block and `read_errors`, keep what the block did or go back to the remembered state."""
     if noise.proposals[0] > UNCORRECTED and not accept(
         _log_importance(noise, buffer) - noise.saved[_RATIO], rng

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .family import Noise, law
-from .jit import implements, inlined, leaf, reduction
-from .noise import LARGEST_SQUARE, log_constant, t_variance_ratio
-from .priors import FREE, log_prior
-from .scalar import density, slice_sample
+from ..._types import Floats
+from ..family import NoiseRows, law
+from ..jit import implements, inlined, leaf, reduction
+from ..priors import FREE, log_prior
+from ..scalar import density, slice_sample
+from . import ARCH_SHARE, NU, PERSISTENCE
+from .scales import t_variance_ratio
+from .tails import LARGEST_SQUARE, Tails, log_constant
 
-NU, PERSISTENCE, ARCH_SHARE = range(3)
 CHANNELS = ("_mean", "_sd", "h")
 """The last channels of a path under GARCH: the family's own mean and sd, and ``h``."""
 _AGREED = 1e-10  # a relative difference in h that is no more than the rounding of a log likelihood
@@ -32,26 +33,33 @@ def next_h(persistence: float, arch_share: float, square: float, h: float) -> fl
 def full_law(model: Any, state: Any, path: Floats, row: int, t: int) -> tuple[float, float, int]:
     """The family's `law`, with any GARCH in its sd."""
     mean, sd, regime = law(model, state, path, row, t)
-    if not model.data.noise.garch:
+    if not model.data.noise.heteroskedastic:
         return mean, sd, regime
     h = 1.0
     if t > model.data.presample:
         square = min(((path[row - 1, 0] - path[row - 1, -3]) / path[row - 1, -2]) ** 2, LARGEST_SQUARE)
-        h = next_h(state.garch[0], state.garch[1], square, path[row - 1, -1])
+        h = next_h(state.noise[PERSISTENCE], state.noise[ARCH_SHARE], square, path[row - 1, -1])
     path[row, -3], path[row, -2], path[row, -1] = mean, sd, h
     return mean, sd * math.sqrt(h), regime
 
 
+@inlined
+def h_at(model: Any, path: Floats, row: int) -> float:
+    """The ``h`` that `full_law` has left at a row."""
+    return float(path[row, -1]) if model.data.noise.heteroskedastic else 1.0
+
+
 @leaf
-def follow_h(path: Floats, trial: Floats, start: int, garch: Floats, nu: float) -> tuple[float, int]:
+def follow_h(path: Floats, trial: Floats, start: int, noise: Floats) -> tuple[float, int]:
     """Carry on a trial path that from ``start`` differs from the path only in ``h``, until that agrees too.
 
     Returns the log ratio of their likelihoods over those rows, and the first row that it left alone.
     """
+    nu, decay = noise[NU], noise[PERSISTENCE] * (1 - noise[ARCH_SHARE])
     t, ratio, of_h, of_tails = start, 0.0, 1.0, 1.0
     change, heavy = trial[t - 1, -1] - path[t - 1, -1], nu < math.inf
     while t < len(path) and abs(change) > _AGREED * path[t - 1, -1]:
-        change *= garch[0] * (1 - garch[1])
+        change *= decay
         h, square = path[t, -1], ((path[t, 0] - path[t, -3]) / path[t, -2]) ** 2
         trial[t, -1] = new = h + change
         of_h *= new / h
@@ -102,6 +110,13 @@ def log_likelihood(squares: Floats, h: Floats, nu: float) -> float:
     return 0.5 * (nu * log_h - (nu + 1) * rest) if heavy else -0.5 * (log_h + rest)
 
 
+@leaf
+def log_likelihood_at(rows: NoiseRows, noise: Floats) -> float:
+    """After `read_errors`, their `log_likelihood` under a state's ``noise``, whatever its kind."""
+    recursion(rows.squares, 1.0, noise[PERSISTENCE], noise[ARCH_SHARE], rows.spare[0])
+    return log_likelihood(rows.squares, rows.spare[0], noise[NU])
+
+
 class _Direction(NamedTuple):
     """A line through the present log(nu - 2), logits of the two GARCH parameters, and log variances."""
 
@@ -116,7 +131,7 @@ class _Direction(NamedTuple):
 
 
 class _Line(NamedTuple):
-    noise: Noise
+    noise: NoiseRows
     buffer: Floats
     table: Floats
     direction: _Direction
@@ -143,7 +158,7 @@ def _point(line: _Line, x: float) -> tuple[float, float, float, float]:
 
 
 @leaf
-def _rescale(noise: Noise, group: int, factor: float, out: Floats) -> int:
+def _rescale(noise: NoiseRows, group: int, factor: float, out: Floats) -> int:
     """The squares, were a group's variance multiplied by a factor. Returns how many rows that changes."""
     count, inverse = 0, 1 / factor
     for t in range(len(out)):
@@ -158,7 +173,7 @@ def _line_density(line: _Line, x: float) -> float:
     nu, persistence, share, factor = _point(line, x)
     total, squares = 0.0, noise.squares
     if direction.nu:
-        total += log_prior(line.table[slots[NU]], nu) + x + len(squares) * log_constant(nu)
+        total += log_prior(line.table[slots[NU]], nu) + x + len(squares) * log_constant(Tails(nu))
     if direction.persistence:
         total += log_prior(line.table[slots[PERSISTENCE]], persistence) + math.log(
             persistence * (1 - persistence)
@@ -180,7 +195,9 @@ def _line_density(line: _Line, x: float) -> float:
 
 
 @leaf
-def _direction(noise: Noise, table: Floats, turn: int, rng: np.random.Generator) -> tuple[_Direction, bool]:
+def _direction(
+    noise: NoiseRows, table: Floats, turn: int, rng: np.random.Generator
+) -> tuple[_Direction, bool]:
     """One of the directions that a sweep takes, and whether everything that it moves is free to."""
     all_free, used = True, 0
     for j in range(len(noise.variances)):
@@ -208,7 +225,7 @@ def _direction(noise: Noise, table: Floats, turn: int, rng: np.random.Generator)
 
 
 @leaf
-def move_garch(noise: Noise, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
+def move_garch(noise: NoiseRows, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
     """Slice moves of the variances, ``nu`` and the GARCH parameters given the errors, in either order at random."""
     turns, backwards = 5 + len(noise.variances), rng.random() < 0.5
     width = min(max(30 / math.sqrt(len(noise.squares)), 0.5), 3.0)

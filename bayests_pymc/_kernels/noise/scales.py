@@ -1,48 +1,17 @@
-"""Noise of unit variance: Student-t with ``nu`` degrees of freedom, or normal when ``nu`` is infinite."""
+"""NoiseRows of unit variance: Student-t with ``nu`` degrees of freedom, or normal when ``nu`` is infinite."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from .family import Noise
-from .jit import implements, inlined, leaf
-from .priors import FREE, HIGH, LOW, draw_variance, log_prior
-from .scalar import density, slice_sample
-
-LARGEST_SQUARE = 1e100
-
-
-@leaf
-def log_constant(nu: float) -> float:
-    """The log density of the noise at 0."""
-    if nu > 1e8:
-        return -0.5 * math.log(2 * math.pi)
-    return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
-
-
-@inlined
-def log_shape(error: float, sd: float, nu: float) -> float:
-    """The log density of an error, less `log_constant`."""
-    square = (error / sd) ** 2
-    if nu == math.inf:
-        return -0.5 * square - math.log(sd)
-    return -0.5 * (nu + 1) * math.log1p(square / (nu - 2)) - math.log(sd)
-
-
-@leaf
-def draw_noise(nu: float, rng: np.random.Generator) -> float:
-    """One draw of the noise."""
-    if nu == math.inf:
-        return rng.standard_normal()
-    return rng.standard_normal() * math.sqrt((nu - 2) / (2 * rng.standard_gamma(nu / 2)))
-
-
-@leaf
-def draw_weight(square: float, nu: float, rng: np.random.Generator) -> float:
-    """The precision that makes a Student-t error normal, given its standardised ``square``."""
-    return 2 * rng.standard_gamma((nu + 1) / 2) / (nu - 2 + square)
+from ..._types import Floats
+from ..family import NoiseRows
+from ..jit import implements, leaf
+from ..priors import FREE, HIGH, LOW, draw_variance, log_prior
+from ..scalar import density, slice_sample
+from . import NU
+from .tails import Tails, log_constant
 
 
 @leaf
@@ -62,23 +31,23 @@ def t_variance_ratio(nu: float, new: float) -> float:
     return new / (new - 2) * (nu - 2) / nu
 
 
-class _Tails(NamedTuple):
+class _Freedom(NamedTuple):
     """The posterior of ``log(nu - 2)``, holding either the variances or the t scales where they are."""
 
-    noise: Noise
+    noise: NoiseRows
     buffer: Floats
     prior: Floats
     hold_scales: bool
 
 
-@implements(density, _Tails, inline=False)
-def _tails(target: _Tails, x: float) -> float:
+@implements(density, _Freedom, inline=False)
+def _freedom(target: _Freedom, x: float) -> float:
     noise, nu = target.noise, 2 + math.exp(x)
     if not target.prior[LOW] < nu < target.prior[HIGH]:
         return -math.inf
-    stretch = t_variance_ratio(target.buffer[noise.slots[0]], nu) if target.hold_scales else 1.0
+    stretch = t_variance_ratio(target.buffer[noise.slots[NU]], nu) if target.hold_scales else 1.0
     value = x + log_prior(target.prior, nu)
-    value += len(noise.squares) * (log_constant(nu) - 0.5 * math.log(stretch))
+    value += len(noise.squares) * (log_constant(Tails(nu)) - 0.5 * math.log(stretch))
     value -= 0.5 * (nu + 1) * sum_log1p(noise.squares, 1 / (stretch * (nu - 2)))
     for j in range(len(noise.variances) if target.hold_scales else 0):
         if noise.in_use[j]:
@@ -88,17 +57,17 @@ def _tails(target: _Tails, x: float) -> float:
 
 
 @leaf
-def _draw_nu(noise: Noise, buffer: Floats, prior: Floats, rng: np.random.Generator) -> None:
+def _draw_nu(noise: NoiseRows, buffer: Floats, prior: Floats, rng: np.random.Generator) -> None:
     """Move ``nu``, rescaling the variances in use to suit.
 
     Heavy tails pin down the t scale and leave the variance tied to ``nu``; light ones do the opposite. So
     the move holds one or the other, at random.
     """
-    hold_scales, nu = rng.random() < 0.75 and len(noise.variances) > 0, buffer[noise.slots[0]]
+    hold_scales, nu = rng.random() < 0.75 and len(noise.variances) > 0, buffer[noise.slots[NU]]
     for j in range(len(noise.variances)):
         hold_scales = hold_scales and (noise.variance_priors[j, FREE] > 0 or not noise.in_use[j])
-    new = 2 + math.exp(slice_sample(_Tails(noise, buffer, prior, hold_scales), math.log(nu - 2), 2.0, rng))
-    buffer[noise.slots[0]], stretch = new, t_variance_ratio(nu, new) if hold_scales else 1.0
+    new = 2 + math.exp(slice_sample(_Freedom(noise, buffer, prior, hold_scales), math.log(nu - 2), 2.0, rng))
+    buffer[noise.slots[NU]], stretch = new, t_variance_ratio(nu, new) if hold_scales else 1.0
     for j in range(len(noise.variances)):
         buffer[noise.variances[j]] *= stretch if noise.in_use[j] else 1.0
     for i in range(len(noise.squares)):
@@ -135,21 +104,21 @@ def _draw_variance(
 
 
 @leaf
-def move_scales(noise: Noise, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
+def move_scales(noise: NoiseRows, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
     """The variances and ``nu`` given the errors, without GARCH, in an order that is reversed at random."""
     squares, own, count = noise.squares, noise.spare[0], len(noise.variances)
     backwards = rng.random() < 0.5
     for turn in range(count + 1):
         j = count - turn if backwards else turn
         if j == count:
-            if table[noise.slots[0], FREE]:
-                _draw_nu(noise, buffer, table[noise.slots[0]], rng)
+            if table[noise.slots[NU], FREE]:
+                _draw_nu(noise, buffer, table[noise.slots[NU]], rng)
         elif noise.separate and noise.in_use[j] and noise.variance_priors[j, FREE]:
             size, before = 0, buffer[noise.variances[j]]
             for i in range(len(squares)):
                 own[size] = squares[i]
                 size += int(noise.groups[i] == j)
-            after = _draw_variance(own[:size], buffer[noise.slots[0]], before, noise.variance_priors[j], rng)
+            after = _draw_variance(own[:size], buffer[noise.slots[NU]], before, noise.variance_priors[j], rng)
             buffer[noise.variances[j]] = after
             for i in range(len(squares)):
                 squares[i] *= before / after if noise.groups[i] == j else 1.0

@@ -1,0 +1,13 @@
+"""The kernels of the noise, which alone look inside a state's ``noise``.
+
+Each simpler noise is a special case of the richest: the normal is a Student-t whose ``nu`` is infinite, and a constant
+variance is a GARCH with no persistence. So one compiled kernel serves them all.
+"""
+
+import math
+
+NU, PERSISTENCE, ARCH_SHARE = range(3)
+"""The places of the parameters in a state's ``noise``."""
+
+PLAIN = (math.inf, 0.0, 0.0)
+"""Their values under normal noise of constant variance, which they keep in a model that lacks them."""
