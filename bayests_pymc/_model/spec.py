@@ -160,6 +160,7 @@ class Spec(ABC):
         self._state, self._shapes = state, shapes | {"noise": (len(PLAIN),), "y_missing": self.gaps.shape}
         self.size = sum(int(np.prod(shape)) for shape in self._shapes.values())
         self.slots = self.views(np.arange(self.size))
+        state.nu = property(lambda self: self.noise[:1])  # type: ignore[attr-defined]  # TEMPORARY
 
     def make_room_for_gaps(self) -> None:
         """Lay out the state again, in a copy that has been given a longer series. The gaps come last in it."""

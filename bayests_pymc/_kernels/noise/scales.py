@@ -1,4 +1,4 @@
-"""NoiseRows of unit variance: Student-t with ``nu`` degrees of freedom, or normal when ``nu`` is infinite."""
+"""The move of the variances and of ``nu``, given the errors, where the volatility is constant."""
 
 import math
 from typing import NamedTuple

@@ -50,7 +50,7 @@ def _variance_splits(prior: State) -> bool:
 
 @leaf
 def log_posterior(model: Model, state: State, prior: State) -> float:
-    """Of the unordered model, in the coordinates above and those of the tails, with all that depends on the structure."""
+    """Of the unordered model, in the coordinates above and the tails' own, with all that depends on the structure."""
     count = int(state.n_regimes[0])
     total = model.proposal.log_regimes[count] + model.regression.log_order[int(state.order[0])]
     total += log_prior_of_tails(state.noise, prior.noise)

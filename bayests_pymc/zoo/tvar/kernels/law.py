@@ -215,3 +215,6 @@ def one_step(model: Model, cursor: Cursor, draws: Floats, means: Floats, regimes
             set_mean(model, cursor.state, cursor.path, t, t, regimes[draw, row])
             for i in range(means.shape[2]):
                 means[draw, row, i] = model.factors.mean[i]
+
+
+draw_weight = draw_vector_weight  # TEMPORARY
