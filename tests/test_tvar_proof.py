@@ -16,7 +16,7 @@ from bayests_pymc._kernels.threshold_proposals import IndependenceProposal
 from bayests_pymc._kernels.z_process import draw_z_parameters
 from bayests_pymc._model import states
 from bayests_pymc._model.enumeration import pool
-from bayests_pymc._sampling.roles import VariableRoles
+from bayests_pymc._sampling.plan import SamplingPlan
 from bayests_pymc._sampling.sweeper import Sweeper
 from bayests_pymc.zoo.tvar.kernels.joint_move import joint_move
 from bayests_pymc.zoo.tvar.kernels.layout import FIRST
@@ -291,12 +291,12 @@ def renew_z(spec, cursor, rng):
 @pytest.mark.parametrize("case", BUILDS)
 def test_joint_distribution(case):
     """Geweke's test: drawing the series given the parameters, then the reverse, must keep the prior."""
-    (roles,), rng, sweeps = VariableRoles.of_all(BUILDS[case]()), np.random.default_rng(1), 12_000
-    assert roles.exact
-    spec, sweeper = roles.spec, Sweeper(roles)
+    (plan,), rng, sweeps = SamplingPlan.of_all(BUILDS[case]()), np.random.default_rng(1), 12_000
+    assert plan.in_kernels
+    spec, sweeper = plan.spec, Sweeper(plan)
     cursor, start, gaps = sweeper.cursor, spec.presample, spec.kernel_model.gaps
     sampler, chain = sweeper.chain, np.empty((sweeps, spec.size))
-    schedule = sweeper.sweep_moves if roles.usual else spec.schedule
+    schedule = sweeper.sweep_moves if plan.corrected else spec.schedule
     if case == "joint move alone":
         schedule = ((joint_move,), (draw_z_parameters,))
     known, levels = np.zeros((20 - start, 2)), cursor.path[:, FIRST:]

@@ -132,8 +132,9 @@ COMMON = {
     ),
     "outliers": Option(
         False,
-        "bool or list of dates",
-        "Takes misrecorded values as missing: those that a search finds, or those at these dates.",
+        "bool, list of dates or slice",
+        "Takes misrecorded values as missing: those that a search finds, or those at these dates. A slice "
+        "includes both its ends.",
         checked_outliers,
     ),
     "deseason": Option(
@@ -206,6 +207,11 @@ def _name_of(data: Any) -> str | None:
     return name if isinstance(name, str) and name else None
 
 
+def units_matter(arguments: Mapping[str, Any], threshold: Any) -> bool:
+    """Whether a constant added to the transformed series would change the model that the user has asked for."""
+    return bool(arguments.get("priors")) or threshold is not None or not arguments.get("intercept", True)
+
+
 def common_inputs(
     y: Any,
     series: Series,
@@ -228,7 +234,10 @@ def common_inputs(
         arrays["exog"], names = align_table(y, series, exog)
         integer(len(names), "The number of exog columns", 1, MOST_REGRESSORS)
     common = common_options(arguments, series)
-    adjustment = Adjustment.estimate(series, **{name: common[name] for name in ADJUSTMENTS})
+    asked = {name: common[name] for name in ADJUSTMENTS}
+    adjustment = Adjustment.estimate(
+        series, **asked, keep_units=units_matter(arguments, options.get("threshold"))
+    )
     options = common | {"paper": isinstance(priors, str), "exog": names} | options
     own_priors = dict(priors) if isinstance(priors, Mapping) else {}
     inputs = Inputs(series, options, arrays, own_priors, z_name=None if z is None else _name_of(z[0]))

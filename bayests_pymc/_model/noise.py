@@ -2,7 +2,7 @@
 from .._noise.tails import StudentT
 from .._noise.volatility import Garch
 from .._types import Values
-from . import bounded_priors  # noqa: F401
+from . import built_in_priors  # noqa: F401
 from .priors import Prior
 
 NU = Prior.from_dict(StudentT.parameters[0].prior)

@@ -104,10 +104,10 @@ class Switching:
             settable=given,
             present=self.beyond(2, self.count - 1),
         )
-        borrowed = isinstance(parameter.prior, NonconjugatePrior) and parameter.prior.role == "variable"
-        if borrowed or isinstance(parameter.prior, Fixed):
+        shared = isinstance(parameter.prior, NonconjugatePrior) and parameter.prior.role == "variable"
+        if shared or isinstance(parameter.prior, Fixed):
             self.grids = {}
-            if borrowed and any(self.options["regimes"][2:-1]):
+            if shared and any(self.options["regimes"][2:-1]):
                 raise ValueError(
                     "A variable given as the threshold needs a fixed number of regimes, such as regimes=2."
                 )

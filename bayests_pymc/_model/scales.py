@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Floats
-from .bounded_priors import InverseGamma
+from .built_in_priors import InverseGamma
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .._noise.noise import no_rows
 from .._pymc_internals import log_diff_normal_cdf
 from .._types import Array, Floats, Tensor
 from . import states
-from .bounded_priors import InverseGamma
+from .built_in_priors import InverseGamma
 from .joint import joint
 from .priors import Latent, Normal, Values
 from .scales import interpolated

@@ -10,7 +10,7 @@ from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._kernels.priors import COLUMNS, MEAN, SD
 from ..._model import regression, states
-from ..._model.bounded_priors import Uniform
+from ..._model.built_in_priors import Uniform
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
 from ..._model.spec import Spec

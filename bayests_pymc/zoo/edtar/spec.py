@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from ..._kernels.jit import call
 from ..._kernels.regression import Selection
 from ..._model import regression, states
-from ..._model.bounded_priors import InverseGamma
+from ..._model.built_in_priors import InverseGamma
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
 from ..._model.spec import Spec

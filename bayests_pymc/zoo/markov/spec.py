@@ -15,7 +15,7 @@ from ..._kernels.paths import MEAN, REGIME, SD
 from ..._kernels.priors import log_prior
 from ..._kernels.regime_regression import fill_columns, joint_regression
 from ..._model import regression, states
-from ..._model.bounded_priors import Beta, Uniform
+from ..._model.built_in_priors import Beta, Uniform
 from ..._model.hidden import HiddenRegimeSpec
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal, Values

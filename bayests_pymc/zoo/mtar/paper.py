@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._model.bounded_priors import InverseGamma
+from ..._model.built_in_priors import InverseGamma
 from ..._model.priors import Normal, Prior
 from ..._model.regression import Term
 from ..._types import Floats

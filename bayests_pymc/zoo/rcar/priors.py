@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from ..._model.bounded_priors import InverseGamma
+from ..._model.built_in_priors import BuiltIn, InverseGamma
 from ..._model.joint import joint
 from ..._model.parameter import Parameter
 from ..._model.priors import Prior, Values, rows
 from ..._model.scales import Scales
-from ..._model.usual_priors import Usual
 from ..._types import Array, Floats, Tensor
 from .kernels.layout import Births
 
@@ -98,7 +97,7 @@ def phi_variance_prior(noise: float, typical: float) -> InverseGamma:
     return InverseGamma(1.0, 0.05 * min(noise**2 / typical, 1.0))
 
 
-def births(priors: list[Usual], default: InverseGamma) -> Births:
+def births(priors: list[BuiltIn], default: InverseGamma) -> Births:
     """The kernels' proposals for new lags, whose variances have these priors."""
     logs = np.log([prior.quantile(np.array([0.01, 0.5, 0.99])) for prior in priors]).reshape(-1, 3)
     own = logs[:, 1], np.diff(logs).max(axis=1) / np.log(99)

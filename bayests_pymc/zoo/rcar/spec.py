@@ -8,12 +8,11 @@ import pytensor.tensor as pt
 
 from ..._kernels.priors import FREE, log_prior
 from ..._model import regression, states
-from ..._model.bounded_priors import Gamma, InverseGamma, Uniform
+from ..._model.built_in_priors import BuiltIn, Gamma, InverseGamma, Uniform
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal, Prior, Values
 from ..._model.spec import Graph, Spec
 from ..._model.user_priors import NonconjugatePrior
-from ..._model.usual_priors import Usual
 from ..._types import Array, Floats, Ints, Tensor
 from .eta import eta_of
 from .kernels.blocks import draw_line
@@ -127,8 +126,8 @@ class RandomCoefficientSpec(Spec):
                 within=(0, np.inf),
                 used=used,
             )
-            if isinstance(random.prior, NonconjugatePrior) and random.prior.usual is not None:
-                # It is slice sampled, so as for any parameter that a gamma stands in for, a usual prior is exact.
+            if isinstance(random.prior, NonconjugatePrior) and random.prior.built_in is not None:
+                # It is slice sampled, so as for any parameter that a gamma stands in for, a built-in prior is exact.
                 self.parameters[random.name] = replace(
                     random, prior=replace(random.prior, stand_in=Gamma(1.0, 1.0))
                 )
@@ -202,7 +201,9 @@ class RandomCoefficientSpec(Spec):
             np.array(self.lags, int),
             self.anchors,
             Structure(np.flatnonzero(np.isfinite(log_order)), log_order, inclusion, optional),
-            births(random.elements((count,)) if isinstance(random, Usual) else [], self.default_phi_variance),
+            births(
+                random.elements((count,)) if isinstance(random, BuiltIn) else [], self.default_phi_variance
+            ),
             self._directions(),
             self.typical,
             float(self.options["random"]),

@@ -13,7 +13,7 @@ from ..._evidence.gaps import GapLikelihood
 from ..._kernels.jit import call
 from ..._kernels.priors import FREE
 from ..._model import states
-from ..._model.bounded_priors import Gamma, Uniform
+from ..._model.built_in_priors import Gamma, Uniform
 from ..._model.priors import Normal
 from ..._model.user_priors import NonconjugatePrior, evaluate
 from ..._posterior.fitted_model import FittedModel
@@ -42,8 +42,7 @@ def prior_stationary(spec: RandomCoefficientSpec) -> float:
         if isinstance(random.prior, NonconjugatePrior):
             return float(np.exp(evaluate(pm.logcdf(random.prior.base, np.float64(1)))))
         assert isinstance(random.prior, Uniform | Gamma)
-        low, one, high = random.prior.scipy.cdf([random.prior.bounds[0], 1, random.prior.bounds[1]])
-        return float(np.clip((one - low) / (high - low), 0, 1))
+        return float(random.prior.built_in.mass(0, 1))
     rng, shape = np.random.default_rng(0), (_PRIOR_DRAWS, len(spec.lags))
     order, included, phi = (spec.parameters[name].prior for name in ("order", "included", "phi"))
     used = (order.draw(rng, shape[:1], {})[:, None] > np.arange(shape[1])) & (

@@ -11,7 +11,7 @@ from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._kernels.priors import log_prior
 from ..._model import regression
-from ..._model.bounded_priors import Uniform
+from ..._model.built_in_priors import Uniform
 from ..._model.parameter import Parameter
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated, rough_errors

@@ -8,10 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import ndtr
 
-from ..._model.priors import FLAT_ROW, Prior, Values
+from ..._model.built_in_priors import BuiltIn
+from ..._model.priors import FLAT_ROW, Values
 from ..._model.threshold_grid import ThresholdGrid
-from ..._model.threshold_priors import TruncatedThresholdPrior
-from ..._model.usual_priors import LEAST_MASS, Usual
+from ..._model.threshold_priors import TruncatedToRanges, UniformOnRanges
 from ..._pymc_internals import change_dist_size
 from ..._types import Array, Floats, Tensor
 
@@ -24,11 +24,12 @@ def admissible_range(grid: ThresholdGrid) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class ThresholdRange(Prior):
+class ThresholdRange(UniformOnRanges):
     """Uniform between ``ends[delay]``."""
 
     ends: Floats  # (delay, 2), from delay 0; a delay that is no candidate has the range of one that is
     least: int
+    count = 1
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -38,13 +39,15 @@ class ThresholdRange(Prior):
         ends = pt.as_tensor(self.ends)[given["delay"]]
         return pm.Uniform.dist(ends[..., 0], ends[..., 1], shape=shape)
 
-    def log_density(self, value: Array, given: Values) -> Floats:
-        low, high = np.moveaxis(self.ends[given["delay"]], -1, 0)
-        return np.where((value >= low) & (value <= high), -np.log(high - low), -np.inf)
+    def limits(self, value: Array, given: Values) -> tuple[Floats, Floats]:
+        ends = self.ends[given["delay"]]
+        return ends[..., 0], ends[..., 1]
+
+    def narrowest(self, prior: BuiltIn) -> tuple[Floats, Floats]:
+        return self.ends[:, 0], self.ends[:, 1]
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        low, high = np.moveaxis(self.ends[given["delay"]], -1, 0)
-        return np.asarray(rng.uniform(low, high, shape))
+        return np.asarray(rng.uniform(*self.limits(np.zeros(shape), given), shape))
 
     def row(self) -> Floats:
         return FLAT_ROW
@@ -63,21 +66,13 @@ class ThresholdRange(Prior):
 
 
 @dataclass(frozen=True)
-class TruncatedThreshold(TruncatedThresholdPrior):
+class TruncatedThreshold(TruncatedToRanges[ThresholdRange]):
     """A user's distribution, renormalised over the range of its ``stand_in``."""
-
-    @property
-    def uniform(self) -> ThresholdRange:
-        assert isinstance(self.stand_in, ThresholdRange)
-        return self.stand_in
-
-    def _keeps_mass(self, usual: Usual) -> bool:
-        return bool(np.all(usual.mass(*self.uniform.ends.T) > LEAST_MASS))
 
     @cached_property
     def log_masses(self) -> Floats:
         """The log probability that a distribution with constant parameters gives the range of each delay."""
-        return self.log_mass(*self.uniform.ends.T)
+        return self.log_mass(*self.stand_in.ends.T)
 
     def knots(self, pieces: int) -> Floats:
         """Half are spread evenly over the range, and half over the prior's normal scores from -5 to 5.
@@ -87,7 +82,7 @@ class TruncatedThreshold(TruncatedThresholdPrior):
         """
         assert self.in_kernels is not None
         shares, found = np.linspace(0, 1, pieces + 1), []
-        for ends in self.uniform.ends:
+        for ends in self.stand_in.ends:
             own = self.in_kernels.within(*ends)
             (low, high), middle = own.bounds, own.quantile(ndtr(np.linspace(-5, 5, pieces - 1)))
             points = np.append(np.append(low, middle), high)
@@ -95,15 +90,5 @@ class TruncatedThreshold(TruncatedThresholdPrior):
         return np.array(found)
 
     def dist(self, shape: tuple[int, ...], given: Values) -> Tensor:
-        ends = pt.as_tensor(self.uniform.ends)[given["delay"]]
+        ends = pt.as_tensor(self.stand_in.ends)[given["delay"]]
         return pm.Truncated.dist(change_dist_size(self.base, ()), ends[..., 0], ends[..., 1], shape=shape)
-
-    def log_density(self, value: Array, given: Values) -> Floats:
-        inside = np.isfinite(self.uniform.log_density(value, given))
-        return np.where(inside, super().log_density(value, given) - self.log_masses[given["delay"]], -np.inf)
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], given: Values) -> Array:
-        if self.in_kernels is not None:
-            ends = np.moveaxis(self.uniform.ends[given["delay"]], -1, 0)
-            return self.in_kernels.within(*ends).draw(rng, shape, given)
-        return np.asarray(pm.draw(self.dist(shape, given), random_seed=rng, mode="FAST_COMPILE"))

@@ -13,7 +13,7 @@ from ..._kernels.priors import FREE, log_prior
 from ..._kernels.regime_regression import joint_regression
 from ..._kernels.z_process import Z
 from ..._model import regression, states
-from ..._model.bounded_priors import LogNormal
+from ..._model.built_in_priors import LogNormal
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
 from ..._model.threshold_grid import ThresholdGrid

@@ -7,7 +7,7 @@ import numpy as np
 from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._model import enumeration, regression, states
-from ..._model.bounded_priors import InverseGamma
+from ..._model.built_in_priors import InverseGamma
 from ..._model.priors import Normal, Values
 from ..._model.regimes import Switching
 from ..._model.scales import interpolated

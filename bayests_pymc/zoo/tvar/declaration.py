@@ -33,7 +33,10 @@ class VarDeclaration(VectorSpec):
         self.inputs, self.series, self.options = inputs, inputs.series, inputs.options
         self.names: list[str] = self.options["series"]
         self.k, self.difference = len(self.names), int(self.options["difference"])
-        self.adjustment, self.transform = Adjustment(self.series), Transform(self.options["transform"])
+        self.adjustment, self.transform = (
+            Adjustment(self.series),
+            Transform(self.options["transform"], self.options.get("bare", False)),
+        )
         self._read_columns()
         self.missing = np.isnan(self.y)
         self.gaps = np.flatnonzero(self.missing)

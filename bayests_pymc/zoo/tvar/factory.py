@@ -8,11 +8,11 @@ from ..._adjust.transform import Transform
 from ..._input import structure
 from ..._input.frame import read_frame
 from ..._input.structure import Choice, Choices
-from ..._model.factory import Common, common_inputs, factory
+from ..._model.factory import Common, common_inputs, factory, units_matter
 from ..._model.inputs import Inputs
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
 from ..._model.spec import Spec
-from . import dynamics, plots, results  # noqa: F401  (they register the family's results and verbs)
+from . import process, results  # noqa: F401  (they register the family with the verbs)
 from .spec import VarSpec
 
 MOST_SERIES = 20
@@ -104,6 +104,7 @@ def tvar(
     delays = structure.weights(
         range(first, first + 3) if delay is None else delay, "delay", first, MOST_DELAY
     )
+    transform = Transform.of(common.pop("transform", None))
     options = structure.lag_options(order, None, ORDERS, len(weights) - 1) | {
         "series": read.names,
         "z_column": column if switches else None,
@@ -114,8 +115,13 @@ def tvar(
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
         "z_order": structure.integer(z_order, "z_order", 0, structure.MOST_LAGS),
         # The spec applies these two itself, to every column.
-        "transform": Transform.of(common.pop("transform", None)).kind,
+        "transform": transform.kind,
         "difference": structure.integer(common.pop("difference", 0), "difference", 0, 1),
     }
+    for name, values in zip(read.names, read.series.values.T, strict=True):
+        if transform.suited_to(
+            values, keep_units=units_matter(common, thresholds), role=f"column {name!r}"
+        ).bare:
+            options["bare"] = True  # recorded only when true, so that other models keep their fingerprints
     inputs = common_inputs(read.rows, read.times, options, common, None if read.z is None else (z, read.z))
     return _spec(replace(inputs, series=read.series), regimes, order)
