@@ -8,7 +8,7 @@ import pymc as pm
 
 from .._warn import warn
 from ..exceptions import BayestsWarning
-from .roles import VariableRoles
+from .plan import SamplingPlan
 
 _FOR_NUTS = ("target_accept", "nuts", "nuts_sampler_kwargs")
 _FOR_NUTS_ALONE = {"init": "auto", "n_init": 200_000, "jitter_max_retries": 10}  # with PyMC's defaults
@@ -50,21 +50,21 @@ def check_nuts_options(options: Mapping[str, Any], samplers: Mapping[str, str]) 
                 )
 
 
-def _free_start(model: pm.Model, parts: list[VariableRoles], key: Any, value: Any) -> dict[Any, Any]:
+def _free_start(model: pm.Model, parts: list[SamplingPlan], key: Any, value: Any) -> dict[Any, Any]:
     """A starting value for a variable that users see, as one for the free variable behind it, if there is one."""
     name = getattr(key, "name", key)
     if name in {v.name for v in (*model.free_RVs, *model.value_vars)}:
         return {key: value}
-    for roles in parts:
-        for short, variable in roles.owned.items():
-            parameter = roles.spec.parameters[short]
-            noise = parameter is roles.spec.noise_parameter
-            if name not in map(roles.submodel.name, ("sigma", "variance") if noise else (short,)):
+    for plan in parts:
+        for short, variable in plan.updated.items():
+            parameter = plan.spec.parameters[short]
+            noise = parameter is plan.spec.noise_parameter
+            if name not in map(plan.submodel.name, ("sigma", "variance") if noise else (short,)):
                 continue
             if isinstance(value, str):
                 return {variable: value}
             value = parameter.clean(np.broadcast_to(np.asarray(value, float), parameter.shape), np)
-            if name != roles.submodel.name(short):
+            if name != plan.submodel.name(short):
                 value = np.sqrt(value) if parameter.squared else value**2
             return {variable: np.array(value, variable.dtype)}
     message = (
@@ -77,7 +77,7 @@ def _free_start(model: pm.Model, parts: list[VariableRoles], key: Any, value: An
     return {}
 
 
-def starting_values(model: pm.Model, parts: list[VariableRoles], initvals: Any) -> Any:
+def starting_values(model: pm.Model, parts: list[SamplingPlan], initvals: Any) -> Any:
     """``initvals`` over those of `set_initval`, for PyMC, which ignores any that name a Deterministic."""
     if initvals is not None and not isinstance(initvals, Mapping):
         return [starting_values(model, parts, each) for each in initvals]

@@ -17,7 +17,7 @@ from .._model.factory import common_options
 from .._model.inputs import Inputs
 from .._model.priors import Prior
 from .._model.spec import Spec
-from .roles import VariableRoles
+from .plan import SamplingPlan
 
 ATTRIBUTE = "bayests_pymc"
 FORMAT = 2
@@ -33,7 +33,7 @@ def _full(prefix: str, short: str) -> str:
 
 
 class Part(NamedTuple):
-    """One zoo model of a fit. See `VariableRoles` for the last two."""
+    """One zoo model of a fit. See `SamplingPlan` for the last two."""
 
     spec: Spec
     prefix: str
@@ -41,10 +41,8 @@ class Part(NamedTuple):
     whole: bool
 
     @classmethod
-    def of(cls, roles: VariableRoles) -> Self:
-        return cls(
-            current_spec(roles.model, roles.submodel), roles.submodel.prefix, roles.isolated, roles.whole
-        )
+    def of(cls, plan: SamplingPlan) -> Self:
+        return cls(current_spec(plan.model, plan.submodel), plan.submodel.prefix, plan.isolated, plan.whole)
 
 
 def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None:

@@ -18,9 +18,9 @@ from . import record, sample_panel
 from .convergence import disagreements
 from .interruption import interruptible, uncaught
 from .options import check_nuts_options, check_result, starting_values
-from .panel import Panel, hyperparameters
-from .roles import VariableRoles
-from .step import ZooStep
+from .panel import Panel
+from .plan import SamplingPlan
+from .step import Placeholder, ZooStep
 from .sweeper import Point
 
 _SHORT = 2000  # below this length, starting processes for the chains costs more than it saves
@@ -45,11 +45,11 @@ def _as_they_are(*values: Array) -> tuple[Array, ...]:
     return values
 
 
-def _variables(roles: VariableRoles, points: Point) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _variables(plan: SamplingPlan, points: Point) -> dict[str, tuple[tuple[str, ...], Array]]:
     """A submodel's variables at some points (chain, draw, ...), Deterministics included, in NumPy."""
-    model, spec, name = roles.model, roles.spec, roles.submodel.name
+    model, spec, name = plan.model, plan.spec, plan.submodel.name
     draws, raw = states.blank(spec, next(iter(points.values())).shape[:2]), {}
-    for short, variable in roles.owned.items():
+    for short, variable in plan.updated.items():
         parameter, value = spec.parameters[short], points[model.rvs_to_values[variable].name]
         value = value if model.rvs_to_transforms[variable] is None else np.exp(value)
         raw[parameter.raw_name] = value, parameter.dims
@@ -60,7 +60,7 @@ def _variables(roles: VariableRoles, points: Point) -> dict[str, tuple[tuple[str
     }
 
 
-def _finish(fit: xr.DataTree, parts: list[VariableRoles], panel: Panel | None, random_seed: Seed) -> None:
+def _finish(fit: xr.DataTree, parts: list[SamplingPlan], panel: Panel | None, random_seed: Seed) -> None:
     """Turn what was recorded, the points of one zoo model or the rows of a panel, into the model's variables."""
     model, rng = parts[0].model, np.random.default_rng(random_seed) if panel else None
     for group in sorted({"posterior", "warmup_posterior"}.intersection(fit.children)):
@@ -68,7 +68,7 @@ def _finish(fit: xr.DataTree, parts: list[VariableRoles], panel: Panel | None, r
         points = {str(key): values.to_numpy() for key, values in recorded.data_vars.items()}
         if panel and rng:
             points = panel.points(points["panel"], rng)
-        variables = {name: each for roles in parts for name, each in _variables(roles, points).items()}
+        variables = {name: each for plan in parts for name, each in _variables(plan, points).items()}
         dims = {dim for own, _ in variables.values() for dim in own[2:]}
         coords = {"chain": recorded["chain"], "draw": recorded["draw"]} | {
             d: np.array(model.coords[d]) for d in dims
@@ -79,27 +79,11 @@ def _finish(fit: xr.DataTree, parts: list[VariableRoles], panel: Panel | None, r
         sample_panel.add_data(fit, model)
 
 
-def _panel(model: pm.Model, parts: list[VariableRoles], options: dict[str, Any]) -> Panel | None:
-    """The sampler of a panel, if the model is one and no option asks for PyMC's own steps or points."""
-    asked = {name for name, value in options.items() if value is not None}
-    started = any(value is not None for value in model.rvs_to_initial_values.values())
-    if started or asked - sample_panel.OPTIONS or not hyperparameters(model, parts):
-        return None
-    try:
-        return Panel(model, parts, options.get("compile_kwargs") or {})
-    except NotImplementedError:  # a hyperprior that cannot be drawn from, or too many hyperparameters
-        return None
-
-
-def _samplers(model: pm.Model, parts: list[VariableRoles], given: Any, panel: bool) -> dict[str, str]:
+def _samplers(model: pm.Model, parts: list[SamplingPlan], given: Any, panel: bool) -> dict[str, str]:
     """The sampler that each free variable gets, in words."""
     found = {v.name: "slice, on the model's density" for v in model.free_RVs if tag_of(v)}
-    for roles in parts:
-        for short, variable in roles.owned.items():
-            corrected = "collapsed proposals, Metropolis-corrected" + " and slice" * (
-                short in (*roles.inexact, *roles.usual)
-            )
-            found[variable.name] = "collapsed Gibbs" if roles.exact and not roles.usual else corrected
+    for plan in parts:
+        found |= {variable.name: plan.describe(short) for short, variable in plan.updated.items()}
     if panel:
         return {v.name: found.get(v.name, "slice, centred and non-centred in turn") for v in model.free_RVs}
     if given is not None or len(found) < len(model.free_RVs):
@@ -144,12 +128,13 @@ def sample(
     if not isinstance(model, pm.Model):
         raise TypeError(f"sample takes a model, such as bts.setar(y), not {type(model).__name__}.")
     model = model.root
-    parts = VariableRoles.of_all(model)
+    parts = SamplingPlan.of_all(model)
     if not parts:
         raise ValueError("This model has no zoo model in it. Use pm.sample.")
     check_result(options)
     check = options.pop("compute_convergence_checks", True)
-    panel, sampled = _panel(model, parts, options), model
+    panel, options = sample_panel.choose(parts, options)
+    sampled = model
     samplers = _samplers(model, parts, options.get("step"), panel is not None)
     check_nuts_options(options, samplers)
     options["initvals"] = starting_values(model, parts, options.get("initvals"))
@@ -163,25 +148,25 @@ def sample(
     )
     plain = plain and not {"step", "trace", "var_names", "idata_kwargs", "backend"}.intersection(options)
     if plain:
-        shapes = {variable: first.spec.parameters[name].shape for name, variable in first.owned.items()}
+        shapes = {variable: first.spec.parameters[name].shape for name, variable in first.updated.items()}
         point = {v.name: np.zeros(shapes[model.values_to_rvs[v]], v.dtype) for v in model.value_vars}
         step = ZooStep(
             model.value_vars,
             model=model,
             compile_kwargs=options.get("compile_kwargs"),
-            blank=None if options.get("initvals") else point,
+            initial_point=None if options.get("initvals") else Placeholder(point),
         )
         options |= {
             "step": step,
             "trace": _PointTrace.of(model, point),
             "idata_kwargs": {"include_transformed": True},
         }
-        if first.exact and not options.get("initvals") and _ignores_start(first):
+        if first.in_kernels and not options.get("initvals") and _ignores_start(first):
             options["initvals"] = {
                 variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
                 for variable, shape in shapes.items()
             }
-        if first.exact and len(first.spec.y) * first.spec.sweeps < _SHORT:
+        if first.in_kernels and len(first.spec.y) * first.spec.sweeps < _SHORT:
             options.setdefault("cores", 1)
     if panel is not None:
         sampled, options["step"] = sample_panel.stand_in(panel)
@@ -219,16 +204,16 @@ def _check_whole(fit: xr.DataTree, draws: int, chains: int | None, *, stoppable:
         )
 
 
-def _ignores_start(roles: VariableRoles) -> bool:
+def _ignores_start(plan: SamplingPlan) -> bool:
     """Whether the step replaces all of PyMC's default start. Constants then do, and are quicker to compile."""
-    spec = roles.spec
+    spec = plan.spec
     return all(p.name in spec.collapses for p in spec.sampled if isinstance(p.prior.working, Normal))
 
 
-def _derived(roles: VariableRoles) -> set[str]:
+def _derived(plan: SamplingPlan) -> set[str]:
     """The names of the Deterministics that `_finish` computes."""
     with np.errstate(all="ignore"):
-        return set(map(roles.submodel.name, states.public_of(roles.spec, states.blank(roles.spec))))
+        return set(map(plan.submodel.name, states.public_of(plan.spec, states.blank(plan.spec))))
 
 
 def trouble(fit: xr.DataTree) -> str | None:
