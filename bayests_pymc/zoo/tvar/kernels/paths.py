@@ -6,11 +6,12 @@ import numpy as np
 
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import kernel, leaf
+from ...._kernels.noise.tails import draw_vector_weight, tails_of
 from ...._kernels.paths import HUGE
 from ...._kernels.z_process import SCORE, Z, draw_z
 from ...._types import Floats, Ints
 from .gaps import draw_gaps, move_gaps
-from .law import draw_weight, group_of, regime_of, set_mean
+from .law import group_of, regime_of, set_mean
 from .layout import FIRST, Model, State
 from .matrices import dot
 
@@ -22,7 +23,7 @@ def _draw_row(
     """Draw a row of ``window`` and any unknown ``z`` of it, and return its regime. Its mean stays in the factors."""
     if math.isnan(window[row, Z]):
         draw_z(model, state, window, row, t, rng)
-    sd = 1 / math.sqrt(draw_weight(0.0, state.nu[0], 0, rng))
+    sd = 1 / math.sqrt(draw_vector_weight(0.0, tails_of(state.noise), 0, rng))
     regime = regime_of(model, state, window, row)
     root = model.factors.root[group_of(model, regime)]
     set_mean(model, state, window, row, t, regime)
