@@ -45,10 +45,9 @@ def long_files(rows: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
 def huge_files(folder: Path) -> Iterator[tuple[str, Path]]:
     row, path = b"2020-01-01 00:00:00,100.125\n", folder / "huge"
     for name, content in {
-        "200 MB of CSV": lambda: row * 7_200_000,
-        "the same in a .gz": lambda: gzip.compress(row * 7_200_000, 1),
-        "5 million rows": lambda: row * 5_000_000,
-        "36 million cells": lambda: (b"1.5," * 399 + b"1.5\n") * 90_000,
+        "200 MB of CSV in a .gz": lambda: gzip.compress(row * 7_200_000, 1),
+        "5 million rows in a .gz": lambda: gzip.compress(row * 5_000_000, 1),
+        "36 million cells in a .gz": lambda: gzip.compress((b"1.5," * 399 + b"1.5\n") * 90_000, 1),
         "one line of 50 MB": lambda: b"1.25," * 10_000_000,
     }.items():
         path.write_bytes(content())

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from bayests_pymc._reading import files, read_series
+from bayests_pymc.exceptions import DataWarning
 
 MONTHS = pd.date_range("2020-01", periods=30, freq="MS", unit="us", name="date")
 SERIES = pd.Series(np.arange(30) + 0.125, MONTHS, name="x").mask(MONTHS == "2020-05")
@@ -103,17 +104,27 @@ def test_parquet_without_pyarrow(read, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "unit", "limit"),
     [
-        (lambda: CSV, "bytes", 100),
         (lambda: gzip.compress(CSV * 100), "bytes", 5000),
         (lambda: zipped(data=CSV * 100), "bytes", 5000),
-        (sheet, "bytes", 10_000),
-        (lambda: CSV, "characters", 10),
-        (lambda: CSV, "columns", 1),
-        *((make, "rows", 20) for make in (lambda: CSV, sheet, CONTENTS["parquet"])),
-        *((make, "cells", 50) for make in (lambda: CSV, sheet, CONTENTS["parquet"])),
+        (lambda: workbook([[f"{n}" + "x" * 30_000] for n in range(20)]), "bytes", 10_000),
+        (lambda: workbook([[n, *[None] * 2000, n] for n in range(20)]), "cells", 50),
+        (lambda: b"1.5," * 20, "columns", 10),
+        (CONTENTS["gzip"], "characters", 10),
+        (CONTENTS["gzip"], "columns", 1),
+        *((make, "rows", 20) for make in (CONTENTS["gzip"], sheet, CONTENTS["parquet"])),
+        *((make, "cells", 50) for make in (CONTENTS["gzip"], CONTENTS["parquet"])),
     ],
 )
 def test_limits(read, monkeypatch, content, unit, limit):
     monkeypatch.setitem(files.LIMITS, unit, limit)
     with pytest.raises(ValueError, match=f"over the limit of {limit:,} {unit}"):
         read(content())
+
+
+@pytest.mark.parametrize("content", [lambda: CSV, sheet])
+def test_a_file_that_is_large_on_disk_is_read_with_a_warning(read, monkeypatch, content):
+    monkeypatch.setattr(
+        files, "LIMITS", dict.fromkeys(files.LIMITS, 1) | {"rows": 1 if content() == CSV else 99}
+    )
+    with pytest.warns(DataWarning, match="quicker to read it with pandas"):
+        pd.testing.assert_series_equal(read(content()), SERIES, check_freq=False)

@@ -32,13 +32,14 @@ type Column = str | int
 def matches(table: Table, name: str) -> dict[int, str]:
     """Return the positions that bear a name, with its spelling in the file; the closest match wins."""
     for names in (table.names, *(row.cells[: len(table.names)] for row in table.other_headers)):
-        for spelling in (str, fold, _loosely):
+        for spelling in (str, fold, loosely):
             if found := {n: own for n, own in enumerate(names) if spelling(own) == spelling(name)}:
                 return found
     return {}
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
+    """Return a name without its case, accents, spacing, underscores or brackets."""
     return fold(name.replace("_", " ").strip("<>%"))
 
 
@@ -58,7 +59,9 @@ def locate(table: Table, column: Column, option: str) -> int:
         return column
     found = list(matches(table, column))
     if not found:
-        raise ValueError(f"{option}={column!r} is not in the file; its columns are {listing(table.names)}")
+        lines = [row.line for row in table.above if loosely(column) in loosely(" ".join(row.cells))]
+        fault = f"is on line {lines[-1]}, but is not a column's whole name" if lines else "is not in the file"
+        raise ValueError(f"{option}={column!r} {fault}; its columns are {listing(table.names)}")
     if len(found) > 1:
         raise ValueError(
             f"{len(found)} columns are named {column!r}; "
@@ -191,7 +194,8 @@ def check_one_series(table: Table, index: pd.Index, dates: list[int], values: in
         keys[n] = cells
         if (now := keys.duplicated().sum()) < left:
             left, where[table.key(n)] = now, cells[0]
-            parts += [n] * _counts_time(table, n)
+            if _counts_time(table, n):
+                parts.append(n)
     first = int(repeats.argmax())
     row, earlier = table.rows[first], table.rows[int((index == index[first]).argmax())]
     fault = f"line {row.line}: the date {' '.join(map(row.cell, dates))!r} is also on line {earlier.line}"
@@ -218,5 +222,5 @@ def check_one_series(table: Table, index: pd.Index, dates: list[int], values: in
         "correct it",
         f"pick a series in where, by {listing(where)}" if where and not left else None,
         leave_out(lines, table.lines) if len(lines) == 1 or repeats.mean() < 0.1 else None,
-        "name all the date's columns in date_column" * bool(others),
+        "name all the date's columns in date_column" if others else None,
     )

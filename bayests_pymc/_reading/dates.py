@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from itertools import compress
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .advice import UNDATED, Advice, RefusalError, leave_out, quoted
+from .intervals import interval_starts
 from .numbers import as_number
 from .patterns import JOINT, Integers
 from .spellings import YEARLESS, Spellings, spell
@@ -34,12 +36,16 @@ def read_dates(
 ) -> pd.Index:
     """Return a DatetimeIndex, or integers for plain years, in the order of the file."""
     if date_format is not None:
+        if (starts := interval_starts(cells)) is not cells:
+            with suppress(RefusalError):
+                return _formatted(starts, lines, _format_of_start(date_format))
         return _formatted(cells, lines, date_format)
+    if are_split_years(cells):
+        return pd.Index([int(cell[:4]) for cell in cells])
+    cells = interval_starts(cells)
     # Years before 1000 count only here, in a column that is already known to hold dates.
     if all_match(r"[12]?\d{3}", cells):
         return pd.Index([int(cell) for cell in cells])
-    if are_split_years(cells):
-        return pd.Index([int(cell[:4]) for cell in cells])
     index = numeric_dates(cells)
     if index is not None:
         return index
@@ -47,6 +53,8 @@ def read_dates(
         return _formatted(cells, lines, "unix")
 
     spellings = spell(cells)
+    if "w" in spellings.days:
+        _check_weeks(cells, lines)
     known = np.zeros(len(cells), bool)
     for _, months, _ in spellings.days.values():
         known |= months > 0
@@ -68,9 +76,26 @@ def are_split_years(cells: Sequence[str], *, named: bool = False) -> bool:
     return follows and (named or len(distinct) > 1 or int(cells[0][5:]) > 12)
 
 
+def _check_weeks(cells: Sequence[str], lines: Sequence[int]) -> None:
+    """Refuse weeks that are not ISO weeks. Leaving out their week 53 would misdate the year that follows."""
+    for row, cell in enumerate(cells):
+        year = re.search(r"[12]\d{3}", cell) if "53" in cell else None
+        if (
+            year
+            and "53" in cell.replace(year[0], "", 1)
+            and date(int(year[0]), 12, 28).isocalendar().week < 53
+        ):
+            raise RefusalError(
+                f"line {lines[row]}: {cell!r} is a week that the ISO calendar lacks, so these weeks are counted "
+                "in another way, as epidemiological (MMWR) weeks are from Sunday",
+                "date each row by its first day",
+                _undated(cells),
+            )
+
+
 def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.bool_]) -> RefusalError:
     """Blame the odd cells if the others are dates, and otherwise the form of them all."""
-    lengths = np.array([len(cell) * cell.isdecimal() for cell in cells])
+    lengths = np.array([len(cell) if cell.isdecimal() else 0 for cell in cells])
     usual = np.bincount(lengths).argmax()
     if usual in (4, 6, 8):
         shape = rf"[12]\d{{3}}|{_CENTURY}\d\d(0[1-9]|1[0-2])([0-3]\d)?"
@@ -80,6 +105,7 @@ def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.boo
     row = int(known.argmin())
     cause = f"line {lines[row]}: {quoted(cells[row])} cannot be read as a date"
     if known.mean() < 0.8 and all_match(r"(?:19|20)\d\d-?[0-5]\d", cells):
+        _check_weeks(cells, lines)
         weeks = "%G-%V" if "-" in cells[0] else "%G%V"
         return RefusalError(cause, Advice("pass {} for years and weeks", "date_format", weeks), "correct it")
     if known.any():
@@ -88,7 +114,8 @@ def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.boo
             f"{cause} like {cells[int(known.argmax())]!r}",
             "correct it",
             "save each table in a file of its own if a second begins here"
-            * (len(odd) > 1 or not cells[row][:1].isdigit()),
+            if len(odd) > 1 or not cells[row][:1].isdigit()
+            else None,
             leave_out(odd, lines) if len(odd) <= max(2, len(cells) / 10) else None,
         )
     if re.fullmatch(r"\d{5}([.,]\d+)?", cells[row]):
@@ -97,7 +124,14 @@ def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.boo
         way = Advice("pass {} for time since 1970", "date_format", "unix")
     else:
         way = "give its form in date_format, with the codes of strptime"
-    return RefusalError(cause, way, UNDATED)
+    return RefusalError(cause, way, _undated(cells))
+
+
+def _undated(cells: Sequence[str]) -> Advice | str:
+    """Advise keeping the file's order, unless whole dates repeat, where that may run several series into one."""
+    if len(set(cells)) < len(cells) and re.search(r"[12]\d{3}", cells[0]):
+        return "pick one series in where if there are several, and set date_column to False"
+    return UNDATED
 
 
 def _readings(
@@ -273,6 +307,28 @@ def _counted(cells: Sequence[str], epoch: str) -> pd.Index:
     return _index(np.where(np.isnan(seconds), np.datetime64("NaT", "ms"), ticks))
 
 
+def _format_of_start(date_format: str) -> str:
+    """Return a format up to the first field that it repeats, which is where an interval's end begins."""
+    fields = list(re.finditer("%[^%]", date_format))
+    for n, field in enumerate(fields):
+        if field[0] in [earlier[0] for earlier in fields[:n]]:
+            return date_format[: fields[n - 1].end()]
+    return date_format
+
+
+def _strptime(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
+    """Read texts by a format, with NaT for those that do not match."""
+    index = pd.to_datetime(texts, format=form, errors="coerce", utc="%z" in form)
+    if index.unit != "ns" or index.tz or not index.hasnans:
+        return index
+    # pandas 2 reads into nanoseconds, which start in 1677.
+    times = index.to_numpy().astype("M8[us]")
+    for row in np.flatnonzero(index.isna()):
+        with suppress(ValueError):
+            times[row] = datetime.strptime(texts[row], form)
+    return _index(times)
+
+
 def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> pd.Index:
     if date_format in ("excel", "unix"):
         index = _counted(cells, date_format)
@@ -281,13 +337,21 @@ def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> 
             f"date_format={date_format!r} has no fields; write one with the codes of strptime, "
             "such as %d/%m/%Y, or 'excel' or 'unix'"
         )
+    elif _format_of_start(form := date_format.replace("%q", "%m")) != form:
+        raise RefusalError(
+            f"line {lines[0]}: date_format={date_format!r} repeats a field, which it may do only for an "
+            f"interval between two whole dates, and {quoted(cells[0])} does not match it as one",
+            Advice("pass {}", "date_format", None),
+            "write the start of each interval in full",
+        )
     else:
-        form, texts = date_format.replace("%q", "%m"), cells
+        texts = cells
         if "%V" in form and not re.search("%[aAuw]", form):
+            _check_weeks(cells, lines)
             form, texts = f"{form} %u", [f"{cell} 1" for cell in cells]
         if "%p" in form:
             texts = re.sub(r"(?i)(?<![a-z])([ap])\.\s?m\b\.?", r"\1m", JOINT.join(texts)).split(JOINT)
-        index = pd.to_datetime(texts, format=form, errors="coerce", utc="%z" in form)
+        index = _strptime(texts, form)
     wrong = index.isna() | ("%q" in date_format and index.month > 4)
     if wrong.any():
         row = int(wrong.argmax())
@@ -297,7 +361,7 @@ def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> 
             leave_out(compress(lines, wrong), lines) if wrong.sum() <= 2 else None,
         )
     if "%q" in date_format:
-        index = pd.DatetimeIndex([at.replace(month=3 * at.month - 2) for at in index])
+        index = pd.DatetimeIndex([at.replace(month=3 * at.month - 2) for at in index], dtype=index.dtype)
     if "%y" in date_format:
         years = _full_years(index.year.to_numpy(np.int64) % 100)
         if (years != index.year).any():

@@ -7,8 +7,10 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from .._input.table import warn
 from .advice import Advice, RefusalError, listing
 
+# These keep a small packed file from filling the memory. A file that is large on disk shows its cost.
 LIMITS = {
     "bytes": 150_000_000,
     "rows": 2_000_000,
@@ -21,8 +23,9 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
 _NOT_DATA = re.compile(r"(?i)/$|(^|/)(\.|__MACOSX)|read_?me|meta_?data|licen[cs]e|\.pdf$")
 
 
-def check_size(count: int, unit: str, subject: str = "the file") -> None:
-    if count > LIMITS[unit]:
+def check_size(count: int, unit: str, subject: str = "the file", *, allowed: int = 0) -> None:
+    """Refuse a count that is over its limit, and over what the size of the file itself has `allowed`."""
+    if count > max(LIMITS[unit], allowed):
         raise ValueError(
             f"{subject} is over the limit of {LIMITS[unit]:,} {unit}; save the series in a smaller file, "
             "or read it with pandas and pass the Series to the model"
@@ -30,10 +33,15 @@ def check_size(count: int, unit: str, subject: str = "the file") -> None:
 
 
 def file_bytes(file: Path) -> bytes:
-    check_size(file.stat().st_size, "bytes")
+    size = file.stat().st_size
+    if size > LIMITS["bytes"]:
+        warn(
+            f"{file.name} has {size / 1e6:,.0f} MB, and reading it takes many times as much memory. It is much "
+            "quicker to read it with pandas, and pass the Series to the model."
+        )
     with file.open("rb") as stream:
-        data = stream.read(LIMITS["bytes"] + 1)  # A pipe has no size to ask for.
-    check_size(len(data), "bytes")
+        data = stream.read(max(size, LIMITS["bytes"]) + 1)  # A pipe has no size to ask for.
+    check_size(len(data), "bytes", allowed=size)
     return data
 
 

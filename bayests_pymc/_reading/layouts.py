@@ -1,13 +1,18 @@
 """Turn tables whose dates run across the columns into tables whose dates run down."""
 
+import re
 from itertools import pairwise
 
-from .dates import are_split_years, numeric_dates
+from .advice import Advice, RefusalError, listing
+from .dates import all_match, are_split_years, numeric_dates
 from .patterns import sample
 from .rows import Kind, Row, kind_of
-from .spellings import is_date
+from .spellings import form_of, is_date
 from .table import Table
 from .words import YEAR, fold, is_total, unflagged
+
+_PARTS_OF_TIME = (12, 24, 25, 31, 48, 52, 53, 96)  # of a year, a month or a day, which may have 25 hours
+_ROMAN = ["I", "II", "III", "IV", "V"]
 
 
 def dates_across(rows: list[Row]) -> Table | None:
@@ -66,12 +71,23 @@ def _is_calendar(cells: list[str]) -> bool:
     return not others or summaries or are_split_years(cells)
 
 
+def _named_periods(table: Table) -> dict[int, str]:
+    """Return the columns that are named for the months or quarters of a year, whichever are more."""
+    named: dict[str, dict[int, str]] = {}
+    for n, name in enumerate(table.names):
+        if not name.isdigit() and is_date(f"2000 {name}") and (form := form_of(f"2000 {name}")):
+            named.setdefault(next(iter(form.orders)), {})[n] = name
+    order, periods = max(named.items(), key=lambda item: len(item[1]), default=("", {}))
+    # I to XII and T1 to T9 begin as quarters do. M1 to M3 may be money, but May to July are months.
+    goes_on = order == "q" and any(re.fullmatch(r"(?i)VI|[QTK] ?6", name) for name in table.names)
+    enough = len(periods) in (4, 12) or (order == "month" and 3 <= len(periods) < 12)
+    return periods if enough and not goes_on else {}
+
+
 def periods_across(table: Table) -> Table | None:
     """Stack a table that has a year a row and a column a month or quarter; return None for any other."""
-    periods = {
-        n: name for n, name in enumerate(table.names) if not name.isdigit() and is_date(f"2000 {name}")
-    }
-    if len(periods) not in (4, 12) or min(periods) == 0:
+    periods = _named_periods(table)
+    if not periods or min(periods) == 0:
         return None
     names = table.names[: min(periods)]
     if not any(fold(name) in YEAR for name in names):
@@ -79,6 +95,57 @@ def periods_across(table: Table) -> Table | None:
             return None
         names[0] = "year"
     return _stack(names, "period", periods, table.rows)
+
+
+def unnamed_periods(table: Table, dates: list[int], date_format: str | None) -> Table | None:
+    """Stack the columns after a year by their order, if `date_format` says that they are its months or quarters.
+
+    Otherwise refuse columns that may divide each row's time, since one of them alone is a thinned series.
+    """
+    after = [n for n in table.positions if n > max(dates) and table.kind(n) is Kind.NUMBER]
+    after = [n for n in after if not is_total(table.names[n])]
+    names = [table.names[n] for n in after]
+    counted = _count_up(names) or all(name == str(n) for n, name in zip(after, names, strict=True))
+    cause = f"{len(after)} columns hold numbers ({listing(names)})"
+    one_series = "name one in column if each is a series of its own"
+    # The year's total often follows its periods.
+    if (
+        len(dates) == 1
+        and all_match(r"[12]\d{3}", table.cells(dates[0]))
+        and len(after) in (4, 5, 12, 13)
+        and (counted or len(after) >= 12)
+    ):
+        count, form, unit = (4, "%Y %q", "quarters") if len(after) < 12 else (12, "%Y %m", "months")
+        if date_format == form:
+            periods = {n: str(number) for number, n in enumerate(after[:count], start=1)}
+            return _stack(table.names[: after[0]], "period", periods, table.rows)
+        first = Advice(
+            "choose one, such as {}, if each is a series of its own", "column", table.key(after[0])
+        )
+        raise RefusalError(
+            cause,
+            Advice(
+                f"pass {{}} if the first {count} are the {unit} of each year, in order", "date_format", form
+            ),
+            one_series if counted else first,
+        )
+    halves = [fold(name) for name in names] in (["h1", "h2"], ["s1", "s2"])
+    if halves or (len(after) in _PARTS_OF_TIME and counted):
+        raise RefusalError(
+            f"{cause}, which may count the time within each row",
+            "if so, give each value a row of its own with its date, as pandas.melt does",
+            one_series,
+        )
+    return None
+
+
+def _count_up(names: list[str]) -> bool:
+    """Whether names are numbered in order, as 1, 2, ... or H00, H01, ... are, or are times or months' initials."""
+    if "".join(names[:12]).upper() in ("JFMAMJJASOND", "EFMAMJJASOND") or names[:5] == _ROMAN:
+        return True
+    numbers = [int(found[0]) if (found := re.search(r"\d+", name)) else -1 for name in names[:12]]
+    in_order = len(names) > 1 and numbers[0] in (0, 1) and numbers == [*range(numbers[0], numbers[-1] + 1)]
+    return in_order or (len(names) > 1 and all_match(r"\d\d?:\d\d.*", names))
 
 
 def _stack(labels: list[str], name: str, times: dict[int, str], rows: list[Row]) -> Table:

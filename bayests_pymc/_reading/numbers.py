@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._input.table import warn
 from .advice import FEW, Advice, RefusalError, leave_out, quoted
 from .patterns import JOINT, Integers, by_pattern
 from .words import FLAG, LONGEST_CELL, MISSING, unflagged
@@ -201,7 +202,12 @@ def read_numbers(
             Advice("make it missing with {}", "na_values", advised) if len(words) <= FEW else None,
             leave_out([lines[row] for row in unread], lines) if dated else None,
         )
-    if codes:
+    if codes and all(_may_be_a_value(code, values, np.delete(values, coded)) for code in codes):
+        warn(
+            f"In the file, {place(coded[0])} is read as a value, but may be a code for a missing one. Pass "
+            f"na_values={sorted(codes)} if it is a code, or na_values=[] to silence this."
+        )
+    elif codes:
         raise RefusalError(
             f"{place(coded[0])} looks like a code for a missing value",
             Advice("pass {} if it is", "na_values", sorted(codes)),
@@ -233,6 +239,23 @@ def _coded(values: NDArray[np.float64]) -> Integers:
         if suspect:
             codes.append(code)
     return np.flatnonzero(np.isin(values, codes if len(codes) <= 3 else []))
+
+
+def _may_be_a_value(code: float, values: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
+    """Whether a suspected code is also plausible as data, like a price of 999 or two frosts of -1.
+
+    The multiples of 3 are judgements.
+    """
+    others = others[np.isfinite(others)]
+    if not len(others) or code <= -99:
+        return False
+    low, high = others.min(), others.max()
+    far = max(low - code, code - high) > 3 * (high - low)
+    if code > 0:
+        return not (far and code > 3 * high)
+    # One negative number recurs by chance only among whole numbers that come close to 0.
+    by_chance = (others % 1 == 0).all() and code % 1 == 0 and ((others > 0) & (others <= 3)).any()
+    return not far and bool(by_chance or (values == code).sum() < 3)
 
 
 def _own_mark(numbers: Iterable[Number]) -> str | None:

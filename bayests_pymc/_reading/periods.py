@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from .._input.table import warn
 from .advice import Advice, RefusalError, listing
 from .rows import Kind
 from .spellings import form_of, is_date
@@ -66,6 +67,20 @@ def check_one_table(table: Table, stamps: Sequence[str]) -> None:
             raise RefusalError(
                 f"line {row.line}: a second table seems to begin, with the names {listing(row.cells, 4)}",
                 "save each table in a file of its own",
+            )
+
+
+def warn_of_skipped_week(stamps: Sequence[str], index: pd.Index, date_format: str | None) -> None:
+    """Warn where numbered weeks go from 52 to 1 over an ISO week 53, as those of another calendar do."""
+    form = form_of(stamps[0])
+    if "%V" in (date_format or "") or (form and "w" in form.orders):
+        week = pd.Timedelta(days=7)
+        lacking = (index + week).intersection(index - week).difference(index)
+        if len(years := lacking.year[lacking.isocalendar().week == 53]):
+            warn(
+                f"The weeks are read as ISO weeks, but the file lacks week 53 of {years[0]}. If they are counted "
+                "in another way, as epidemiological (MMWR) weeks are, their dates may be a week out. Pass "
+                "date_column=False in that case, and give the series its dates yourself."
             )
 
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from functools import partial
 from itertools import pairwise
 
 from .advice import Advice, RefusalError
@@ -70,15 +71,17 @@ class Row:
         return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
 
 
-def text_rows(text: str, sep: str | None, decimal: str | None) -> tuple[list[Row], str]:
-    """Return the rows of delimited text, and their separator."""
+def text_rows(text: str, sep: str | None, decimal: str | None, *, packed: bool) -> tuple[list[Row], str]:
+    """Return the rows of delimited text, and their separator. Text that came `packed` is held to the limits."""
     if re.match(r"\s*(<[!?]|<[a-zA-Z]+[ >](?s:.*)</|(?i:<html)|\{\s*\"|\[\s*[{\[\d])", text[:100_000]):
         raise ValueError("line 1: the file is a web page, XML or JSON, not a table; download it as CSV")
-    check_size(text.count("\n"), "rows")
+    # A single line holds no series, however long it is.
+    check = partial(check_size, allowed=0 if packed or "\n" not in text.strip() else len(text) + 1)
+    check(text.count("\n"), "rows")
     lines = text.removesuffix("\n").split("\n")
     longest = max(lines, key=len)
     widest = lines.index(longest) + 1
-    check_size(len(longest), "characters", f"line {widest}")
+    check(len(longest), "characters", f"line {widest}")
     if "```" in text:
         lines = ["#" if line.startswith("```") else line for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
@@ -87,8 +90,8 @@ def text_rows(text: str, sep: str | None, decimal: str | None) -> tuple[list[Row
     sep = sep or _separator(lines, decimal)
     some = sample(lines, _SAMPLE)
     spaced = sum(len(line.split()) for line in some) * len(lines) // len(some) if sep == SPACES else 0
-    check_size(spaced or text.count(sep) + len(lines), "cells")
-    check_size(len(longest.split(None if sep == SPACES else sep)), "columns", f"line {widest}")
+    check(spaced or text.count(sep) + len(lines), "cells")
+    check(len(longest.split(None if sep == SPACES else sep)), "columns", f"line {widest}")
     return _rows(lines, sep), sep
 
 
@@ -172,6 +175,8 @@ def _digits_read(line: str, sep: str) -> int:
     cells = (cell.strip() for cell in next(_reader([line[:1000]], sep)))
     # Dates alone make no series: 2021 5 6 is three cells.
     kinds = (Kind.NUMBER,) if sep == _SINGLE_COLUMN else (Kind.NUMBER, Kind.DATE)
+    if sep == SPACES and re.search(r"\d,\d", line):  # The end of "Winter 2001,3.5" only passes for a date.
+        cells = (cell for cell in cells if "," not in cell or as_number(cell))
     return sum(_digits(cell) for cell in cells if kind_of(cell) in kinds or _PART_OF_DATE.fullmatch(cell))
 
 

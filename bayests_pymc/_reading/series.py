@@ -3,25 +3,29 @@
 import gc
 import os
 import re
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from ..exceptions import DataWarning
 from . import columns
 from .advice import FEW, UNDATED, Advice, Options, RefusalError, listing
 from .columns import Column
+from .contents import choose_sheet
 from .date_columns import check_undated, date_cells, evident_format, find_date_columns, has_split_years
 from .dates import read_dates
 from .decoding import decode
 from .files import file_bytes, unpacked
-from .layouts import dates_across, periods_across
+from .layouts import dates_across, periods_across, unnamed_periods
 from .numbers import read_numbers
-from .periods import FiscalYear, calendar_stamps, check_one_table, summary_rows
+from .periods import FiscalYear, calendar_stamps, check_one_table, summary_rows, warn_of_skipped_week
 from .rows import SPACES, Kind, Row, text_rows
 from .sheets import is_parquet, is_workbook, parquet_rows, workbook_rows
 from .table import Header, Table, find_table
@@ -66,7 +70,8 @@ def read_series(
         Whether 01/02/2024 is the first of February.
     date_format : str, optional
         A ``strptime`` format, in which ``%q`` is the quarter; ``"excel"`` for a spreadsheet's day numbers;
-        or ``"unix"`` for seconds, or milliseconds, since 1970.
+        or ``"unix"`` for seconds, or milliseconds, since 1970. With a year a row, ``"%Y %m"`` or ``"%Y %q"``
+        takes the columns after it as its months or quarters.
     decimal : {".", ","}, optional
         The decimal mark. The other one groups thousands.
     na_values : str, float or list of them, optional
@@ -140,7 +145,10 @@ def _read_or_advise(read: Callable[[Options], pd.Series], options: Options) -> p
     try:
         return read(options)
     except RefusalError as refusal:
-        raise ValueError(refusal.worded(options, read)) from None
+        with warnings.catch_warnings(
+            action="ignore", category=DataWarning
+        ):  # of readings that are only tried
+            raise ValueError(refusal.worded(options, read)) from None
 
 
 class _Contents(NamedTuple):
@@ -159,10 +167,10 @@ def _splitter(data: bytes) -> Callable[[Options], _Contents]:
     @cache
     def split(inner: bytes, encoding: str | None, sep: str | None, decimal: str | None) -> _Contents:
         if is_workbook(inner):
-            return _Contents(workbook(inner))
+            return _Contents(workbook(inner, len(data)))
         if is_parquet(inner):
             return _Contents({"": parquet_rows(inner)}, named=True)
-        rows, sep = text_rows(decode(inner, encoding), sep, decimal)
+        rows, sep = text_rows(decode(inner, encoding), sep, decimal, packed=inner is not data)
         return _Contents({"": rows}, sep)
 
     return lambda o: split(unpack(o["sheet_name"]), o["encoding"], o["sep"], o["decimal"])
@@ -183,15 +191,16 @@ def _no_collection() -> Iterator[None]:
 def _read(split: Callable[[Options], _Contents], options: Options) -> pd.Series:
     column, header, skiprows = options["column"], options["header"], options["skiprows"]
     sheets, sep, named = split(options)
-    rows = sheets[""] if "" in sheets else _sheet(sheets, options["sheet_name"], column)
+    rows = sheets[""] if "" in sheets else choose_sheet(sheets, options["sheet_name"], column)
     if skipped := range(skiprows) if isinstance(skiprows, int) else set(skiprows):
         rows = [row for row in rows if row.line - 1 not in skipped]
     whole = None if header is None else dates_across(rows)
     whole = whole or find_table(rows, 0 if named else header, spaced=sep == SPACES)
     if column is None or (isinstance(column, str) and not columns.matches(whole, column)):
         whole = periods_across(whole) or whole
+    whole = replace(whole, above=tuple(takewhile(lambda row: row.line < whole.rows[0].line, rows)))
 
-    table, values, dates, name = _pick(whole, column, options["where"], options["date_column"])
+    table, values, dates, name = _pick(whole, options)
     index = None
     if dates:
         table, index = _dated(table, dates, options)
@@ -244,6 +253,7 @@ def _dated(table: Table, dates: list[int], options: Options) -> tuple[Table, pd.
             "write calendar dates",
             UNDATED,
         )
+    warn_of_skipped_week(stamps, index, date_format)
     return table, index.rename("year" if index.dtype.kind == "i" else "date")
 
 
@@ -260,35 +270,10 @@ def _check_options(sep: object, decimal: object, dayfirst: object, where: object
         raise TypeError(f"header={header!r} is not a line; pass header=0 for the first, or header=None")
 
 
-def _sheet(sheets: dict[str, list[Row]], sheet_name: str | int | None, column: Column | None) -> list[Row]:
-    """Return the rows of the sheet asked for, or of the only one that can hold the series."""
-    names = list(sheets)
-    if isinstance(sheet_name, int) and 0 <= sheet_name < len(names):
-        names = [names[sheet_name]]
-    elif sheet_name is not None:
-        if sheet_name not in names:
-            raise ValueError(f"sheet_name={sheet_name!r} is not among the sheets {listing(names)}")
-        names = [str(sheet_name)]
-    # Sheets of notes have a stray number or two at most.
-    names = [n for n in names if sum(row.kinds.count(Kind.NUMBER) for row in sheets[n][:500]) > 2] or names
-    if isinstance(column, str):
-        names = [n for n in names if any(column in row.cells for row in sheets[n])] or names
-    if len(names) > 1:
-        raise RefusalError(
-            f"{len(names)} sheets may hold the series ({listing(names)})",
-            *(Advice("choose one, such as {}", "sheet_name", name) for name in names[:3]),
-        )
-    return sheets[names[0]] if names else []
-
-
-def _pick(
-    table: Table,
-    column: Column | None,
-    where: Mapping[Column, object],
-    date_column: Column | Sequence[Column] | None,
-) -> tuple[Table, int, list[int], str]:
+def _pick(table: Table, options: Options) -> tuple[Table, int, list[int], str]:
     """Return the rows of the series, the positions of its values and of its dates, and its name."""
-    labels = {columns.locate(table, key, "where"): label for key, label in where.items()}
+    column, date_column = options["column"], options["date_column"]
+    labels = {columns.locate(table, key, "where"): label for key, label in options["where"].items()}
     values = name = None
     if isinstance(column, str):
         name = next(iter(columns.matches(table, column).values()), None)
@@ -310,7 +295,14 @@ def _pick(
         parts = [date_column] if isinstance(date_column, str | int) else date_column
         dates = [columns.locate(table, part, "date_column") for part in parts]
     if values is None:
-        values = columns.only_values(table, [*labels, *dates], dated=bool(dates))
+        taken = [*labels, *dates]
+        try:
+            values = columns.only_values(table, taken, dated=bool(dates) or date_column is False)
+        except RefusalError:
+            if not dates or (grid := unnamed_periods(dated, dates, options["date_format"])) is None:
+                raise
+            *_, period, values = grid.positions
+            return grid, values, [*dates, period], name or grid.names[values]
     if date_column is None and not dates:
         check_undated(table, values)
     return dated if dates else table, values, dates, name or table.names[values]

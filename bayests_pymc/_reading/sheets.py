@@ -16,6 +16,7 @@ from .rows import Row
 
 # A longer run of empty rows or columns lies between a table and a stray cell, and is cut short.
 _LONGEST_GAP, _WIDEST_GAP = 10_000, 100
+_USUAL_PACKING = 30  # A generous judgement of how many times a real workbook grows when it is unpacked.
 
 
 def is_workbook(data: bytes) -> bool:
@@ -39,18 +40,18 @@ def _opening(kind: str) -> Iterator[None]:
         raise ValueError(f"the file is not a readable {kind} ({reason}); save it again, or as CSV") from error
 
 
-def workbook_rows(data: bytes) -> dict[str, list[Row]]:
-    """Return the rows of each sheet."""
+def workbook_rows(data: bytes, stored: int) -> dict[str, list[Row]]:
+    """Return the rows of each sheet, of a file that takes `stored` bytes on disk."""
     if not data.startswith(b"PK"):
         with _opening("Excel workbook"):
             frames = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False)
-        return {name: _sheet_rows(name, frame.to_numpy().tolist()) for name, frame in frames.items()}
+        return {name: _sheet_rows(name, frame.to_numpy().tolist(), stored) for name, frame in frames.items()}
 
     import openpyxl
 
     with _opening("Excel workbook"):
         size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-    check_size(size, "bytes", "the unpacked workbook")
+    check_size(size, "bytes", "the unpacked workbook", allowed=_USUAL_PACKING * stored)
     with _opening("Excel workbook"):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
 
@@ -63,11 +64,11 @@ def workbook_rows(data: bytes) -> dict[str, list[Row]]:
     sheets = {}
     with closing(book):
         for sheet in book.worksheets:
-            sheets[sheet.title] = _sheet_rows(sheet.title, values(sheet.title))
+            sheets[sheet.title] = _sheet_rows(sheet.title, values(sheet.title), stored)
     return sheets
 
 
-def _sheet_rows(name: str, records: Iterable[Sequence[object]]) -> list[Row]:
+def _sheet_rows(name: str, records: Iterable[Sequence[object]], stored: int) -> list[Row]:
     """Return rows of equal length, without the empty columns on the left. A lone cell widens no other row."""
     filled: dict[int, dict[int, str]] = {}
     line = seen = 0
@@ -75,7 +76,12 @@ def _sheet_rows(name: str, records: Iterable[Sequence[object]]) -> list[Row]:
         if values or not line % _LONGEST_GAP:
             seen += len(values)
             check_size(line, "rows", f"sheet {name!r}")
-            check_size(seen, "cells", f"sheet {name!r}, whose row {line:,} has {len(values):,} columns,")
+            check_size(
+                seen,
+                "cells",
+                f"sheet {name!r}, whose row {line:,} has {len(values):,} columns,",
+                allowed=stored,
+            )
             if values.count(None) < len(values):
                 cells = {n: _text(value) for n, value in enumerate(values) if value is not None}
                 filled[line] = {n: cell for n, cell in cells.items() if cell}
@@ -87,7 +93,9 @@ def _sheet_rows(name: str, records: Iterable[Sequence[object]]) -> list[Row]:
     rows: list[Row] = []
     empty = ("",) * width
     for line, cells in filled.items():
-        check_size(len(rows) * width, "cells", f"sheet {name!r}, which is {width:,} columns wide,")
+        check_size(
+            len(rows) * width, "cells", f"sheet {name!r}, which is {width:,} columns wide,", allowed=stored
+        )
         first = rows[-1].line + 1 if rows else 1
         rows += [Row(n, empty) for n in range(first, min(line, first + _LONGEST_GAP))]
         texts = [""] * max(width, place[max(cells)] + 1)

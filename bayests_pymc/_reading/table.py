@@ -23,12 +23,14 @@ class Table:
 
     `other_headers` are further rows that name every column of numbers, such as tickers or units.
     `empty_lines` lie among the data and are as wide as it, so they may stand for missing values.
+    `above` are all the rows before the data, titles included.
     """
 
     names: list[str]
     rows: list[Row]
     other_headers: tuple[Row, ...] = ()
     empty_lines: tuple[int, ...] = ()
+    above: tuple[Row, ...] = ()
     _columns: dict[int, list[str]] = field(default_factory=dict, init=False)
     _kinds: dict[int, Kind] = field(default_factory=dict, init=False)
 
@@ -236,15 +238,22 @@ def _headers(above: list[Row], shape: _Shape, widths: set[int] | None) -> list[R
         if row.line + 1 < block[0].line and not any(row.line + 1 == other.line for other in above):
             break
         block.insert(0, row)
-    timed = [row for row in block if any(map(names_time, row.cells))]
-    main = (
-        timed[-1] if timed else max(block, key=lambda row: (row.cells[0][-1:] != ":", _variety(row, shape)))
-    )
-    return [main, *(row for row in block if row is not main)]
+    # A row such as "Publication date" names time too, but describes the columns.
+    timed = [
+        row
+        for row in block
+        if any(map(names_time, row.cells)) and row.kind(shape.numbers[0]) is not Kind.DATE
+    ]
+    main = timed[-1] if timed else max(block, key=lambda row: _fitness(row, shape))
+    # Titles may stand further up, beyond an empty line.
+    further = [row for row in naming if row.line < block[0].line and row.width > 1]
+    return [main, *(row for row in (*block, *further) if row is not main)]
 
 
-def _variety(row: Row, shape: _Shape) -> int:
-    return len({row.cell(position) for position in shape.numbers})
+def _fitness(row: Row, shape: _Shape) -> tuple[bool, int, bool]:
+    """Rank a row as the header: it has no label such as "Unit:", and its names differ and are not dates."""
+    names = {row.cell(position) for position in shape.numbers}
+    return not row.cells[0].endswith(":"), len(names), row.kind(shape.numbers[0]) is not Kind.DATE
 
 
 def _stray(rows: list[Row], cell: str) -> RefusalError:
