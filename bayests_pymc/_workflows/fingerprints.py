@@ -16,7 +16,7 @@ import pymc as pm
 
 from .._model.tags import graph_hash, submodels
 from .._model.user_priors import evaluate
-from .._sampling.roles import VariableRoles
+from .._sampling.plan import SamplingPlan
 from .._types import Array
 
 
@@ -62,7 +62,7 @@ def graph_fingerprint(model: pm.Model) -> str:
     for submodel in submodels(model).values():
         ours.update(submodel.names, submodel.derived)
         theirs.update(submodel.name(p.raw_name) for p in submodel.spec.sampled if p.origin == "user")
-        if not VariableRoles(model, submodel).intact:
+        if not SamplingPlan(model, submodel).intact:
             theirs.update(submodel.names)
     names = {name for name in model.named_vars if name in theirs or name not in ours}
     stops = [variable for name, variable in model.named_vars.items() if name not in names]

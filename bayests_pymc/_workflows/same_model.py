@@ -15,7 +15,7 @@ from .._model.current_priors import current_spec
 from .._model.spec import Spec
 from .._model.tags import submodels
 from .._sampling import record
-from .._sampling.roles import VariableRoles
+from .._sampling.plan import SamplingPlan
 from .fingerprints import rounded
 
 
@@ -68,7 +68,7 @@ def difference(fit: xr.DataTree, model: pm.Model, *, same_release: bool) -> str 
     if entries.keys() != parts.keys():
         return "name"
     for prefix, submodel in parts.items():
-        entry, now, roles = entries[prefix], submodel.spec, VariableRoles(model.root, submodel)
+        entry, now, plan = entries[prefix], submodel.spec, SamplingPlan(model.root, submodel)
         then = record.spec_of(fit, prefix, entry)
         if then.family != now.family:
             return "family"
@@ -84,6 +84,6 @@ def difference(fit: xr.DataTree, model: pm.Model, *, same_release: bool) -> str 
             return f"prior on {changed}"
         if _layout(then) != _layout(now):
             return "parameters"
-        if (entry["isolated"], entry["whole"]) != (roles.isolated, roles.whole):
+        if (entry["isolated"], entry["whole"]) != (plan.isolated, plan.whole):
             return "enclosing model"
     return None
