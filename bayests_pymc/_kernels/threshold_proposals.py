@@ -1,18 +1,18 @@
-"""Proposals for the number of regimes, the delay and the thresholds.
+"""Proposals for the number of regimes, the delay and the thresholds, and the Metropolis `walk` that makes them.
 
 There are ``R`` regimes at most, and ``D`` delays. Each proposal writes a `Candidate` and returns the log of
 the reverse proposal density over the forward one, for a reversible jump (Green 1995).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Ints
 from .jit import leaf
 from .priors import log_prior
-from .scalar import count_up_to, pick
+from .scalar import accept, count_up_to, pick
 
 REGIMES, DELAY = 0, 1
 
@@ -181,7 +181,10 @@ def copy(source: Candidate, target: Candidate) -> None:
 def reshape(
     cells: Cells, proposal: IndependenceProposal, new: Candidate, free: bool, rng: np.random.Generator
 ) -> float:
-    """Any one of the proposals that may change every regime. Unless ``free``, the thresholds are known."""
+    """Any one of the proposals that may change every regime. Unless ``free``, the thresholds are known.
+
+    Their shares are a judgement, which bears only on how well the chain mixes.
+    """
     kind = rng.random()
     if not free:
         new.shape[REGIMES] = 1 if kind < 0.5 else len(new.threshold) + 1
@@ -216,3 +219,42 @@ def log_prior_ratio(cells: Cells, now: Candidate, new: Candidate, free: bool) ->
     if free and not admissible(cells, new):
         return -math.inf
     return _log_prior(cells, new) - _log_prior(cells, now)
+
+
+def log_weight(
+    target: Any, candidate: Candidate, reshaping: bool, redraw: bool, rng: np.random.Generator
+) -> float:
+    """A candidate's collapsed log likelihood. A family fills this hook in for its named tuple ``target``.
+
+    A move that is ``reshaping`` may also propose the candidate's variances. The weight then includes their prior over
+    their proposal density, and with ``redraw`` they are drawn first.
+    """
+    raise NotImplementedError
+
+
+@leaf
+def walk(
+    model: Any, target: Any, now: Candidate, new: Candidate, free: bool, rng: np.random.Generator
+) -> None:
+    """Metropolis-Hastings moves of ``now``: a run that reshapes the regimes, and a run that shifts single thresholds.
+
+    The two come in random order, which makes the whole reversible. ``model`` has ``cells``, a ``proposal``, and the
+    ``effort`` that multiplies the number of moves. ``new`` is room for the proposals.
+    """
+    cells, reshapes_at = model.cells, pick(2, rng)
+    for turn in range(2):
+        reshaping, boundaries = turn == reshapes_at, now.shape[REGIMES] - 1
+        moves = model.effort * (2 if reshaping else boundaries * int(free))
+        current = log_weight(target, now, reshaping, False, rng) if moves else 0.0
+        for _ in range(moves):
+            copy(now, new)
+            if reshaping:
+                ratio = reshape(cells, model.proposal, new, free, rng)
+            else:
+                ratio = shift(cells, new, pick(boundaries, rng), rng)
+            ratio += log_prior_ratio(cells, now, new, free)
+            if ratio > -math.inf:
+                proposed = log_weight(target, new, reshaping, True, rng)
+                if accept(ratio + proposed - current, rng):
+                    copy(new, now)
+                    current = proposed

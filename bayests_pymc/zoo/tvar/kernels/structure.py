@@ -4,7 +4,7 @@ The orders and coefficients are always integrated out, and under the default pri
 Otherwise a move that reshapes the regimes proposes the covariances afresh, from close to their marginal posterior.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,8 @@ from ...._kernels import family
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import implements, inlined, kernel, leaf
 from ...._kernels.priors import FREE
-from ...._kernels.scalar import accept, draw_index, log_sum, pick
-from ...._kernels.threshold_proposals import (
-    DELAY,
-    REGIMES,
-    Candidate,
-    copy,
-    delay_index,
-    log_prior_ratio,
-    reshape,
-    shift,
-)
+from ...._kernels.scalar import draw_index, log_sum
+from ...._kernels.threshold_proposals import DELAY, REGIMES, Candidate, delay_index, log_weight, walk
 from ...._types import Floats, Ints
 from .law import group_of
 from .layout import Model, State
@@ -136,32 +127,22 @@ def candidate_of(model: Model, state: State) -> Candidate:
     return Candidate(shape, state.threshold, state.root, np.empty((0, 0)))
 
 
-@kernel
-def _walk(
-    model: Model, work: Workspace, prior: State, now: Candidate, reshaping: bool, rng: np.random.Generator
-) -> None:
-    """A series of Metropolis-Hastings moves, which either reshape the regimes or shift one threshold."""
-    cells, boundaries, collapsed = model.cells, now.shape[REGIMES] - 1, _collapses_covariance(model, prior)
-    free = len(now.threshold) > 0 and prior.threshold[0, FREE] > 0
-    proposes = reshaping and not collapsed and prior.root[0, FREE] > 0
-    moves = model.effort * (2 if reshaping else boundaries * int(free))
-    new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
-    current = 0.0
-    for move in range(moves + 1 if moves else 0):  # the first only weighs the present structure
-        copy(now, new)
-        ratio = 0.0
-        if move and reshaping:
-            ratio = reshape(cells, model.proposal, new, free, rng)
-        elif move:
-            ratio = shift(cells, new, pick(boundaries, rng), rng)
-        ratio += log_prior_ratio(cells, now, new, free) if move else 0.0
-        if ratio > -math.inf:
-            split_rows(model, work, new)
-            proposed = _covariance_weight(model, work, new, move > 0, rng) if proposes else 0.0
-            proposed += log_likelihood(model, work, new, collapsed)
-            if move == 0 or accept(ratio + proposed - current, rng):
-                copy(new, now)
-                current = proposed
+class _Target(NamedTuple):
+    model: Model
+    work: Workspace
+    collapsed: bool  # whether the covariances are integrated out
+    free: bool  # whether they are unknown
+
+
+@implements(log_weight, _Target, allocates=True)
+def _log_weight(
+    target: _Target, candidate: Candidate, reshaping: bool, redraw: bool, rng: np.random.Generator
+) -> float:
+    split_rows(target.model, target.work, candidate)
+    total = 0.0
+    if reshaping and target.free and not target.collapsed:
+        total = _covariance_weight(target.model, target.work, candidate, redraw, rng)
+    return total + log_likelihood(target.model, target.work, candidate, target.collapsed)
 
 
 @leaf
@@ -203,9 +184,9 @@ def move_structure(model: Model, state: State, prior: State, path: Floats, rng: 
         _collapses_covariance(model, prior),
     )
     start_delay(model, now, rng)
-    first = pick(2, rng)
-    for turn in range(2):
-        _walk(model, work, prior, now, turn == first, rng)
+    new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
+    free = len(now.threshold) > 0 and prior.threshold[0, FREE] > 0
+    walk(model, _Target(model, work, collapsed, prior.root[0, FREE] > 0), now, new, free, rng)
     draw_regimes(model, work, now, state, collapsed, rng)
 
 
