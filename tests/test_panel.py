@@ -1,5 +1,8 @@
 """Panels: the hyperparameters against quadrature, and the verbs across the series."""
 
+import inspect
+import json
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -125,3 +128,36 @@ def test_the_verbs_gather_the_series(fit, tmp_path):
     plt.close("all")
     with pytest.warns(bts.BayestsWarning, match="known only to the PyMC model"):
         assert set(bts.for_arviz(fit).log_likelihood.data_vars) == {"a::y", "b::y", "c::y"}
+
+
+def sampler_of_the_spread(model, **options):
+    quick = {"tune": 2, "chains": 1, "compute_convergence_checks": False}
+    return json.loads(draw(model, 2, **options | quick).attrs["bayests_pymc"])["samplers"]["spread"]
+
+
+DEFAULTS = {
+    name: each.default
+    for name, each in inspect.signature(pm.sample).parameters.items()
+    if each.default is not each.empty and name not in ("draws", "model", "cores", "progressbar")
+}
+HARMLESS = {"backend": "numba", "progressbar_theme": None, "keep_warning_stat": True, "nuts_sampler": "pymc"}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [DEFAULTS, HARMLESS | {"initvals": {}, "idata_kwargs": {}, "nuts": {}, "target_accept": 0.8}],
+    ids=["PyMC's defaults", "others"],
+)
+def test_harmless_options_keep_the_panels_sampler(options):
+    assert sampler_of_the_spread(panel(dict, order=1), **options).startswith("slice")
+
+
+def test_an_option_that_needs_pymcs_steps_says_so():
+    model, uncompiled = panel(dict, order=1), {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+    model.set_initval(model["mean"], 0.1)
+    with pytest.warns(bts.BayestsWarning, match="leave out nuts and target_accept and initval"):
+        assert (
+            sampler_of_the_spread(model, target_accept=0.9, nuts={"max_treedepth": 2}, **uncompiled) == "NUTS"
+        )
+    model.set_initval(model["mean"], None)
+    assert sampler_of_the_spread(model, **uncompiled).startswith("slice")

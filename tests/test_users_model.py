@@ -158,7 +158,7 @@ def test_a_start_may_name_the_variables_that_users_see(monkeypatch):
         {"nuts": {"max_treedepth": 5}},
         {"nuts_sampler": "nutpie"},
         {"return_inferencedata": False},
-        {"initvals": {"y": Y[1:]}},
+        {"initvals": {"rho": 0.5}},
     ],
     ids=lambda option: next(iter(option)),
 )
@@ -173,6 +173,8 @@ def test_an_option_that_cannot_be_honoured_is_refused_by_name(option):
 def test_an_option_that_pymc_ignores_is_named():
     with pytest.warns(bts.BayestsWarning, match="init has no effect"):
         bts.sample(bts.ar(Y, order=1), 5, **QUICK, init="adapt_diag")
+    with pytest.warns(bts.BayestsWarning, match="a start for y, which is not sampled"):
+        bts.sample(bts.ar(Y, order=1), 5, **QUICK, initvals={"y": Y[1:]})
 
 
 @pytest.mark.parametrize("factory", [bts.setar, bts.edtar])

@@ -119,8 +119,6 @@ class NonconjugatePrior(Prior, kind="Foreign"):
         found = None if self.recipe is None else BuiltIn.of(self.recipe, *self.bounds)
         return found if found is not None and found.computable else None
 
-    usual = property(lambda self: self.built_in)  # TEMPORARY
-
     @property
     def working(self) -> Prior:
         """A parameter with no conjugate prior is slice sampled, so the kernels can take any built-in one as it is."""

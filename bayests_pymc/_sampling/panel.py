@@ -93,11 +93,10 @@ class Panel:
         self,
         model: pm.Model,
         plans: Sequence[SamplingPlan],
+        shared: Hyperparameters,
         compile_kwargs: dict[str, Any],
-        shared: Any = None,  # TEMPORARY
     ) -> None:
         """Raises `NotImplementedError` if `usage_of` cannot say which hierarchical parameters a structure uses."""
-        shared = shared or hyperparameters(model, plans)  # TEMPORARY
         variables, self.shapes, self.center, self.spread = shared
         self.keys = [model.rvs_to_values[variable].name for variable in variables]
         self.sweepers = [Sweeper(plan) for plan in plans]

@@ -187,9 +187,3 @@ class SamplingPlan:
             return "collapsed Gibbs"
         method = "collapsed proposals, Metropolis-corrected"
         return f"{method} and slice" if name in self.corrected else method
-
-    owned = property(lambda self: self.updated)  # TEMPORARY
-    pinned = property(lambda self: self.conditioned)  # TEMPORARY
-    exact = property(lambda self: self.in_kernels)  # TEMPORARY
-    usual = property(lambda self: self.corrected if self.in_kernels else [])  # TEMPORARY
-    inexact = property(lambda self: [] if self.in_kernels else self.corrected)  # TEMPORARY

@@ -23,16 +23,13 @@ from .sweeper import Point, reader
 
 # The options of `pm.sample` that do not concern the model's variables or their steps, and so suit the stand-in.
 # PyMC reads the last three only when NUTS samples every variable.
-_HARMLESS = {
+HARMLESS = {
     *("tune", "cores", "mp_ctx", "blas_cores", "backend", "compile_kwargs", "quiet", "progressbar_theme"),
     *("discard_tuned_samples", "keep_warning_stat", "init", "n_init", "jitter_max_retries"),
 }
 # Values that mean the same as leaving an option out. Beside a zoo model, PyMC always picks its own NUTS.
 _DEFAULTS = {name: each.default for name, each in inspect.signature(pm.sample).parameters.items()}
 _DEFAULTS |= {"nuts_sampler": "pymc", "target_accept": 0.8}
-
-
-OPTIONS = _HARMLESS  # TEMPORARY
 
 
 def _says_nothing(name: str, value: Any) -> bool:
@@ -47,8 +44,8 @@ def choose(plans: Sequence[SamplingPlan], options: dict[str, Any]) -> tuple[Pane
     model = plans[0].model
     if (shared := hyperparameters(model, plans)) is None:
         return None, options
-    asked = {k: v for k, v in options.items() if k in _HARMLESS or not _says_nothing(k, v)}
-    obstacles = sorted(asked.keys() - _HARMLESS)
+    asked = {k: v for k, v in options.items() if k in HARMLESS or not _says_nothing(k, v)}
+    obstacles = sorted(asked.keys() - HARMLESS)
     if any(value is not None for value in model.rvs_to_initial_values.values()):
         obstacles.append("initval")
     if obstacles:
@@ -63,7 +60,7 @@ def choose(plans: Sequence[SamplingPlan], options: dict[str, Any]) -> tuple[Pane
     if (backend := asked.get("backend")) is not None:
         compile_kwargs.setdefault("mode", get_mode("cvm" if backend == "c" else backend))  # as PyMC reads it
     try:
-        return Panel(model, plans, compile_kwargs, shared), asked
+        return Panel(model, plans, shared, compile_kwargs), asked
     except NotImplementedError:
         return None, options
 
@@ -98,7 +95,7 @@ def stand_in(panel: Panel) -> tuple[pm.Model, PanelStep]:
     return model, PanelStep(model.value_vars, panel=panel, model=model)
 
 
-def _dataset(model: pm.Model, values: dict[str, Any], lead: tuple[str, ...]) -> xr.Dataset:
+def dataset(model: pm.Model, values: dict[str, Any], lead: tuple[str, ...]) -> xr.Dataset:
     """Arrays with the dims and coordinates that PyMC would give them."""
     variables, coords = {}, {}
     for name, value in values.items():
@@ -127,7 +124,7 @@ def outer_variables(model: pm.Model, points: Point, known: set[str]) -> xr.Datas
     for at in np.ndindex(lead):  # noqa: B007 - a Row reads it
         rows.append([np.array(value) for value in read(Row())])
     columns = (np.reshape(column, lead + column[0].shape) for column in zip(*rows, strict=True))
-    return _dataset(model, dict(zip((v.name for v in variables), columns, strict=False)), ("chain", "draw"))
+    return dataset(model, dict(zip((v.name for v in variables), columns, strict=False)), ("chain", "draw"))
 
 
 def add_data(fit: xr.DataTree, model: pm.Model) -> None:
@@ -137,4 +134,7 @@ def add_data(fit: xr.DataTree, model: pm.Model) -> None:
         ("constant_data", find_constants(model)),
     ):
         if values:
-            fit[group] = xr.DataTree(_dataset(model, values, ()))
+            fit[group] = xr.DataTree(dataset(model, values, ()))
+
+
+_dataset = dataset  # TEMPORARY

@@ -99,9 +99,7 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         compile_kwargs: dict[str, Any] | None = None,
         rng: Seed = None,
         blocked: bool = True,
-        blank: Point | None = None,  # TEMPORARY
     ) -> None:
-        initial_point = Placeholder(blank) if blank else initial_point  # TEMPORARY
         model, compile_kwargs = pm.modelcontext(model), compile_kwargs or {}
         self.vars, self.rng, self.tune = _value_variables(model, vars), np.random.default_rng(rng), True
         assigned = [model.values_to_rvs[value] for value in self.vars]
