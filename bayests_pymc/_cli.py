@@ -21,12 +21,14 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.analyze import analyze
+from ._analysis.fit_zoo import fit_zoo
 from ._files import same_file, writable, write_whole
 from ._input.labels import label_text
 from ._input.series import as_series, to_pandas
+from ._noise.tails import TAILS
+from ._noise.volatility import VOLATILITIES
 from ._reading import read_series
 from ._report.report import report
-from ._workflows.fit_zoo import fit_zoo
 from ._workflows.precompile import compile_kernels
 from .exceptions import BayestsWarning
 from .zoo import UNIVARIATE
@@ -128,7 +130,7 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="1 to model the changes, 0 the levels",
     )
-    for name, words in (("noise", ("normal", "student-t")), ("volatility", ("constant", "garch"))):
+    for name, words in (("noise", TAILS), ("volatility", VOLATILITIES)):
         add(f"--{name}", type=_choice({x: x for x in words}), metavar="KIND", help=" or ".join(words))
 
 
@@ -213,7 +215,7 @@ def _as_flags(found: re.Match[str]) -> str:
     if isinstance(value, dict):
         value = [f"{column}={label}" for column, label in value.items()]
     elif name == "skiprows" and isinstance(value, list):
-        value = ",".join(map(str, value)) + "," * (len(value) == 1)
+        value = f"{value[0]}," if len(value) == 1 else ",".join(map(str, value))
     elif name in ("column", "date_column", "sheet_name") and isinstance(value, str) and value.isdecimal():
         return f'{flag} "{value!r}"'
     words = ["none" if x is None else str(x) for x in (value if isinstance(value, list) else [value])]
@@ -261,7 +263,8 @@ def _transformed(y: pd.Series, *, log: bool, diff: bool) -> pd.Series:
 def _forecast_csv(table: pd.DataFrame, name: str) -> bytes:
     # A spreadsheet would run a cell that starts like a formula, also after marks that it cannot show.
     name = _one_line(name)
-    name = "'" * bool(re.match(r"\W*?[-=+@]", unicodedata.normalize("NFKC", name))) + name
+    if re.match(r"\W*?[-=+@]", unicodedata.normalize("NFKC", name)):
+        name = f"'{name}"
     text = io.StringIO()
     rows = table.rename_axis("time").assign(series=name)
     rows.to_csv(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

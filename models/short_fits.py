@@ -6,34 +6,34 @@ code under models/ that does. They check no convergence, and take only normal, i
 own work, use `bts.sample` or `bts.fit_many`.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayests_pymc._kernels.chain import Chain
 from bayests_pymc._model import states
-from bayests_pymc._model.graph import spec_only
-from bayests_pymc._sampling.direct import sample_directly
+from bayests_pymc._model.factory import spec_of
+from bayests_pymc._model.spec import Spec
+from bayests_pymc._sampling.run import Runner, run_chains
 
 type Draws = dict[str, NDArray[np.float64]]
 
-WARM_UP = 50
+WARM_UP, LONGER_WARM_UP = 50, 200
 
 
-def one_chain(factory: Callable[[], pm.Model], draws: int, rng: np.random.Generator) -> Draws:
-    """The draws of each variable, along the first axis. ``factory`` makes one call such as ``bts.rcar(y)``."""
-    spec = spec_only(factory)
-    chain = Chain(spec.kernel_model, states.cursor(spec))
-    chain.cursor.buffer[:] = states.dispersed(spec, rng)
-    drawn = chain.run(spec.schedule * spec.sweeps, WARM_UP + draws, rng)[WARM_UP:]
-    if np.isnan(drawn).any():
-        raise FloatingPointError(f"The {spec.title} sampler lost its precision.")
+def _spec(call: partial[pm.Model]) -> Spec:
+    return spec_of(call.func)(*call.args, **call.keywords)
+
+
+def one_chain(call: partial[pm.Model], draws: int, rng: np.random.Generator) -> Draws:
+    """The draws of each variable, along the first axis. ``call`` is such as ``partial(bts.rcar, y)``."""
+    spec = _spec(call)
+    drawn = Runner(spec).chain(draws, rng, tune=WARM_UP)
     return {name: values for name, (values, _) in states.public_of(spec, drawn).items()}
 
 
-def four_chains(factory: Callable[[], pm.Model], draws: int, rng: np.random.Generator) -> xr.DataTree:
+def four_chains(call: partial[pm.Model], draws: int, rng: np.random.Generator) -> xr.DataTree:
     """A fit that `bts.hypotheses` and `bts.marginal_likelihood` accept, with ``draws`` in each chain."""
-    return sample_directly(spec_only(factory), draws, rng)
+    return run_chains(_spec(call), draws, rng, tune=LONGER_WARM_UP)

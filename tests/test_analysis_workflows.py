@@ -14,8 +14,8 @@ from scipy import stats
 import bayests_pymc as bts
 from bayests_pymc._analysis.result import QUESTIONS
 from bayests_pymc._analysis.saved import restore
-from bayests_pymc._analysis.weighing import mean_verdicts
 from bayests_pymc._report import sensitivity
+from bayests_pymc._report.subject import subject_of
 from bayests_pymc._workflows.sampling import entropy_of, generator
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")  # the chains are very short
@@ -47,7 +47,7 @@ def made(result):
 def test_the_report_has_the_forecast_then_the_answers_then_the_choices(result, made):
     assert list(made.answers) == [*QUESTIONS.values(), "Which model fits best?", "What comes next?"]
     assert made.answers["Is it seasonal?"][0].startswith("Yes. The probability is over 0.99")
-    assert f"is {next(iter(result))}" in made.answers["Which model fits best?"][0]
+    assert "is the ARIMA model" in made.answers["Which model fits best?"][0]
     assert re.search(r"a low of \S+ in 2017-0[678]", made.answers["What comes next?"][1])
     order = [
         "<img",
@@ -59,7 +59,7 @@ def test_the_report_has_the_forecast_then_the_answers_then_the_choices(result, m
         "The values that were set aside",
         "<h2>Comparison",
         "prior_scale times</th>",
-        "<details",
+        "<details open",
     ]
     assert sorted(order, key=made.html.index) == order
     assert re.search(r"One value was set aside[^\n]*2013-05", made.html)
@@ -67,11 +67,22 @@ def test_the_report_has_the_forecast_then_the_answers_then_the_choices(result, m
 
 
 def test_only_the_models_that_matter_are_detailed_and_they_give_no_second_verdict(result, made):
-    detailed, chances = re.findall(r"<summary>([^,]+),", made.html), result.models["probability"]
+    detailed, chances = (
+        re.findall(r"This is the fit &quot;(\S+)&quot;", made.html),
+        result.models["probability"],
+    )
     assert detailed == [label for label in result if label in ("arima", "setar") and chances[label] >= 0.1]
     assert "<h3>Hypotheses" not in made.html
 
 
+def test_models_are_named_in_words_and_not_by_their_labels(result, made):
+    others = [label for label in result if "-" in label]
+    assert others
+    assert not any(label in made.html for label in others)
+    assert re.search(r"<th>ARIMA model \(.*(normal noise|constant variance)", made.html)
+
+
+@pytest.mark.slow
 def test_saved_fits_give_the_same_report(result, made, tmp_path):
     for label, fit in result.items():
         fit.to_netcdf(tmp_path / f"{label}.nc", engine="h5netcdf")
@@ -85,20 +96,17 @@ def test_saved_fits_give_the_same_report(result, made, tmp_path):
 
 
 def test_a_fit_that_is_not_refitted_moves_with_its_own_side(result):
-    restored = restore(result)
-    fits = {each: restored.fits[label] for label, each in restored.candidates.items()}
-    priors = {each: result.models["prior"][label] for label, each in restored.candidates.items()}
-    refits = {}
+    subject, refits = subject_of(result, None, None, np.random.default_rng(0)), {}
     for nonlinear in (0, 1):
-        each, fit = next(item for item in fits.items() if item[1].nonlinear == nonlinear)
+        label, fit = next(item for item in subject.fits.items() if item[1].nonlinear == nonlinear)
         gain = bts.MarginalLikelihood(fit.evidence.log + 1 + nonlinear * np.log(3), 0.0, "exact")
-        refits[each] = replace(fit, evidence=gain)
-    before, after = (
-        mean_verdicts(x, priors)["nonlinear"] for x in (fits, sensitivity._completed(fits, refits))
-    )
+        refits[label] = replace(fit, evidence=gain)
+    moved = sensitivity.completed(subject.fits, refits, result.models["family"])
+    before, after = (subject.verdicts_from(x)["nonlinear"]["yes"] for x in (subject.fits, moved))
     assert after / (1 - after) == pytest.approx(3 * before / (1 - before))
 
 
+@pytest.mark.slow
 def test_one_family_answers_with_its_own_test():
     y = bts.datasets.sunspots()
     alone = bts.analyze(
@@ -113,9 +121,15 @@ def test_one_family_answers_with_its_own_test():
     )
     said = bts.report(alone, sensitivity=False, **QUIET).answers
     assert said["Is it nonlinear?"][0].startswith("Yes.")
+    assert said["Does it have a unit root?"][0].startswith("No.")
     assert re.search(
         r"switches when the value .* earlier crosses about \d", said["Which model fits best?"][1]
     )
+
+
+def test_years_are_not_called_a_lack_of_dates():
+    result = bts.analyze(bts.datasets.nile(), families=["arima"], transform=None, draws=100, **QUIET)
+    assert "here 1871 to 1970, imply no period" in result.choices["evidence"]["deseason"]
 
 
 def test_the_verbs_for_several_fits_take_the_result(result):
@@ -143,6 +157,7 @@ def test_a_verb_for_one_fit_says_to_pick_one(result, verb):
         verb(result)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_what_forecast_gives(capsys):
     y = sales(2)
     found = bts.backtest(y, lambda past: quick(past), steps=2, origins=1, ci_prob=0.8, draws=100, **QUIET)
@@ -157,6 +172,7 @@ def test_a_backtest_scores_what_forecast_gives(capsys):
     np.testing.assert_allclose(own["log_score"], true, atol=0.7)
 
 
+@pytest.mark.slow
 def test_fit_many_saves_every_fit_and_resumes(tmp_path):
     frame = pd.DataFrame({"a": sales(3), "bad": -sales(4)})
     run = partial(bts.fit_many, frame, steps=2, draws=100, folder=tmp_path, **QUIET)

@@ -9,14 +9,11 @@ import pytest
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
-from bayests_pymc._analysis.candidates import Candidate, Fitter, Setting, Terms
+from bayests_pymc._analysis.candidates import Assumptions, Candidate, CandidateFits, SharedInputs
+from bayests_pymc._analysis.fitter import Fitter
 from bayests_pymc._analysis.search import Search
 from bayests_pymc._input.series import as_series
-from bayests_pymc._model.graph import spec_only
 from bayests_pymc._posterior.fitted_model import open_fit
-from bayests_pymc._sampling.direct import sample_directly
-
-from .proof import assert_mean
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning"),
@@ -53,15 +50,18 @@ def sales():
         return y, analyze(y, families=None)
 
 
+@pytest.mark.slow
 def test_growth_seasons_and_a_slip_are_not_taken_for_nonlinearity(sales):
     _, result = sales
-    assert result.verdicts["nonlinear"] < 0.9 < min(result.verdicts["unit_root"], result.verdicts["seasonal"])
+    assert result.verdicts["nonlinear"] < 0.5
+    assert min(result.verdicts["unit_root"], result.verdicts["seasonal"]) > 0.95
     settled = result.choices["value"]
     assert (settled["transform"], settled["deseason"], settled["difference"]) == ("log", [12], 1)
     assert settled["outliers"] == [pd.Period("2011-06")]
     assert not result.failures
 
 
+@pytest.mark.slow
 def test_its_choices_are_options_of_the_factories_and_its_fits_compare(sales):
     y, result = sales
     assert bts.setar(y, **result.choices["value"])["y"] is not None
@@ -69,6 +69,7 @@ def test_its_choices_are_options_of_the_factories_and_its_fits_compare(sales):
     assert list(result) == list(result.models.index)
 
 
+@pytest.mark.slow
 def test_the_forecast_has_the_seasons_and_the_growth(sales):
     y, result = sales
     middle = np.median(paths(result, 12), axis=0)
@@ -76,6 +77,7 @@ def test_the_forecast_has_the_seasons_and_the_growth(sales):
     assert 1.05 < middle[-1] / y.iloc[-1] < 1.35
 
 
+@pytest.mark.slow
 def test_it_survives_pickling_and_shows_itself(sales):
     _, result = sales
     again = pickle.loads(pickle.dumps(result))
@@ -91,15 +93,18 @@ def test_a_threshold_is_found_beneath_seasons_without_dates():
         y[t] += 0.5 - 0.8 * abs(y[t - 1])
     result = analyze(y + 3 * np.tile(PATTERN, 2))
     assert result.choices["value"]["deseason"] == [12]
-    assert result.verdicts["nonlinear"] > 0.95 > 0.5 > result.verdicts["unit_root"]
+    assert result.verdicts["nonlinear"] > 0.95 > 0.05 > result.verdicts["unit_root"]
 
 
+@pytest.mark.slow
 def test_a_variance_that_falls_has_its_own_verdict():
     errors = noise(2, 300) * np.where(np.arange(300) < 150, 4, 1)
     verdicts = analyze(lfilter([1], [1, -0.5], errors)).verdicts
-    assert verdicts["nonlinear"] < 0.9 < verdicts["changing_variance"]
+    assert verdicts["nonlinear"] < 0.5
+    assert verdicts["changing_variance"] > 0.95
 
 
+@pytest.mark.slow
 def test_heavy_tails_have_their_own_verdict():
     assert analyze(np.random.default_rng(3).standard_t(3, 400), outliers=False).verdicts["heavy_tails"] > 0.95
 
@@ -110,6 +115,7 @@ def test_a_jump_in_level_is_no_unit_root():
     assert np.isnan(result.verdicts["nonlinear"])
 
 
+@pytest.mark.slow
 def test_a_trend_that_bends_is_told_from_a_walk_that_drifts():
     def verdicts(series):
         return [analyze(series(seed), ("arima", "spline_ar")).verdicts["unit_root"] for seed in range(5)]
@@ -120,6 +126,7 @@ def test_a_trend_that_bends_is_told_from_a_walk_that_drifts():
     assert np.median(walks) > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [15, 24])
 def test_a_short_series_with_zeros_and_a_gap_is_forecast_within_reason(length):
     y = np.maximum(1 + noise(5, length, 0.6), 0)
@@ -144,7 +151,7 @@ def test_each_choice_can_be_fixed():
     assert result.verdicts["seasonal"] > 0.99
     for spec in (open_fit(fit).spec for fit in result.values()):
         assert (spec.adjustment.transform.kind, spec.adjustment.periods) == ("sqrt", ())
-        assert (spec.noise.heavy, spec.noise.garch) == (True, False)
+        assert (spec.noise.tails.normal, spec.noise.volatility.constant) == (False, True)
     assert open_fit(result["arima"]).values["difference"].all()
 
 
@@ -162,26 +169,15 @@ def test_refusals(options, message):
         analyze(noise(8), **options)
 
 
+@pytest.mark.slow
 def test_chains_that_disagree_are_run_longer():
     """Under GARCH, a SETAR of the sunspots with nine lags passes only slowly between its delays."""
-    setting = Setting(as_series(bts.datasets.sunspots()), None, (), (), 1.0, reach=9)
-    fitter = Fitter(setting, 1, False, np.random.default_rng(1))
-    slow = Candidate("setar", Terms("sqrt", "student-t", "garch"), 0)
-    fits = fitter.fit([slow], 300, "")
+    shared = SharedInputs(as_series(bts.datasets.sunspots()), None, (), (), 1.0, linear_order=9)
+    store = CandidateFits(shared, Fitter(1, False), np.random.default_rng(1))
+    slow = Candidate("setar", Assumptions("sqrt", "student-t", "garch"), 0)
+    fits = store.fit([slow], 300, "")
     given = dict.fromkeys(["noise", "volatility", "difference"], "auto")
-    longer = Search(fitter, fits, given, 300).run_longer(fits)
+    longer = Search(store, fits, given, 300).run_longer(fits)
     before, after = (each[slow].tree.posterior for each in (fits, longer))
     assert before.sizes == after.sizes
     assert az.ess(after["delay"].to_numpy() * 1.0) > 2 * az.ess(before["delay"].to_numpy() * 1.0)
-
-
-def test_sampling_without_a_graph_agrees_with_sample():
-    def model():
-        return bts.setar(bts.datasets.nile(), order=1, delay=1, transform="log", noise="student-t")
-
-    direct = sample_directly(spec_only(model), 1500, np.random.default_rng(1))
-    usual = bts.sample(model(), 1500, random_seed=2, progressbar=False)
-    assert set(direct.posterior) == {name for name in usual.posterior if not name.endswith("_raw")}
-    assert direct.observed_data["y"].equals(usual.observed_data["y"])
-    for name in ("n_regimes", "nu"):
-        assert_mean(direct.posterior[name].values - usual.posterior[name].values, 0.0, name)

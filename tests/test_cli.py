@@ -42,6 +42,7 @@ def test_from_a_file_to_a_report_fits_and_a_forecast(capsys):
     assert bts.compare(saved)["probability"].sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_flags_fix_the_choices_and_the_forecast_keeps_its_units(capsys):
     choices = (
         "--transform log --deseason no --outliers 2005Q1 --difference 1 --noise normal --volatility constant"
@@ -150,6 +151,7 @@ def test_help_and_version(capsys):
     assert capsys.readouterr().out.endswith(f"bayests {bts.__version__}\n")
 
 
+@pytest.mark.slow
 def test_compile_runs_each_kind_of_model_and_writes_nothing(monkeypatch, capsys):
     ran, bind = set(), precompile._bind
 

@@ -7,13 +7,13 @@ import pytest
 import bayests_pymc as bts
 from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc._verbs import compare
-from bayests_pymc._workflows import fit_zoo
-from bayests_pymc.zoo import Family
+from bayests_pymc.zoo import UNIVARIATE, Family
 
 QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
 
 
-def test_every_family_models_the_same_observations(monkeypatch):
+@pytest.mark.slow
+def test_the_usual_families_model_the_same_observations(monkeypatch):
     y = bts.datasets.nile().astype(float)
     z = y.sample(frac=1, random_state=1).set_axis(y.index)[2:]
     with pytest.warns(bts.DataWarning, match="z does not cover") as caught:
@@ -39,10 +39,11 @@ def test_the_presample_ends_on_an_observed_value():
 
 
 def test_a_failure_does_not_stop_the_rest(monkeypatch):
-    def breaks_late(series, *, presample=None, **options):
-        return bts.ar(series) if presample is None else 1 / 0
+    class BreaksLate(Family):
+        def spec(self, y, z, *, presample=None, **options):
+            return super().spec(y, z) if presample is None else 1 / 0
 
-    monkeypatch.setitem(fit_zoo.UNIVARIATE, "rcar", Family(breaks_late))
+    monkeypatch.setitem(UNIVARIATE, "rcar", BreaksLate(bts.ar))
     y = np.random.default_rng(1).normal(size=18)
     with pytest.warns(bts.BayestsWarning, match="could not be fitted"):
         fits = bts.fit_zoo(y[:13], families=["ar", "setar", "rcar"], **QUIET)
@@ -61,6 +62,7 @@ def test_refusals(families, message):
         bts.fit_zoo(bts.datasets.nile(), families=families)
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_gets_the_same_draws_from_two_processes(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

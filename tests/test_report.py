@@ -10,7 +10,10 @@ import pandas as pd
 import pytest
 
 import bayests_pymc as bts
-from bayests_pymc._report import findings, verdicts
+from bayests_pymc._analysis.fitter import Fit
+from bayests_pymc._report import verdicts
+
+from .small_fits import quick
 
 QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
 NAME = '</title><script>document.title="ran"</script> $\\nosuch{$ 失业率'
@@ -28,7 +31,7 @@ def test_the_answers_come_first(made):
     assert path.read_text(encoding="utf-8") == report.html
     assert os.listdir(path.parent) == [path.name]
     assert report.answers["Is it nonlinear?"][0].startswith("Yes.")
-    assert "is setar" in report.answers["Which model fits best?"][0]
+    assert "is the threshold autoregression" in report.answers["Which model fits best?"][0]
     assert list(report.forecast.index) == [2009, 2010, 2011]
     assert f"{report.forecast['median'][2011]:.1f} in 2011" in report.answers["What comes next?"][0]
     order = [
@@ -43,6 +46,14 @@ def test_the_answers_come_first(made):
     assert sorted(order, key=report.html.index) == order
 
 
+def test_a_model_at_zero_is_folded_away(made):
+    comparison = made[0].html.partition("<h2>Comparison")[2].partition("<h2>")[0]
+    shown, _, folded = comparison.partition("<details")
+    assert "Threshold autoregression" in shown
+    assert escape("<i>line</i>") not in shown
+    assert escape("<i>line</i>") in folded
+
+
 def test_the_page_is_self_contained_and_names_stay_text(made):
     report, _ = made
     assert escape(NAME) in report.html
@@ -51,6 +62,7 @@ def test_the_page_is_self_contained_and_names_stay_text(made):
     assert escape(report.html) in report._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 @pytest.mark.parametrize("width", [360, 1200])
 def test_in_a_browser(made, tmp_path, width):
@@ -86,7 +98,7 @@ def test_trouble_and_bad_residuals_are_said_at_the_top():
     figures = plt.get_fignums()
     report = bts.report(fit, **QUIET)
     assert plt.get_fignums() == figures
-    assert report.cautions[0].startswith("AR did not converge")
+    assert report.cautions[0].startswith("The linear autoregression did not converge")
     assert "its errors are autocorrelated" in report.cautions[1]
     assert "Fit it again with more lags" in report.cautions[1]
     assert report.html.index("did not converge") < report.html.index("Is it nonlinear?")
@@ -115,13 +127,65 @@ def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
 
 def test_many_nonlinear_models_do_not_outvote_one_linear_model():
     def model(log, linear):
-        return findings.ModelEvidence(bts.MarginalLikelihood(log, 0.0, "exact"), linear, None)
+        return Fit(None, bts.MarginalLikelihood(log, 0.0, "exact"), 1 - linear[0], 1 - linear[1], 0.0)
 
     models = {"ar": model(np.log(3), (1, 1))} | {label: model(0.0, (0, 0)) for label in "abcde"}
-    assert verdicts.verdicts_of(models, [])["nonlinear"]["yes"] == pytest.approx(0.25)
+    assert verdicts.verdicts_of(models, [], {})["nonlinear"]["yes"] == pytest.approx(0.25)
     # This one is an even mixture of the two kinds above, so it changes nothing.
     models["mixture"] = model(np.log(2), (0.5, 0.75))
-    assert verdicts.verdicts_of(models, [])["nonlinear"]["yes"] == pytest.approx(0.25)
+    assert verdicts.verdicts_of(models, [], {})["nonlinear"]["yes"] == pytest.approx(0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")
+def test_a_random_coefficient_is_linear_in_the_mean_to_analyze_and_to_every_report():
+    y = bts.datasets.simulate_rcar(length=300, random_seed=0)
+    fixed = {
+        "transform": None,
+        "deseason": False,
+        "outliers": False,
+        "noise": "normal",
+        "volatility": "constant",
+    }
+    options = {"families": ["ar", "mtar", "rcar"], "draws": 200, **fixed, **QUIET}
+    analysis = bts.analyze(y, difference=0, **options)
+    assert analysis.verdicts["nonlinear"] < 0.05
+    for fits in (analysis, bts.fit_zoo(y, **options)):
+        verdict, remark = bts.report(fits, sensitivity=False, **QUIET).answers["Is it nonlinear?"]
+        assert verdict.startswith("No.")
+        assert "random-coefficient autoregression the mean is linear, and only the variance" in remark
+
+
+@pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")
+def test_hidden_regimes_that_do_not_last_leave_the_mean_linear():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=300) + 6 * (rng.random(300) < 0.3)
+    fit = quick(bts.markov_ar(y, regimes=2, order=0, switching="intercept"), 200)
+    assert bts.report(fit, sensitivity=False, **QUIET).answers["Is it nonlinear?"][0].startswith("No.")
+
+
+@pytest.mark.slow
+def test_several_series_get_the_same_page():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"calm": rng.normal(size=150), "wild": rng.standard_t(1.5, 150)})
+    fits = {
+        label: quick(bts.tvar(frame, "calm", regimes=regimes, order=1, delay=1))
+        for label, regimes in (("one", 1), ("two", 2))
+    }
+    made = bts.report(fits, steps=2, **QUIET)
+    asked = [
+        "Is it nonlinear?",
+        "Which series help to predict which?",
+        "Which model fits best?",
+        "What comes next?",
+    ]
+    assert list(made.answers) == asked
+    (failure,) = [text for text in made.cautions if "residual checks" in text]
+    assert "the errors of wild are" in failure
+    assert "calm" not in failure
+    assert "prior_scale times</th>" in made.html
+    wild = made.forecast.loc[(151, "wild")]
+    assert f"({wild['lower']:.2f} to {wild['upper']:.2f})" in made.answers["What comes next?"][1]
 
 
 def test_a_unit_root_in_any_regime_counts():
@@ -129,8 +193,9 @@ def test_a_unit_root_in_any_regime_counts():
         [["unit_root"], ["none", "rising_only", "falling_only", "both"]], names=["question", "hypothesis"]
     )
     table = pd.DataFrame({"prior": 0.25, "posterior": [0.1, 0.3, 0.3, 0.3]}, index=index)
-    said = verdicts.answers({"m": findings.ModelEvidence(None, (0, 0), table)}, {"m": "MTAR"})
-    assert said["Does it have a unit root?"][0].startswith("Probably. Its probability is 0.90 in m")
+    fit = Fit(None, bts.MarginalLikelihood(0.0, 0.0, "exact"), 1.0, 1.0, 0.0, table)
+    said = verdicts.unit_root_answer({"m": fit}, {"m": "mine"})
+    assert said[0].startswith("Probably. Its probability is 0.90 in mine")
 
 
 def test_a_bad_path_is_refused_before_the_work(tmp_path):

@@ -1,7 +1,6 @@
 """The short cuts of the papers' simulation studies agree with the public functions."""
 
 import importlib
-from functools import partial
 from pathlib import Path
 
 import arviz as az
@@ -23,8 +22,8 @@ def study(monkeypatch):
 @pytest.mark.parametrize("model", ["estimation", "linear"])
 def test_one_chain_and_its_criteria_agree_with_a_full_fit(study, model):
     y, factory = bts.datasets.simulate_rcar(length=300, random_seed=0).to_numpy(), getattr(study, model)
-    fit = bts.sample(factory(y), random_seed=0, progressbar=False)
-    short = study.one_chain(partial(factory, y), 4000, np.random.default_rng(0))
+    fit = bts.sample(factory(y)(), random_seed=0, progressbar=False)
+    short = study.one_chain(factory(y), 4000, np.random.default_rng(0))
     errors = az.mcse(fit["posterior"].to_dataset())
     for name in set(study.NAMES).intersection(short):
         tolerance = 4 * np.sqrt(2) * errors[name].item()

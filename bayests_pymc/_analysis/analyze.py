@@ -1,13 +1,13 @@
 """`analyze`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._input.align import align_pair
-from .._input.series import Series, as_series, list_times
+from .._input.series import list_times
 from .._input.structure import integer, number, one_of
 from .._parallel import Executor
 from .._posterior.averaging import Weights
@@ -18,33 +18,35 @@ from .._warn import warn
 from ..exceptions import ConvergenceWarning, DataWarning, EvidenceWarning
 from ..zoo import UNIVARIATE
 from . import weighing
-from .candidates import Candidate, Fit, Fitter, Setting
+from .arguments import as_task, families_to_fit, series_and_z
+from .candidates import Candidate, CandidateFits, SharedInputs
 from .choices import choice_table
-from .preparation import AUTO, is_auto, prepare, transforms_to_try
+from .fitter import Fit, Fitter
+from .preparation import AUTO, Kind, Preparation, is_auto, prepare, transforms_to_try
 from .result import QUESTIONS, Analysis
 from .saved import keep
-from .search import MATTERS, SCREENING_DRAWS, Search, afresh, screen
-from .tasks import as_task
+from .search import MATTERS, SCREENING_DRAWS, Search, screen
 
 _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
 )
-_ROWS = 500_000  # the length of the series times the default number of draws
+_ROWS = 500_000  # the length of the series times the default number of draws; a judgement of how long users will wait
 
 
-def _families(asked: Sequence[str] | None, has_z: bool) -> list[str]:
-    known = [name for name, family in UNIVARIATE.items() if family.role]
-    if asked is None:
-        return [name for name in known if has_z or not UNIVARIATE[name].needs_z]
-    names = [
-        one_of(name, "Each of families", known) for name in ([asked] if isinstance(asked, str) else asked)
-    ]
-    if not names:
-        raise ValueError("families is empty. Name some, or leave it out to fit all.")
-    if has_z != any(UNIVARIATE[name].needs_z for name in names):
-        users = " or ".join(f'"{name}"' for name in known if UNIVARIATE[name].needs_z)
-        raise ValueError(f"The family {users} needs z, and no other uses it. Give both or neither.")
-    return [name for name in known if name in names]
+def _choose_preparation(
+    shared: SharedInputs, prepared: Mapping[Kind, Preparation], fitter: Fitter, rng: np.random.Generator
+) -> tuple[Preparation, CandidateFits, dict[Candidate, Fit]]:
+    """The outliers and seasons of the likeliest transform, a store of fits without them, and the linear model's."""
+    # Transforms are compared on the same observations, so what is doubtful under any of them is left out at first.
+    suspects = tuple(sorted({at for each in prepared.values() for at in each.outliers}))
+    periods = max((each.periods for each in prepared.values()), key=len)
+    store = CandidateFits(replace(shared, outliers=suspects, periods=periods), fitter, rng)
+    screened = screen(store, list(prepared))
+    chosen = prepared[next(iter(weighing.assumptions_posterior(screened))).transform]
+    if (chosen.outliers, chosen.periods) != (suspects, periods):  # those fits are then of other observations
+        store = CandidateFits(replace(shared, outliers=chosen.outliers, periods=chosen.periods), fitter, rng)
+        screened = screen(store, [kind for kind, each in prepared.items() if chosen.covers(each)])
+    return chosen, store, screened
 
 
 def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, Candidate]:
@@ -56,23 +58,26 @@ def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) ->
         if best != each and max(chances[each], shares[each]) >= _KEPT:
             words = [
                 str(own or "untransformed")
-                for own, its in zip(each.terms, best.terms, strict=True)
+                for own, its in zip(each.assumptions, best.assumptions, strict=True)
                 if own != its
             ]
-            words += ["changes" if each.difference else "levels"] * (each.difference != best.difference)
+            if each.difference != best.difference:
+                words.append("changes" if each.difference else "levels")
             labels["-".join([each.family, *words])] = each
     return labels
 
 
-def _annotate(found: Analysis, fits: Mapping[str, Fit], setting: Setting, rng: np.random.Generator) -> None:
+def _annotate(
+    found: Analysis, fits: Mapping[str, Fit], shared: SharedInputs, rng: np.random.Generator
+) -> None:
     """Leave in each fit what `compare` and `forecast` need, and warn of trouble with those that matter."""
-    token, floor = rng.bytes(8).hex(), 0.0 if np.nanmin(setting.series.values) >= 0 else None
+    token, floor = rng.bytes(8).hex(), 0.0 if np.nanmin(shared.series.values) >= 0 else None
     for label, row in found.models.iterrows():
         fit, matters = fits[label], row["probability"] >= MATTERS
-        doubts = [f"{label}: {doubt}" for doubt in fit.doubts] * matters
+        doubts = [f"{label}: {doubt}" for doubt in fit.doubts] if matters else []
         keep_evidence(fit.tree, fit.evidence, doubts)
         Weights(
-            token, row["prior"], row["forecast_weight"], floor, found._candidates[label].role.root
+            token, row["prior"], row["forecast_weight"], floor, found._candidates[label].settings.root
         ).keep_in(fit.tree)
         for doubt in doubts:
             warn(doubt, EvidenceWarning)
@@ -100,7 +105,7 @@ def analyze(
     """Say whether a series is nonlinear and whether it has a unit root, and prepare its forecast.
 
     Seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these are settled
-    first, by their evidence under a linear model. Every family is then fitted on those terms, to the same
+    first, by their evidence under a linear model. Every family is then fitted under those assumptions, to the same
     observations and with one variance for all regimes, so that a nonlinear family wins only for its mean. Where a
     choice is close, both sides are kept and averaged.
 
@@ -137,13 +142,14 @@ def analyze(
     (True, 'sqrt')
     """
     draws, random_seed, progressbar = as_task(draws, random_seed, progressbar)
-    names = _families(families, z is not None)
+    known = [name for name, family in UNIVARIATE.items() if family.in_analyze]
+    names = families_to_fit(families, known, known, z is not None)
     given = {"transform": transform, "deseason": deseason, "outliers": outliers}
     given["difference"] = difference if is_auto(difference) else integer(difference, "difference", 0, 1)
-    given["noise"] = one_of(noise, "noise", (AUTO, "normal", "student-t"))
-    given["volatility"] = one_of(volatility, "volatility", (AUTO, "constant", "garch"))
+    given["noise"] = one_of(noise, "noise", (AUTO, *weighing.NOISES))
+    given["volatility"] = one_of(volatility, "volatility", (AUTO, *weighing.VOLATILITIES))
     prior_scale, rng = number(prior_scale, "prior_scale", 0, np.inf), np.random.default_rng(random_seed)
-    series, aligned = (as_series(y), None) if z is None else align_pair(y, z)
+    series, aligned = series_and_z(y, z)
     length_is_free = draws is None
     draws = (
         int(np.clip(_ROWS // len(series), SCREENING_DRAWS, 1000))
@@ -151,22 +157,12 @@ def analyze(
         else integer(draws, "draws", 100)
     )
 
-    # Transforms are compared on the same observations, so what is doubtful under any of them is left out at first.
     prepared = {
         kind: prepare(series, kind, deseason, outliers)
         for kind in transforms_to_try(series, transform, outliers)
     }
-    suspects = tuple(sorted({at for each in prepared.values() for at in each.outliers}))
-    periods = max((each.periods for each in prepared.values()), key=len)
-    setting = Setting(
-        series, None if aligned is None else Series(aligned, series.calendar), suspects, periods, prior_scale
-    )
-    fitter = Fitter(setting, executor, progressbar, rng)
-    screened = screen(fitter, list(prepared))
-    chosen = prepared[next(iter(weighing.terms_posterior(screened))).transform]
-    if (chosen.outliers, chosen.periods) != (suspects, periods):
-        fitter = afresh(fitter, chosen)
-        screened = screen(fitter, [kind for kind, each in prepared.items() if chosen.covers(each)])
+    shared = SharedInputs(series, aligned, (), (), prior_scale)
+    chosen, store, screened = _choose_preparation(shared, prepared, Fitter(executor, progressbar), rng)
     if chosen.outliers and (is_auto(outliers) or outliers is True):
         warn(
             f"y seems misrecorded at {list_times(series.calendar, np.array(chosen.outliers))}, and is taken as missing "
@@ -174,7 +170,7 @@ def analyze(
             DataWarning,
         )
 
-    search = Search(fitter, screened, given, draws)
+    search = Search(store, screened, given, draws)
     fits, by_noise = search.run(names)
     if length_is_free:
         fits |= search.run_longer(fits)
@@ -185,18 +181,18 @@ def analyze(
         | {"seasonal": chosen.seasonal}
     )
     if not is_auto(difference):
-        verdicts["unit_root"] = min(search.rooted, 1.0)
+        verdicts["unit_root"] = min(search.unit_root, 1.0)
     labels = _labels(fits, priors)
     found = Analysis(
         pd.Series({name: verdicts[name] for name in QUESTIONS}, name="probability"),
         choice_table(
-            fitter.setting, chosen, search.terms, verdicts, given, next(iter(labels.values())).terms
+            store.shared, chosen, search.assumptions, verdicts, given, next(iter(labels.values())).assumptions
         ),
         weighing.model_table(labels, fits, priors),
-        {each.family: reason for each, reason in fitter.failures.items() if each.family not in labels},
+        {each.family: reason for each, reason in store.failures.items() if each.family not in labels},
         labels,
     )
     found.update({label: fits[each].tree for label, each in labels.items()})
-    _annotate(found, {label: fits[each] for label, each in labels.items()}, fitter.setting, rng)
-    keep(found, {x: fits[each] for x, each in labels.items()}, [x for x in given if not is_auto(given[x])])
+    _annotate(found, {label: fits[each] for label, each in labels.items()}, store.shared, rng)
+    keep(found, [x for x in given if not is_auto(given[x])])
     return found

@@ -1,31 +1,29 @@
-"""The models that `analyze` weighs, and fitting them."""
+"""The models that `analyze` weighs, and its store of their fits."""
 
-import inspect
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from .._evidence.estimate import MarginalLikelihood
-from .._evidence.marginal import QUICK, evidence
 from .._input.series import Series
-from .._model.graph import spec_only
 from .._model.priors import scaled
 from .._model.spec import Spec
-from .._parallel import Executor, map_tasks
-from .._posterior.fitted_model import FittedModel
-from .._sampling.direct import sample_directly
-from ..exceptions import EvidenceWarning
-from ..zoo import UNIVARIATE, Role
+from ..zoo import UNIVARIATE, USUAL_LAGS, AnalyzeSettings, Lags
+from .fitter import Fit, Fitter, Job
 
-HEAVY = 10.0  # degrees of freedom, below which a Student-t counts as heavy-tailed
+# Judgements of how many leading values a series can spare to start from.
+_VALUES_PER_LAG = 10
+_VALUES_PER_PRESAMPLE = 25  # for the long autoregression
+_SPARES_ONE_MORE = (
+    60  # the length from which a model may look back one value beyond its lags and a difference
+)
+_LONGEST_PRESAMPLE = 13  # a year of monthly lags, and a difference
 
 
-class Terms(NamedTuple):
-    """The choices that models may differ in and still be compared."""
+class Assumptions(NamedTuple):
+    """The options of the factories that models may differ in and still be compared."""
 
     transform: str | float | None
     noise: str
@@ -33,50 +31,31 @@ class Terms(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A family on some terms. ``difference`` is None where the model itself decides on a unit root."""
+    """A family under some assumptions. ``difference`` is None where the model itself decides on a unit root."""
 
     family: str
-    terms: Terms
+    assumptions: Assumptions
     difference: int | None
 
     @property
-    def role(self) -> Role:
-        role = UNIVARIATE[self.family].role
-        assert role is not None
-        return role
+    def settings(self) -> AnalyzeSettings:
+        settings = UNIVARIATE[self.family].in_analyze
+        assert settings is not None
+        return settings
 
     @property
     def takes_volatility(self) -> bool:
-        return "volatility" in inspect.signature(UNIVARIATE[self.family].factory).parameters
+        return UNIVARIATE[self.family].takes("volatility")
+
+    def unit_root(self, fit: Fit) -> float:
+        """The share of the draws of its fit that have a unit root."""
+        if self.difference is not None:
+            return float(self.difference)
+        return float(fit.tree["posterior"][str(self.settings.root)].to_numpy().mean())
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A candidate's fit, and the shares of its draws that bear on the verdicts."""
-
-    tree: xr.DataTree
-    evidence: MarginalLikelihood
-    nonlinear: float
-    unit_root: float
-    heavy_tails: float
-    doubts: tuple[str, ...] = ()
-
-
-def fit_spec(spec: Spec, candidate: Candidate, draws: int, rng: np.random.Generator, thin: int = 1) -> Fit:
-    """Sample a candidate's model, and find its evidence."""
-    fitted, role = FittedModel(sample_directly(spec, draws, rng, thin), spec, "", True, True), candidate.role
-    rooted = (
-        candidate.difference if candidate.difference is not None else fitted.values[str(role.root)].mean()
-    )
-    nonlinear = role.nonlinear if isinstance(role.nonlinear, bool) else np.mean(role.nonlinear(fitted.values))
-    heavy = np.mean(fitted.values.get("nu", np.inf) < HEAVY)
-    return Fit(
-        fitted.tree, evidence(fitted, rng, effort=QUICK), float(nonlinear), float(rooted), float(heavy)
-    )
-
-
-@dataclass(frozen=True)
-class Setting:
+class SharedInputs:
     """What all the candidates share, so that they model the same observations."""
 
     series: Series
@@ -84,28 +63,33 @@ class Setting:
     outliers: tuple[int, ...]
     periods: tuple[float, ...]
     prior_scale: float
-    reach: int = 0  # the lags that the nonlinear families get, where a linear model needs more than `lags`
+    linear_order: int = 0  # of the long autoregression, if that has beaten the ARIMA
 
     @property
-    def lags(self) -> int:
-        """How far back the models look. A short series cannot spare many values to start from."""
-        return int(np.clip(np.count_nonzero(~np.isnan(self.series.values)) // 10, 1, 3))
+    def _usual_lags(self) -> int:
+        observed = np.count_nonzero(~np.isnan(self.series.values))
+        return int(np.clip(observed // _VALUES_PER_LAG, 1, USUAL_LAGS))
 
     @property
     def presample(self) -> int:
         """Room for a difference and the lags, or for a long autoregression. It ends on an observed value."""
         kept = self.series.values.copy()
         kept[list(self.outliers)] = np.nan
-        least = max(self.lags + 1 + (len(kept) >= 60), min(len(kept) // 25, 13))
+        short = self._usual_lags + (2 if len(kept) >= _SPARES_ONE_MORE else 1)
+        least = max(short, min(len(kept) // _VALUES_PER_PRESAMPLE, _LONGEST_PRESAMPLE))
         return least + int(np.argmax(~np.isnan(kept[least - 1 :])))
 
+    @property
+    def lags(self) -> Lags:
+        usual = self._usual_lags
+        return Lags(usual, max(usual, self.linear_order), min(self.presample, _LONGEST_PRESAMPLE) - 1)
+
     def spec(self, candidate: Candidate) -> Spec:
-        family, dates = UNIVARIATE[candidate.family], self.series.calendar.labels(0, len(self.series))
-        options: dict[str, Any] = candidate.terms._asdict() | candidate.role.options(
-            max(self.lags, self.reach * bool(candidate.role.nonlinear)), min(self.presample, 13)
-        )
-        options |= {"outliers": list(dates[list(self.outliers)]), "deseason": list(self.periods) or False}
+        dates, settings = self.series.calendar.labels(0, len(self.series)), candidate.settings
+        options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(self.lags)
         options |= {
+            "outliers": list(dates[list(self.outliers)]),
+            "deseason": list(self.periods) or False,
             "presample": self.presample,
             "prior_scale": self.prior_scale,
         }
@@ -113,46 +97,32 @@ class Setting:
             options["difference"] = candidate.difference
         if not candidate.takes_volatility:
             del options["volatility"]
-        spec = spec_only(partial(family.factory, self.series, *[self.z] * family.needs_z, **options))
-        priors = {
-            name: scaled(spec.parameters[name].prior, by) for name, by in candidate.role.narrowed.items()
-        }
+        spec = UNIVARIATE[candidate.family].spec(self.series, self.z, **options)
+        priors = {name: scaled(spec.parameters[name].prior, by) for name, by in settings.narrowed.items()}
         return spec.variant(priors=priors) if priors else spec
 
 
-def _fit(task: tuple[Setting, Candidate, int, np.random.Generator, int]) -> Fit:
-    setting, candidate, draws, rng, thin = task
-    return fit_spec(setting.spec(candidate), candidate, draws, rng, thin)
-
-
 @dataclass
-class Fitter:
-    """Fits candidates, each only once for a length of chain."""
+class CandidateFits:
+    """Fits candidates as they are asked for, each only once for a length of chain."""
 
-    setting: Setting
-    executor: Executor
-    progressbar: bool
+    shared: SharedInputs
+    fitter: Fitter
     rng: np.random.Generator
     failures: dict[Candidate, str] = field(default_factory=dict)
-    _done: dict[tuple[Candidate, int, int], Fit] = field(default_factory=dict)
+    _done: dict[tuple[int, int], dict[Candidate, Fit]] = field(default_factory=dict)  # by draws and thinning
 
     def fit(
         self, candidates: Iterable[Candidate], draws: int, description: str, thin: int = 1
     ) -> dict[Candidate, Fit]:
         """Those that could be fitted. The others' reasons go to `failures`."""
-        wanted = list(dict.fromkeys(candidates))
-        new = [each for each in wanted if (each, draws, thin) not in self._done and each not in self.failures]
-        tasks = [
-            (self.setting, each, draws, rng, thin)
+        wanted, done = list(dict.fromkeys(candidates)), self._done.setdefault((draws, thin), {})
+        new = [each for each in wanted if each not in done and each not in self.failures]
+        jobs = {
+            each: Job(partial(self.shared.spec, each), draws, rng, quick=True, thin=thin)
             for each, rng in zip(new, self.rng.spawn(len(new)), strict=True)
-        ]
-        outcomes = map_tasks(
-            _fit, tasks, executor=self.executor, progressbar=self.progressbar, description=description
-        )
-        for candidate, outcome in zip(new, outcomes, strict=True):
-            if outcome.value is None:
-                self.failures[candidate] = str(outcome.error).removeprefix("ValueError: ")
-            else:
-                doubts = tuple(str(each) for each in outcome.warnings if isinstance(each, EvidenceWarning))
-                self._done[candidate, draws, thin] = replace(outcome.value, doubts=doubts)
-        return {each: self._done[each, draws, thin] for each in wanted if (each, draws, thin) in self._done}
+        }
+        fits, failures = self.fitter.fit(jobs, description)
+        done |= fits
+        self.failures |= failures
+        return {each: done[each] for each in wanted if each in done}

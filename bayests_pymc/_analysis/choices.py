@@ -8,73 +8,74 @@ import pandas as pd
 
 from .._display import chance
 from .._input.series import list_times
-from .candidates import Setting, Terms
+from .candidates import Assumptions, SharedInputs
 from .preparation import Kind, Preparation, is_auto
 
 _SCALES = {None: "the values as they are", "log": "logarithms", "sqrt": "square roots"}
 
 
-def _transform(setting: Setting, terms: Mapping[Terms, float]) -> str:
+def _transform(shared: SharedInputs, assumptions: Mapping[Assumptions, float]) -> str:
     chances: dict[Kind, float] = {}
-    for each, probability in terms.items():
+    for each, probability in assumptions.items():
         chances[each.transform] = chances.get(each.transform, 0.0) + probability
     if len(chances) > 1:
         each_one = (
             f"{chance(chances[kind])} for {name}" for kind, name in _SCALES.items() if kind in chances
         )
         return f"The probability is {', '.join(each_one)}."
-    if np.nanmin(setting.series.values) < 0:
+    if np.nanmin(shared.series.values) < 0:
         return "The series has negative values, which rule out logarithms and square roots."
     return "The values span so narrow a range that a transform would change nothing."
 
 
-def _seasons(setting: Setting, prepared: Preparation) -> str:
+def _seasons(shared: SharedInputs, prepared: Preparation) -> str:
+    calendar = shared.series.calendar
     if not prepared.chances:
         if prepared.seasonal:
             return "The series is too short to show its seasons. If it has any, the forecast misses them."
-        return (
-            "The dates imply no seasons."
-            if setting.series.calendar.dated
-            else "The series is too short for seasons."
-        )
+        return "The dates imply no seasons." if calendar.dated else "The series is too short for seasons."
     each = (
         f"every {period:g} steps is {chance(probability)}" for period, probability in prepared.chances.items()
     )
-    done = " It was subtracted before fitting, and is added back to forecasts." if setting.periods else ""
-    guessed = (
-        ""
-        if setting.series.calendar.dated
-        else " There are no dates, so this is the likeliest of the usual periods."
-    )
-    return f"The probability of a pattern that repeats {', and '.join(each)}.{done}{guessed}"
+    sentences = [f"The probability of a pattern that repeats {', and '.join(each)}."]
+    if shared.periods:
+        sentences.append("It was subtracted before fitting, and is added back to forecasts.")
+    if not calendar.dated:
+        sentences.append(
+            f"Times that are whole numbers, here {calendar.text(0)} to {calendar.text(len(calendar) - 1)}, imply no "
+            "period, so the usual ones and the series' strongest cycle were tried, and this was the likeliest."
+        )
+    return " ".join(sentences)
 
 
-def _outliers(setting: Setting) -> str:
-    if not setting.outliers:
+def _outliers(shared: SharedInputs) -> str:
+    if not shared.outliers:
         return "No value looks misrecorded."
     return (
         f"Far from its neighbours, and with no effect on later values: "
-        f"{list_times(setting.series.calendar, np.array(setting.outliers))}. Each was treated as missing."
+        f"{list_times(shared.series.calendar, np.array(shared.outliers))}. Each was treated as missing."
     )
 
 
 def choice_table(
-    setting: Setting,
+    shared: SharedInputs,
     prepared: Preparation,
-    terms: Mapping[Terms, float],
+    assumptions: Mapping[Assumptions, float],
     verdicts: Mapping[str, float],
     given: Mapping[str, Any],
-    best: Terms,
+    best: Assumptions,
 ) -> pd.DataFrame:
     """For each option, its ``value`` as a factory would take it, and the ``evidence``."""
-    dates, rooted = setting.series.calendar.labels(0, len(setting.series)), verdicts["unit_root"]
-    both = " Where that is in doubt, both the levels and the changes are modelled." * bool(
-        0.05 < rooted < 0.95
+    dates, rooted = shared.series.calendar.labels(0, len(shared.series)), verdicts["unit_root"]
+    both = (
+        " Where that is in doubt, both the levels and the changes are modelled."
+        if 0.05 < rooted < 0.95
+        else ""
     )
     rows = {
-        "transform": (best.transform, _transform(setting, terms)),
-        "deseason": (list(setting.periods) or False, _seasons(setting, prepared)),
-        "outliers": (list(dates[list(setting.outliers)]) or False, _outliers(setting)),
+        "transform": (best.transform, _transform(shared, assumptions)),
+        "deseason": (list(shared.periods) or False, _seasons(shared, prepared)),
+        "outliers": (list(dates[list(shared.outliers)]) or False, _outliers(shared)),
         "difference": (
             int(rooted > 0.5) if is_auto(given["difference"]) else given["difference"],
             f"The probability of a unit root, which calls for modelling the changes, is {chance(rooted)}.{both}",

@@ -16,21 +16,20 @@ from .._adjust.transform import Transform
 from .._input.series import Series
 from .._model.scales import interpolated
 
-AUTO = "auto"
-TRANSFORMS = {None: 0.45, "log": 0.4, "sqrt": 0.15}
-"""With their prior weights."""
+type Kind = str | float | None
 
-_LOG_RANGE, _ROOT_RANGE = (
-    1.25,
-    3.0,
-)  # largest over smallest value, below which a transform is nearly a straight line
+AUTO = "auto"
+TRANSFORMS: dict[Kind, float] = {None: 0.45, "log": 0.4, "sqrt": 0.15}
+"""With their prior weights, a judgement of how often each suits a positive series."""
+
+# These are judgements too. The first two are the largest over the smallest value, below which the transform is nearly
+# a straight line.
+_LOG_RANGE, _ROOT_RANGE = 1.25, 3.0
 _ROOT_LENGTH = 60  # below it, a square root cannot be told from an average of the other two
 _USUAL_PERIODS = (4, 5, 7, 12, 24, 52)
 _LEAST_CYCLES = 3  # of a period that no dates vouch for
 _WORTH_REMOVING = 0.2  # the probability of a pattern, which is then shrunk by that probability
 _WORTH_GUESSING = 0.9  # the same without dates, where a cycle that drifts in phase can pass for a season
-
-type Kind = str | float | None
 
 
 def is_auto(option: Any) -> bool:
@@ -50,7 +49,8 @@ def transforms_to_try(series: Series, option: Any, outliers: Any) -> list[Kind]:
     low, high = np.nanmin(values), np.nanmax(values)
     logs = 0 < _LOG_RANGE * low < high
     roots = 0 <= _ROOT_RANGE * low < high and (len(values) >= _ROOT_LENGTH or not logs)
-    return [None, *["log"] * int(logs), *["sqrt"] * int(roots)]
+    allowed: dict[Kind, Any] = {None: True, "log": logs, "sqrt": roots}
+    return [kind for kind in TRANSFORMS if allowed[kind]]
 
 
 def _guessed_periods(series: Series) -> list[float]:
@@ -83,7 +83,7 @@ def prepare(series: Series, kind: Kind, deseason: Any, outliers: Any) -> Prepara
     def without(positions: tuple[int, ...]) -> Series:
         values = series.values.copy()
         values[list(positions)] = np.nan
-        return replace(series, values=Transform(kind).forward(values))
+        return replace(series, values=Transform(kind).suited_to(values).forward(values))
 
     start = without(() if isinstance(named, bool) else tuple(named))
     periods, penalty = fixed or candidate_periods(series), 0.0

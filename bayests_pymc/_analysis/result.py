@@ -18,23 +18,26 @@ QUESTIONS = {
     "changing_variance": "Does its variance change?",
     "heavy_tails": "Does it have heavy tails?",
 }
-_LIKELY, _SURE = 0.75, 0.95
+LIKELY, _SURE = (
+    0.75,
+    0.95,
+)  # odds of 3 and 19, near the 3 and 20 of Kass and Raftery's "positive" and "strong"
 
 
 def in_a_word(yes: float) -> str:
-    """A probability as an answer."""
-    if not (yes <= 1 - _LIKELY or yes >= _LIKELY):
+    """A probability as an answer. Every verdict in words comes from here."""
+    if not (yes <= 1 - LIKELY or yes >= LIKELY):
         return "The data do not settle it."
     if max(yes, 1 - yes) < _SURE:
         return "Probably." if yes > 0.5 else "Probably not."
     return "Yes." if yes > 0.5 else "No."
 
 
-def setting_text(value: object) -> str:
+def option_text(value: object) -> str:
     """The value of an option, for a table."""
     if isinstance(value, list):
         shown = [f"{x:g}" if isinstance(x, float) else str(x).removesuffix(" 00:00:00") for x in value]
-        return ", ".join(shown[:5]) + f" and {len(shown) - 5:,} more" * (len(shown) > 5)
+        return ", ".join(shown[:5]) + (f" and {len(shown) - 5:,} more" if len(shown) > 5 else "")
     return "none" if value is None or value is False else str(value)
 
 
@@ -70,7 +73,7 @@ class Analysis(dict[str, xr.DataTree]):
         yield (
             "Choices",
             [
-                f"{name}: {setting_text(value)}. {evidence}"
+                f"{name}: {option_text(value)}. {evidence}"
                 for name, value, evidence in self.choices.itertuples()
             ],
         )

@@ -2,17 +2,16 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from .._evidence.estimate import MarginalLikelihood
 from .._posterior.averaging import kept_weights
 from .._posterior.fitted_model import open_fit
 from .._sampling import record
-from .candidates import Candidate, Fit, Terms
+from .candidates import Assumptions, Candidate
 from .result import Analysis
 
 _ATTRIBUTE = f"{record.ATTRIBUTE}_analysis"
@@ -20,15 +19,11 @@ _ATTRIBUTE = f"{record.ATTRIBUTE}_analysis"
 
 @dataclass(frozen=True)
 class Restored:
-    """An analysis, with what it takes to weigh its fits again."""
-
     analysis: Analysis
-    candidates: dict[str, Candidate]
-    fits: dict[str, Fit]
     fixed: tuple[str, ...]  # the options that the user did not leave to the evidence
 
 
-def keep(analysis: Analysis, fits: Mapping[str, Fit], fixed: Iterable[str]) -> None:
+def keep(analysis: Analysis, fixed: Iterable[str]) -> None:
     """Write an analysis into the attributes of its fits."""
     choices = analysis.choices.copy()
     choices.loc["outliers", "value"] = None  # each fit has their dates already
@@ -40,9 +35,7 @@ def keep(analysis: Analysis, fits: Mapping[str, Fit], fixed: Iterable[str]) -> N
         "fixed": list(fixed),
     }
     for rank, (label, row) in enumerate(analysis.models.to_dict("index").items()):
-        parts = {field.name: getattr(fits[label], field.name) for field in fields(Fit)}
         own = {"rank": rank, "row": row, "candidate": analysis._candidates[label]}
-        own["shares"] = {name: value for name, value in parts.items() if isinstance(value, float)}
         analysis[label].attrs[_ATTRIBUTE] = json.dumps(shared | own, default=lambda number: number.item())
 
 
@@ -63,12 +56,10 @@ def restore(fits: Any) -> Restored | None:
     adjustment = open_fit(trees[leader]).spec.adjustment
     dates = adjustment.original.calendar.labels(0, len(adjustment.original))
     shared["choices"]["outliers"]["value"] = list(dates[list(adjustment.outliers)]) or False
-    candidates, weighed = {}, {}
+    candidates = {}
     for label, own in stored.items():
-        family, terms, *rest = own["candidate"]
-        candidates[label] = Candidate(family, Terms(*terms), *rest)
-        evidence = MarginalLikelihood(own["row"]["log_marginal_likelihood"], own["row"]["se"], "auto")
-        weighed[label] = Fit(trees[label], evidence, **own["shares"])
+        family, assumptions, *rest = own["candidate"]
+        candidates[label] = Candidate(family, Assumptions(*assumptions), *rest)
     analysis = Analysis(
         pd.Series(shared["verdicts"], name="probability"),
         pd.DataFrame.from_dict(shared["choices"], "index", dtype=object).rename_axis("option"),
@@ -77,4 +68,4 @@ def restore(fits: Any) -> Restored | None:
         candidates,
     )
     analysis.update({label: trees[label] for label in stored})
-    return Restored(analysis, candidates, weighed, tuple(shared["fixed"]))
+    return Restored(analysis, tuple(shared["fixed"]))

@@ -1,68 +1,89 @@
 """From the fits' evidence to their probabilities, the verdicts, and their shares of a forecast."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import quad
 from scipy.special import expit, logit, logsumexp, softmax
 
-from .._model.noise import NU
+from .._model.priors import Prior
+from .._noise.tails import TAILS
 from .._posterior.averaging import ROOT_ODDS
-from ..zoo import Role
-from .candidates import HEAVY, Candidate, Fit, Terms
+from ..zoo import AnalyzeSettings
+from .candidates import Assumptions, Candidate
+from .fitter import Fit
 from .preparation import TRANSFORMS
 
+NOISES, VOLATILITIES = ("normal", "student-t"), ("constant", "garch")
+"""Those that `analyze` weighs, all equally likely."""
+
 TEMPERING = 0.5
-"""The power of the evidence in a forecast's weights. No model is true, and the evidence would trust one too much."""
-_TRENDS = 1 / 3  # the prior probability that a series without a unit root has a trend
+"""The power of the evidence in a forecast's weights. No model is true, and the evidence would trust one too much.
+
+It and `_LOG_FORECASTS` were tuned on about 300 series of the M3 competition.
+"""
 _LOG_FORECASTS = 0.35  # a trend in logs is exponential growth, which seldom goes on
+_TRENDS = (
+    1 / 3
+)  # the prior probability that a series without a unit root has a trend; chosen on simulated series
+_HEAVY = 10.0  # degrees of freedom, below which tails count as heavy. A judgement: the excess kurtosis is then over 1.
+_LEAST_COVERED = 0.05
+"""A floor on the probability of the assumptions that a family was fitted under, by which its weight is divided.
+
+A family that cannot take the likely ones, as where it has no GARCH, would otherwise gain without limit from a guess.
+A judgement, which allows it a factor of 20.
+"""
 
 
-def terms_prior(terms: Terms) -> float:
-    """The kinds of noise are equally likely."""
-    return TRANSFORMS.get(terms.transform, 1.0)  # type: ignore[arg-type]
+def assumptions_prior(assumptions: Assumptions) -> float:
+    """Up to a constant. A power that the user fixed has no rival."""
+    return TRANSFORMS.get(assumptions.transform, 1.0)
 
 
-def posterior(
-    fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float], power: float = 1.0
-) -> dict[Candidate, float]:
+def posterior[K](fits: Mapping[K, Fit], priors: Mapping[K, float], power: float = 1.0) -> dict[K, float]:
     """Each fit's probability, with the evidence raised to a power."""
     logs = [np.log(priors[each]) + power * fit.evidence.log for each, fit in fits.items()]
     return dict(zip(fits, softmax(logs).tolist(), strict=True))
 
 
 def ranked(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> list[Candidate]:
-    """The likeliest family's fits first, best first. A family's probability may be spread over several terms."""
+    """The likeliest family's fits first, best first. A family's probability may be spread over several assumptions."""
     logs = {each: np.log(priors[each]) + fit.evidence.log for each, fit in fits.items()}
     totals = {each.family: logsumexp([logs[x] for x in fits if x.family == each.family]) for each in fits}
     return sorted(fits, key=lambda each: (-totals[each.family], -logs[each]))
 
 
-def terms_posterior(fits: Mapping[Candidate, Fit]) -> dict[Terms, float]:
-    """The probability of the terms of some fits of one model, best first."""
-    chances = posterior(fits, {each: terms_prior(each.terms) for each in fits})
-    return {each.terms: chances[each] for each in sorted(chances, key=chances.__getitem__, reverse=True)}
+def assumptions_posterior(fits: Mapping[Candidate, Fit]) -> dict[Assumptions, float]:
+    """The probability of the assumptions of some fits of one model, best first."""
+    chances = posterior(fits, {each: assumptions_prior(each.assumptions) for each in fits})
+    return {
+        each.assumptions: chances[each] for each in sorted(chances, key=chances.__getitem__, reverse=True)
+    }
 
 
 def candidate_priors(
-    candidates: Iterable[Candidate], terms: Mapping[Terms, float], fixed: bool
+    candidates: Iterable[Candidate], assumptions: Mapping[Assumptions, float], fixed: bool
 ) -> dict[Candidate, float]:
-    """The prior weight of each: its family's, halved between the differences unless that is ``fixed``, and its terms'.
+    """The prior weight of each: its family's, shared between the differences unless that is ``fixed``.
 
-    A family is fitted only on the likeliest ``terms``. It is taken to do as well beside the linear model on the others,
-    so its weight is divided by the probability of the terms that it has.
+    A family is fitted only under the likeliest ``assumptions``. It is taken to do as well beside the linear model under
+    the others, so its weight is multiplied by the prior of its own, and divided by the probability of all that it has.
     """
     listed, priors = list(candidates), {}
     for each in listed:
-        own = [x.terms for x in listed if (x.family, x.difference) == (each.family, each.difference)]
+        own = [x.assumptions for x in listed if (x.family, x.difference) == (each.family, each.difference)]
         plain = not each.takes_volatility
         covered = sum(
             chance
-            for x, chance in terms.items()
+            for x, chance in assumptions.items()
             if (x._replace(volatility="constant") if plain else x) in own
         )
-        share = 1.0 if fixed or each.difference is None else 1 / len(each.role.differences)
-        priors[each] = each.role.weight * share * terms_prior(each.terms) / max(covered, 0.05)
+        share = 1.0 if fixed or each.difference is None else 1 / len(each.settings.differences)
+        priors[each] = (
+            each.settings.weight * share * assumptions_prior(each.assumptions) / max(covered, _LEAST_COVERED)
+        )
     return priors
 
 
@@ -70,41 +91,65 @@ def _from_even_odds(after: float, before: float) -> float:
     return float(expit(logit(np.clip(after, 0, 1)) - logit(before))) if 1e-9 < before < 1 - 1e-9 else np.nan
 
 
-def _unit_root(fits: Mapping[Candidate, Fit], chances: Mapping[Candidate, float], roles: list[Role]) -> float:
+def _unit_root(
+    fits: Mapping[Candidate, Fit], chances: Mapping[Candidate, float], families: list[AnalyzeSettings]
+) -> float:
     """From even odds, with a set share of the stationary side's on a trend, however few of the models have one.
 
     Otherwise a series that rises, which no model with a fixed mean can fit, would start as a likely unit root.
     """
     before, after = np.zeros((2, 3))  # of a unit root, a mean and a trend
-    for role in roles:
-        rooted = 0.5 if role.root else np.mean(role.differences)
-        before[[0, 1 + role.about_a_trend]] += role.weight * np.array([rooted, 1 - rooted])
+    for settings in families:
+        rooted = 0.5 if settings.root else np.mean(settings.differences)
+        before[[0, 1 + settings.about_a_trend]] += settings.weight * np.array([rooted, 1 - rooted])
     for each, fit in fits.items():
-        after[[0, 1 + each.role.about_a_trend]] += chances[each] * np.array(
-            [fit.unit_root, 1 - fit.unit_root]
-        )
+        rooted = each.unit_root(fit)
+        after[[0, 1 + each.settings.about_a_trend]] += chances[each] * np.array([rooted, 1 - rooted])
     if not (before[0] and before[1:].any()):
         return np.nan
     factors, shares = after / np.maximum(before, 1e-300), np.array([1 - _TRENDS, _TRENDS]) * (before[1:] > 0)
     return float(factors[0] / (factors[0] + np.average(factors[1:], weights=shares)))
 
 
+def nonlinear_verdict[K](fits: Mapping[K, Fit], priors: Mapping[K, float], before: float) -> float:
+    """The probability of a nonlinear mean, brought to even odds from the models' own prior probability ``before``."""
+    chances = posterior(fits, priors)
+    return _from_even_odds(sum(chances[each] * fit.nonlinear for each, fit in fits.items()), before)
+
+
 def mean_verdicts(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, float]:
     """The probability of a nonlinear mean and of a unit root, or NaN where every model stands on one side."""
-    chances, roles = posterior(fits, priors), list({each.family: each.role for each in fits}.values())
-    weights = [role.weight for role in roles]
-    nonlinear = float(np.average([bool(role.nonlinear) for role in roles], weights=weights))
+    one_of_each = {each.family: each for each in fits}.values()
+    families = [each.settings for each in one_of_each]
+    before = np.average(
+        [fits[each].nonlinear_prior for each in one_of_each], weights=[x.weight for x in families]
+    )
     return {
-        "nonlinear": _from_even_odds(sum(chances[x] * fit.nonlinear for x, fit in fits.items()), nonlinear),
-        "unit_root": _unit_root(fits, chances, roles),
+        "nonlinear": nonlinear_verdict(fits, priors, float(before)),
+        "unit_root": _unit_root(fits, posterior(fits, priors), families),
     }
+
+
+@cache
+def _heavy_prior(noise: str) -> float:
+    """The prior probability that a kind of noise is heavy-tailed."""
+    stored = {parameter.name: parameter.prior for parameter in TAILS[noise].parameters}
+    if "nu" not in stored:
+        return 0.0
+    prior = Prior.from_dict(stored["nu"])
+    return float(quad(lambda nu: np.exp(prior.log_density(np.array(nu), {})), prior.bounds[0], _HEAVY)[0])
+
+
+def _heavy_share(fit: Fit) -> float:
+    draws = fit.tree["posterior"]
+    return float(np.mean(draws["nu"].to_numpy() < _HEAVY)) if "nu" in draws else 0.0
 
 
 def noise_verdicts(fits: Mapping[Candidate, Fit]) -> dict[str, float]:
     """From fits of one model under every kind of noise."""
-    chances, heavy_prior = terms_posterior(fits), 0.5 * (1 - NU.scipy.sf(HEAVY) / NU.scipy.sf(NU.low))
-    heavy = sum(chances[each.terms] * fit.heavy_tails for each, fit in fits.items())
-    changing = sum(chance for terms, chance in chances.items() if terms.volatility != "constant")
+    chances, heavy_prior = assumptions_posterior(fits), float(np.mean([_heavy_prior(x) for x in NOISES]))
+    heavy = sum(chances[each.assumptions] * _heavy_share(fit) for each, fit in fits.items())
+    changing = sum(chance for each, chance in chances.items() if each.volatility != "constant")
     return {"changing_variance": min(changing, 1.0), "heavy_tails": _from_even_odds(heavy, heavy_prior)}
 
 
@@ -113,9 +158,9 @@ def forecast_weights(
 ) -> dict[Candidate, float]:
     """Each fit's share of a forecast's paths."""
     leanings = {
-        each: each.role.forecasts
-        * (1 + (ROOT_ODDS - 1) * fit.unit_root)
-        * (_LOG_FORECASTS if each.terms.transform == "log" else 1.0)
+        each: each.settings.forecasts
+        * (1 + (ROOT_ODDS - 1) * each.unit_root(fit))
+        * (_LOG_FORECASTS if each.assumptions.transform == "log" else 1.0)
         for each, fit in fits.items()
     }
     return posterior(fits, {each: priors[each] * leanings[each] for each in fits}, TEMPERING)
@@ -134,7 +179,7 @@ def model_table(
     rows = {
         label: {
             "family": each.family,
-            **each.terms._asdict(),
+            **each.assumptions._asdict(),
             "difference": "inferred" if each.difference is None else each.difference,
             "log_marginal_likelihood": fits[each].evidence.log,
             "se": fits[each].evidence.se,

@@ -5,11 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from .._model.priors import Values
 from .._model.spec import Spec
 from .._posterior.fitted_model import FittedModel
 from .._types import Bools, Floats
+from . import words
 from .questions import Question
 
 type Notes = dict[str, pd.DataFrame | str]
@@ -19,6 +21,9 @@ class Results[S: Spec](ABC):
     """A family subclasses this in its ``results.py``, with the ``family`` key of its spec."""
 
     family: ClassVar[str]
+    linear_question: ClassVar[str] = (
+        "linear"  # the one of its `questions`, if any, on whether the mean is linear
+    )
     families: ClassVar[dict[str, type["Results[Any]"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -29,9 +34,36 @@ class Results[S: Spec](ABC):
     def __init__(self, spec: S) -> None:
         self.spec = spec
 
+    # The model in formulas and words
+
+    @property
+    def factory(self) -> str:
+        """The name of the public factory that builds this model."""
+        return self.family
+
+    @property
+    def z_name(self) -> str:
+        """What the user calls the threshold variable, or else "z"."""
+        return words.z_name(self.spec)
+
     @abstractmethod
     def equation(self, estimates: Values) -> list[str]:
         """The fitted equation in lines of text, from point estimates under one structure."""
+
+    def conditions(self, estimates: Values) -> list[str]:
+        """When each regime of these estimates holds, in the user's names and units, as in "temp[t-1] ≤ 5.8".
+
+        They are in the order of the spec's ``regimes``. There are none if no rule says.
+        """
+        return []
+
+    def threshold_variable(self, estimates: Values) -> str:
+        """What any ``threshold`` is compared with, in the parameter's own units, as in "log(sales)[t-2]"."""
+        return ""
+
+    def name(self) -> str:
+        """What a report calls this model, in words to follow "the"."""
+        return f"{self.spec.title} model"
 
     def kind(self) -> str:
         """What sort of model this is, in a phrase to follow "is", for a reader who has not met it."""
@@ -40,6 +72,31 @@ class Results[S: Spec](ABC):
     def in_words(self, estimates: Values) -> str:
         """What the `equation` says, for the same reader."""
         return ""
+
+    # What is linear. `analyze` and the report both go by these.
+
+    def linear_prior(self) -> float:
+        """The prior probability that the mean is a linear function of the past, whatever the trend."""
+        return float(len(self.spec.regimes) == 1)
+
+    def is_linear(self, draws: Values) -> Bools:
+        """In which draws (chain, draw) it is. A family overrides this if `linear_prior` can be between 0 and 1."""
+        return self.in_every_draw(draws, self.linear_prior() == 1)
+
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        """In which draws the family's own variance, before any ``volatility``, depends on the regime or the past."""
+        return self.in_every_draw(draws, False)
+
+    def in_every_draw(self, draws: Values, answer: bool) -> Bools:
+        """One answer for all the draws."""
+        return np.full(draws[self.spec.gap_parameter.name].shape[:2], answer)
+
+    def nonlinear_by_test(self, hypotheses: pd.DataFrame, draws: Values) -> float | None:
+        """The probability of a nonlinear mean, from even odds, if the model's own ``hypotheses`` give it."""
+        factor = hypotheses["log_bayes_factor"].get((self.linear_question, "no"))
+        return None if factor is None else float(expit(factor))
+
+    # More of a fit
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         """The family's hypotheses."""
@@ -56,14 +113,6 @@ class Results[S: Spec](ABC):
     def extra_lag_terms(self, draws: Values) -> float:
         """How many more coefficients of the past a typical draw estimates than its mean has lags of ``y``."""
         return 0.0
-
-    def linear_prior(self) -> float:
-        """The prior probability of one regime and constant coefficients, whatever the trend."""
-        return float(len(self.spec.regimes) == 1)
-
-    def is_linear(self, draws: Values) -> Bools:
-        """Which draws (chain, draw) are linear. A family overrides this if `linear_prior` can be between 0 and 1."""
-        return np.full(draws[self.spec.gap_parameter.name].shape[:2], self.linear_prior() == 1)
 
     def exact_evidence(self) -> float | None:
         """The log marginal likelihood by enumeration or quadrature, if that is within reach.

@@ -14,7 +14,8 @@ from .._model.spec import Spec
 from .._parallel import isolated
 from .._posterior.fitted_model import FittedModel
 from .._sampling import record
-from .._sampling.sample import sample
+from .._sampling.run import run_chains, runs_alone
+from .._sampling.sample import sample, trouble
 from .._types import Bools
 from .._warn import warn
 from ..exceptions import Refusal
@@ -23,14 +24,20 @@ from .marginal import conjugate, evidence, exact
 from .questions import Question, from_counts, from_rare_side, yes_no
 
 _KEPT = f"{record.ATTRIBUTE}_variants"
-_LEAST_DRAWS = 1000  # of each chain of a variant
+_LEAST_DRAWS = 1000  # of each chain of a variant: the default of `sample`
 _RARE = 0.1  # below this share of the draws, only that hypothesis is fitted alone
 
 
 def refit(spec: Spec, draws: int, rng: np.random.Generator) -> FittedModel:
-    """Fit a variant of the user's model, with no progress bar."""
-    model = build(spec, detached=True)
-    return FittedModel(sample(model, draws, random_seed=rng, progressbar=False), spec, "", True, True, model)
+    """Fit a spec on its own, with no progress bar, and warn if its chains disagree."""
+    if runs_alone(spec):
+        model, fit = None, run_chains(spec, draws, rng)
+    else:
+        model = build(spec, detached=True)
+        fit = sample(model, draws, random_seed=rng, progressbar=False, compute_convergence_checks=False)
+    if disagreement := trouble(fit):
+        warn(f"{disagreement} Do not rely on this fit: take more draws.", exceptions.ConvergenceWarning)
+    return FittedModel(fit, spec, "", True, True, model)
 
 
 def evidence_of(variant: Spec, fitted: FittedModel) -> MarginalLikelihood:

@@ -1,19 +1,25 @@
-"""What is wrong with the models of a report, and what the reader should do about it."""
+"""What is wrong with the models of a report, and what the reader should do about it.
+
+An option is advised only where the model's factory takes it, and the series allows it.
+"""
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from .._adjust.periods import candidate_periods
 from .._display import chance
+from .._evidence.results import results_of
 from .._evidence.words import listed
 from .._model.spec import Spec
-from .findings import LEVEL, Findings
+from .._posterior.dynamics import _SURELY
+from ..zoo import FAMILIES
+from .findings import Findings
+from .names import opening
+from .subject import Subject
 
-IF_PRIOR_DECIDES = (
-    "Treat the question as open, or if you know how large the effects should be, set prior_scale to match."
-)
-IF_EXPLOSIVE = (
-    'Trust only the first steps of the forecast. If the series grows by a percentage, use transform="log".'
-)
-EXPLOSIVE = 0.1  # a probability that shows in the forecast's intervals
+_EXPLOSIVE = 0.1  # a probability that shows in the forecast's intervals
+_ORIGINS = 20  # the default of `backtest`
 
 _FAILINGS = {
     "autocorrelation": "autocorrelated",
@@ -22,54 +28,108 @@ _FAILINGS = {
 }
 
 
-def _remedies(failed: list[str], spec: Spec) -> str:
+def _may_take_logs(spec: Spec) -> bool:
+    return spec.options["transform"] is None and bool(np.nanmin(spec.adjustment.original.values) > 0)
+
+
+def _untried_options(failed: list[str], spec: Spec) -> list[str]:
     """The options that a model lacks, and that would answer the checks that it failed."""
-    made = spec.adjustment
-    options = {
-        "autocorrelation": [
-            "more lags in order=",
-            *["deseason=True if the series has seasons"] * (not made.patterns),
-        ],
-        "volatility": ['volatility="garch"'] * (not spec.noise.garch),
-        "normality": ['noise="student-t"'] * (not spec.noise.heavy) + ["outliers=True"] * (not made.outliers),
-    }
-    untried = [option for check in failed for option in options[check]]
-    refit = f"Fit it again with {listed(untried)}, or let" if untried else "Let"
-    return f"So its probabilities and intervals may mislead. {refit} analyze choose the options."
+    family, made = FAMILIES[results_of(spec).factory], spec.adjustment
+    unseasoned = not (made.patterns or spec.options["season"]) and bool(candidate_periods(made.original))
+    remedies = [  # the check, the option, the advice, and whether it applies
+        ("autocorrelation", "order", "more lags in order=", True),
+        ("autocorrelation", "deseason", "deseason=True if the series has seasons", unseasoned),
+        ("volatility", "volatility", 'volatility="garch"', spec.noise.volatility.constant),
+        (
+            "volatility",
+            "transform",
+            'transform="log" if the errors grow with the level',
+            _may_take_logs(spec),
+        ),
+        ("normality", "noise", 'noise="student-t"', spec.noise.tails.normal),
+        ("normality", "outliers", "outliers=True", not made.outliers),
+    ]
+    return [
+        advice
+        for check, option, advice, applies in remedies
+        if applies and check in failed and family.takes(option)
+    ]
 
 
-def _next_steps(failed: list[str], spec: Spec) -> str:
+def _remedies(failed: list[str], spec: Spec) -> str:
+    sentences = ["So its probabilities and intervals may mislead."]
+    if untried := _untried_options(failed, spec):
+        sentences.append(f"Fit it again with {listed(untried)}.")
+    if not (spec.vector or spec.options["exog"]):
+        sentences.append("bts.analyze(y) chooses the options by the evidence.")
+    return " ".join(sentences)
+
+
+def _backtest_call(subject: Subject) -> str:
+    origins = len(subject.best.spec.adjustment.original) // 4  # which leaves each fit most of the series
+    arguments = ["y", "bts.analyze"]
+    if origins < _ORIGINS:
+        arguments.append(f"origins={origins}")
+    if any("z" in each.spec.exogenous for each in subject.opened.values()):
+        arguments.append("z=z")
+    return f"bts.backtest({', '.join(arguments)})"
+
+
+def _next_steps(failed: list[str], subject: Subject) -> str:
     """After `analyze`, which has already tried the options that `_remedies` names."""
-    steps = []
+    sentences = []
     if "autocorrelation" in failed:
-        steps.append(
+        sentences.append(
             "The past may hold more than it uses. Look at the residuals' autocorrelations (ACF) below: "
-            "if one lag stands out, run it again with that lag as a period in deseason=."
-            + " A dip at a period that was taken out already comes from that step, and needs nothing."
-            * bool(spec.adjustment.patterns)
+            "if a lag beyond the first stands out, run it again with that lag as a period in deseason=."
         )
+        if subject.best.spec.adjustment.patterns:
+            sentences.append(
+                "A dip at a period that was taken out already comes from that step, and needs nothing."
+            )
     if failed != ["autocorrelation"]:
-        steps.append(
+        sentences.append(
             "The forecast's intervals may be too wide at some times and too narrow at others. Before you rely on "
-            "them, measure how often they have held, with bts.backtest(bts.analyze, y)."
+            f"them, measure how often they have held, with {_backtest_call(subject)}."
         )
-    return " ".join(steps)
+    return " ".join(sentences)
 
 
-def model_cautions(findings: Mapping[str, Findings], spec: Spec, *, analysed: bool) -> Iterator[str]:
-    """Of some models that come best first. ``spec`` is the best one's."""
+def _failed_checks(subject: Subject, best: Findings) -> str:
+    faults = [
+        f"{'its errors' if series is None else f'the errors of {series}'} are {listed([_FAILINGS[x] for x in checks])}"
+        for series, checks in best.failed_checks.items()
+    ]
+    failed = [check for check in _FAILINGS if any(check in own for own in best.failed_checks.values())]
+    alone = subject.analysis is None and len(subject.opened) == 1
+    model = "The model" if alone else f"Even the best model, {subject.names[subject.leader]},"
+    advice = (
+        _remedies(failed, subject.best.spec) if subject.analysis is None else _next_steps(failed, subject)
+    )
+    return f"{model} fails its residual checks: {'; '.join(faults)}. {advice}"
+
+
+def _explosive(subject: Subject, probability: float) -> str:
+    logs = (
+        ' If the series grows by a percentage, use transform="log".'
+        if _may_take_logs(subject.best.spec)
+        else ""
+    )
+    return (
+        f"{opening(subject.names[subject.leader])} is explosive with probability {chance(probability)}: run far "
+        "enough ahead, it would stray without limit, whether or not the series ever has. Trust only the first steps "
+        f"of the forecast.{logs}"
+    )
+
+
+def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterator[str]:
+    """Of the models that were examined."""
     for label, found in findings.items():
-        if found.summary.trouble:
-            yield f"{label} did not converge. {found.summary.trouble} Run it again with four times the draws."
-    label, best = next(iter(findings.items()))
-    if failed := list(best.checks.index[best.checks["p_value"] < LEVEL]):
-        subject = f"Even the best model, {label}," if analysed or len(findings) > 1 else "The model"
-        yield (
-            f"{subject} fails its residual checks: its errors are {listed([_FAILINGS[x] for x in failed])}. "
-            + (_next_steps(failed, spec) if analysed else _remedies(failed, spec))
-        )
-    if best.summary.explosive > EXPLOSIVE:
-        yield (
-            f"Under {label} the process is explosive with probability {chance(best.summary.explosive)}: sooner or "
-            f"later it would run away, upwards or downwards. {IF_EXPLOSIVE}"
-        )
+        if trouble := found.summary.trouble:
+            yield f"{opening(subject.names[label])} did not converge. {trouble} Run it again with four times the draws."
+    best = findings[subject.leader]
+    if best.failed_checks:
+        yield _failed_checks(subject, best)
+    # The forecast of an analysis leaves explosive draws out, unless they are nearly all.
+    if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else _SURELY):
+        yield _explosive(subject, best.summary.explosive)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._adjust.adjustment import Adjustment
-from .._analysis.result import setting_text
+from .._analysis.result import option_text
 from .._plots.common import ACCENT, GUIDE, colour, legend, line, time_axis
 from .._plots.imputed import plot_imputed
 from .._posterior.fitted_model import FittedModel
@@ -43,7 +43,7 @@ def _lead(option: str, value: Any) -> str:
             if count > 1
             else f"{'One' if count else 'No'} value was set aside."
         )
-    return _LEADS.get(option, {}).get(value, f"{option.capitalize()}: {setting_text(value)}.")
+    return _LEADS.get(option, {}).get(value, f"{option.capitalize()}: {option_text(value)}.")
 
 
 def _draw_patterns(made: Adjustment, axes: Any) -> None:

@@ -67,3 +67,8 @@ def picture(caption: str, draw: Callable[[Any], Any], *, height: float = 3.0, gr
         wide = _uri(figure)
         _narrow(figure, np.reshape(np.asarray(axes, dtype=object), grid), height)
         return Picture(caption, wide, _uri(figure))
+
+
+def panels(caption: str, draw: Callable[[Any], Any], rows: int, columns: int = 1) -> Picture:
+    """A `picture` of a grid of Axes, as high as its rows need."""
+    return picture(caption, draw, height=1.0 + 1.9 * rows, grid=(rows, columns))

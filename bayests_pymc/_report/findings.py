@@ -1,6 +1,6 @@
-"""What the report needs of one model. The functions that take a ``task`` run in a worker."""
+"""What the report finds of one model, and that model's part of the page. `examine` runs in a worker."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -10,12 +10,11 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from .._evidence import marginal
-from .._evidence.estimate import MarginalLikelihood
+from .._analysis.fitter import Fitter
 from .._evidence.results import results_of
-from .._evidence.variants import refit
 from .._parallel import map_tasks
 from .._plots.hypotheses import draw_hypotheses
+from .._plots.impulse import plot_impulse_response
 from .._plots.imputed import plot_imputed
 from .._plots.regimes import plot_regimes
 from .._plots.residuals import plot_residuals
@@ -23,15 +22,14 @@ from .._plots.structure import draw_structure
 from .._plots.threshold import draw_threshold, has_threshold
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.structures import most_probable
-from .._verbs.evidence import hypothesis_table
 from .._verbs.residuals import residual_checks
 from .._verbs.summary import Summary, medians_of, sections, summarise
 from ..exceptions import BayestsWarning
-from .figures import Picture, picture
-from .page import Content
+from .figures import Picture, panels, picture
+from .page import Content, without_zero_rows
 
-LEVEL = 0.01  # of each residual check
-_DRAWS = 600  # of each chain of a refit
+_LEVEL = 0.01  # of each residual check, shared among the series. A judgement: at 0.05, one right model in 7 would fail.
+_MOST_RESPONSES = 5  # series; the responses of more are too many panels for a page
 
 
 @dataclass(frozen=True)
@@ -49,28 +47,55 @@ class Source:
     def open(self) -> FittedModel:
         return open_fit(self.fit, self.model, self.name)
 
-
-@dataclass(frozen=True)
-class ModelEvidence:
-    """What one model, under one prior, adds to the verdicts."""
-
-    evidence: MarginalLikelihood | None  # None for a model on its own
-    linear: tuple[float, float]  # the prior and posterior probability that it is a linear autoregression
-    hypotheses: pd.DataFrame | None
+    def plot(self, function: Callable[..., Any], **options: Any) -> Callable[[Any], Any]:
+        """A public plot of this fit, as a function of the Axes."""
+        return lambda ax: function(self.fit, model=self.model, name=self.name, ax=ax, **options)
 
 
 @dataclass(frozen=True)
 class Findings:
     summary: Summary
-    checks: pd.DataFrame
+    checks: pd.DataFrame  # by check, or by series and check
+    level: float  # below which a check's p-value is a failure
     pictures: dict[str, list[Picture]]  # by the heading that they go under
     words: str  # what the model says
 
+    @property
+    def failed_checks(self) -> dict[str | None, list[str]]:
+        """By the name of the series, which is None if there is only one."""
+        failed: dict[str | None, list[str]] = {}
+        for row in self.checks.index[self.checks["p_value"] < self.level]:
+            series, check = row if isinstance(row, tuple) else (None, row)
+            failed.setdefault(series, []).append(check)
+        return failed
 
-def linear_shares(fitted: FittedModel) -> tuple[float, float]:
-    """The prior and the posterior probability that a model is linear."""
-    results = results_of(fitted.spec)
-    return results.linear_prior(), float(results.is_linear(fitted.values).mean())
+
+def _series_pictures(
+    source: Source, fitted: FittedModel, count: int, rng: np.random.Generator
+) -> dict[str, list[Picture]]:
+    """Those that have a panel for each of the ``count`` series."""
+    spec, drawn = fitted.spec, fitted.tree["posterior"]
+    caption = (
+        "The series over its regimes" if len(spec.regimes) > 1 else "The series and its one-step predictions"
+    )
+    pictures = {"Equation": [panels(caption, source.plot(plot_regimes), count)]}
+    exogenous = sum(fitted.name(f"{name}_missing") in drawn for name in spec.exogenous)
+    if exogenous or fitted.name("y_missing") in drawn:
+        pictures["Equation"].append(
+            panels("The missing values", source.plot(plot_imputed), count + exogenous)
+        )
+    if spec.vector and count <= _MOST_RESPONSES:
+        steps, seed = min(20, len(spec.y) // 4), int(rng.integers(2**63))
+        caption = (
+            "Responses per unit of shock. A shock moves later series at once, and earlier ones a step later."
+        )
+        draw = source.plot(plot_impulse_response, steps=steps, paths=50, random_seed=seed)
+        pictures["Dynamics"] = [panels(caption, draw, count, count)]
+    caption, grid = (
+        "The residuals, with the 95% bands of a correct model",
+        (count, 4) if spec.vector else (3, 2),
+    )
+    return pictures | {"Residual checks": [panels(caption, source.plot(plot_residuals), *grid)]}
 
 
 def examine(task: tuple[Source, bool, np.random.Generator]) -> Findings:
@@ -78,48 +103,46 @@ def examine(task: tuple[Source, bool, np.random.Generator]) -> Findings:
     source, questioned, rng = task
     fitted = source.open()
     summary = summarise(fitted, rng, questioned=questioned)
-
-    def plot(function: Any) -> Any:
-        return lambda ax: function(source.fit, model=source.model, name=source.name, ax=ax)
-
-    several = len(fitted.spec.regimes) > 1
-    caption = "The series over its regimes" if several else "The series and its one-step predictions"
-    pictures = {"Equation": [picture(caption, plot(plot_regimes))], "Structure": []}
-    if rows := sum(
-        fitted.name(f"{x}_missing") in source.fit["posterior"] for x in ("y", *fitted.spec.exogenous)
-    ):
-        imputed = picture("The missing values", plot(plot_imputed), height=3 * rows, grid=(rows, 1))
-        pictures["Equation"].append(imputed)
+    count = len(fitted.spec.coords["series"]) if fitted.spec.vector else 1
+    pictures = _series_pictures(source, fitted, count, rng)
+    pictures["Structure"] = []
     if summary.structure:
-        draw = partial(draw_structure, fitted, top=6)
-        pictures["Structure"].append(picture("The most probable structures", draw))
+        pictures["Structure"].append(
+            picture("The most probable structures", partial(draw_structure, fitted, top=6))
+        )
     if has_threshold(fitted):
         pictures["Structure"].append(picture("The thresholds", partial(draw_threshold, fitted)))
     if isinstance(summary.hypotheses, pd.DataFrame) and len(summary.hypotheses):
         draw, height = partial(draw_hypotheses, summary.hypotheses), 0.9 + 0.32 * len(summary.hypotheses)
         pictures["Hypotheses"] = [picture("Before and after the data", draw, height=height)]
-    caption = "The residuals, with the 95% bands of a correct model"
-    pictures["Residual checks"] = [picture(caption, plot(plot_residuals), height=6.5, grid=(3, 2))]
     words = results_of(fitted.spec).in_words(medians_of(fitted, most_probable(fitted)))
-    return Findings(summary, residual_checks(fitted), pictures, words)
+    return Findings(summary, residual_checks(fitted), _LEVEL / count, pictures, words)
 
 
 def examine_all(
-    opened: Mapping[str, FittedModel], rng: np.random.Generator, *, questioned: bool, **options: Any
+    opened: Mapping[str, FittedModel],
+    names: Mapping[str, str],
+    workers: Fitter,
+    rng: np.random.Generator,
+    *,
+    questioned: bool,
 ) -> tuple[dict[str, Findings], list[str]]:
-    """The findings by label, and the doubts that arose on the way. ``options`` are those of `map_tasks`."""
+    """The findings by label, and the doubts that arose on the way."""
     tasks = [
         (Source.of(each), questioned, own)
         for each, own in zip(opened.values(), rng.spawn(len(opened)), strict=True)
     ]
+    outcomes = map_tasks(
+        examine, tasks, executor=workers.executor, progressbar=workers.progressbar, description="Checking"
+    )
     findings, doubts = {}, []
-    for label, outcome in zip(
-        opened, map_tasks(examine, tasks, description="Checking", **options), strict=True
-    ):
+    for label, outcome in zip(opened, outcomes, strict=True):
         if outcome.value is None:
-            raise RuntimeError(f"The report on {label} failed. {outcome.error}")
+            raise RuntimeError(f"The report on {names[label]} failed. {outcome.error}")
         findings[label] = outcome.value
-        doubts += [f"In testing {label}: {x}" for x in outcome.warnings if isinstance(x, BayestsWarning)]
+        doubts += [
+            f"In testing {names[label]}: {x}" for x in outcome.warnings if isinstance(x, BayestsWarning)
+        ]
     return findings, doubts
 
 
@@ -128,27 +151,11 @@ def model_sections(found: Findings) -> dict[str, Content]:
     contents: dict[str, Content] = dict(sections(found.summary))
     last = {"Estimates and diagnostics": contents.pop("Estimates")}
     last |= {heading: contents.pop(heading, []) for heading in ("Priors", "Samplers")}
-    contents["Equation"] = [*filter(None, [found.words]), *contents["Equation"]]
-    contents["Residual checks"] = [f"A p-value under {LEVEL} counts as a failure.", found.checks]
+    contents["Equation"] = [f"{found.summary.title}.", *filter(None, [found.words]), *contents["Equation"]]
+    if "Structure" in contents:
+        contents["Structure"] = without_zero_rows(contents["Structure"])
+    contents["Residual checks"] = [f"A p-value under {found.level:.2g} counts as a failure.", found.checks]
     for heading, pictures in found.pictures.items():
         key = heading if heading in contents else "Equation"
         contents[key] = [*contents[key], *pictures]
     return contents | last
-
-
-def under_other_prior(task: tuple[Source, float, bool, bool, np.random.Generator]) -> ModelEvidence:
-    """A model's evidence with ``prior_scale`` multiplied. It is sampled only if need be."""
-    source, factor, weighed, questioned, rng = task
-    original = source.open()
-    if not original.isolated:
-        raise ValueError("It is tied to the model around it, and cannot be fitted alone.")
-    spec = original.spec.variant(prior_scale=factor * original.spec.options["prior_scale"])
-    evidence, linear = marginal.exact(spec) if weighed else None, results_of(spec).linear_prior()
-    if evidence is not None and not questioned and linear in (0, 1):
-        return ModelEvidence(evidence, (linear, linear), None)
-    fitted = refit(spec, max(_DRAWS, original.shape[1] // 2), rng)
-    if weighed and evidence is None:
-        evidence = marginal.evidence(fitted, rng)
-    return ModelEvidence(
-        evidence, linear_shares(fitted), hypothesis_table(fitted, rng) if questioned else None
-    )

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
+import pandas as pd
+
 from .._display import Block, as_html
 from .figures import Picture
 
@@ -16,19 +18,31 @@ class Point:
     text: str
 
 
-type Content = Sequence[Block | Picture | Point]
-
-
 @dataclass(frozen=True)
-class Body:
-    """All of a report but the forecast."""
+class Folded:
+    """What is shown only when its title is clicked."""
 
-    span: str  # of the observations
-    answers: dict[str, list[str]]
-    cautions: list[str]
-    sections: dict[str, Content]
-    sensitivity: Content
-    models: dict[str, dict[str, Content]]
+    title: str
+    content: "Content"
+
+
+type Item = Block | Picture | Point | Folded
+type Content = Sequence[Item]
+
+NEGLIGIBLE = 0.005  # a probability that would be shown as 0.00
+
+
+def without_zero_rows(content: Content) -> Content:
+    """The same, with the rows of its tables whose ``probability`` is negligible folded away."""
+    found: list[Item] = []
+    for item in content:
+        if isinstance(item, pd.DataFrame) and "probability" in item:
+            rare = (item["probability"] < NEGLIGIBLE).to_numpy()
+            if rare.any() and not rare.all():
+                found += [item[~rare], Folded(f"{rare.sum()} more, at 0.00", [item[rare]])]
+                continue
+        found.append(item)
+    return found
 
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -51,6 +65,8 @@ figure { margin: 1rem 0 }
 img { width: 100%; display: block }
 details { border-bottom: 1px solid #ddd; padding: .6rem 0 }
 summary { cursor: pointer; font-size: 1.15rem; font-weight: 600 }
+.more { border: 0; padding: .3rem 0 }
+.more > summary { color: #666; font-size: .9rem; font-weight: 400 }
 @media (max-width: 38rem) {
   th, td { padding: .2rem .3rem; min-width: 0 !important }
   table, pre { font-size: .78rem }
@@ -59,7 +75,11 @@ summary { cursor: pointer; font-size: 1.15rem; font-weight: 600 }
 """
 
 
-def _item(item: Block | Picture | Point) -> str:
+def _item(item: Item) -> str:
+    if isinstance(item, Folded):
+        return (
+            f'<details class="more"><summary>{escape(item.title)}</summary>{_content(item.content)}</details>'
+        )
     if isinstance(item, Point):
         return f"<p><strong>{escape(item.lead)}</strong> {escape(item.text)}</p>"
     if not isinstance(item, Picture):
@@ -100,7 +120,7 @@ def page(
     """The whole document. Each of ``models`` folds away, and only the first starts open."""
     top = [_cautions(cautions), _sections(answers, "h3")]
     details = "\n".join(
-        f"<details{' open' * (i == 0)}><summary>{escape(label)}</summary>\n{_sections(own, 'h3')}</details>"
+        f"<details{'' if i else ' open'}><summary>{escape(label)}</summary>\n{_sections(own, 'h3')}</details>"
         for i, (label, own) in enumerate(models.items())
     )
     return f"""<!DOCTYPE html>

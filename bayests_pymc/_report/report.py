@@ -12,20 +12,18 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from .._analysis.saved import restore
+from .._analysis.fitter import Fitter
 from .._display import as_text
 from .._files import writable, write_whole
 from .._input.structure import flag, integer
 from .._parallel import Executor, isolated
-from .._posterior.dispatch import dispatches
-from .._posterior.fitted_model import open_fit
 from .._types import Seed
-from .._verbs.forecast import open_fits, several
 from ..exceptions import BayestsWarning
-from .of_analysis import analysis_body
-from .of_fits import fits_body
+from .body import body
+from .names import opening
 from .outlook import outlook
 from .page import page
+from .subject import subject_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,7 +37,8 @@ class Report:
     answers : dict
         Sentences, by question.
     forecast : DataFrame or None
-        The ``median``, ``lower`` and ``upper`` of each future value. None if it needs an ``exog`` not given.
+        The ``median``, ``lower`` and ``upper`` of each future value, by time and for a `tvar` by series. None if it
+        needs an ``exog`` not given.
     """
 
     html: str
@@ -60,7 +59,12 @@ class Report:
         )
 
 
-@dispatches
+def _by_name(doubt: str, names: Mapping[str, str]) -> str:
+    """A warning that starts with a model's label, with its name instead."""
+    label, _, text = doubt.partition(": ")
+    return f"{opening(names[label])}: {text}" if label in names else doubt
+
+
 def report(
     fit_or_fits: xr.DataTree | Mapping[str, xr.DataTree],
     path: str | os.PathLike[str] | None = None,
@@ -109,33 +113,25 @@ def report(
     """
     target, steps = None if path is None else writable(path), integer(steps, "steps", 1)
     sensitivity, rng = flag(sensitivity, "sensitivity"), np.random.default_rng(random_seed)
-    restored = restore(fit_or_fits) if model is None else None
-    fits: Any = restored.analysis if restored else fit_or_fits
-    if several(fits):
-        opened = {str(label): each for label, each in open_fits(fits, model, name).items()}
-    else:
-        only = open_fit(fits, model, name)
-        opened = {only.spec.title: only}
-    spec, seed = next(iter(opened.values())).spec, int(rng.integers(2**63))
+    fitter = Fitter(executor if model is None else 1, progressbar)
     with isolated() as caught:
+        subject = subject_of(fit_or_fits, model, name, rng)
+        fits, spec = fit_or_fits if subject.analysis is None else subject.analysis, subject.best.spec
+        seed = int(rng.integers(2**63))
         ahead = outlook(fits, spec, steps, z=z, exog=exog, model=model, name=name, random_seed=seed)
-    options: dict[str, Any] = {"executor": executor if model is None else 1, "progressbar": progressbar}
-    if restored:
-        body = analysis_body(restored, opened, rng, sensitivity=sensitivity, **options)
-    else:
-        body = fits_body(opened, getattr(fits, "failures", {}), rng, sensitivity=sensitivity, **options)
-    doubts = [str(each) for each in caught if isinstance(each, BayestsWarning)]
-    cautions = list(dict.fromkeys([*body.cautions, *doubts]))
-    answers = body.answers | {"What comes next?": ahead.sentences}
+    made = body(subject, fitter, rng, sensitivity=sensitivity)
+    doubts = [_by_name(str(each), subject.names) for each in caught if isinstance(each, BayestsWarning)]
+    cautions = list(dict.fromkeys([*made.cautions, *doubts]))
+    answers = made.answers | {"What comes next?": ahead.sentences}
     html = page(
         spec.series.name or "The series",
-        f"{body.span}. Made with bayests_pymc {version('bayests-pymc')}.",
+        f"{made.span}. Made with bayests_pymc {version('bayests-pymc')}.",
         cautions,
         answers,
-        body.sections | {"Forecast": ahead.section, "Sensitivity to the priors": body.sensitivity},
-        body.models,
+        made.sections | {"Forecast": ahead.section, "Sensitivity to the priors": made.sensitivity},
+        made.models,
         opening=[ahead.picture],
-        answers_first=restored is not None,
+        answers_first=subject.analysis is not None,
     )
     if target is not None:
         write_whole(target, html.encode(errors="replace"))

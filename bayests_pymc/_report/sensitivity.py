@@ -1,154 +1,130 @@
 """Whether the verdicts survive a narrower and a wider prior."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from .._analysis.candidates import Candidate, Fit, fit_spec
-from .._analysis.saved import Restored
-from .._analysis.weighing import mean_verdicts, posterior
-from .._display import Block
-from .._parallel import Executor, map_tasks
-from .._posterior.fitted_model import open_fit
+from .._analysis.fitter import Fit, Fitter, Job
+from .._display import chance
+from .._evidence.words import listed
+from .._model.spec import Spec
 from ..exceptions import BayestsWarning
-from .findings import ModelEvidence, Source, under_other_prior
-from .verdicts import Verdicts, changes, reported, sensitivity_table, verdicts_of, yes_no
+from .findings import Source
+from .names import opening
+from .page import Content
+from .subject import Subject
+from .verdicts import Verdicts
 
-_FACTORS = {"1/3": 1 / 3, "3": 3.0}
-_DRAWS = 300  # of each chain of an analysis's refit
-_LEADERS, _MINOR = 3, 0.05  # how many of an analysis's best fits are refitted, and from what probability
-_HOPELESS = 1e-3  # the probability of an answer on the unit root whose best fit is not refitted
 UNCHECKED = "The verdicts were not checked under other priors."
+_FACTORS = {"1/3": 1 / 3, "3": 3.0}
+# How far a probability must move to change a verdict, if the leading answer changes and if it does not. Both are
+# judgements, well above the Monte Carlo error of a refit.
+_OVERTURNED, _SHAKEN = 0.1, 0.3
 
 
-def _unchecked(scale: str, label: str, error: str | None) -> str:
-    return (
-        f"The verdicts are unchecked at prior_scale times {scale}. {label}: {error} "
-        "To check them, fit the models again yourself with that prior_scale."
-    )
+def _under_other_prior(source: Source, factor: float) -> Spec:
+    fitted = source.open()
+    if not fitted.isolated:
+        raise ValueError("It is tied to the model around it, and cannot be fitted alone.")
+    return fitted.spec.variant(prior_scale=factor * fitted.spec.options["prior_scale"])
 
 
-def _section(ours: Verdicts, checked: Mapping[str, Verdicts]) -> tuple[list[Block], list[str]]:
-    """The verdicts at each scale, and a caution for each that changes."""
-    columns: dict[str, Verdicts] = {
-        scale: checked.get(scale, ours) for scale in ("1/3", "1", "3") if scale in (*checked, "1")
+def completed(
+    fits: Mapping[str, Fit], refits: Mapping[str, Fit], families: Mapping[str, str]
+) -> dict[str, Fit]:
+    """All the fits under another prior.
+
+    One that was not refitted gains as much evidence as the most similar one that was: that which is nearest in how
+    nonlinear it is, and then of the same family.
+    """
+    found = {}
+    for label, fit in fits.items():
+        if label in refits:
+            found[label] = refits[label]
+            continue
+        similar = min(
+            refits, key=lambda x: (abs(fits[x].nonlinear - fit.nonlinear), families[x] != families[label])
+        )
+        log = fit.evidence.log + refits[similar].evidence.log - fits[similar].evidence.log
+        found[label] = replace(fit, evidence=replace(fit.evidence, log=log))
+    return found
+
+
+def _leading(answers: pd.Series) -> str:
+    return f"{answers.idxmax()} ({chance(answers.max())})"
+
+
+def _changes(ours: Verdicts, by_scale: Mapping[str, Verdicts]) -> Iterator[str]:
+    """A caution for each verdict that another scale of the prior overturns."""
+    for name, before in ours.items():
+        others = [
+            f"{_leading(after)} with prior_scale times {scale}"
+            for scale, after in ((scale, theirs.get(name, before)) for scale, theirs in by_scale.items())
+            if (after - before).abs().max() > (_SHAKEN if after.idxmax() == before.idxmax() else _OVERTURNED)
+        ]
+        if others:
+            yield (
+                f"The verdict on “{name}” depends on the prior: it is {_leading(before)}, but {' and '.join(others)}. "
+                "Treat the question as open, or if you know how large the effects should be, set prior_scale to match."
+            )
+
+
+def _table(ours: Verdicts, by_scale: Mapping[str, Verdicts]) -> pd.DataFrame:
+    """The leading answer to each question (row) at each scale of the prior (column)."""
+    columns = {"1": ours, **by_scale}
+    cells = {
+        scale: {name: _leading(answers) for name, answers in columns[scale].items()}
+        for scale in sorted(columns, key=lambda scale: _FACTORS.get(scale, 1.0))
     }
+    return pd.DataFrame(cells, index=list(ours)).rename_axis(columns="prior_scale times")
+
+
+def check_priors(subject: Subject, fitter: Fitter, rng: np.random.Generator) -> tuple[Content, list[str]]:
+    """The report's section on the priors' scale, and its cautions."""
+    if not (ours := subject.verdicts()):
+        return [], []
+    deciding, names = subject.deciding(), subject.names
+    keys = list(product(deciding, _FACTORS))
+    jobs = {
+        (label, scale): Job(
+            partial(_under_other_prior, Source.of(subject.opened[label]), _FACTORS[scale]),
+            subject.refit_draws(label),
+            own,
+            quick=subject.quick_refits,
+            weighed=len(subject.fits) > 1,
+            questioned=deciding[label],
+        )
+        for (label, scale), own in zip(keys, rng.spawn(len(keys)), strict=True)
+    }
+    refits, failures = fitter.fit(jobs, "Other priors")
+    families, by_scale = {label: each.spec.title for label, each in subject.opened.items()}, {}
+    for scale in _FACTORS:
+        if all((label, scale) in refits for label in deciding):
+            own_refits = {label: refits[label, scale] for label in deciding}
+            by_scale[scale] = subject.verdicts_from(completed(subject.fits, own_refits, families))
+
+    notes = [
+        f"In the refit of {names[label]} at {scale}: {warning}"
+        for (label, scale), fit in refits.items()
+        for warning in fit.warnings
+        if isinstance(warning, BayestsWarning)
+    ]
+    if len(deciding) < len(names):
+        notes.insert(
+            0, f"Only the models that decide them were fitted again: {listed([names[x] for x in deciding])}."
+        )
+    unchecked = [
+        f"The verdicts are unchecked at prior_scale times {scale}. {opening(names[label])}: {reason} "
+        "To check them, fit the models again yourself with that prior_scale."
+        for (label, scale), reason in failures.items()
+    ]
     introduction = (
         "A model's evidence depends on how large its coefficients were expected to be before the data were seen, "
         "which is its prior. These are the leading answers, with their probabilities, when the sd of each default "
         "or paper prior on a coefficient is divided or multiplied by 3."
     )
-    return [introduction, sensitivity_table(columns)], list(changes(ours, checked))
-
-
-def check_priors(
-    sources: Mapping[str, Source],
-    models: Mapping[str, ModelEvidence],
-    rng: np.random.Generator,
-    *,
-    executor: Executor,
-    progressbar: bool,
-) -> tuple[list[Block], list[str]]:
-    """The report's section on the priors' scale, and its cautions. ``models`` come best first."""
-    tests, weighed = reported(models, next(iter(models))), len(models) > 1
-    if not (ours := verdicts_of(models, tests)):
-        return [], []
-    questioned, jobs = {label for label, _ in tests}, list(product(models, _FACTORS))
-    tasks = [
-        (sources[label], _FACTORS[scale], weighed, label in questioned or not weighed, own)
-        for (label, scale), own in zip(jobs, rng.spawn(len(jobs)), strict=True)
-    ]
-    outcomes = map_tasks(
-        under_other_prior, tasks, executor=executor, progressbar=progressbar, description="Other priors"
-    )
-    theirs: dict[str, dict[str, ModelEvidence]] = {scale: {} for scale in _FACTORS}
-    cautions, notes = [], []
-    for (label, scale), outcome in zip(jobs, outcomes, strict=True):
-        if outcome.value is None:
-            cautions.append(_unchecked(scale, label, outcome.error))
-        else:
-            theirs[scale][label] = outcome.value
-        doubts = [each for each in outcome.warnings if isinstance(each, BayestsWarning)]
-        notes += [f"In the refit of {label} at {scale}: {doubt}" for doubt in doubts]
-    checked = {
-        scale: verdicts_of(found, tests) for scale, found in theirs.items() if len(found) == len(models)
-    }
-    section, overturned = _section(ours, checked)
-    return [*section, *notes], cautions + overturned
-
-
-def _refit(task: tuple[Fit, Candidate, float, np.random.Generator]) -> Fit:
-    fit, candidate, factor, rng = task
-    spec = open_fit(fit.tree).spec
-    return fit_spec(spec.variant(prior_scale=factor * spec.options["prior_scale"]), candidate, _DRAWS, rng)
-
-
-def _deciding(fits: Mapping[Candidate, Fit], chances: Mapping[Candidate, float]) -> list[Candidate]:
-    """The leaders of some fits that come best first, and the best fit on each side of each verdict."""
-    chosen = [each for each in list(fits)[:_LEADERS] if chances[each] >= _MINOR]
-    for share, least in (("nonlinear", 0.0), ("unit_root", _HOPELESS)):
-        for side in (0, 1):
-            parts = {
-                each: chances[each] * (1 - abs(side - getattr(fit, share))) for each, fit in fits.items()
-            }
-            chosen += [max(parts, key=parts.__getitem__)] * (sum(parts.values()) > least)
-    return [each for each in fits if each in chosen]
-
-
-def _completed(fits: Mapping[Candidate, Fit], refits: Mapping[Candidate, Fit]) -> dict[Candidate, Fit]:
-    """All the fits under another prior. One that was not refitted gains as much evidence as the likest that was."""
-    completed = dict(refits)
-    for each, fit in fits.items():
-        if each not in refits:
-            like = min(
-                refits, key=lambda x: (abs(fits[x].nonlinear - fit.nonlinear), x.family != each.family)
-            )
-            log = fit.evidence.log + refits[like].evidence.log - fits[like].evidence.log
-            completed[each] = replace(fit, evidence=replace(fit.evidence, log=log))
-    return completed
-
-
-def check_analysis(
-    restored: Restored, rng: np.random.Generator, *, executor: Executor, progressbar: bool
-) -> tuple[list[Block], list[str]]:
-    """As `check_priors`, for the verdicts of an analysis that rest on the priors of the coefficients."""
-    analysis, labels = restored.analysis, {each: label for label, each in restored.candidates.items()}
-    names = ["nonlinear", *["unit_root"] * ("difference" not in restored.fixed)]
-    ours = {name: yes for name in names if pd.notna(yes := analysis.verdicts[name])}
-    if not ours:
-        return [], []
-    fits = {each: restored.fits[label] for each, label in labels.items()}
-    priors = {each: analysis.models["prior"][label] for each, label in labels.items()}
-    deciding = _deciding(fits, posterior(fits, priors))
-    jobs = list(product(deciding, _FACTORS))
-    tasks = [
-        (fits[each], each, _FACTORS[scale], own)
-        for (each, scale), own in zip(jobs, rng.spawn(len(jobs)), strict=True)
-    ]
-    outcomes = map_tasks(
-        _refit, tasks, executor=executor, progressbar=progressbar, description="Other priors"
-    )
-    refits: dict[str, dict[Candidate, Fit]] = {scale: {} for scale in _FACTORS}
-    cautions = []
-    for (each, scale), outcome in zip(jobs, outcomes, strict=True):
-        if outcome.value is None:
-            cautions.append(_unchecked(scale, labels[each], outcome.error))
-        else:
-            refits[scale][each] = outcome.value
-
-    def answered(chances: Mapping[str, float]) -> Verdicts:
-        return {name.replace("_", " "): yes_no(chances[name]) for name in ours}
-
-    checked = {
-        scale: answered(mean_verdicts(_completed(fits, found), priors))
-        for scale, found in refits.items()
-        if len(found) == len(deciding)
-    }
-    section, overturned = _section(answered(ours), checked)
-    note = (
-        f"The models that decide them were fitted again for this: {', '.join(labels[x] for x in deciding)}."
-    )
-    return [*section, note], cautions + overturned
+    return [introduction, _table(ours, by_scale), *notes], [*unchecked, *_changes(ours, by_scale)]

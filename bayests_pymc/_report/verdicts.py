@@ -1,55 +1,72 @@
-"""From the models' evidence to verdicts, and from those to plain sentences."""
+"""From the models' evidence to verdicts, and from those to plain sentences.
 
-from collections.abc import Iterator, Mapping
+Fits are by label, best first, and ``names`` has what the page calls each.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logsumexp
 
-from .._analysis.result import in_a_word
+from .._analysis.fitter import Fit
+from .._analysis.result import LIKELY, QUESTIONS, in_a_word
+from .._analysis.weighing import nonlinear_verdict, posterior
 from .._display import chance
-from .._verbs.compare import comparison
+from .._evidence.words import listed
 from ..zoo import UNIVARIATE
-from .cautions import IF_PRIOR_DECIDES
-from .findings import ModelEvidence
+from .names import opening
 
 type Verdicts = dict[str, pd.Series]
 """By question, the probability of each answer."""
 
 BEST, NONLINEAR, UNIT_ROOT = "best model", "nonlinear", "unit_root"
+MINOR = 0.05  # the probability below which models hardly matter; a judgement
 _NO_UNIT_ROOT = ("no", "none")
-_MINOR = 0.05  # the probability below which models hardly matter
-# How far a probability must move to change a verdict, if the leading answer changes and if it does not.
-_OVERTURNED, _SHAKEN = 0.1, 0.3
+_GRANGER = "granger: "  # the start of the questions on whether one series helps to predict another
+_CLAIMS = {
+    NONLINEAR: "the series follows different rules in different conditions, so that no one linear formula of its "
+    "past predicts it as well",
+    UNIT_ROOT: "shocks last for ever, so that the series has no level or trend to return to",
+    "seasonal": "it has a pattern that repeats at a fixed period",
+    "changing_variance": "calm and turbulent spells alternate",
+    "heavy_tails": "large surprises come far more often than a normal distribution allows",
+}
 
 
-def questions_of(hypotheses: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
-    """The rows of each question."""
-    names = [] if hypotheses is None else hypotheses.index.unique("question")
-    return {name: hypotheses.loc[name] for name in names if hypotheses is not None}
+# Probabilities
 
 
-def _nonlinear(models: Mapping[str, ModelEvidence]) -> float | None:
-    """At even prior odds of linear and nonlinear, however many models stand on each side."""
-    if len(models) == 1:
-        rows = questions_of(next(iter(models.values())).hypotheses).get("linear")
-        return None if rows is None else float(expit(rows["log_bayes_factor"]["no"]))
-    logs = np.array([each.evidence.log for each in models.values() if each.evidence])
-    prior, posterior = np.array([each.linear for each in models.values()]).T
-    if not 0 < prior.mean() < 1:
-        return None
-    with np.errstate(divide="ignore"):
-        odds = logsumexp(logs + np.log1p(-posterior)) - logsumexp(logs + np.log(posterior))
-    return float(expit(odds + np.log(prior.mean() / (1 - prior.mean()))))
+def _questions(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The rows of each question that a fit has tested."""
+    table = fit.hypotheses
+    return {} if table is None else {name: table.loc[name] for name in table.index.unique("question")}
 
 
-def reported(models: Mapping[str, ModelEvidence], best: str) -> list[tuple[str, str]]:
-    """The (label, question) of the tests that the answers quote: any on a unit root, and the best model's."""
-    settled = "linear" if _nonlinear(models) is not None else None
+def _chances(fits: Mapping[str, Fit]) -> pd.Series:
+    return pd.Series(posterior(fits, dict.fromkeys(fits, 1.0)))
+
+
+def _nonlinear(fits: Mapping[str, Fit]) -> float | None:
+    """At even prior odds of a linear and a nonlinear mean, however many models stand on each side."""
+    if len(fits) == 1:
+        return next(iter(fits.values())).nonlinear_by_test
+    before = float(np.mean([fit.nonlinear_prior for fit in fits.values()]))
+    yes = nonlinear_verdict(fits, dict.fromkeys(fits, 1.0), before)
+    return next(iter(fits.values())).nonlinear_by_test if np.isnan(yes) else yes
+
+
+def _any_root(chances: pd.Series) -> float:
+    """The probability of a unit root in any regime."""
+    return float(chances[~chances.index.isin(_NO_UNIT_ROOT)].sum())
+
+
+def quoted_tests(fits: Mapping[str, Fit]) -> list[tuple[str, str]]:
+    """The (label, question) of the tests that the answers quote: any on a unit root, and the best model's others."""
+    best, settled = next(iter(fits)), "linear" if _nonlinear(fits) is not None else None
     return [
         (label, question)
-        for label, each in models.items()
-        for question in questions_of(each.hypotheses)
+        for label, fit in fits.items()
+        for question in _questions(fit)
         if question == UNIT_ROOT or (label == best and question != settled)
     ]
 
@@ -59,118 +76,113 @@ def yes_no(yes: float) -> pd.Series:
     return pd.Series({"yes": yes, "no": 1 - yes})
 
 
-def _any_root(chances: pd.Series) -> float:
-    """The probability of a unit root in any regime."""
-    return float(chances[~chances.index.isin(_NO_UNIT_ROOT)].sum())
-
-
-def verdicts_of(models: Mapping[str, ModelEvidence], tests: list[tuple[str, str]]) -> Verdicts:
+def verdicts_of(fits: Mapping[str, Fit], tests: list[tuple[str, str]], names: Mapping[str, str]) -> Verdicts:
     """The verdicts under one prior."""
     found = {}
-    if len(models) > 1:
-        found[BEST] = comparison({x: each.evidence for x, each in models.items() if each.evidence})[
-            "probability"
-        ]
-    if (nonlinear := _nonlinear(models)) is not None:
+    if len(fits) > 1:
+        found[BEST] = _chances(fits).rename(names)
+    if (nonlinear := _nonlinear(fits)) is not None:
         found[NONLINEAR] = yes_no(nonlinear)
     for label, question in tests:
-        chances = questions_of(models[label].hypotheses)[question]["posterior"]
-        found[f"{question} in {label}"] = yes_no(_any_root(chances)) if question == UNIT_ROOT else chances
+        if (rows := _questions(fits[label]).get(question)) is not None:
+            name = question if question.startswith(_GRANGER) else question.replace("_", " ")
+            found[f"{name} in {names[label]}" if len(fits) > 1 else name] = (
+                yes_no(_any_root(rows["posterior"])) if question == UNIT_ROOT else rows["posterior"]
+            )
     return found
 
 
-def _leading(answers: pd.Series) -> str:
-    return f"{answers.idxmax()} ({chance(answers.max())})"
+# Sentences
 
 
-def sensitivity_table(by_scale: Mapping[str, Verdicts]) -> pd.DataFrame:
-    """The leading answer to each question (row) at each scale of the prior (column)."""
-    cells = {scale: {name: _leading(x) for name, x in found.items()} for scale, found in by_scale.items()}
-    return pd.DataFrame(cells).rename_axis(columns="prior_scale times")
+def answer(question: str, yes: float) -> str:
+    """One of the `QUESTIONS`, in a word and then in full."""
+    return f"{in_a_word(yes)} The probability is {chance(yes)} that {_CLAIMS[question]}."
 
 
-def changes(ours: Verdicts, by_scale: Mapping[str, Verdicts]) -> Iterator[str]:
-    """A caution for each verdict that another scale of the prior overturns."""
-    for name, before in ours.items():
-        others = [
-            f"{_leading(after)} with prior_scale times {scale}"
-            for scale, after in ((scale, theirs[name]) for scale, theirs in by_scale.items())
-            if (after - before).abs().max() > (_SHAKEN if after.idxmax() == before.idxmax() else _OVERTURNED)
-        ]
-        if others:
-            yield (
-                f"The verdict on “{name}” depends on the prior: it is {_leading(before)}, but "
-                f"{' and '.join(others)}. {IF_PRIOR_DECIDES}"
-            )
+def nonlinear_answer(yes: float | None, leader: Fit, name: str) -> list[str]:
+    """The verdict, which is about the mean, and any part that the variance of the ``leader`` plays."""
+    unanswered = "That takes a linear and a nonlinear model side by side."
+    sentences = [unanswered if yes is None else answer(NONLINEAR, yes)]
+    if leader.nonlinear_variance > 0.5 > leader.nonlinear:
+        sentences.append(f"Under {name} the mean is linear, and only the variance depends on the past.")
+    elif leader.nonlinear_variance > 0.5 and yes is not None and yes > 0.5:
+        sentences.append(
+            f"{opening(name)} also gives each regime its own variance, so some of this evidence may be for a "
+            "variance that changes."
+        )
+    return sentences
 
 
-def _statement(label: str, rows: pd.DataFrame) -> str:
-    best = rows.loc[rows["posterior"].idxmax()]
-    return f"{best['statement']} (probability {chance(best['posterior'])} in {label})."
-
-
-def _unit_root(tests: dict[str, pd.DataFrame], weights: pd.Series | None) -> list[str]:
+def unit_root_answer(fits: Mapping[str, Fit], names: Mapping[str, str]) -> list[str]:
+    """From the models' own tests. Empty if none has one."""
+    tests = {x: rows for x, fit in fits.items() if (rows := _questions(fit).get(UNIT_ROOT)) is not None}
     if not tests:
-        testers = " and ".join(label for label, family in UNIVARIATE.items() if family.tests_unit_root)
-        return [f"No model here tests for one; {testers} do."]
-    chances = {x: _any_root(rows["posterior"]) for x, rows in tests.items()}
-    (best, first), *others = chances.items()
+        return []
+    (best, first), *others = ((names[x], _any_root(rows["posterior"])) for x, rows in tests.items())
     split = any(abs(yes - first) > 0.5 for _, yes in others)
+    rest = "".join(f", and {chance(yes)} in {name}" for name, yes in others)
     sentences = [
         f"{'That depends on the model.' if split else in_a_word(first)} Its probability is {chance(first)} in {best}"
-        + ", the best of the models that test it" * bool(others)
-        + "".join(f", and {chance(yes)} in {label}" for label, yes in others)
-        + "."
+        f"{f', the best of the models that test it{rest}' if others else ''}."
     ]
     sentences += [
-        f"{label} finds one if shocks last for ever after rises or after falls, so it leans towards yes: "
-        f"it gave that {_any_root(rows['prior']):.2f} before it saw the data."
+        f"{opening(names[label])} finds one if shocks last for ever after rises or after falls, so it leans towards "
+        f"yes: it gave that {_any_root(rows['prior']):.2f} before it saw the data."
         for label, rows in tests.items()
         if len(rows) > 2
     ]
-    outclassed = weights is not None and weights[list(tests)].sum() < _MINOR
-    if outclassed:
+    if outclassed := _chances(fits)[list(tests)].sum() < MINOR:
         sentences.append("Other models fit much better than any that tests it, so read this with care.")
-    return sentences + ["For one answer from all the models, run analyze on the series."] * bool(
-        split or outclassed
-    )
+    if split or outclassed:
+        sentences.append("For one answer from all the models, run analyze on the series.")
+    return sentences
 
 
-def leader_text(chances: pd.Series, title: str) -> str:
-    """Which of some models, best first, leads. ``title`` says more of that one."""
-    (best, first), *rest = chances.items()
-    name = best if best.lower() == title.lower() else f"{best} ({title})"
-    if not rest:
-        return f"The only model is {name}."
-    return (
-        f"{'No model stands out. ' * bool(first < 0.5)}The most probable of the {len(chances)} is {name}, "
-        f"with probability {chance(first)}; {rest[0][0]} comes next, with {chance(rest[0][1])}."
-    )
+def _granger_answer(fit: Fit) -> list[str]:
+    pairs = [rows.loc["yes"] for question, rows in _questions(fit).items() if question.startswith(_GRANGER)]
+    shown = sorted((row for row in pairs if row["posterior"] > 1 - LIKELY), key=lambda row: -row["posterior"])
+    sentences = [
+        f"{row['statement']}: {in_a_word(row['posterior']).lower()} The probability is {chance(row['posterior'])}."
+        for row in shown
+    ]
+    if len(shown) < len(pairs):
+        sentences.append(f"For {'each other' if shown else 'every'} pair it is {1 - LIKELY:g} or less.")
+    return sentences
 
 
-def answers(models: Mapping[str, ModelEvidence], titles: Mapping[str, str]) -> dict[str, list[str]]:
-    """Sentences by question, for ``models`` that come best first."""
-    best, found = next(iter(models)), {}
-    tests = reported(models, best)
-    verdicts, rows = (
-        verdicts_of(models, tests),
-        {(x, q): questions_of(models[x].hypotheses)[q] for x, q in tests},
-    )
-    if NONLINEAR in verdicts:
-        yes = verdicts[NONLINEAR]["yes"]
-        found["Is it nonlinear?"] = [
-            f"{in_a_word(yes)} From even odds, the probability that it is nonlinear, in its mean or its "
-            f"variance, is {chance(yes)}."
+def answers(fits: Mapping[str, Fit], names: Mapping[str, str], *, one_series: bool) -> dict[str, list[str]]:
+    """Sentences by question."""
+    label, leader = next(iter(fits.items()))
+    found = {QUESTIONS[NONLINEAR]: nonlinear_answer(_nonlinear(fits), leader, names[label])}
+    if one_series:
+        testers = listed([name for name, family in UNIVARIATE.items() if family.tests_unit_root])
+        found[QUESTIONS[UNIT_ROOT]] = unit_root_answer(fits, names) or [
+            f"No model here tests for one; {testers} do."
         ]
-    else:
-        found["Is it nonlinear?"] = [
-            "That takes a linear and a nonlinear model side by side, as analyze gives."
-        ]
-    unit_roots = {label: each for (label, question), each in rows.items() if question == UNIT_ROOT}
-    found["Does it have a unit root?"] = _unit_root(unit_roots, verdicts.get(BEST))
-    others = [_statement(label, each) for (label, question), each in rows.items() if question != UNIT_ROOT]
-    if BEST in verdicts:
-        found["Which model fits best?"] = [leader_text(verdicts[BEST], titles[best]), *others]
-    elif others:
-        found["What else does the model say?"] = others
+    if pairs := _granger_answer(leader):
+        found["Which series help to predict which?"] = pairs
     return found
+
+
+def statements(fits: Mapping[str, Fit], names: Mapping[str, str]) -> list[str]:
+    """The likeliest hypothesis of each test that is quoted, and that no answer covers."""
+    found = []
+    for label, question in quoted_tests(fits):
+        if question != UNIT_ROOT and not question.startswith(_GRANGER):
+            rows = _questions(fits[label])[question]
+            best = rows.loc[rows["posterior"].idxmax()]
+            found.append(f"{best['statement']} (probability {chance(best['posterior'])} in {names[label]}).")
+    return found
+
+
+def leader_text(chances: pd.Series) -> str:
+    """Which of some models, by name and best first, leads."""
+    (best, first), *rest = chances.items()
+    if not rest:
+        return f"The only model is {best}."
+    second, its = max(rest, key=lambda item: item[1])
+    return (
+        f"{'No model stands out. ' if first < 0.5 else ''}The most probable of the {len(chances)} is {best}, "
+        f"with probability {chance(first)}; {second} comes next, with {chance(its)}."
+    )

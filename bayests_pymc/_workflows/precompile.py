@@ -96,7 +96,9 @@ def _compile(task: tuple[str, bool, dict[str, Any]]) -> None:
     if gaps:
         columns[_GAPS] = np.nan
     series = [columns[:, ::2]] if family.vector else [columns[:, 0]]
-    model = family.factory(*series, *[columns[:, 1]] * family.needs_z, **options)
+    if family.needs_z:
+        series.append(columns[:, 1])
+    model = family.factory(*series, **options)
     _bind(model, family)
     if not gaps and not options:
         _run_verbs(model, family)

@@ -10,7 +10,7 @@ import pymc as pm
 import xarray as xr
 from arviz_stats.base import array_stats
 
-from .._analysis.result import Analysis, setting_text
+from .._analysis.result import Analysis, option_text
 from .._model import states
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval
@@ -66,7 +66,8 @@ def _diagnostics(fitted: FittedModel, elements: dict[str, Array], *, warned: boo
 
 
 def _statistics(name: str, draws: Floats, ci_prob: float) -> Row:
-    values = draws.mean(), draws.std(), *interval(draws, ci_prob)
+    with np.errstate(invalid="ignore"):  # under a negative power, some draws of a forecast can be infinite
+        values = draws.mean(), draws.std(), *interval(draws, ci_prob)
     return {
         f"{name}_{what}": float(x) for what, x in zip(("mean", "sd", "lower", "upper"), values, strict=True)
     }
@@ -111,7 +112,7 @@ def _settled(analysis: Analysis, best: FittedModel) -> Row:
     """The verdicts, the choices and the best model. Each choice but ``difference`` is a text."""
     made, values = best.spec.adjustment, analysis.choices["value"]
     row: Row = {name: float(yes) for name, yes in analysis.verdicts.items()}
-    row |= {name: setting_text(value) for name, value in values.items()}
+    row |= {name: option_text(value) for name, value in values.items()}
     row["outliers"] = ", ".join(map(made.original.calendar.text, made.outliers)) or "none"
     row["difference"] = int(values["difference"])
     chances = analysis.models["probability"]

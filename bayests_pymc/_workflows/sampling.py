@@ -9,8 +9,8 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._analysis.arguments import analysing
 from .._analysis.result import Analysis
-from .._analysis.tasks import analysing
 from .._input.structure import integer
 from .._sampling.options import check_result
 from .._sampling.sample import sample

@@ -6,7 +6,7 @@ of gaps, and average. With --file we take a monthly series of yours, and thin it
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -75,7 +75,7 @@ def thinned(complete: pd.Series, thin: int | None) -> dict[str, pd.Series]:
     return {"full": y, "quarterly": y.iloc[::3].reset_index(drop=True)}
 
 
-def model(y: pd.Series, order: int, tau: float, presample: int | None = None) -> Callable[[], pm.Model]:
+def model(y: pd.Series, order: int, tau: float, presample: int | None = None) -> partial[pm.Model]:
     """What builds the model under the paper's priors."""
     return partial(bts.mtar, y, order=order, priors="paper", prior_scale=np.sqrt(tau), presample=presample)
 

@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 def rcar_band(y: Floats, days: int, args: argparse.Namespace) -> tuple[Floats, pd.DataFrame]:
     """The forecast, and the estimates behind it."""
     fit = bts.sample(
-        estimation(y), args.draws * (1 if args.quick else 5), random_seed=args.seed, progressbar=False
+        estimation(y)(), args.draws * (1 if args.quick else 5), random_seed=args.seed, progressbar=False
     )
     paths = bts.forecast(fit, days, random_seed=args.seed)["predictions"]["y"].to_numpy().reshape(-1, days)
     low, high = np.quantile(paths, [0.025, 0.975], axis=0)

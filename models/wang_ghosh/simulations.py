@@ -8,12 +8,23 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from joblib import Parallel, delayed
-from paper import NAMES, PAPER, Floats, estimation, for_interval, for_odds, linear, show, with_first_term
+from paper import (
+    NAMES,
+    PAPER,
+    Call,
+    Floats,
+    estimation,
+    for_interval,
+    for_odds,
+    linear,
+    show,
+    with_first_term,
+)
 from short_fits import Draws, four_chains, one_chain
 
 import bayests_pymc as bts
 
-type Factory = Callable[[Floats], pm.Model]
+type Factory = Callable[[Floats], Call]
 type Measure = Callable[[Floats, int, np.random.Generator], dict[str, float]]
 """Figures from one series, given a number of draws."""
 
@@ -47,7 +58,7 @@ def summaries(
     factory: Factory, y: Floats, count: int, rng: np.random.Generator, *, with_criteria: bool = False
 ) -> dict[str, float]:
     """The posterior mean and the central 95% interval of each parameter."""
-    draws = one_chain(partial(factory, y), count, rng)
+    draws = one_chain(factory(y), count, rng)
     names = [name for name in (*NAMES, "eta", "unit_root") if name in draws]
     values = np.array([draws[name].ravel() for name in names], float)
     # At these positions among the sorted draws, the interval holds 95% on average even when they are few.
@@ -60,7 +71,7 @@ def summaries(
 
 def gelfand_dey(y: Floats, count: int, rng: np.random.Generator) -> dict[str, float]:
     """The log Bayes factor for a unit root, from one fit with it and one without."""
-    fits = [four_chains(partial(for_odds, y, chance), max(count // 4, 100), rng) for chance in (1.0, 0.0)]
+    fits = [four_chains(for_odds(y, chance), max(count // 4, 100), rng) for chance in (1.0, 0.0)]
     yes, no = (bts.marginal_likelihood(fit, method="gelfand-dey", random_seed=rng).log for fit in fits)
     return {"log Bayes factor": yes - no}
 

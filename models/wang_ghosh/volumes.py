@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
-from paper import NAMES, PAPER, Floats, estimation, for_interval, for_odds, show, with_first_term
+from paper import NAMES, PAPER, Call, Floats, estimation, for_interval, for_odds, show, with_first_term
 
 import bayests_pymc as bts
 
@@ -30,11 +29,14 @@ def fit_garch(y: Floats, lags: int) -> Any:
 
 
 def both_ways(
-    y: Floats, factory: Callable[[Floats], pm.Model], args: argparse.Namespace
+    y: Floats, factory: Callable[[Floats], Call], args: argparse.Namespace
 ) -> dict[str, xr.DataTree]:
     return {
         label: bts.sample(
-            factory(series), args.draws * (1 if args.quick else 10), random_seed=args.seed, progressbar=False
+            factory(series)(),
+            args.draws * (1 if args.quick else 10),
+            random_seed=args.seed,
+            progressbar=False,
         )
         for label, series in (("with the first term", with_first_term(y)), ("without", y))
     }

@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from ..._display import plain_number
 from ..._evidence.questions import Question
 from ..._evidence.results import Results
 from ..._evidence.variants import between_models, within_model
-from ..._evidence.words import latest
+from ..._evidence.words import (
+    lag_terms,
+    latest,
+    linear_text,
+    regressor_terms,
+    symbol,
+)
 from ..._model.priors import Categorical, Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
 from .spec import ArimaSpec
 
@@ -21,15 +27,14 @@ class ArimaResults(Results[ArimaSpec]):
     family = ArimaSpec.family
 
     def equation(self, estimates: Values) -> list[str]:
-        spec, name = self.spec, "dy" if estimates["difference"] else "y"
-        terms = regressor_terms(spec, estimates)
-        terms += zip(estimates["phi"], (f"{name}[t-{lag}]" for lag in spec.options["lags"]), strict=True)
-        past = zip(estimates["psi"], (f"error[t-{lag}]" for lag in spec.coords["ma_lag"]), strict=True)
-        return [
-            f"{name}[t] = {linear_text([*terms, *past])} + error[t]",
-            f"where error[t] = {float(estimates['sigma']):.3g} e[t]"
-            + (", and dy[t] = y[t] - y[t-1]" if name == "dy" else ""),
-        ]
+        spec, y = self.spec, symbol(self.spec)
+        name = f"Δ{y}" if estimates["difference"] else y
+        terms = regressor_terms(spec, estimates) + lag_terms(estimates["phi"], name, spec.options["lags"])
+        terms += lag_terms(estimates["psi"], "error", spec.coords["ma_lag"])
+        where = f"where error[t] = {plain_number(float(estimates['sigma']))} e[t]"
+        if estimates["difference"]:
+            where += f", and {name}[t] = {y}[t] - {y}[t-1]"
+        return [f"{name}[t] = {linear_text(terms)} + error[t]", where]
 
     def extra_lag_terms(self, draws: Values) -> float:
         return float(np.median(draws["ma"] - draws["difference"]))

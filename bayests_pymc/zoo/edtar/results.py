@@ -2,15 +2,26 @@
 
 import numpy as np
 
+from ..._display import plain_number
 from ..._evidence.questions import Question
 from ..._evidence.results import Results
 from ..._evidence.variants import between_models
-from ..._evidence.words import levels, noun
-from ..._model.bounded_priors import InverseGamma
+from ..._evidence.words import (
+    lag_terms,
+    levels,
+    linear_text,
+    minus,
+    modelled_name,
+    noun,
+    own_conditions,
+    regressor_terms,
+    symbol,
+)
+from ..._model.built_in_priors import InverseGamma
 from ..._model.priors import Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._model.user_priors import NonconjugatePrior
 from ..._posterior.fitted_model import FittedModel
+from ..._types import Bools
 from ...exceptions import Refusal
 from .spec import EdtarSpec
 
@@ -38,54 +49,84 @@ def _check_common_prior(spec: EdtarSpec) -> None:
         )
 
 
-def _signal(window: int) -> str:
+def _signal(name: str, window: int) -> str:
     if window == 0:
-        return "y[t-1]"
-    change = f"y[t-1] - y[t-{1 + window}]"
+        return f"{name}[t-1]"
+    change = f"{name}[t-1] - {name}[t-{1 + window}]"
     return change if window == 1 else f"({change}) / {window}"
+
+
+def _lasting(delay: int) -> str:
+    return f" for {delay} periods running" if delay > 1 else ""
 
 
 class EdtarResults(Results[EdtarSpec]):
     family = EdtarSpec.family
+    linear_question = "linear_mean"
 
     def equation(self, estimates: Values) -> list[str]:
         """The mean, and then when each regime holds, with its noise and feedback term."""
-        spec = self.spec
-        terms = regressor_terms(spec, estimates)
-        terms += zip(estimates["phi"], (f"y[t-{lag}]" for lag in spec.options["lags"]), strict=True)
+        spec, y = self.spec, symbol(self.spec)
+        terms = regressor_terms(spec, estimates) + lag_terms(estimates["phi"], y, spec.options["lags"])
         if spec.options["feedback"]:
             terms += zip(estimates["theta"], ("Z_upper[t]", "Z_lower[t]"), strict=True)
-        lines = [f"y[t] = {linear_text(terms)} + sigma e[t]"]
-        sigma = np.broadcast_to(estimates["sigma"], 3)
-        for turn, side in enumerate((0, 1) if estimates["upper_first"] else (1, 0)):
-            name, delay = spec.regimes[1 + side], int(estimates["delay"][side])
-            signal, threshold = _signal(int(estimates["window"][side])), estimates["threshold"][side]
-            lasting = f" for {delay} periods running" if delay > 1 else ""
-            lines.append(f"{name}, {'else ' * turn}when {signal} {'><'[side]} {threshold:.4g}{lasting}:")
-            lines.append(f"  sigma = {sigma[1 + side]:.3g}")
+        lines = [f"{y}[t] = {linear_text(terms)} + sigma e[t]"]
+        sigma = [plain_number(x) for x in np.broadcast_to(estimates["sigma"], 3)]
+        for start, side in zip(
+            ("when", "else when"), (0, 1) if estimates["upper_first"] else (1, 0), strict=True
+        ):
+            name, threshold = spec.regimes[1 + side], estimates["threshold"][side]
+            signal, lasting = (
+                _signal(y, int(estimates["window"][side])),
+                _lasting(int(estimates["delay"][side])),
+            )
+            lines.append(f"{name}, {start} {signal} {'><'[side]} {plain_number(threshold, 4)}{lasting}:")
+            lines.append(f"  sigma = {sigma[1 + side]}")
             if spec.options["feedback"]:
-                shift = f"{'-' if threshold >= 0 else '+'} {abs(threshold):.4g}"
-                lines[-1] += f", Z_{name}[t] = Z_{name}[t-1] + {signal} {shift}"
-        lines += ["middle, otherwise:", f"  sigma = {sigma[0]:.3g}"]
-        return lines + ["Each Z is 0 outside its regime"] * spec.options["feedback"]
+                lines[-1] += f", Z_{name}[t] = Z_{name}[t-1] + {minus(signal, threshold)}"
+        lines += ["middle, otherwise:", f"  sigma = {sigma[0]}"]
+        return [*lines, "Each Z is 0 outside its regime"] if spec.options["feedback"] else lines
+
+    def conditions(self, estimates: Values) -> list[str]:
+        found = ["otherwise"]
+        for side, window in enumerate(map(int, estimates["window"])):
+            whole = estimates["threshold"][side] * max(
+                window, 1
+            )  # the threshold is on the change in one step
+            below, above = own_conditions(self.spec, whole, 1, change_over=window)
+            found.append((above, below.replace(" ≤ ", " < "))[side] + _lasting(int(estimates["delay"][side])))
+        return found
+
+    def threshold_variable(self, estimates: Values) -> str:
+        signals = (_signal(modelled_name(self.spec), int(window)) for window in estimates["window"])
+        return " or ".join(dict.fromkeys(signals))
+
+    def name(self) -> str:
+        return (
+            "threshold model with feedback"
+            if self.spec.options["feedback"]
+            else "threshold model of the variance"
+        )
 
     def kind(self) -> str:
+        if not self.spec.options["feedback"]:
+            return "linear, with a variance that changes past a threshold"
         return "nonlinear: time spent past a threshold feeds back"
 
     def in_words(self, estimates: Values) -> str:
         spec, rules = self.spec, []
         for side, word in enumerate(("above", "below")):
-            threshold = estimates["threshold"][side]
-            if estimates["window"][side]:
-                rules.append(
-                    f"its recent movement stays {word} about {threshold:.3g} a step, in the model's units"
-                )
-            else:
-                rules.append(f"the {noun(spec)} stays {word} {levels(spec, threshold)}")
-        return (
-            f"The series follows one linear rule, with a push that builds up while {rules[0]}, and another while "
-            f"{rules[1]}."
-        )
+            moves = bool(estimates["window"][side])
+            subject = f"the {noun(spec)}'s recent movement in a step" if moves else f"the {noun(spec)}"
+            rules.append(f"{subject} stays {word} {levels(spec, estimates['threshold'][side], change=moves)}")
+        effect = "a push that builds up" if spec.options["feedback"] else "a variance of its own"
+        return f"The series follows one linear rule, with {effect} while {rules[0]}, and another while {rules[1]}."
+
+    def linear_prior(self) -> float:
+        return float(not self.spec.options["feedback"])
+
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        return self.in_every_draw(draws, not self.spec.options["shared_variance"])
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         """Both questions, each from the fit and from the model that differs from it in that respect alone."""

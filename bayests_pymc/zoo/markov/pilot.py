@@ -9,15 +9,17 @@ import numpy as np
 from scipy.special import logit
 
 from ..._evidence.proposal import ByPattern
-from ..._kernels.chain import Chain, Move
+from ..._kernels.chain import Move
 from ..._model import states
 from ..._model.parameter import Parameter
 from ..._model.priors import Fixed
 from ..._model.spec import Spec
+from ..._sampling.run import Runner
 from ..._types import Array, Floats
 from ...exceptions import Refusal
 from .kernels.layout import LOG, LOGIT, NU, PLAIN, STICK, Mixture
 
+# These are judgements of cost against benefit. They change how fast the chains mix, and not where they go.
 _CHAINS, _WARM_UP, _DRAWS = 8, 30, 120
 _MOST_COMPONENTS, _MOST_COORDINATES = 64, 80
 _WIDENING = 1.05
@@ -53,19 +55,19 @@ def empty_mixture(spec: Spec) -> Mixture:
 
 def _pilot_draws(spec: Spec, moves: tuple[Move, ...], start: Callable[..., dict[str, Array]]) -> Floats:
     """Each chain settles at its own number of regimes, under the first move, before that number may change."""
-    rng, cursor, draws = np.random.default_rng(0), states.cursor(spec), []
-    chain = Chain(spec.kernel_model, cursor)
+    rng, runner, draws = np.random.default_rng(0), Runner(spec), []
     counts = 2 + np.flatnonzero(np.isfinite(spec.kernel_model.proposal.log_regimes[2:]))
+    from_prior = {"order", "stay", "stick", *(each.name for each in spec.noise.parameters)}
     for number in range(_CHAINS):
-        cursor.buffer[:] = states.blank(spec)
+        state = states.blank(spec)
         for parameter in spec.sampled:
-            if parameter.name in ("order", "stay", "stick", "nu"):
-                states.write(parameter, cursor.buffer, parameter.prior.working.draw(rng, parameter.shape, {}))
+            if parameter.name in from_prior:
+                states.write(parameter, state, parameter.prior.working.draw(rng, parameter.shape, {}))
         count = counts[-1 - number // 2 % len(counts)]
         for name, value in start(count, number % 2 == 0, rng).items():
-            states.write(spec.parameters[name], cursor.buffer, value)
-        chain.run(moves[:1], _WARM_UP, rng)
-        draws.append(chain.run(moves, _WARM_UP + _DRAWS, rng)[_WARM_UP:])
+            states.write(spec.parameters[name], state, value)
+        settled = runner.advance(state, moves[:1], _WARM_UP, rng)[-1]
+        draws.append(runner.advance(settled, moves, _WARM_UP + _DRAWS, rng)[_WARM_UP:])
     return np.concatenate(draws)
 
 

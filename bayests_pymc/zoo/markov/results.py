@@ -3,28 +3,41 @@
 import numpy as np
 import pandas as pd
 
+from ..._display import plain_number
 from ..._evidence.quadrature import integrate_over, variance_grid
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
 from ..._evidence.variants import within_model
-from ..._evidence.words import listed
+from ..._evidence.words import (
+    lag_terms,
+    linear_text,
+    listed,
+    regressor_terms,
+    symbol,
+)
 from ..._model import states
 from ..._model.priors import Categorical, Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability
 from ..._types import Bools, Floats
 from .spec import MarkovSpec
 
 _WORDS = {"intercept": "the intercept", "phi": "the lags' coefficients", "variance": "the variance"}
+_LASTING = 1.5
+"""The sum of the ``stay`` probabilities from which regimes count as lasting.
+
+It is 1 for regimes drawn afresh at each step, which only skew the noise, and 2 for two that never end. The midpoint is
+a judgement.
+"""
 
 
 class MarkovResults(Results[MarkovSpec]):
     family = MarkovSpec.family
+    factory = "markov_ar"
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says how likely it is to go on."""
-        spec, count, lines = self.spec, int(estimates["n_regimes"]), []
+        spec, y, count, lines = self.spec, symbol(self.spec), int(estimates["n_regimes"]), []
         for j in range(count):
             own = estimates | {
                 name: estimates[name][j]
@@ -32,11 +45,18 @@ class MarkovResults(Results[MarkovSpec]):
                 if name.replace("sigma", "variance") in spec.switching
             }
             terms = regressor_terms(spec, {name: np.asarray(value) for name, value in own.items()})
-            terms += zip(own["phi"], (f"y[t-{lag}]" for lag in spec.options["lags"]), strict=True)
-            if count > 1:
-                lines.append(f"regime {j}, which goes on with probability {estimates['stay'][j]:.3g}:")
-            lines.append("  " * (count > 1) + f"y[t] = {linear_text([*terms, (own['sigma'], 'e[t]')])}")
+            terms += lag_terms(own["phi"], y, spec.options["lags"])
+            line = f"{y}[t] = {linear_text([*terms, (own['sigma'], 'e[t]')])}"
+            if count == 1:
+                return [line]
+            lines += [
+                f"regime {j}, which goes on with probability {plain_number(estimates['stay'][j])}:",
+                f"  {line}",
+            ]
         return lines
+
+    def name(self) -> str:
+        return "Markov-switching autoregression"
 
     def kind(self) -> str:
         if self.spec.switching == ["variance"]:
@@ -74,11 +94,29 @@ class MarkovResults(Results[MarkovSpec]):
         return {f"filtered_{j}": chances for j, chances in enumerate(filtered)}
 
     def linear_prior(self) -> float:
-        """A variance that switches leaves the mean linear."""
+        """A variance that switches leaves the mean linear.
+
+        Regimes that do not last are not counted here, as they are in `is_linear`, so a verdict leans towards linear.
+        """
         return 1.0 if self.spec.switching == ["variance"] else float(self.spec.weights()[1])
 
     def is_linear(self, draws: Values) -> Bools:
-        return np.asarray((draws["n_regimes"] == 1) | (self.spec.switching == ["variance"]))
+        if self.spec.switching == ["variance"]:
+            return self.in_every_draw(draws, True)
+        present = np.arange(self.spec.count) < draws["n_regimes"][..., None]
+        return np.asarray(
+            (draws["n_regimes"] == 1) | (np.sum(draws["stay"], axis=-1, where=present) <= _LASTING)
+        )
+
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        return np.asarray((draws["n_regimes"] > 1) & ("variance" in self.spec.switching))
+
+    def nonlinear_by_test(self, hypotheses: pd.DataFrame, draws: Values) -> float | None:
+        """The test is of several regimes against one, and only some draws with several have a nonlinear mean."""
+        switches, several = super().nonlinear_by_test(hypotheses, draws), draws["n_regimes"] > 1
+        if switches is None or self.linear_prior() == 1:
+            return None
+        return switches * float(np.mean(~self.is_linear(draws)[several])) if several.any() else switches
 
     def exact_evidence(self) -> float | None:
         """That of one regime."""

@@ -6,12 +6,18 @@ import pandas as pd
 from ..._evidence.quadrature import variance_grid
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
-from ..._evidence.words import noun
+from ..._evidence.words import (
+    between,
+    lag_terms,
+    linear_text,
+    noun,
+    regressor_terms,
+    symbol,
+)
 from ..._kernels.jit import call
 from ..._kernels.paths import regime_slopes
 from ..._model import states
 from ..._model.priors import Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.dynamics import largest_root
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import probability
@@ -37,14 +43,16 @@ class MomentumResults(Results[MomentumSpec]):
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says when it holds."""
-        spec = self.spec
-        lines = []
-        for j, (regime, sign) in enumerate(zip(spec.regimes, ("<=", ">"), strict=True)):
-            terms = [*regressor_terms(spec, estimates, j), (estimates["rho"][j], "y[t-1]")]
-            terms += zip(estimates["phi"][j], (f"dy[t-{lag}]" for lag in spec.options["lags"]), strict=True)
+        spec, y, lines = self.spec, symbol(self.spec), []
+        for j, (regime, condition) in enumerate(zip(spec.regimes, between(f"Δ{y}[t-1]", 0.0), strict=True)):
+            terms = [*regressor_terms(spec, estimates, j), (estimates["rho"][j], f"{y}[t-1]")]
+            terms += lag_terms(estimates["phi"][j], f"Δ{y}", spec.options["lags"])
             terms.append((estimates["sigma"], "e[t]"))
-            lines += [f"{regime}, when dy[t-1] {sign} 0:", f"  dy[t] = {linear_text(terms)}"]
-        return [*lines, "where dy[t] = y[t] - y[t-1]"]
+            lines += [f"{regime}, when {condition}:", f"  Δ{y}[t] = {linear_text(terms)}"]
+        return [*lines, f"where Δ{y}[t] = {y}[t] - {y}[t-1]"]
+
+    def name(self) -> str:
+        return "momentum threshold model"
 
     def kind(self) -> str:
         return "nonlinear: it has one rule after a rise and another after a fall"
@@ -72,7 +80,7 @@ class MomentumResults(Results[MomentumSpec]):
             for name, draws in (("attractor", attractor), ("half_life", _half_lives(spec, fitted.states)))
             for j, regime in enumerate(spec.regimes)
         }
-        heading = "Attractors" + " (at the regressors' means)" * (column > 1) + " and half-lives"
+        heading = f"{"Attractors (at the regressors' means)" if column > 1 else 'Attractors'} and half-lives"
         return {heading: pd.DataFrame.from_dict(rows, orient="index", columns=list(levels))}
 
     def exact_evidence(self) -> float | None:

@@ -6,15 +6,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from ..._display import plain_number
 from ..._evidence.quadrature import integrate_over, variance_grid
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
-from ..._evidence.words import latest, noun
+from ..._evidence.words import (
+    latest,
+    linear_text,
+    noun,
+    regressor_terms,
+    symbol,
+)
 from ..._model import states
 from ..._model.priors import Values
-from ..._model.regression import lagged, linear_text, regressor_terms
+from ..._model.regression import lagged
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Floats
+from ..._types import Bools, Floats
 from ...exceptions import Refusal
 from . import hypotheses
 from .spec import RandomCoefficientSpec
@@ -26,7 +33,7 @@ def verdicts(spec: RandomCoefficientSpec, fitted: FittedModel) -> pd.DataFrame:
     if chance is not None:
         with suppress(Refusal):  # the section on hypotheses gives the reason
             log = hypotheses.unit_root(spec, fitted, np.random.default_rng(0)).log_bayes_factor[0]
-            size = f"{np.exp(log):.3g}" if abs(log) < 10 else f"exp({log:.1f})"
+            size = plain_number(np.exp(log)) if abs(log) < 10 else f"exp({log:.1f})"
             rows["Bayes factor for a unit root"] = (
                 size,
                 "unit root rejected" if log < 0 else "unit root not rejected",
@@ -38,7 +45,7 @@ def verdicts(spec: RandomCoefficientSpec, fitted: FittedModel) -> pd.DataFrame:
     least, most = spec.parameters["eta"].prior.bounds if spec.on_eta else (0, np.inf)
     if chance in (0, 1) or (chance is None and not least < 1 < most):
         verdict = "no test: the prior decides it"
-    rows["95% interval of eta"] = f"({low:.4g}, {high:.4g})", verdict
+    rows["95% interval of eta"] = f"({plain_number(low, 4)}, {plain_number(high, 4)})", verdict
     return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "verdict"]).rename_axis("test")
 
 
@@ -47,20 +54,25 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
 
     def equation(self, estimates: Values) -> list[str]:
         """The recursion, and under it the law of each coefficient."""
-        spec = self.spec
-        phi, name, fixed = estimates["phi"], "u" if spec.trend else "y", regressor_terms(spec, estimates)
+        spec, y = self.spec, symbol(self.spec)
+        phi, name, fixed = estimates["phi"], "u" if spec.trend else y, regressor_terms(spec, estimates)
         variance = estimates["phi_variance"] if "phi_variance" in estimates else estimates["eta"] - phi**2
         used = [(lag, mean, v) for lag, mean, v in zip(spec.lags, phi, variance, strict=True) if mean or v]
         parts = [linear_text(fixed)] if not spec.trend and any(c for c, _ in fixed) else []
-        parts += [f"b{lag}[t] {name}[t-{lag}]" for lag, *_ in used] + [f"{estimates['sigma']:.3g} e[t]"]
+        parts += [f"b{lag}[t] {name}[t-{lag}]" for lag, *_ in used] + [
+            linear_text([(estimates["sigma"], "e[t]")])
+        ]
         return [
-            *[f"y[t] = {linear_text(fixed)} + u[t]"] * spec.trend,
+            *([f"{y}[t] = {linear_text(fixed)} + u[t]"] if spec.trend else []),
             f"{name}[t] = {' + '.join(parts)}",
             *(
-                f"  b{lag}[t] is normal with mean {mean:.3g} and sd {np.sqrt(max(v, 0)):.3g}"
+                f"  b{lag}[t] is normal with mean {plain_number(mean)} and sd {plain_number(np.sqrt(max(v, 0)))}"
                 for lag, mean, v in used
             ),
         ]
+
+    def name(self) -> str:
+        return "random-coefficient autoregression"
 
     def kind(self) -> str:
         return "linear on average, with weights that vary at random"
@@ -81,7 +93,8 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
         spec = self.spec
         draws, count, rows = fitted.thinned(2e6), len(spec.lags), slice(spec.presample, None)
         total, squares, y = *np.zeros((2, len(spec.y) - spec.presample, count)), spec.y.copy()
-        for state in map(spec.views, draws):
+        for draw in draws:
+            state, nu = spec.views(draw), spec.noise_values(draw).get("nu", np.inf)
             used = (np.arange(count) < state.order) & (state.included > 0)
             phi, variance = used * state.coef[-count:], used * state.variances[1:]
             y[spec.gaps], line = state.y_missing, spec.regressors @ state.coef[:-count]
@@ -90,7 +103,7 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
             gain = variance * lags / spread[:, None]
             mean = phi + gain * error[:, None]
             widening = 1 + (error**2 / spread - 1) / (
-                state.nu - 1
+                nu - 1
             )  # a large error widens a Student-t's other parts
             total += mean
             squares += mean**2 + variance * (1 - gain * lags) * widening[:, None]
@@ -105,8 +118,9 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
     def notes(self, fitted: FittedModel) -> Notes:
         return {"Unit-root tests": verdicts(self.spec, fitted)}
 
-    def linear_prior(self) -> float:
-        return float({"phi_variance", "eta"}.isdisjoint(self.spec.parameters))
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        """Coefficients drawn afresh at each step leave the mean linear, and make the variance grow with the lags."""
+        return self.in_every_draw(draws, self.spec.options["random"])
 
     def exact_evidence(self) -> float | None:
         """That of the variant with constant coefficients, if its lags are known but for the order."""

@@ -4,11 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from ..._display import plain_number
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
-from ..._evidence.words import listed
+from ..._evidence.words import (
+    linear_text,
+    listed,
+    regressor_terms,
+    symbol,
+)
 from ..._model.priors import Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability
 from ..._posterior.structures import most_probable, structure_of, structure_text
@@ -26,7 +31,8 @@ def _too_few_lags(spec: SplineSpec, fitted: FittedModel) -> Notes:
     if not check["p_value"] < _SIGNIFICANT:
         return {}
     p_value = f"p = {check['p_value']:.2g}" if check["p_value"] >= 0.001 else "p < 0.001"
-    seasons = "" if spec.options["season"] else ", and season= if the series has seasons"
+    untried = spec.series.calendar.period and not (spec.options["season"] or spec.adjustment.patterns)
+    seasons = ", and season=True if the series has seasons" if untried else ""
     return {
         "Warning about the unit root": f"The residuals are autocorrelated ({check['test']}, {p_value}), so the "
         "probability of a unit root may be far off, in either direction. Give the errors more lags, with "
@@ -36,6 +42,7 @@ def _too_few_lags(spec: SplineSpec, fitted: FittedModel) -> Notes:
 
 class SplineResults(Results[SplineSpec]):
     family = SplineSpec.family
+    factory = "spline_ar"
 
     def equation(self, estimates: Values) -> list[str]:
         """The trend, the errors, and where ``t`` is 0."""
@@ -54,10 +61,13 @@ class SplineResults(Results[SplineSpec]):
         lags = [(phi, f"(u[t-{i}] - u[t-{i + 1}])") for i, phi in enumerate(estimates.get("phi", ()), 1)]
         past = linear_text([(estimates["rho"], "u[t-1]"), *lags]).removeprefix("1 " if root else "")
         return [
-            f"y[t] = {linear_text(terms)} + u[t]",
-            f"u[t] = {past} + {float(estimates['sigma']):.3g} e[t]",
+            f"{symbol(spec)}[t] = {linear_text(terms)} + u[t]",
+            f"u[t] = {past} + {plain_number(float(estimates['sigma']))} e[t]",
             f"t is 0 at {spec.series.calendar.text(spec.origin)}",
         ]
+
+    def name(self) -> str:
+        return "model with a bending trend"
 
     def kind(self) -> str:
         return "linear about a trend that may bend or jump"

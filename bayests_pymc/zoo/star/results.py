@@ -2,15 +2,27 @@
 
 import numpy as np
 
+from ..._display import plain_number
 from ..._evidence.exogenous import z_evidence
 from ..._evidence.quadrature import integrate_over, variance_grid
 from ..._evidence.questions import Question
 from ..._evidence.results import Results
 from ..._evidence.variants import between_models
-from ..._evidence.words import earlier, levels
+from ..._evidence.words import (
+    between,
+    delayed,
+    earlier,
+    lag_terms,
+    levels,
+    linear_text,
+    minus,
+    modelled_name,
+    own_conditions,
+    regressor_terms,
+    symbol,
+)
 from ..._model import states
 from ..._model.priors import Categorical, Fixed, Values
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.one_step import CHUNK
 from ..._types import Floats
@@ -19,25 +31,48 @@ from .spec import StarSpec
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics pass smoothly between two regimes")
 
 
-def variable_text(spec: StarSpec, delay: int) -> str:
-    """The transition variable, such as "y[t-2]"."""
-    return ("y" if spec.z_model is None else "z") + (f"[t-{delay}]" if delay else "[t]")
+def variable_text(spec: StarSpec, delay: int) -> str:  # TEMPORARY, until plot.py calls threshold_variable
+    return StarResults(spec).threshold_variable({"delay": np.array(delay)})
 
 
 class StarResults(Results[StarSpec]):
     family = StarSpec.family
 
+    def _variable(self, estimates: Values, y: str) -> str:
+        return delayed(y if self.spec.z_model is None else self.z_name, int(estimates["delay"]))
+
     def equation(self, estimates: Values) -> list[str]:
         """The weighted mean, each regime's own, and the weight."""
-        spec, threshold = self.spec, float(estimates["threshold"])
-        lines = [f"y[t] = (1 - G) mean0[t] + G mean1[t] + {float(estimates['sigma']):.3g} e[t], where"]
+        spec, y = self.spec, symbol(self.spec)
+        sigma, width = (plain_number(float(estimates[name])) for name in ("sigma", "width"))
+        lines = [f"{y}[t] = (1 - G) mean0[t] + G mean1[t] + {sigma} e[t], where"]
         for j in spec.regimes:
-            terms = regressor_terms(spec, estimates, j)
-            terms += zip(estimates["phi"][j], (f"y[t-{lag}]" for lag in spec.options["lags"]), strict=True)
+            terms = regressor_terms(spec, estimates, j) + lag_terms(
+                estimates["phi"][j], y, spec.options["lags"]
+            )
             lines.append(f"  mean{j}[t] = {linear_text(terms)}")
         function = "1 / (1 + exp(-x))" if spec.options["transition"] == "logistic" else "1 - exp(-x^2)"
-        shifted = f"{variable_text(spec, int(estimates['delay']))} {'+' if threshold < 0 else '-'} {abs(threshold):.4g}"
-        return [*lines, f"  G = {function}, with x = ({shifted}) / {float(estimates['width']):.3g}"]
+        shifted = minus(self._variable(estimates, y), float(estimates["threshold"]))
+        return [*lines, f"  G = {function}, with x = ({shifted}) / {width}"]
+
+    def conditions(self, estimates: Values) -> list[str]:
+        """A regime's weight is never quite 1, so these say where it prevails."""
+        spec, delay, threshold = self.spec, int(estimates["delay"]), estimates["threshold"]
+        if spec.options["linear"]:
+            return []
+        if spec.z_model is None:
+            below, above = own_conditions(spec, threshold, delay)
+        else:
+            below, above = between(delayed(self.z_name, delay), threshold)
+        if spec.options["transition"] == "logistic":
+            return [below.replace(" ≤ ", " well below "), above.replace(" > ", " well above ")]
+        return [below.replace(" ≤ ", " near "), above.replace(" > ", " far from ")]
+
+    def threshold_variable(self, estimates: Values) -> str:
+        return self._variable(estimates, modelled_name(self.spec))
+
+    def name(self) -> str:
+        return "smooth-transition autoregression"
 
     def kind(self) -> str:
         return "nonlinear: it passes gradually between two linear rules"

@@ -5,78 +5,120 @@ import numpy as np
 from ..._evidence.exogenous import z_evidence
 from ..._evidence.questions import Question
 from ..._evidence.switching import SwitchingResults
-from ..._evidence.words import earlier, latest, levels, noun
+from ..._evidence.words import (
+    about,
+    between,
+    delayed,
+    earlier,
+    lag_terms,
+    latest,
+    levels,
+    linear_text,
+    modelled_name,
+    noun,
+    own_conditions,
+    regime_heading,
+    regressor_terms,
+    symbol,
+    thresholds_of,
+)
 from ..._kernels.jit import call
 from ..._model import enumeration, states
 from ..._model.priors import Values
 from ..._model.regimes import Switching
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Floats
+from ..._types import Bools, Floats
 from .kernels.volatility import add_sds
 from .spec import ThresholdSpec
 
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics switch at a threshold")
 
 
-def variable_text(spec: ThresholdSpec, delay: int) -> str:
-    """The threshold variable, such as "y[t-2]"."""
-    name, window = "z" if spec.kind == "tar" else "y", spec.options["window"]
-    latest = f"{name}[t-{delay}]" if delay else f"{name}[t]"
-    if spec.options["threshold_on"] == "change":
-        return f"{latest} - {name}[t-{delay + window}]"
-    if spec.options["threshold_on"] == "average":
-        return f"mean({latest} .. {name}[t-{delay + window - 1}])"
-    return latest
-
-
 class ThresholdResults(SwitchingResults[ThresholdSpec]):
     family = ThresholdSpec.family
 
+    @property
+    def factory(self) -> str:
+        return str(self.spec.kind)
+
+    def _variable(self, estimates: Values, y: str) -> str:
+        """The threshold variable, with this name for the modelled series."""
+        options, delay = self.spec.options, int(estimates["delay"])
+        name, start = y if self.spec.z_model is None else self.z_name, delay + options["window"]
+        if options["threshold_on"] == "change":
+            return f"{delayed(name, delay)} - {delayed(name, start)}"
+        if options["threshold_on"] == "average":
+            return f"mean({delayed(name, delay)} .. {delayed(name, start - 1)})"
+        return delayed(name, delay)
+
+    @property
+    def _on_own_values(self) -> bool:
+        """Whether the thresholds are on the series' values or changes, which can be put in the user's units."""
+        return self.spec.z_model is None and self.spec.options["threshold_on"] != "average"
+
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says when it holds."""
-        spec = self.spec
-        regimes, lines = int(estimates["n_regimes"]), []
-        variable, thresholds = (
-            variable_text(spec, int(estimates["delay"])),
-            np.sort(estimates["threshold"][: regimes - 1]),
-        )
-        for j in range(regimes):
-            at = ... if spec.kind == "ar" else j
-            terms = regressor_terms(spec, estimates, at)
-            terms += zip(estimates["phi"][at], (f"y[t-{lag}]" for lag in spec.options["lags"]), strict=True)
-            terms.append(
-                (estimates["sigma"][j] if np.ndim(estimates["sigma"]) else estimates["sigma"], "e[t]")
+        spec, y, lines = self.spec, symbol(self.spec), []
+        conditions = between(self._variable(estimates, y), thresholds_of(estimates))
+        for j in range(int(estimates["n_regimes"])):
+            at, sigma = ... if spec.kind == "ar" else j, estimates["sigma"]
+            terms = regressor_terms(spec, estimates, at) + lag_terms(
+                estimates["phi"][at], y, spec.options["lags"]
             )
-            if regimes > 1:
-                if j == regimes - 1:
-                    condition = f"{variable} > {thresholds[-1]:.4g}"
-                else:
-                    condition = (
-                        f"{thresholds[j - 1]:.4g} < " if j else ""
-                    ) + f"{variable} <= {thresholds[j]:.4g}"
-                lines.append(f"regime {j}, when {condition}:")
-            lines.append("  " * (regimes > 1) + f"y[t] = {linear_text(terms)}")
+            line = f"{y}[t] = {linear_text([*terms, (sigma[j] if np.ndim(sigma) else sigma, 'e[t]')])}"
+            if not conditions:
+                return [line]
+            converted = spec.adjustment.changes_units and self._on_own_values
+            lines.append(
+                regime_heading(j, conditions[j], self.conditions(estimates)[j] if converted else None)
+            )
+            lines.append(f"  {line}")
         return lines
 
+    def conditions(self, estimates: Values) -> list[str]:
+        if not self._on_own_values:
+            return between(self.threshold_variable(estimates), thresholds_of(estimates))
+        options = self.spec.options
+        window = options["window"] if options["threshold_on"] == "change" else 0
+        return own_conditions(
+            self.spec, thresholds_of(estimates), int(estimates["delay"]), change_over=window
+        )
+
+    def threshold_variable(self, estimates: Values) -> str:
+        return self._variable(estimates, modelled_name(self.spec))
+
+    def name(self) -> str:
+        if self.spec.count == 1:
+            return "linear autoregression"
+        return (
+            "threshold autoregression"
+            if self.spec.z_model is None
+            else f"model with thresholds on {self.z_name}"
+        )
+
     def kind(self) -> str:
-        if self.spec.kind == "ar":
+        if self.spec.count == 1:
             return "linear in past values"
-        return f"nonlinear: it switches rules when {'z' if self.spec.z_model else 'its past'} crosses a threshold"
+        variable = "its past" if self.spec.z_model is None else self.z_name
+        return f"nonlinear: it switches rules when {variable} crosses a threshold"
 
     def in_words(self, estimates: Values) -> str:
-        spec, regimes, of_z = self.spec, int(estimates["n_regimes"]), self.spec.z_model is not None
+        spec, regimes, thresholds = self.spec, int(estimates["n_regimes"]), thresholds_of(estimates)
         if regimes == 1:
             past = latest(estimates["phi"], noun(spec))
             rule = f"depends linearly on {past}" if past else "is independent of those before it"
             return f"Each {noun(spec)} {rule}."
-        delay, thresholds = int(estimates["delay"]), np.sort(estimates["threshold"][: regimes - 1])
-        plain = spec.options["threshold_on"] not in ("change", "average")
-        variable = earlier(spec, delay, of_z=of_z) if plain else variable_text(spec, delay)
-        return (
-            f"The series follows one of {regimes} linear rules, and switches when {variable} crosses "
-            f"{levels(spec, thresholds, of_z=of_z or not plain)}."
-        )
+        of_z, on = spec.z_model is not None, spec.options["threshold_on"]
+        variable = earlier(spec, int(estimates["delay"]), of_z=of_z)
+        crossed = levels(spec, thresholds, of_z=of_z, change=on == "change")
+        if on == "change":
+            variable = f"the {spec.options['window']}-step change in {variable}"
+        elif on == "average":
+            variable, crossed = self.threshold_variable(estimates), about(thresholds)
+        return f"The series follows one of {regimes} linear rules, and switches when {variable} crosses {crossed}."
+
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        return np.asarray((draws["n_regimes"] > 1) & (not self.spec.options["shared_variance"]))
 
     @property
     def switching(self) -> Switching:

@@ -8,12 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._kernels.chain import Chain, Move
+from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._model import enumeration, states
 from ..._model.priors import Fixed
 from ..._model.spec import Spec
 from ..._model.threshold_grid import ThresholdGrid
+from ..._sampling.run import Runner
 from .kernels.layout import Model
 from .kernels.sums import refresh
 
@@ -30,14 +31,12 @@ def refine_proposal(
     """Overwrite the kernels' independence proposal, unless an enclosing model sets some of the parameters."""
     if any(isinstance(p.prior.working, Fixed) and p.slots.size for p in spec.sampled):
         return
-    model, rng, cursor = spec.kernel_model, np.random.default_rng(0), states.cursor(spec)
-    chain, ends = Chain(model, cursor), [states.dispersed(spec, rng) for _ in range(_CHAINS)]
-    tables = []
+    model, rng, runner = spec.kernel_model, np.random.default_rng(0), Runner(spec)
+    ends, tables = [states.dispersed(spec, rng) for _ in range(_CHAINS)], []
     for _ in range(_ROUNDS):
         for end in ends:
-            cursor.buffer[:] = end
-            end[:] = chain.run(moves, _SWEEPS, rng)[-1]
-            call(refresh, model, cursor.path)
+            end[:] = runner.advance(end, moves, _SWEEPS, rng)[-1]
+            call(refresh, model, runner.cursor.path)
             tables.append(enumeration.build_proposal(sorted_rows(model), grids, rough=True))
     shares = np.append(np.full(len(tables), (1 - _KEPT) / len(tables)), _KEPT)
     for own, pooled in zip(model.proposal, enumeration.pool([*tables, model.proposal], shares), strict=True):

@@ -10,13 +10,21 @@ from ..._evidence.exogenous import z_evidence
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes
 from ..._evidence.switching import SwitchingResults
+from ..._evidence.words import (
+    between,
+    delayed,
+    linear_text,
+    listed,
+    regime_heading,
+    regressor_terms,
+    thresholds_of,
+)
 from ..._model import enumeration
 from ..._model.priors import Categorical, Values
 from ..._model.regimes import Switching
-from ..._model.regression import linear_text, regressor_terms
 from ..._posterior import structures
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Floats
+from ..._types import Bools, Floats
 from .granger import granger_questions
 from .priors import ROOT, unpack
 from .spec import VarSpec
@@ -27,30 +35,62 @@ STATEMENTS = ("One linear vector autoregression holds throughout", "The dynamics
 class VarResults(SwitchingResults[VarSpec]):
     family = VarSpec.family
 
-    def _term(self, name: str, lag: int) -> str:
-        return f"{'d ' * self.spec.difference}{self.spec.transform.describe(name)}[t{f'-{lag}' * (lag > 0)}]"
+    def _modelled(self, name: str) -> str:
+        transformed = self.spec.transform.describe(name)
+        return f"Δ{transformed}" if self.spec.difference else transformed
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each series in each regime, under one that says when it holds."""
-        spec, regimes, delay = self.spec, int(estimates["n_regimes"]), int(estimates["delay"])
-        column, lines = spec.options["z_column"], []
-        variable = self._term(column, delay) if column else f"z[t{f'-{delay}' * (delay > 0)}]"
-        ends = [f"{x:.4g}" for x in np.sort(estimates["threshold"][: regimes - 1])]
+        spec, lines = self.spec, []
+        conditions = between(self.threshold_variable(estimates), thresholds_of(estimates))
+        converted = spec.options["z_column"] and spec.transform.kind is not None
         sds = np.broadcast_to(
             np.linalg.norm(unpack(estimates[ROOT], spec.k, np), axis=-1), (spec.count, spec.k)
         )
-        for j in range(regimes):
-            if j == regimes - 1 > 0:
-                lines.append(f"regime {j}, when {variable} > {ends[-1]}:")
-            elif regimes > 1:
-                lines.append(f"regime {j}, when {f'{ends[j - 1]} < ' * (j > 0)}{variable} <= {ends[j]}:")
+        for j in range(int(estimates["n_regimes"])):
+            if conditions:
+                users = self.conditions(estimates)[j]
+                lines.append(
+                    regime_heading(j, conditions[j], users if converted and users != conditions[j] else None)
+                )
             for i, name in enumerate(spec.names):
                 terms = regressor_terms(spec, estimates, (j, ..., i))
                 for lag, row in enumerate(estimates["phi"][j, :, i], 1):
-                    terms += [(c, self._term(source, lag)) for c, source in zip(row, spec.names, strict=True)]
+                    terms += zip(row, (delayed(self._modelled(x), lag) for x in spec.names), strict=True)
                 terms.append((sds[j, i], f"e[t, {name}]"))
-                lines.append("  " * (regimes > 1) + f"{self._term(name, 0)} = {linear_text(terms)}")
-        return lines + ["d is the change from one time to the next"] * spec.difference
+                line = f"{self._modelled(name)}[t] = {linear_text(terms)}"
+                lines.append(f"  {line}" if conditions else line)
+        return [*lines, "Δ is the change from one time to the next"] if spec.difference else lines
+
+    def conditions(self, estimates: Values) -> list[str]:
+        spec, column, thresholds = self.spec, self.spec.options["z_column"], thresholds_of(estimates)
+        if column and not spec.difference:
+            return between(delayed(column, int(estimates["delay"])), spec.transform.inverse(thresholds))
+        if column and spec.transform.kind == "log":
+            variable = f"change in {delayed(column, int(estimates['delay']))}"
+            return between(variable, 100 * np.expm1(thresholds), "%")
+        return between(self.threshold_variable(estimates), thresholds)
+
+    def threshold_variable(self, estimates: Values) -> str:
+        column = self.spec.options["z_column"]
+        return delayed(self._modelled(column) if column else self.z_name, int(estimates["delay"]))
+
+    def name(self) -> str:
+        return "vector autoregression" if self.spec.count == 1 else "threshold vector autoregression"
+
+    def kind(self) -> str:
+        if self.spec.count == 1:
+            return "linear in the past values of all the series"
+        variable = self.spec.options["z_column"] or self.z_name
+        return f"nonlinear: it switches rules when {variable} crosses a threshold"
+
+    def in_words(self, estimates: Values) -> str:
+        if not (conditions := self.conditions(estimates)):
+            return "One linear rule holds throughout."
+        return f"The series follow {len(conditions)} linear rules: {listed([f'one when {x}' for x in conditions])}."
+
+    def variance_is_nonlinear(self, draws: Values) -> Bools:
+        return np.asarray((draws["n_regimes"] > 1) & (not self.spec.options["shared_variance"]))
 
     def notes(self, fitted: FittedModel) -> Notes:
         spec, chosen = self.spec, structures.most_probable(fitted)

@@ -1,0 +1,116 @@
+"""Fitting many models at once, each with its evidence: for `analyze`, `fit_zoo` and a report's other priors."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._evidence.estimate import MarginalLikelihood
+from .._evidence.marginal import QUICK, THOROUGH, evidence
+from .._evidence.results import results_of
+from .._evidence.variants import refit
+from .._model.spec import Spec
+from .._parallel import Executor, map_tasks
+from .._posterior.fitted_model import FittedModel
+from .._sampling.run import run_chains
+from .._verbs.evidence import hypothesis_table
+from ..exceptions import EvidenceWarning
+
+ALONE = MarginalLikelihood(0.0, 0.0, "none")
+"""Stands for the evidence of a model that has no rival, and so has probability 1 whatever that is."""
+
+_QUICK_TUNE = (
+    200  # a judgement, for speed. `analyze` runs chains again, for longer, if they disagree and matter.
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One model to fit. Its spec is made in the worker, where a refusal fails only this job."""
+
+    make_spec: Callable[[], Spec]
+    draws: int
+    rng: np.random.Generator
+    quick: bool = False  # with less tuning, a rougher evidence, and no check that the chains agree
+    thin: int = 1  # of a quick job
+    weighed: bool = True  # whether its evidence is needed
+    questioned: bool = False  # whether its hypotheses are to be tested
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fit, with what it adds to the verdicts. What is nonlinear is as its family's `Results` say."""
+
+    tree: xr.DataTree
+    evidence: MarginalLikelihood
+    nonlinear_prior: float  # the prior probability of a nonlinear mean
+    nonlinear: float  # the share of its draws that have one
+    nonlinear_variance: float
+    hypotheses: pd.DataFrame | None = None
+    nonlinear_by_test: float | None = None  # the probability from those, where they give one
+    warnings: tuple[Warning, ...] = ()
+
+    @classmethod
+    def of(
+        cls, fitted: FittedModel, found: MarginalLikelihood, hypotheses: pd.DataFrame | None = None
+    ) -> Self:
+        results, draws = results_of(fitted.spec), fitted.values
+        return cls(
+            fitted.tree,
+            found,
+            1 - results.linear_prior(),
+            float(np.mean(~results.is_linear(draws))),
+            float(np.mean(results.variance_is_nonlinear(draws))),
+            hypotheses,
+            None if hypotheses is None else results.nonlinear_by_test(hypotheses, draws),
+        )
+
+    @property
+    def doubts(self) -> list[str]:
+        """Its warnings about the evidence."""
+        return [str(each) for each in self.warnings if isinstance(each, EvidenceWarning)]
+
+
+def _fit(job: Job) -> Fit:
+    spec, rng = job.make_spec(), job.rng
+    if job.quick:
+        fitted = FittedModel(
+            run_chains(spec, job.draws, rng, tune=_QUICK_TUNE, thin=job.thin), spec, "", True, True
+        )
+    else:
+        fitted = refit(spec, job.draws, rng)
+    found = evidence(fitted, rng, effort=QUICK if job.quick else THOROUGH) if job.weighed else ALONE
+    return Fit.of(fitted, found, hypothesis_table(fitted, rng) if job.questioned else None)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Where the work runs, and whether it shows a progress bar."""
+
+    executor: Executor
+    progressbar: bool
+
+    def fit[K](
+        self, jobs: Mapping[K, Job], description: str = "Fitting"
+    ) -> tuple[dict[K, Fit], dict[K, str]]:
+        """The fits, and the reason for each job that failed. The fits' warnings are the caller's to pass on."""
+        outcomes = map_tasks(
+            _fit, jobs.values(), executor=self.executor, progressbar=self.progressbar, description=description
+        )
+        fits, failures = {}, {}
+        for key, outcome in zip(jobs, outcomes, strict=True):
+            if outcome.value is None:
+                failures[key] = str(outcome.error).removeprefix("ValueError: ")
+            else:
+                fits[key] = replace(outcome.value, warnings=outcome.warnings)
+        return fits, failures
+
+
+def nothing_fitted(failures: Mapping[str, str]) -> ValueError:
+    """The error for when every family has failed, with each one's reason."""
+    return ValueError(
+        " ".join(["No family could be fitted.", *(f"{x}: {why}" for x, why in failures.items())])
+    )

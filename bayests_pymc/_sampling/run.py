@@ -1,0 +1,107 @@
+"""The chains of one spec, straight from the kernels, for the many fits that the library makes for itself.
+
+On a short series, building the PyMC model and passing through `pm.sample` take three times as long as the sampling.
+"""
+
+import time
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from arviz_base import make_attrs
+
+from .._kernels.chain import Chain, Move
+from .._model import states
+from .._model.spec import Spec
+from .._model.user_priors import NonconjugatePrior
+from .._types import Array, Floats
+from . import record
+
+CHAINS, TUNE = 4, 300  # as `sample` has them
+_ROWS_IN_A_BATCH = 200  # each so many values cut a chain once more, so that Ctrl-C is soon answered
+
+
+def runs_alone(spec: Spec) -> bool:
+    """Whether the kernels draw from a spec's posterior as they are. A prior of any other kind needs `sample`."""
+    return not any(isinstance(p.prior, NonconjugatePrior) for p in spec.sampled)
+
+
+class Runner:
+    """Runs one chain after another of a spec that `runs_alone`. Draws are the kernels' states, (draw, size)."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.cursor = spec, states.cursor(spec)
+        self._chain = Chain(spec.kernel_model, self.cursor)
+
+    def advance(self, state: Floats, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
+        """The ``count`` draws that follow a state, each after all the ``moves``."""
+        self.cursor.buffer[:] = state
+        return self._chain.run(moves, count, rng)
+
+    def chain(self, draws: int, rng: np.random.Generator, *, tune: int, thin: int = 1) -> Floats:
+        """A chain from a dispersed start. It runs ``thin`` times as long as the draws it keeps, in tuning too."""
+        spec, state, batches = self.spec, states.dispersed(self.spec, rng), []
+        moves, count = spec.schedule * spec.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
+        self._chain.restart()
+        for batch in np.array_split(np.arange(tune + draws), min(count, draws)):
+            batches.append(self.advance(state, moves, len(batch), rng))
+            state = batches[-1][-1]
+        drawn = np.concatenate(batches)[tune:]
+        if np.isnan(drawn).any():
+            raise FloatingPointError(f"The {spec.title} sampler lost its precision. Rescale the series.")
+        return drawn
+
+
+def _free_variables(
+    spec: Spec, drawn: Floats, rng: np.random.Generator
+) -> dict[str, tuple[Array, tuple[str, ...]]]:
+    """The ``*_raw`` variables of the PyMC model. Without them, PyMC's predictives would draw from the prior."""
+    drawn, masked = drawn.copy(), [p for p in spec.sampled if p.masked]
+    states.redraw_unused(spec, drawn, {p.name: p.prior.working for p in masked}, rng)
+    return {
+        p.raw_name: (states.read(p, drawn).astype(np.int64 if p.prior.discrete else np.float64), p.dims)
+        for p in masked
+    }
+
+
+def _posterior(spec: Spec, drawn: Floats, rng: np.random.Generator) -> xr.Dataset:
+    variables = states.public_of(spec, drawn) | _free_variables(spec, drawn, rng)
+    coords = {"chain": np.arange(drawn.shape[0]), "draw": np.arange(drawn.shape[1])}
+    coords |= {dim: np.array(spec.coords[dim]) for _, dims in variables.values() for dim in dims}
+    return xr.Dataset(
+        {x: (("chain", "draw", *dims), value) for x, (value, dims) in variables.items()}, coords
+    )
+
+
+def _observed_data(spec: Spec) -> xr.Dataset:
+    """The observed variables of the PyMC model: ``y``, and any exogenous series whose gaps it fills."""
+    times, rows = spec.series.calendar.coordinate(0, len(spec.y)), spec.observed_rows
+    coords = {"time": times[spec.presample + rows]}
+    if spec.vector:
+        coords["series"] = np.array(spec.coords["series"])
+    found = xr.Dataset({"y": (tuple(coords), spec.observations[rows])}, coords)
+    for name in spec.exogenous:
+        values = spec.inputs.arrays[name]
+        if not (seen := ~np.isnan(values)).all():
+            found[name] = xr.DataArray(values[seen], {f"{name}_time": times[seen]})
+    return found
+
+
+def run_chains(
+    spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1
+) -> xr.DataTree:
+    """A fit of a spec that `runs_alone`, with all that `sample` would have put in it."""
+    runner, start = Runner(spec), time.perf_counter()
+    drawn = np.stack([runner.chain(draws, rng, tune=tune, thin=thin) for _ in range(CHAINS)])
+    run = {"sampling_time": time.perf_counter() - start, "tuning_steps": tune}
+    attrs = make_attrs(run, inference_library=pm, sample_dims=["chain", "draw"])
+    groups = {
+        "posterior": _posterior(spec, drawn, rng.spawn(1)[0]).assign_attrs(attrs),
+        "sample_stats": xr.Dataset(attrs=attrs),
+        "observed_data": _observed_data(spec).assign_attrs(make_attrs(inference_library=pm, sample_dims=[])),
+    }
+    fit = xr.DataTree.from_dict(groups)
+    record.write(
+        fit, [record.Part(spec, "", True, True)], {p.raw_name: "collapsed Gibbs" for p in spec.sampled}
+    )
+    return fit
