@@ -7,7 +7,8 @@ import pymc as pm
 import xarray as xr
 
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.one_step import one_step_laws, regime_counts
+from .._posterior.one_step import one_step_laws
+from .._posterior.structures import likeliest_regimes
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
 from .common import band, colour, legend, line, plain, returned, series_label, stacked
@@ -46,17 +47,15 @@ def shade_regimes(axes: Array, times: Array, chances: Floats, labels: list[str])
 
 
 def _draw_regimes(axes: Array, times: Array, fitted: FittedModel) -> None:
-    process, counts = fitted.process, fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape, int)
-    likeliest = np.bincount(counts.ravel().astype(int)).argmax()
-    chosen = counts == likeliest
+    process, chosen = fitted.process, likeliest_regimes(fitted)
     draws = fitted.thinned(among=chosen.ravel())
     totals = np.zeros((len(fitted.spec.regimes), process.rows))
     for some, laws in one_step_laws(process, draws):
-        totals += regime_counts(process, some, laws)
+        totals += process.regime_counts(some, laws)
     labels = [label if isinstance(label, str) else f"regime {label}" for label in fitted.spec.regimes]
     shade_regimes(axes, times, totals / len(draws), labels)
     if not chosen.all():
-        caption = f"given n_regimes={likeliest} (probability {chosen.mean():.2f})"
+        caption = f"given n_regimes={fitted.values['n_regimes'][chosen][0]} (probability {chosen.mean():.2f})"
         axes[0].set_title(caption, loc="left", fontsize="small")
 
 

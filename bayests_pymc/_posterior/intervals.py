@@ -7,6 +7,8 @@ from arviz_stats.base import array_stats
 from .._input.structure import number
 from .._types import Array, Floats
 
+_LARGEST = 1e300
+
 
 def probability(ci_prob: float | None) -> float:
     """The checked ``ci_prob``."""
@@ -15,7 +17,9 @@ def probability(ci_prob: float | None) -> float:
 
 def interval(draws: Floats, ci_prob: float) -> Floats:
     """The ends (2, ...) of the equal-tailed interval over the first axis."""
-    return np.asarray(np.quantile(draws, [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0))
+    # NumPy's interpolation gives NaN beside an infinite draw, which a negative Box-Cox power can produce.
+    ends = np.quantile(np.minimum(draws, _LARGEST), [(1 - ci_prob) / 2, (1 + ci_prob) / 2], axis=0)
+    return np.where(ends > _LARGEST**0.9, np.inf, ends)
 
 
 def mcse(draws: Array) -> float:

@@ -30,7 +30,7 @@ def check_steps(steps: Any, draws: int) -> int:
     if count * draws > MOST_VALUES:
         raise ValueError(
             f"{draws:,} paths of {count:,} steps are past the limit of {MOST_VALUES:,} values. Ask for fewer "
-            "steps, or thin the fit first, as in fit.isel(draw=slice(None, None, 10))."
+            "steps, or thin the fit first, as in fit.isel(draw=slice(None, None, 10), missing_dims='ignore')."
         )
     return count
 
@@ -78,8 +78,8 @@ def offsets(process: Process[Any], draws: Floats, origins: Ints, y: Floats) -> F
 
 
 def untransformed(process: Process[Any], values: Floats) -> Floats:
-    """Transformed ``values`` (..., series) in the user's units."""
-    return process.by_series(lambda each, own: each.transform.inverse(own), values)
+    """Simulated ``values`` (..., series) in the user's units."""
+    return process.by_series(lambda each, own: each.transform.inverse_of_paths(own), values)
 
 
 def draw_paths(

@@ -17,7 +17,6 @@ from .._kernels.jit import call
 from .._kernels.new_gaps import draw_new_gaps
 from .._kernels.paths import MEAN, REGIME, SD, Y, advance, one_step, regime_slopes
 from .._model import states
-from .._model.hidden import HiddenRegimeSpec
 from .._model.spec import Spec
 from .._types import Array, Floats, Ints
 
@@ -42,10 +41,10 @@ class Laws(NamedTuple):
 
 
 class Process[S: Spec]:
-    """A model along its series. This class serves every family of one series.
+    """A model along its series. This class serves a family of one series whose regimes are seen.
 
-    A family with kernels of its own subclasses it, under the ``family`` key of its spec, and overrides the methods
-    under "What calls the kernels". Verbs read the series here and not from the spec, since it may be `continued`.
+    Any other subclasses it, under the ``family`` key of its spec, and overrides some of the methods under "What calls
+    the kernels". Verbs read the series here and not from the spec, since it may be `continued`.
     """
 
     family: ClassVar[str]
@@ -74,14 +73,13 @@ class Process[S: Spec]:
 
     def one_step(self, draws: Floats, rng: np.random.Generator | None = None) -> Laws:
         """The laws (draw, time, series) after the presample. With ``rng``, hidden regimes are drawn and given."""
-        spec, out = self.spec, np.empty((len(draws), self.rows, self.path.shape[1] + 3))
+        out = np.empty((len(draws), self.rows, self.path.shape[1] + 3))
         call(one_step, self.model, self.cursor, draws, out)
-        if not isinstance(spec, HiddenRegimeSpec):
-            return self._laws(out)
-        if rng is not None:
-            return self._laws(spec.revealed(draws, out, rng))
-        weights, means, sds = (each[..., None] for each in spec.components(draws, out))
-        return self._laws(out)._replace(components=(weights, means, sds))
+        return self._laws(out)
+
+    def regime_counts(self, draws: Floats, laws: Laws) -> Floats:
+        """How many of some draws are in each regime, (regime, time), given their `one_step` laws."""
+        return np.array([(laws.regime == j).sum(axis=0) for j in range(len(self.spec.regimes))], float)
 
     def advance(
         self,

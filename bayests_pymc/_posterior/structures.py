@@ -39,6 +39,21 @@ def most_probable(fitted: FittedModel, among: Bools | None = None, ignore: tuple
     return np.asarray(which == np.bincount(which.ravel() if among is None else which[among]).argmax())
 
 
+def likeliest_regimes(fitted: FittedModel) -> Bools:
+    """The draws (chain, draw) that have the most probable number of regimes."""
+    counts = (fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape)).astype(int)
+    return np.asarray(counts == np.bincount(counts.ravel()).argmax())
+
+
+def representative(fitted: FittedModel) -> Bools:
+    """The draws that `summary` describes: of the commonest structure with the most probable number of regimes.
+
+    More regimes spread their probability over more combinations of orders, so the commonest structure of all often
+    has fewer regimes than most draws do.
+    """
+    return most_probable(fitted, likeliest_regimes(fitted))
+
+
 def _plain(codes: Array) -> Any:
     """Codes as `given` takes them: an integer, NaN, or tuples that stop at the last regime present."""
     if codes.ndim == 0:

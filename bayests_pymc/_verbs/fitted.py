@@ -13,7 +13,7 @@ from .._posterior.across_series import across_series, as_table
 from .._posterior.extend import before, extend, rows_after_gaps
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval, probability
-from .._posterior.one_step import one_step_laws, regime_counts
+from .._posterior.one_step import one_step_laws
 from .._posterior.process import Laws, Process
 from .._types import Array, Floats
 
@@ -47,7 +47,7 @@ def _law_columns(process: Process[Any], draws: Floats) -> Columns:
     for some, laws in _level_laws(process, draws):
         shift += (laws.mean - pivot).sum(axis=0) / len(draws)
         squares += ((laws.mean - pivot) ** 2 + laws.sd**2).sum(axis=0) / len(draws)
-        counts += regime_counts(process, some, laws)
+        counts += process.regime_counts(some, laws)
         for name, total in carried.items():
             total += laws.channels[name].sum(axis=0)
     mean, sd = pivot + shift, np.sqrt(squares - shift**2)

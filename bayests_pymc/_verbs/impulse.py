@@ -131,8 +131,9 @@ def _responses(
     weights = kept / np.where(counts > 0, counts, np.nan)
     found = np.empty((len(draws), *without.shape[2:], *shocks.T.shape, len(regimes)))
     for (source, i), shock in np.ndenumerate(shocks.T):
-        change = run(shock, source)[0] - without
-        found[..., source, i, :] = change.transpose(0, 2, 3, 1) @ weights[:, None]
+        shocked = run(shock, source)[0]
+        with np.errstate(invalid="ignore"):  # of infinite paths, which `untransformed` has warned of
+            found[..., source, i, :] = (shocked - without).transpose(0, 2, 3, 1) @ weights[:, None]
     return found
 
 

@@ -24,7 +24,10 @@ def crps(draws: Floats, observed: Floats) -> Floats:
     Written as a sum of pinball losses, whose terms are all positive, so that explosive draws cancel nothing.
     """
     errors, levels = np.sort(draws, axis=0) - observed, np.linspace(0, 1, len(draws))[:, None]
-    return np.asarray(2 * np.mean(errors * ((errors > 0) - levels), axis=0))
+    losses = (
+        np.where(np.isinf(errors), 1.0, (errors > 0) - levels) * errors
+    )  # an infinite draw has an infinite loss
+    return np.asarray(2 * np.mean(losses, axis=0))
 
 
 def _mean_and_log_score(process: Process[Any], paths: Paths, series: int, observed: Floats) -> Floats:
@@ -59,7 +62,7 @@ def score_mixture(
     )
     drawn = np.concatenate([paths.y[:, -len(observed) :, series] for paths in parts.values()])
     y = np.maximum(drawn, mixture.floor)
-    average = shares @ means + (y - drawn).mean(axis=0)
+    average = shares @ means + np.maximum(mixture.floor - drawn, 0).mean(axis=0)
     log = np.where(observed < mixture.floor, -np.inf, logsumexp(logs, axis=0, b=shares[:, None]))
     return np.column_stack([average, *interval(y, ci_prob), log, crps(y, observed)])
 

@@ -1,5 +1,6 @@
 """`plot_transition`."""
 
+import importlib  # TEMPORARY
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,8 @@ from .spec import StarSpec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+importlib.import_module("bayests_pymc.zoo.markov.process")  # TEMPORARY: until markov/factory.py imports it
 
 _MOST_DRAWS = 2000
 _POINTS = 300
