@@ -11,6 +11,12 @@ import pandas as pd
 type Block = str | list[str] | pd.DataFrame
 """A paragraph, lines to be shown as they are, or a table."""
 
+POINTERS = {
+    "for_tables_and_plots": "pass bts.given(fit) to az.summary or az.plot_trace",
+    "for_loo_and_checks": "pass bts.for_arviz(fit) to az.loo or az.plot_ppc_dist",
+}
+"""Attributes of a fit, which xarray displays with it. Each is short enough to be shown whole in 80 columns."""
+
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # all but the line break
 _PROBABILITIES = {"prior", "posterior", "probability", "probability_se", "mcse", "forecast_weight"}
 _PLACES = {

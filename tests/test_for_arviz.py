@@ -46,6 +46,55 @@ def test_the_log_likelihood_is_that_of_pymc(build):
     assert found.log_likelihood["time"].equals(fit.observed_data["time"])
 
 
+@pytest.mark.parametrize("verb", [bts.for_arviz, bts.given])
+def test_pymc_refuses_draws_that_lack_free_variables_and_takes_those_that_do_not(verb, tmp_path):
+    fast = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    model = bts.ar(Y, order=range(3))
+    fit = draw(model, 30)
+    verb(fit).to_netcdf(tmp_path / "part.nc")
+    for function in (pm.sample_posterior_predictive, pm.compute_log_likelihood):
+        with pytest.raises(
+            ValueError, match=r"lack the model's free variables .*phi_raw.* Pass the whole fit"
+        ):
+            function(az.from_netcdf(tmp_path / "part.nc"), model=model, **fast)
+    fixed = bts.ar(Y, order=1)
+    for whole, draws in ((model, fit), (fixed, verb(draw(fixed, 30)))):
+        replicates = pm.sample_posterior_predictive(draws, model=whole, random_seed=1, **fast)[
+            "posterior_predictive"
+        ]
+        spread = float(replicates["y"].std(["chain", "draw"]).mean())
+        assert spread == pytest.approx(float(draws.posterior["sigma"].mean()), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [bts.setar, lambda y: bts.tvar(np.column_stack([y, y[::-1]]), "x0", order=range(2))],
+    ids=["setar", "tvar"],
+)
+def test_the_log_prior_tells_structures_apart_alike_in_any_units(build):
+    unit, totals = 2.0**20, []
+    fit, rescaled = draw(build(Y.to_numpy()), 100), draw(build(unit * Y.to_numpy()), 100)
+    assert len(np.unique(fit.posterior["n_regimes"])) > 1
+    powers = {"intercept": 1, "threshold": 1, "sigma": 1, "variance": 2, "covariance": 2}
+    for name, variable in fit.posterior.data_vars.items():  # the same draws, in the other units
+        rescaled.posterior[name] = variable * unit ** powers[name] if name in powers else variable
+    for each in (fit, rescaled):
+        terms = bts.for_arviz(each, random_seed=1).log_prior.to_dataset()
+        totals.append(terms.to_stacked_array("element", ["chain", "draw"]).sum("element"))
+    assert np.ptp((totals[0] - totals[1]).to_numpy()) < 1e-6
+
+
+def test_an_unused_coefficient_has_its_expected_log_prior():
+    tree = bts.for_arviz(
+        draw(bts.ar(Y, order=range(1, 3), priors={"phi": pm.Normal.dist(0, 0.3)})), random_seed=1
+    )
+    phi, terms = (group["phi"].sel(lag=2).to_numpy() for group in (tree.posterior, tree.log_prior))
+    used, prior = phi != 0, stats.norm(0, 0.3)
+    np.testing.assert_allclose(terms[used], prior.logpdf(phi[used]))
+    error = np.sqrt(1 / used.sum() + 0.5 / (~used).sum())  # each log density has variance 1/2
+    np.testing.assert_allclose(terms[~used], -prior.entropy(), atol=4 * error)
+
+
 def test_the_log_likelihood_of_a_transformed_series_is_in_the_users_units():
     fit = draw(bts.ar(Y, order=0, transform="log"), 5)
     mean, sd = (fit.posterior[name].to_numpy()[..., None] for name in ("intercept", "sigma"))

@@ -8,16 +8,19 @@ from .._kernels.paths import HUGE
 from .._model import states
 from .._model.parameter import Parameter
 from .._model.spec import Spec
+from .._posterior import partial_fits
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._posterior.one_step import one_step_laws
 from .._posterior.process import MOST_VALUES
-from .._types import Array, Floats, Seed
+from .._types import Array, Bools, Floats, Seed
 from .._warn import warn
 from ..exceptions import BayestsWarning
 
-_PRIOR_DRAWS = 1000
+_PRIOR_DRAWS = 1000  # as many as a chain has by default
 
 type Variables = dict[str, tuple[Array, tuple[str, ...]]]
+
+partial_fits.guard()
 
 
 def _pointwise(fitted: FittedModel, draws: Floats, rng: np.random.Generator) -> tuple[Variables, Variables]:
@@ -55,18 +58,47 @@ def _prior_states(fitted: FittedModel, rng: np.random.Generator) -> Floats:
     return states.zeroed(spec, draws)
 
 
-def _log_priors(fitted: FittedModel) -> Variables:
-    """The log prior density of each element, which is 0 where a draw does not use it."""
-    spec, found = fitted.spec, {}
-    values = states.values_of(spec, fitted.states)
+def _log_terms(spec: Spec, draws: Floats) -> dict[str, tuple[Floats, Bools]]:
+    """By parameter, the log prior density of each element, or 0 if a draw does not use it; and whether it does."""
+    values, found = states.values_of(spec, draws), {}
     for p in spec.sampled:
         if not (p.latent or p.private):
-            raw = states.read(p, fitted.states)
-            found[p.name] = (
-                np.where(p.active(values, raw.shape), p.prior.log_density(raw, values), 0.0),
-                p.dims,
-            )
+            raw = states.read(p, draws)
+            used = p.active(values, raw.shape)
+            found[p.name] = np.where(used, p.prior.log_density(raw, values), 0.0), used
     return found
+
+
+def _unused_terms(expected: Floats, used: Bools) -> Floats:
+    """For the unused elements (draw, element), what they would add to the log prior on average, were they used.
+
+    ``expected`` are the terms of the used ones at draws from the prior, each under its own draw's structure.
+    """
+    patterns, which = np.unique(used, axis=0, return_inverse=True)
+    totals = np.bincount(which, expected.sum(axis=1)) / np.bincount(which)
+    shares = (totals[patterns.sum(axis=1).argmax()] - totals) / np.maximum((~patterns).sum(axis=1), 1)
+    return np.where(used, 0.0, shares[which, None])
+
+
+def _log_priors(fitted: FittedModel, rng: np.random.Generator) -> Variables:
+    """The log prior density of each element. One that only some draws use has its prior expectation in the others.
+
+    With 0 there, the total would be a density in more dimensions for some draws than for others, so the series' units
+    would decide which structure gains when it is power-scaled. With the expectation, power-scaling a parameter's prior
+    leaves the prior of the structure as it is, to first order.
+    """
+    spec, terms = fitted.spec, _log_terms(fitted.spec, fitted.states)
+    varying = [
+        x for x, (_, used) in terms.items() if (used != used[0]).any() and not spec.parameters[x].structural
+    ]
+    found = {name: own for name, (own, _) in terms.items()}
+    if varying:
+        free = [p for p in spec.sampled if not (p.latent or p.structural)]
+        redrawn = _log_terms(spec, _draw_from_priors(spec, free, fitted.states.copy(), rng))
+        for name in varying:
+            expected, used = (each.reshape(len(each), -1) for each in redrawn[name])
+            found[name] += _unused_terms(expected, used).reshape(found[name].shape)
+    return {name: (own, spec.parameters[name].dims) for name, own in found.items()}
 
 
 def _dataset(fitted: FittedModel, variables: Variables, chain: Array, draw: Array) -> xr.Dataset:
@@ -94,7 +126,7 @@ def _groups(fitted: FittedModel, with_priors: bool, rng: np.random.Generator) ->
     }
     if with_priors:
         with np.errstate(all="ignore"):
-            groups["log_prior"] = _dataset(fitted, _log_priors(fitted), *labels)
+            groups["log_prior"] = _dataset(fitted, _log_priors(fitted, rng.spawn(1)[0]), *labels)
             draws, labels = _prior_states(fitted, rng), (np.arange(1), np.arange(_PRIOR_DRAWS))
             public = {
                 k: v
@@ -123,6 +155,7 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
         ``prior_predictive``. Each value is predicted from the observed ones before it. Replicates are of the modelled
         series, as ``observed_data`` is; the log likelihood is that of the user's own values, whatever the
         ``transform``. If a prior is known only to the PyMC model, as in a panel, the last three are left out.
+        It is for ArviZ and the verbs: give PyMC's own functions the fit itself.
 
     Examples
     --------
@@ -144,7 +177,7 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
     if not with_priors:
         warn(
             "Some prior is known only to the PyMC model, so prior, prior_predictive and log_prior are left out. "
-            "pm.sample_prior_predictive and pm.stats.compute_log_prior give them.",
+            "pm.sample_prior_predictive(model=model) and pm.stats.compute_log_prior(fit, model=model) give them.",
             BayestsWarning,
         )
     copy, found = fit.copy(deep=True), [_groups(part, with_priors, rng) for part in parts]

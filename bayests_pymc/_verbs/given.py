@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._display import POINTERS
 from .._model.parameter import Parameter
 from .._posterior.fitted_model import GIVEN, FittedModel, open_fit, zoo_names
 from .._posterior.structures import (
@@ -155,7 +156,11 @@ def conditional(fitted: FittedModel, chosen: Bools) -> xr.DataTree:
     ]
     groups["posterior"] = _pruned(groups["posterior"].drop_vars(hidden))
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {key: value for key, value in fit.attrs.items() if not str(key).startswith(record.ATTRIBUTE)}
+    tree.attrs = {
+        key: value
+        for key, value in fit.attrs.items()
+        if not str(key).startswith((record.ATTRIBUTE, *POINTERS))
+    }
     tree.attrs |= {GIVEN: text, "probability": float(chosen.mean())}
     return tree
 
@@ -183,7 +188,7 @@ def given(
     DataTree
         Its attributes ``given`` and ``probability`` name the structure and give its share of the draws.
         Chains are cut to the shortest, or pooled and recut if one has too few, so judge convergence on the
-        whole fit. It is for ArviZ: the other verbs take the whole fit.
+        whole fit. It is for ArviZ: the other verbs, and PyMC's own functions, take the whole fit.
 
     Examples
     --------
