@@ -100,3 +100,14 @@ def test_refits_are_kept_with_the_fit_and_only_for_its_draws(monkeypatch, tmp_pa
         pd.testing.assert_frame_equal(bts.hypotheses(again, random_seed=1), first)
     with pytest.raises(ZeroDivisionError):
         bts.hypotheses(fit.isel(draw=slice(250)))
+
+
+def test_the_equation_has_the_most_probable_number_of_regimes():
+    fit = sample(bts.setar(bts.datasets.sunspots(), delay=3), 1000)
+    found = bts.summary(fit, random_seed=1)
+    assert found.structures["n_regimes"][0] == 2
+    assert found.marginals.loc["n_regimes"].idxmax() == 3
+    assert found.structure.startswith("n_regimes=3")
+    assert sum(line.startswith(" ") for line in found.equation) == 3
+    assert "sigma[2]" in found.estimates.index
+    assert "given the most probable number of regimes" in str(found)

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .fitted_model import zoo_names
+from .fitted_model import open_fit, zoo_names
+from .panel_errors import warn_of_correlation
 
 type Gather = Callable[[Callable[..., Any], list[str], dict[str, Any]], Any]
 """Given the verb as a function of ``name`` and any changed options, the names, and the user's arguments."""
 
-MOST_PANELS = 40
+MOST_PANELS = 40  # as many as ArviZ draws
 
 
 def across_series[F: Callable[..., Any]](gather: Gather) -> Callable[[F], F]:
@@ -74,6 +75,9 @@ def as_predictions(one: Callable[..., Any], names: list[str], arguments: dict[st
         raise ValueError(
             f"One of these models has several series itself. Choose one with name=, from {names}."
         )
+    if len(names) > 1:
+        fit = next(iter(arguments.values()))
+        warn_of_correlation({name: open_fit(fit, arguments.get("model"), name) for name in names})
     joined = xr.concat(found, pd.Index(names, name="series"), join="outer", combine_attrs="drop_conflicts")
     return xr.DataTree.from_dict({"predictions": joined.transpose(..., "series")})
 

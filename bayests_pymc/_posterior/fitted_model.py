@@ -15,7 +15,7 @@ from .._model.priors import Values
 from .._model.spec import Spec
 from .._model.tags import submodels
 from .._sampling import record
-from .._sampling.roles import VariableRoles
+from .._sampling.plan import SamplingPlan
 from .._types import Array, Bools, Floats
 from .process import Process, process_of
 
@@ -88,24 +88,39 @@ def spaced(draws: Floats, most: float) -> Floats:
     return np.asarray(draws[np.linspace(0, len(draws) - 1, min(len(draws), int(most))).astype(int)])
 
 
+def _groups(tree: Any) -> Mapping[str, Any]:
+    return tree.children if isinstance(tree, xr.DataTree) else {}
+
+
+def _described(other: Any) -> str:
+    """What was passed in place of a fit, with what to do about the likely mistakes."""
+    if "predictions" in _groups(other):
+        return (
+            "the paths of forecast or simulate. Pass the fit that they came from, or summarise them with "
+            'az.summary(paths, group="predictions", kind="stats")'
+        )
+    if isinstance(other, pm.Model):
+        return "a model. Sample it first"
+    if not isinstance(other, xr.DataTree):
+        return type(other).__name__
+    if other.parent is not None:
+        return f"its group {other.name}. Pass the whole fit"
+    return f"one without a posterior group (it has {', '.join(other.children) or 'none'})"
+
+
 def check_fit(fit: xr.DataTree) -> None:
     """Refuse what is not a fit."""
-    if isinstance(fit, Mapping):
-        labels = [
-            str(x)
-            for x, each in fit.items()
-            if isinstance(each, xr.DataTree) and "posterior" in each.children
-        ]
-        if labels:
-            raise TypeError(
-                f'Expected a fit, not a dict of fits. Pick one, as result["{labels[0]}"]; '
-                f"the labels are {', '.join(labels)}."
-                + " For a verb that takes several, pass dict(result)."
-                * isinstance(fit, xr.DataTree)
-            )
-    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
+    if isinstance(fit, Mapping) and (
+        labels := [str(x) for x, each in fit.items() if "posterior" in _groups(each)]
+    ):
+        several = " For a verb that takes several, pass dict(result)." if isinstance(fit, xr.DataTree) else ""
         raise TypeError(
-            f"Expected a fit, the DataTree that bts.sample(model) returns, not {type(fit).__name__}."
+            f'Expected a fit, not a dict of fits. Pick one, as result["{labels[0]}"]; '
+            f"the labels are {', '.join(labels)}.{several}"
+        )
+    if "posterior" not in _groups(fit):
+        raise TypeError(
+            f"Expected a fit, the DataTree that bts.sample(model) returns, not {_described(fit)}."
         )
     if GIVEN in fit.attrs:
         raise ValueError(
@@ -143,10 +158,10 @@ def open_fit(fit: xr.DataTree, model: pm.Model | None = None, name: str | None =
             fit, record.spec_of(fit, prefix, entry), prefix, entry["isolated"], entry["whole"]
         )
     else:
-        roles = VariableRoles(model.root, submodels(model.root)[prefix])
+        plan = SamplingPlan(model.root, submodels(model.root)[prefix])
         data = fit["constant_data"].data_vars if "constant_data" in fit.children else {}
-        spec = current_spec(model.root, roles.submodel, {str(k): v.to_numpy() for k, v in data.items()})
-        fitted = FittedModel(fit, spec, prefix, roles.isolated, roles.whole, model.root)
+        spec = current_spec(model.root, plan.submodel, {str(k): v.to_numpy() for k, v in data.items()})
+        fitted = FittedModel(fit, spec, prefix, plan.isolated, plan.whole, model.root)
     if "observed_data" in fit.children and fitted.name("y") in fit["observed_data"].data_vars:
         spec, stored = fitted.spec, fit["observed_data"][fitted.name("y")].to_numpy()
         modelled = spec.observations[spec.observed_rows]

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from scipy import special
 
 from .._adjust.adjustment import Adjustment
-from .._display import Block, as_html, as_text, chance
+from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
 from .._model.priors import Values
 from .._model.spec import Spec
@@ -25,11 +26,13 @@ from .._sampling.sample import trouble
 from .._types import Bools, Seed
 from ..exceptions import Refusal
 from .evidence import hypothesis_table
+from .fitted import fitted_table
 from .given import conditional
 
 _SHOWN = 5  # structures
 _LISTED = 10  # outliers
 _ENOUGH = 400  # draws, below which R-hat is too noisy to read
+_IMPOSSIBLE = 3  # values expected below 0: a model that expects this many sees none with probability 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,7 +46,8 @@ class Summary:
     trouble : str or None
         What is wrong with the chains.
     structure : str
-        The most probable structure, which ``equation``, ``dynamics`` and ``estimates`` are given.
+        The most probable structure with the most probable number of regimes. ``equation``, ``dynamics`` and
+        ``estimates`` are given it.
     draws : int
         How many draws have it.
     equation : list of str
@@ -53,7 +57,7 @@ class Summary:
     hypotheses : DataFrame or str
         As from `hypotheses`, or the reason why there are none.
     notes : dict
-        Any seasonal patterns and outliers, and the family's own sections, by heading.
+        Any seasonal patterns and outliers, a caution on negative forecasts, and the family's own sections, by heading.
     dynamics : DataFrame
         Each regime's long-run mean, largest root and mean duration, where they exist.
     explosive : float
@@ -63,7 +67,7 @@ class Summary:
     samplers : dict
         By variable. Empty unless the fit is from `sample`.
     estimates : DataFrame or str
-        ArviZ's table of `given`, or the reason why there is none.
+        ArviZ's table of `given` for that structure, or the reason why there is none.
     """
 
     title: str
@@ -120,15 +124,27 @@ def _estimate_blocks(found: Summary) -> Iterator[Block]:
         yield f"Left out: {gaps.sum():,} missing values, whose largest R-hat is {worst:.2f}."
 
 
+def _condition(found: Summary) -> str:
+    """The structure that the equation is given."""
+    if not found.structure:
+        return ""
+    counts = found.marginals.loc["n_regimes"].dropna() if "n_regimes" in found.marginals.index else None
+    if counts is None or counts.idxmax() == found.structures["n_regimes"][0]:
+        return f", given the most probable structure ({found.structure})"
+    return (
+        f", given the most probable number of regimes, which has probability {chance(counts.max())}, and the most "
+        f"probable structure with that number ({found.structure})"
+    )
+
+
 def sections(found: Summary) -> dict[str, list[Block]]:
     """A summary's contents by heading, without those that are empty."""
-    condition = f", given the most probable structure ({found.structure})" if found.structure else ""
     by_sampler: dict[str, list[str]] = {}
     for variable, sampler in found.samplers.items():
         by_sampler.setdefault(sampler, []).append(variable)
     contents: dict[str, list[Block]] = {
         "Warning": [f"{found.trouble} Do not rely on this fit: take more draws."] if found.trouble else [],
-        "Equation": [f"At the posterior medians{condition}:", found.equation],
+        "Equation": [f"At the posterior medians{_condition(found)}:", found.equation],
         "Structure": list(_structure_blocks(found)),
         "Hypotheses": [found.hypotheses] if len(found.hypotheses) else [],
         **{heading: [note] for heading, note in found.notes.items()},
@@ -186,10 +202,29 @@ def _adjustments(adjustment: Adjustment) -> dict[str, pd.DataFrame | str]:
     ]
     if adjustment.outliers:
         text, values = adjustment.original.calendar.text, adjustment.original.values
-        listed = ", ".join(f"{text(at)} ({values[at]:g})" for at in adjustment.outliers[:_LISTED])
-        more = f" and {len(adjustment.outliers) - _LISTED:,} more" * (len(adjustment.outliers) > _LISTED)
+        listed = ", ".join(
+            f"{text(at)} ({plain_number(values[at], 6)})" for at in adjustment.outliers[:_LISTED]
+        )
+        unlisted = len(adjustment.outliers) - _LISTED
+        more = f" and {unlisted:,} more" if unlisted > 0 else ""
         sentences.append(f"Taken as misrecorded, and so as missing: {listed}{more}.")
     return {"Adjustments": " ".join(sentences)} if sentences else {}
+
+
+def _below_zero(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
+    """A caution if the model expects negative values of series that have none."""
+    process = fitted.process
+    lowest = np.nanmin(process.original.values, axis=0)
+    near = lowest < 10 * process.scales.noise  # further from 0, a pass over the series would find nothing
+    if process.adjustments[0].transform.kind is not None or (lowest < 0).any() or not np.any(near):
+        return {}
+    table = fitted_table(fitted)
+    if (expected := np.nansum(special.ndtr(-table["mean"] / table["sd"]))) < _IMPOSSIBLE:
+        return {}
+    return {
+        "Values below zero": f"No value is negative, but this model expects about {expected:,.0f} to be, so its "
+        'forecasts can be negative too. If they cannot be, fit it with transform="sqrt".'
+    }
 
 
 def _samplers(fitted: FittedModel) -> dict[str, str]:
@@ -219,7 +254,7 @@ def _or_reason[T](table: Callable[[], T]) -> T | str:
 
 def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool = True) -> Summary:
     """What `summary` returns. Unless it is ``questioned``, the model's hypotheses are not tested."""
-    spec, chosen = fitted.spec, structures.most_probable(fitted)
+    spec, chosen = fitted.spec, structures.representative(fitted)
     priors = {p.name: (p.prior.describe(), p.origin) for p in spec.sampled if not p.latent}
     return Summary(
         title=f"{spec.title} of {spec.series.name or 'y'}: {span_text(spec)}",
@@ -231,7 +266,7 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
         marginals=structures.marginal_table(fitted),
         inclusion=structures.inclusion_table(fitted),
         hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)) if questioned else "",
-        notes=_adjustments(spec.adjustment) | results_of(spec).notes(fitted),
+        notes=_adjustments(spec.adjustment) | _below_zero(fitted) | results_of(spec).notes(fitted),
         dynamics=regime_dynamics(fitted, chosen),
         explosive=explosive_probability(fitted, rng),
         priors=pd.DataFrame.from_dict(priors, orient="index", columns=["prior", "origin"]),
