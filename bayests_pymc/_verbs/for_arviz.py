@@ -70,14 +70,14 @@ def _log_terms(spec: Spec, draws: Floats) -> dict[str, tuple[Floats, Bools]]:
 
 
 def _unused_terms(expected: Floats, used: Bools) -> Floats:
-    """For the unused elements (draw, element), what they would add to the log prior on average, were they used.
+    """For the unused elements (draw, ...), what they would add to the log prior on average, were they used.
 
     ``expected`` are the terms of the used ones at draws from the prior, each under its own draw's structure.
     """
-    patterns, which = np.unique(used, axis=0, return_inverse=True)
-    totals = np.bincount(which, expected.sum(axis=1)) / np.bincount(which)
+    patterns, which = np.unique(used.reshape(len(used), -1), axis=0, return_inverse=True)
+    totals = np.bincount(which, expected.reshape(len(used), -1).sum(axis=1)) / np.bincount(which)
     shares = (totals[patterns.sum(axis=1).argmax()] - totals) / np.maximum((~patterns).sum(axis=1), 1)
-    return np.where(used, 0.0, shares[which, None])
+    return np.where(used.T, 0.0, shares[which]).T
 
 
 def _log_priors(fitted: FittedModel, rng: np.random.Generator) -> Variables:
@@ -96,8 +96,7 @@ def _log_priors(fitted: FittedModel, rng: np.random.Generator) -> Variables:
         free = [p for p in spec.sampled if not (p.latent or p.structural)]
         redrawn = _log_terms(spec, _draw_from_priors(spec, free, fitted.states.copy(), rng))
         for name in varying:
-            expected, used = (each.reshape(len(each), -1) for each in redrawn[name])
-            found[name] += _unused_terms(expected, used).reshape(found[name].shape)
+            found[name] += _unused_terms(*redrawn[name])
     return {name: (own, spec.parameters[name].dims) for name, own in found.items()}
 
 

@@ -135,4 +135,4 @@ class VarProcess(Process[VarSpec]):
 def _in_force(values: Floats, regimes: Ints) -> Floats:
     """Of ``values`` (draw, regime, series), those of some ``regimes`` (draw, ...)."""
     firsts = values.shape[1] * np.arange(len(values)).reshape(-1, *[1] * (regimes.ndim - 1))
-    return values.reshape(-1, values.shape[-1]).take(firsts + regimes, axis=0)
+    return np.asarray(values.reshape(-1, values.shape[-1]).take(firsts + regimes, axis=0))
