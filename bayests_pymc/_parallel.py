@@ -11,9 +11,9 @@ import queue
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol, TypeAliasType
@@ -183,7 +183,7 @@ def _workers(executor: Executor, total: int) -> LocalWorkers | _GivenWorkers | N
 
 def _dispatch[T, R](
     function: Callable[[T], R], tasks: Iterator[tuple[int, T]], workers: LocalWorkers | _GivenWorkers
-) -> Iterator[tuple[int, Outcome[R]]]:
+) -> Generator[tuple[int, Outcome[R]], None, None]:
     threads = isinstance(getattr(workers, "executor", None), ThreadPoolExecutor)
     settings = {key: value for key, value in rcParams.items() if key.startswith(("data.", "stats."))}
     call = partial(_attempt, function) if threads else partial(_attempt_pickled, settings, _pickled(function))
@@ -235,18 +235,19 @@ def run_tasks[T, R](
     executor: Executor = None,
     progressbar: bool = True,
     description: str = "Fitting",
-) -> Iterator[tuple[int, Outcome[R]]]:
+) -> Generator[tuple[int, Outcome[R]], None, None]:
     """The position and outcome of each of ``total`` tasks, as it finishes. Tasks carry their own seeds."""
     workers = _workers(executor, total)
     if workers is None:
-        outcomes: Iterator[tuple[int, Outcome[R]]] = enumerate(_attempt(function, task) for task in tasks)
+        outcomes = ((position, _attempt(function, task)) for position, task in enumerate(tasks))
     else:
         outcomes = _dispatch(function, enumerate(tasks), workers)
     if not progressbar or not total:
         yield from outcomes
         return
     columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, redirect_stdout=False, redirect_stderr=False, refresh_per_second=2) as progress:
+    progress = Progress(*columns, redirect_stdout=False, redirect_stderr=False, refresh_per_second=2)
+    with progress, closing(outcomes):
         yield from progress.track(outcomes, total=total, description=description, update_period=0.5)
 
 

@@ -6,6 +6,7 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -69,6 +70,29 @@ def test_a_power_keeps_its_usual_form_while_its_digits_last():
     saved = {"transform": -2.0, "outliers": [], "patterns": [], "difference": 0}
     assert Adjustment.from_dict(saved, as_series(1e6 * SHAPE)).describe() == "(y^-2 - 1) / -2"
     assert Adjustment.estimate(as_series(1e6 * SHAPE), -2.0).describe() == "y^-2 / -2"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"threshold": 0.5 - 0.5e-12},
+        {"priors": {"threshold": pm.Normal.dist(0.5, 1e-12)}},
+        {"intercept": False},
+    ],
+)
+def test_what_is_given_in_the_units_of_a_power_keeps_them(given):
+    make = partial(bts.setar, regimes=2, order=1, delay=1, transform=-2)
+    with pytest.warns(bts.DataWarning, match=r"loses its digits to rounding\. Divide y by 1e\+06"):
+        assert spec_of(make(1e6 * SHAPE, **given)).adjustment.describe() == "(y^-2 - 1) / -2"
+    with pytest.raises(ValueError, match=r"Divide y by 1e\+08"):
+        make(1e8 * SHAPE, **given)
+    make(SHAPE, threshold=0.0)
+
+
+def test_several_series_of_large_values_keep_their_digits():
+    frame = pd.DataFrame({"large": 1e8 * SHAPE, "small": SHAPE[::-1]})
+    modelled = spec_of(bts.tvar(frame, regimes=1, order=1, transform=-2)).y
+    np.testing.assert_allclose(modelled, frame**-2.0 / -2, rtol=1e-12)
 
 
 def test_a_mean_that_does_not_exist_is_infinite():
@@ -159,6 +183,14 @@ def test_refusals(y, options, message):
 )
 def test_outliers_may_be_a_slice_with_both_its_ends(index, outliers, positions):
     assert checked_outliers(outliers, as_series(SALES.set_axis(index))) == list(positions)
+
+
+def test_a_mask_of_outliers_works_as_advised():
+    mask = np.arange(120) % 50 == 7
+    with pytest.raises(TypeError, match=r"y\.index\[mask\], or np\.flatnonzero\(mask\)"):
+        checked_outliers(mask, as_series(SALES))
+    assert checked_outliers(SALES.index[mask], as_series(SALES)) == [7, 57, 107]
+    assert checked_outliers(np.flatnonzero(mask), as_series(SALES.to_numpy())) == [7, 57, 107]
 
 
 def test_forecasts_of_growth_rates_are_lognormal():

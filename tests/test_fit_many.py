@@ -1,17 +1,22 @@
 """`fit_many`: its table, its executors and its folder."""
 
+import errno
+import json
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from itertools import count
 
 import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
+from bayests_pymc._adjust.transform import Transform
 from bayests_pymc._workflows.code_fingerprint import code_fingerprint
 from bayests_pymc._workflows.folder import Folder, stem_of
 from bayests_pymc._workflows.split import split
@@ -198,3 +203,54 @@ def test_our_functions_keep_the_fingerprints_that_saved_folders_hold():
     saved = {"setar": "setar", "forecast": "59f0db478528b4c4", "plot_forecast": "16832f7d1092c8f7"}
     for name, text in saved.items():
         assert code_fingerprint(getattr(bts, name)) == f"{name} ({text})"
+
+
+AR = {"factory": partial(bts.ar, order=1), "evidence": False, "executor": 1} | QUICK
+
+
+@pytest.mark.parametrize("failing", [3, 4], ids=["a fit", "a row"])
+def test_a_full_disk_keeps_the_finished_rows_and_nothing_else(frame, tmp_path, monkeypatch, failing):
+    bts.fit_many(frame[["d"]], **AR)  # so that no kernel is written below
+    writes = count()
+
+    def fsync(_):
+        if next(writes) == failing:  # after the settings, and the first series' fit and row
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match=f"No space left.*same call again.*{stem_of('c')}") as error:
+        bts.fit_many(frame[["d", "c"]], folder=tmp_path, **AR)
+    assert error.value.errno == errno.ENOSPC
+    kept = {path.name: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert set(kept) == {"fit_many.json", f"{stem_of('d')}.nc", f"{stem_of('d')}.row.json"}
+    assert bts.fit_many(frame[["d", "c"]], folder=tmp_path, **AR)["error"].isna().all()
+    assert kept == {name: (tmp_path / name).stat().st_mtime_ns for name in kept}
+
+
+def test_a_fit_reaches_the_disk_only_as_plain_bytes(frame, tmp_path, monkeypatch):
+    """HDF5 crashes the process when one of its own writes fails."""
+    write, targets = xr.DataTree.to_netcdf, []
+    monkeypatch.setattr(
+        xr.DataTree, "to_netcdf", lambda fit, *to, **how: targets.append(to) or write(fit, **how)
+    )
+    bts.fit_many(frame[["d"]], folder=tmp_path, **AR)
+    assert targets == [()]
+
+
+def test_a_damaged_fit_that_is_deleted_as_advised_is_fitted_again(frame, tmp_path):
+    first = bts.fit_many(frame[["d"]], folder=tmp_path, **AR)
+    (tmp_path / first["file"].item()).write_bytes(b"damaged")
+    with pytest.raises(ValueError, match="Delete it, and its series is fitted again"):
+        bts.fit_many(frame[["d"]], folder=tmp_path, **AR)
+    (tmp_path / first["file"].item()).unlink()
+    pd.testing.assert_frame_equal(bts.fit_many(frame[["d"]], folder=tmp_path, **AR), first)
+
+
+def test_a_folder_resumes_though_a_transform_is_worked_out_differently(frame, tmp_path, monkeypatch):
+    large, options = 1e6 * np.exp(frame[["d"]] / 10), AR | {"factory": partial(bts.ar, order=1, transform=-2)}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(Transform, "suited_to", lambda self, *_, **__: self)
+        first = bts.fit_many(large, folder=tmp_path, **options)
+    for path in tmp_path.glob("*.row.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"releases": "earlier ones"}))
+    pd.testing.assert_frame_equal(bts.fit_many(large, folder=tmp_path, **options), first)

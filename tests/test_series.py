@@ -1,5 +1,6 @@
 import datetime as dt
 import decimal
+import re
 import subprocess
 import sys
 
@@ -354,3 +355,51 @@ def test_future_columns_by_name():
 def test_future_values_that_are_refused(future, columns, message):
     with pytest.raises(ValueError, match=message):
         align_future(as_series(Y[:30]), 3, future, "future", columns)
+
+
+SHUFFLED = pd.Series(V, np.random.default_rng(0).permutation(N))
+TEXT = Y.map(repr).astype(object)
+
+
+@pytest.mark.parametrize(
+    ("y", "advice", "right"),
+    [
+        (pd.concat([Y, Y[3:5]]), "y.groupby(level=0).mean()", V),
+        (pd.Series(V, np.arange(N) % 20), "y.to_numpy()", V),
+        (SHUFFLED, "y.reset_index(drop=True)", V),
+        (SHUFFLED, "y.sort_index()", V[SHUFFLED.index.argsort()]),
+        (pd.Series(V, np.arange(N) ** 2), "y.to_numpy()", V),
+        (pd.Series(V, np.sqrt(np.arange(N))), "y.to_numpy()", V),
+        (pd.Series(V, pd.date_range("2000", periods=N + 1).delete(5)), "y.to_numpy()", V),
+        (Y.set_axis(MONTHS.strftime("%d/%m/%Y")), "y.to_numpy()", V),
+        (pd.DataFrame({"date": MONTHS, "value": V})[::-1], "frame.set_index('date')['value']", V),
+        (TEXT.mask(np.arange(N) == 5, "n/a"), "pd.to_numeric(..., errors='coerce')", with_gaps(V, [5])),
+    ],
+)
+def test_the_code_that_a_message_advises_gives_the_right_series(y, advice, right):
+    with pytest.raises((TypeError, ValueError, DataWarning), match=re.escape(advice)):
+        as_series(y)
+    followed = eval(advice.replace("...", "y"), {"y": y, "frame": y, "pd": pd})
+    np.testing.assert_allclose(as_series(followed).values, right, rtol=1e-12)
+
+
+def test_coercing_is_not_advised_where_it_would_lose_figures():
+    values = np.round(1000 + 100 * V)
+    text = pd.Series([f"{x:,.0f}" for x in values])
+    with pytest.raises(TypeError, match=r"'1,0\d\d' at .*\.str\.replace") as error:
+        as_series(text)
+    assert "coerce" not in str(error.value)
+    assert_array_equal(as_series(pd.to_numeric(text.str.replace(",", ""))).values, values)
+
+
+@pytest.mark.parametrize(
+    ("z", "advice", "follow"),
+    [
+        (pd.Series(W, range(500, 500 + N)), "z.to_numpy()", lambda z: z.to_numpy()),
+        (Z.resample("D").ffill(), ".reindex", lambda z: z.reindex(Y.index)),
+    ],
+)
+def test_advice_on_a_second_series_aligns_it(z, advice, follow):
+    with pytest.raises(ValueError, match=re.escape(advice)):
+        align_pair(Y, z)
+    assert_array_equal(align_pair(Y, follow(z))[1], W)

@@ -38,7 +38,8 @@ def checked_outliers(option: Any, series: Series) -> bool | list[int]:
     dates = list(option) if isinstance(option, Iterable) and not isinstance(option, str) else [option]
     if isinstance(option, Mapping) or any(isinstance(date, bool | np.bool_) for date in dates):
         raise TypeError(
-            "outliers must be True, a list of dates or a slice of dates. For a mask, pass y.index[mask]."
+            "outliers must be True, a list of dates or a slice of dates. For a mask, pass y.index[mask], or "
+            "np.flatnonzero(mask) if y has no index."
         )
     try:
         positions = {at for date in dates for at in _positions(date, series.calendar)}

@@ -70,7 +70,7 @@ class Whitened:
 def best_filter(values: Floats, times: Floats, weights: Floats) -> Filter:
     """The model with the greatest evidence, from a grid of moving-average terms, with two lags or none."""
     models = [Filter(theta) for theta in _THETAS]
-    for model in models[: len(_THETAS) * (len(values) >= 16)]:
+    for model in models[: len(_THETAS)] if len(values) >= 16 else ():
         errors, line = model.whiten(values), model.whiten(times)
         start = model.theta ** np.arange(1, len(errors) - 1)
         rows = np.column_stack([errors[1:-1], errors[:-2], line[2:] / line[-1], start, errors[2:]])

@@ -12,7 +12,7 @@ from .labels import is_dated
 from .offsets import Offset, weekmask_text
 from .ticks import A_MONDAY, CLOCK_UNITS, MONDAY_TO_FRIDAY, days_in, localize, period_times, to_ticks
 
-# Exchanges close for up to two weeks, and for under a fifth of the year. More than that is lost data.
+# Exchanges close for up to two weeks, and for under a fifth of the year. We judge more than that to be lost data.
 LONGEST_HOLIDAY = 10
 MOST_HOLIDAYS = 0.2
 # "The first Monday" or "the last trading day" stays within a week of one day of the month.

@@ -13,7 +13,7 @@ from .labels import first_few, label_text
 from .table import MAX_VALUES, Table, read_table, warn
 from .ticks import MONDAY_TO_FRIDAY, from_ticks
 
-MIN_OBSERVED = 10
+MIN_OBSERVED = 10  # A judgement: with fewer, even an AR(1) says little that its prior does not.
 # A million squares of this size still sum within float64, and the square of its inverse is not subnormal.
 _LARGEST = 1e150
 

@@ -189,6 +189,7 @@ def _read_numbers(column: Any, index: pd.Index, place: str, allow_bool: bool) ->
     else:
         # As a list, because NumPy's own conversion to objects turns nanosecond dates into integers.
         items = list(column) if kind in "mM" else np.asarray(column, dtype=object)
+        _check_not_text(items, index, place)
         values = np.array([_read_number(item, at, index, place, allow_bool) for at, item in enumerate(items)])
     if (infinite := np.isinf(values)).any():
         raise ValueError(
@@ -196,6 +197,24 @@ def _read_numbers(column: Any, index: pd.Index, place: str, allow_bool: bool) ->
             "all). Look for a division by zero or a logarithm of zero, or set the value to NaN if unknown."
         )
     return np.asarray(values, dtype=np.float64)
+
+
+def _check_not_text(items: Any, index: pd.Index, place: str) -> None:
+    texts = {at: item for at, item in enumerate(items) if isinstance(item, str | bytes)}
+    if not texts:
+        return
+    cells = pd.Series(texts, dtype=object)
+    # Figures such as "1,234" or "5%", which coercing would turn into gaps.
+    lost = cells[pd.to_numeric(cells, errors="coerce").isna() & cells.map(str).str.contains(r"\d")]
+    if len(lost):
+        at = lost.index[0]
+        remedy = "Read its file with bts.read_series, or remove such marks with .str.replace and use pd.to_numeric."
+    else:
+        at = cells.index[0]
+        remedy = "Convert it with pd.to_numeric(..., errors='coerce'), which leaves gaps as NaN."
+    raise TypeError(
+        f"{place} holds text, not real numbers: {texts[at]!r} at {label_text(index[at])}. {remedy}"
+    )
 
 
 def _read_number(item: Any, at: int, index: pd.Index, place: str, allow_bool: bool) -> float:
@@ -214,11 +233,6 @@ def _read_number(item: Any, at: int, index: pd.Index, place: str, allow_bool: bo
             return float(item)
         except OverflowError:
             return np.inf
-    elif isinstance(item, str | bytes):
-        what, remedy = (
-            "text",
-            "Convert it with pd.to_numeric(..., errors='coerce'), which leaves gaps as NaN.",
-        )
     elif isinstance(item, numbers.Complex) and not isinstance(item, np.timedelta64):
         what, remedy = "complex numbers", "Take the real part or the modulus."
     elif isinstance(item, np.datetime64) or hasattr(item, "year"):

@@ -323,7 +323,7 @@ def _strptime(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
         return index
     # pandas 2 reads into nanoseconds, which start in 1677.
     times = index.to_numpy().astype("M8[us]")
-    for row in np.flatnonzero(index.isna()):
+    for row in np.flatnonzero(index.isna()).tolist():
         with suppress(ValueError):
             times[row] = datetime.strptime(texts[row], form)
     return _index(times)

@@ -198,7 +198,8 @@ def _read(split: Callable[[Options], _Contents], options: Options) -> pd.Series:
     whole = whole or find_table(rows, 0 if named else header, spaced=sep == SPACES)
     if column is None or (isinstance(column, str) and not columns.matches(whole, column)):
         whole = periods_across(whole) or whole
-    whole = replace(whole, above=tuple(takewhile(lambda row: row.line < whole.rows[0].line, rows)))
+    start = whole.rows[0].line
+    whole = replace(whole, above=tuple(takewhile(lambda row: row.line < start, rows)))
 
     table, values, dates, name = _pick(whole, options)
     index = None

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable
+from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -42,9 +43,9 @@ _TYPES = {"observations": "Int64", "converged": "boolean"} | dict.fromkeys(
 def _table(rows: list[dict[str, Row]], labels: pd.Index, job: Job) -> pd.DataFrame:
     always = {
         "fit": ("observations", "structure", "structure_probability"),
-        "evidence": ("log_marginal_likelihood", "se") * job.evidence,
+        "evidence": ("log_marginal_likelihood", "se") if job.evidence else (),
         "diagnostics": ("r_hat", "ess_bulk", "converged"),
-        "last": ("file",) * job.save + ("warnings", "error"),
+        "last": ("file", "warnings", "error") if job.save else ("warnings", "error"),
     }
     columns = dict.fromkeys(
         name
@@ -181,16 +182,24 @@ def fit_many(
     fingerprint = cache(lambda: code_fingerprint(factory))
     labels, left = list(panel.labels), [i for i in range(len(panel)) if i not in rows]
     tasks = ((labels[i], panel.series(i)) for i in left)
-    for position, outcome in run_tasks(
-        job, tasks, total=len(left), executor=executor, progressbar=progressbar
-    ):
-        i, done = left[position], outcome.value
-        rows[i] = (done.parts if done else {}) | {"last": {"warnings": outcome.notes, "error": outcome.error}}
-        if store is not None and done is not None:
-            rows[i]["last"]["file"] = f"{stem_of(labels[i])}.nc"
-            entry = {"data": data_fingerprint(panel.series(i)), "graph": done.graph, "releases": releases()}
-            entry |= {"analysis": fingerprint()} if done.graph is None else {}
-            store.save(labels[i], done.fit, entry | {"parts": rows[i]})
+    # Closed on an error too, so that the workers and the progress bar stop with it.
+    with closing(
+        run_tasks(job, tasks, total=len(left), executor=executor, progressbar=progressbar)
+    ) as outcomes:
+        for position, outcome in outcomes:
+            i, done = left[position], outcome.value
+            rows[i] = (done.parts if done else {}) | {
+                "last": {"warnings": outcome.notes, "error": outcome.error}
+            }
+            if store is not None and done is not None:
+                rows[i]["last"]["file"] = f"{stem_of(labels[i])}.nc"
+                entry = {
+                    "data": data_fingerprint(panel.series(i)),
+                    "graph": done.graph,
+                    "releases": releases(),
+                }
+                entry |= {"analysis": fingerprint()} if done.graph is None else {}
+                store.save(labels[i], done.fit, entry | {"parts": rows[i]})
     table = _table([rows[i] for i in range(len(panel))], panel.labels, job)
     for column, what in (("error", "failed"), ("warnings", "gave warnings")):
         warn_of(table[column].dropna().to_dict(), len(table), what, f"the column {column!r}", BayestsWarning)

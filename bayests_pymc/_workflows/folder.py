@@ -26,6 +26,10 @@ def stem_of(label: Hashable) -> str:
     return f"{words or 'series'}-{key_of(label)}"
 
 
+def _row_name(label: Hashable) -> str:
+    return f"{stem_of(label)}.row.json"
+
+
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -36,7 +40,11 @@ class Folder:
             unfinished.unlink(missing_ok=True)
 
     def _write(self, name: str, content: bytes) -> None:
-        write_whole(self.path / name, content)
+        try:
+            write_whole(self.path / name, content)
+        except OSError as error:
+            advice = "The series that were saved are kept. When the folder can be written, make the same call again"
+            raise OSError(error.errno, f"{error.strerror}. {advice}", error.filename) from None
 
     def _read(self, name: str) -> dict[str, Any] | None:
         try:
@@ -77,11 +85,19 @@ class Folder:
         """Where a series' fit is kept."""
         return self.path / f"{stem_of(label)}.nc"
 
+    def knows(self, label: Hashable) -> bool:
+        """Whether a series has finished here, even if its fit has since been deleted."""
+        return (self.path / _row_name(label)).exists()
+
     def load(self, label: Hashable) -> dict[str, Any] | None:
         """What `save` was given for a series, if both its files are there."""
-        return self._read(f"{stem_of(label)}.row.json") if self.fit_path(label).exists() else None
+        return self._read(_row_name(label)) if self.fit_path(label).exists() else None
 
     def save(self, label: Hashable, fit: bytes, entry: dict[str, Any]) -> None:
-        """Keep a finished series."""
-        self._write(f"{stem_of(label)}.nc", fit)
-        self._write(f"{stem_of(label)}.row.json", json.dumps(entry).encode())
+        """Keep a finished series: both its files, or neither."""
+        self._write(self.fit_path(label).name, fit)
+        try:
+            self._write(_row_name(label), json.dumps(entry).encode())
+        except BaseException:
+            self.fit_path(label).unlink()
+            raise

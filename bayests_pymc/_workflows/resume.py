@@ -70,7 +70,7 @@ def saved_rows(
 ) -> dict[int, dict[str, Row]]:
     """The parts of each finished row, by position."""
     saved = {i: entry for i, label in enumerate(panel.labels) if (entry := folder.load(label))}
-    if folder.in_use and not saved:
+    if folder.in_use and not any(map(folder.knows, panel.labels)):
         raise ValueError(f"{folder.path} holds a run on other data: none of these series is in it. {REMEDY}")
     for i, entry in saved.items():
         if entry["data"] != data_fingerprint(panel.series(i)):

@@ -28,10 +28,14 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def _observations(spec: Spec) -> list[bytes]:
-    """The data where ``y`` is observed, which does not hang on whether a closed day is read as a gap."""
-    values = spec.inputs.series.values
-    arrays = [values, *(each for _, each in sorted(spec.inputs.arrays.items()) if len(each) == len(values))]
-    return [rounded(each[~np.isnan(values)]) for each in arrays]
+    """The user's data where ``y`` is observed.
+
+    They hang neither on whether a closed day is read as a gap, nor on how a release works out the adjustments.
+    """
+    y = spec.adjustment.original.values
+    seen = ~np.isnan(y[spec.adjustment.difference :])
+    others = [each[seen] for _, each in sorted(spec.inputs.arrays.items()) if len(each) == len(seen)]
+    return [rounded(each) for each in (y[~np.isnan(y)], *others)]
 
 
 def _layout(spec: Spec) -> dict[str, Any]:

@@ -91,7 +91,8 @@ def _panel(frame: Any, by: Any, time: Hashable | None) -> Panel:
             time
         )
     if dates := [name for name, kind in table.dtypes.items() if _is_time(kind) and name not in keys]:
-        raise ValueError(f"The column {dates[0]!r} holds dates. Pass time={dates[0]!r}, or drop it.")
+        remedy = f"Pass time={dates[0]!r}, or drop it" if time is None else "Drop it"
+        raise ValueError(f"The column {dates[0]!r} holds dates. {remedy}.")
     return _groups(table, keys, time) if keys else Panel(table.columns, lambda i: table.iloc[:, i])
 
 
