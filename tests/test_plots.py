@@ -35,7 +35,7 @@ def drawn(ax, label):
 
 def test_regimes_are_shaded_where_they_hold():
     fit = quick(bts.setar(switching().to_numpy(), regimes=2, order=1, delay=1, threshold=[0.0]))
-    shade = drawn(bts.plot_regimes(fit), "regime 1").get_paths()[0]
+    shade = drawn(bts.plot_regimes(fit), "y[t-1] > 0").get_paths()[0]
     inside = shade.contains_points([(t, 0.5) for t in range(1, 199)])
     np.testing.assert_array_equal(inside, switching()[:198] > 0)
 
@@ -45,8 +45,25 @@ def test_regimes_are_shaded_given_their_likeliest_number():
     shares = [float((fit.posterior["n_regimes"] == count).mean()) for count in (2, 3)]
     assert 0.5 < shares[0] < 1
     ax = bts.plot_regimes(fit)
+    cut = np.median(flat(fit.posterior["threshold"])[flat(fit.posterior["n_regimes"]) == 2, 0])
     assert ax.get_title("left") == f"given n_regimes=2 (probability {shares[0]:.2f})"
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["regime 0", "regime 1"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        f"y[t-1] {sign} {cut:.4g}" for sign in "≤>"
+    ]
+
+
+def test_legends_have_the_users_names_and_plain_numbers():
+    z = with_gaps(monthly(3000 * rain()).rename("temp"), [30])
+    fit = quick(bts.tar(switching(z=rain() - 0.6), z, regimes=2, order=1, delay=1))
+    cut = float(fit.posterior["threshold"].median())
+    assert cut > 1000
+    legends = [
+        [text.get_text() for text in plot(fit).get_legend().get_texts()]
+        for plot in (bts.plot_regimes, bts.plot_threshold)
+    ]
+    assert legends == [[f"temp[t-1] {sign} {cut:.0f}" for sign in "≤>"], [f"median {cut:.0f}"]]
+    assert bts.plot_threshold(fit).get_xlabel() == "threshold on temp[t-1]"
+    assert [ax.get_ylabel() for ax in bts.plot_imputed(fit)] == ["level", "temp"]
 
 
 def test_the_volatility_is_each_regimes_sd_over_the_errors():
@@ -111,7 +128,10 @@ def test_a_linear_models_responses_coincide_and_a_setars_do_not():
 
     assert spread(bts.plot_impulse_response(ar_fit(), 4, paths=5)) < 1e-10
     axes = bts.plot_impulse_response(setar_fit(), 4, random_seed=0)
-    assert [ax.get_title() for ax in axes] == ["Starting in regime 0", "Starting in regime 1"]
+    cut = float(setar_fit().posterior["threshold"].median())
+    assert [ax.get_title() for ax in axes] == [
+        f"When the shock strikes:\nlevel[t-1] {sign} {cut:.4g}" for sign in "≤>"
+    ]
     assert min(map(spread, axes)) > 0.1
 
 

@@ -28,7 +28,7 @@ def test_linear_dynamics_are_those_of_the_draws():
         np.quantile(np.sqrt(-phi[:, 1]), 0.945)
     )
     assert len(found.dynamics) == 2
-    assert f"{np.median(phi[:, 0]):.3g} y[t-1]" in found.equation[0]
+    assert f"{np.median(phi[:, 0]):.3g} sunspots[t-1]" in found.equation[0]
     assert found.samplers["phi"] == "collapsed Gibbs"
     assert "Hypotheses" not in repr(found)
 

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 INK, ACCENT, GUIDE = "#222222", "#0072b2", "#888888"
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
 MOST_POINTS = 4000
+_CHARACTERS, _HANDLE = (
+    18,
+    8,
+)  # of a legend's text: how many fit in an inch, and how many a handle is as wide as
 
 
 def colour(index: int) -> str:
@@ -117,7 +121,25 @@ def band(ax: "Axes", x: Array, low: Any, high: Any, **style: Any) -> None:
     ax.fill_between(x, low, high, **(defaults | style))
 
 
+def _legend_shape(ax: "Axes") -> tuple[int, int]:
+    """The rows and columns of a legend that is no wider than its Axes, reckoned from the lengths of its labels."""
+    lengths = [len(label) + _HANDLE for label in ax.get_legend_handles_labels()[1]]
+    room = _CHARACTERS * ax.bbox.width / ax.figure.dpi
+    columns = max(len(lengths) if sum(lengths) <= room else int(room // max(lengths)), 1)
+    return -(-len(lengths) // columns), columns
+
+
 def legend(ax: "Axes", **options: Any) -> None:
-    """A legend in a row above the Axes, where it hides no data."""
-    defaults = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 5, "borderaxespad": 0.0}
-    ax.legend(**(defaults | {"frameon": False, "fontsize": "small"} | options))
+    """A legend above the Axes, where it hides no data."""
+    place = {
+        "loc": "lower right",
+        "bbox_to_anchor": (1, 1),
+        "ncols": _legend_shape(ax)[1],
+        "borderaxespad": 0.0,
+    }
+    ax.legend(**(place | {"frameon": False, "fontsize": "small"} | options))
+
+
+def title_above_legend(ax: "Axes", text: str, **style: Any) -> None:
+    """A title on the left, clear of any `legend`."""
+    ax.set_title(text, loc="left", pad=6 + 13 * _legend_shape(ax)[0], **style)  # in points

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._posterior.across_series import across_series, grid_shape
 from .._types import Array
-from .common import panels, plain
+from .common import panels, plain, title_above_legend
 
 
 def _as_grid(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> Array:
@@ -16,7 +16,7 @@ def _as_grid(one: Callable[..., Any], names: list[str], arguments: dict[str, Any
         one(name, ax=each)
         for side in ("center", "right"):
             each.set_title("", loc=side)
-        each.set_title(plain(name), loc="left")
+        title_above_legend(each, plain(name))
     for each in axes[len(names) :]:
         each.remove()
     return axes[: len(names)]

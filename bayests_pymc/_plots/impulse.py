@@ -10,9 +10,11 @@ import xarray as xr
 from .._display import plain_number
 from .._posterior.fitted_model import open_fit, spaced
 from .._posterior.intervals import interval, probability
+from .._posterior.structures import regimes_of
 from .._types import Array, Floats, Seed
 from .._verbs.impulse import responses
 from .common import GUIDE, INK, band, colour, legend, panels, plain, returned
+from .labels import regime_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +45,7 @@ def _by_regime(ax: Any, ratios: xr.DataArray, shocks: Floats, regimes: list[str]
             _curve(
                 own, ratios[:, :, 0, 0, i, j], ci_prob, _signed(size), colour(i), "-" if size > 0 else "--"
             )
-        own.set_title(f"Starting in {regimes[j]}" if regimes else "", fontsize="medium")
+        own.set_title(f"When the shock strikes:\n{regimes[j]}" if regimes else "", fontsize="medium")
         own.set_xlabel("horizon")
     axes[0].set_ylabel("response per unit of shock")
     for own in [own for own in axes if len(own.lines) > 1][:1]:
@@ -60,7 +62,7 @@ def _by_series(
     for (target, source), own in np.ndenumerate(axes):
         own.axhline(0, color=GUIDE, linewidth=0.8)
         for i, j in np.ndindex(ratios.shape[-2:]):
-            label, tint = (f"{shocks[i]} in {regimes[j]}", colour(j)) if regimes else (shocks[i], INK)
+            label, tint = (f"{shocks[i]}, from {regimes[j]}", colour(j)) if regimes else (shocks[i], INK)
             _curve(own, ratios[:, :, target, source, i, j], ci_prob, label, tint, _DASHES[i % len(_DASHES)])
     for i, name in enumerate(map(plain, names)):
         axes[0, i].set_title(f"Shock in {name}", fontsize="medium")
@@ -130,7 +132,8 @@ def plot_impulse_response(
     if every and (ax is None or names):
         found = found.isel(regime=found[:, 0, 0, 0, 0].notnull().mean("draw").to_numpy() >= 0.1)
     ratios = found / xr.DataArray(shocks, dims=("shock", "source"))
-    regimes = [] if regime is None else [f"regime {plain(label)}" for label in found["regime"].to_numpy()]
+    numbers = [] if regime is None else map(fitted.spec.regimes.index, found["regime"].to_numpy())
+    regimes = [plain(regime_label(fitted, j, regimes_of(fitted) > max(j, 1))) for j in numbers]
     if names is None:
         axes = _by_regime(ax, ratios, shocks, regimes, ci_prob)
     else:

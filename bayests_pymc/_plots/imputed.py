@@ -6,11 +6,12 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._evidence.results import results_of
 from .._posterior.fitted_model import open_fit
 from .._posterior.intervals import probability
 from .._types import Array, Floats
 from .._verbs.fitted import imputation, imputations
-from .common import ACCENT, MOST_POINTS, colour, legend, line, returned, series_label, stacked
+from .common import ACCENT, MOST_POINTS, colour, legend, line, plain, returned, series_label, stacked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,10 @@ def plot_imputed(
     spec, process = fitted.spec, fitted.process
     channels = {name: process.path[:, spec.channels.index(name)] for name in spec.exogenous}
     outside = {name: values for name, values in channels.items() if np.isnan(values).any()}
-    labels = [*(series_label(each.original) for each in process.adjustments), *outside]
+    labels = [
+        *(series_label(each.original) for each in process.adjustments),
+        *(plain(results_of(spec).z_name) for _ in outside),
+    ]
     axes, times = stacked(ax, labels, process.original.calendar, 0, len(process.original))
     filled = imputations(fitted, ci_prob)
     for i, each in enumerate(process.adjustments):

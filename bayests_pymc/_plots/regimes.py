@@ -11,8 +11,9 @@ from .._posterior.one_step import one_step_laws
 from .._posterior.structures import likeliest_regimes
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
-from .common import band, colour, legend, line, plain, returned, series_label, stacked
+from .common import band, colour, legend, line, plain, returned, series_label, stacked, title_above_legend
 from .grid import for_each_series
+from .labels import regime_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +53,11 @@ def _draw_regimes(axes: Array, times: Array, fitted: FittedModel) -> None:
     totals = np.zeros((len(fitted.spec.regimes), process.rows))
     for some, laws in one_step_laws(process, draws):
         totals += process.regime_counts(some, laws)
-    labels = [label if isinstance(label, str) else f"regime {label}" for label in fitted.spec.regimes]
+    labels = [regime_label(fitted, j, chosen) for j in range(len(totals))]
     shade_regimes(axes, times, totals / len(draws), labels)
     if not chosen.all():
         caption = f"given n_regimes={fitted.values['n_regimes'][chosen][0]} (probability {chosen.mean():.2f})"
-        axes[0].set_title(caption, loc="left", fontsize="small")
+        title_above_legend(axes[0], caption, fontsize="small")
 
 
 def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:

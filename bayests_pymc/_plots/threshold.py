@@ -6,16 +6,17 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._display import plain_number
+from .._evidence.results import results_of
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.structures import element_label, most_probable, structure_of, structure_text
+from .._posterior.structures import LAGS, element_label, most_probable, structure_of, structure_text
 from .._verbs.given import agreeing
-from .common import colour, legend, panel
+from .._verbs.summary import medians_of
+from .common import colour, legend, panel, plain
 from .grid import for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_LAGS = ("order", "included")  # they do not change what a threshold means, so they are averaged over
 
 
 def has_threshold(fitted: FittedModel) -> bool:
@@ -32,15 +33,17 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
     among = agreeing(fitted, structure) & np.isfinite(thresholds).any(axis=-1)
     if not among.any():
         raise ValueError("The draws of this structure have no threshold. Ask for two regimes or more.")
-    chosen, ax = among & most_probable(fitted, among, _LAGS), panel(ax, size=(6, 3.5))
+    chosen, ax = among & most_probable(fitted, among, LAGS), panel(ax, size=(6, 3.5))
     draws, dims = thresholds[chosen], fitted.spec.parameters["threshold"].dims
     bins = np.histogram_bin_edges(draws[np.isfinite(draws)], 60).tolist()
     for i in np.flatnonzero(np.isfinite(draws).all(axis=0)).tolist():
-        label = f"threshold[{element_label(fitted, dims, (i,))}]" if dims else "threshold"
+        side = element_label(fitted, dims, (i,)) if dims else ""
+        label = f"{side if side.isalpha() else ''} median {plain_number(np.median(draws[:, i]), 4)}".strip()
         ax.hist(draws[:, i], bins, density=True, color=colour(i), alpha=0.7, label=label)
-    shown = {k: v for k, v in structure_of(fitted, chosen).items() if k not in _LAGS or k in structure}
+    shown = {k: v for k, v in structure_of(fitted, chosen).items() if k not in LAGS or k in structure}
     text = structure_text(fitted, shown)
-    ax.set_xlabel(f"threshold, given {text}\n(probability {chosen.mean():.2f})" if text else "threshold")
+    title = f"threshold on {plain(results_of(fitted.spec).threshold_variable(medians_of(fitted, chosen)))}"
+    ax.set_xlabel(f"{title}\ngiven {text} (probability {chosen.mean():.2f})" if text else title)
     ax.set_ylabel("posterior density")
     ax.locator_params(axis="x", nbins=6)
     legend(ax)
@@ -74,6 +77,6 @@ def plot_threshold(
     >>> import bayests_pymc as bts
     >>> model = bts.setar(bts.datasets.sunspots(), regimes=2, order=3, delay=3)
     >>> bts.plot_threshold(bts.sample(model, random_seed=1, progressbar=False)).get_xlabel()
-    'threshold'
+    'threshold on sunspots[t-3]'
     """
     return draw_threshold(open_fit(fit, model, name), ax, **structure)

@@ -26,7 +26,7 @@ _ROUNDING = (
 _STEPS = 1000  # of a long run
 _ASTRAY = 20  # in sds of the series: further than a stationary process goes in such a run
 _FAR = 1e30  # likewise; beside this, intercepts, trends and thresholds are nothing
-_SURELY, _LEAST_STATES = (
+SURELY_EXPLOSIVE, _LEAST_STATES = (
     0.95,
     40,
 )  # the share of explosive draws that is believed, and the draws that it needs
@@ -192,4 +192,4 @@ def credible_states(fitted: FittedModel, count: int, rng: np.random.Generator) -
     chosen = rng.choice(len(weights), max(count, _LEAST_STATES), p=weights / weights.sum())
     draws = _few(fitted.process, fitted.states[chosen])
     explosive = _explosive(fitted.process, draws, rng)
-    return draws if explosive.mean() > _SURELY else draws[~explosive]
+    return draws if explosive.mean() > SURELY_EXPLOSIVE else draws[~explosive]

@@ -14,6 +14,9 @@ from .intervals import mcse
 ABSENT = -1
 """The code of a piece of structure that a draw lacks, which users see as NaN."""
 
+LAGS = ("order", "included")
+"""The pieces that do not change what a regime or a threshold means."""
+
 
 def pieces(fitted: FittedModel) -> list[Parameter]:
     """The unknown pieces of structure."""
@@ -39,9 +42,14 @@ def most_probable(fitted: FittedModel, among: Bools | None = None, ignore: tuple
     return np.asarray(which == np.bincount(which.ravel() if among is None else which[among]).argmax())
 
 
+def regimes_of(fitted: FittedModel) -> Ints:
+    """How many regimes each draw has, (chain, draw)."""
+    return np.full(fitted.shape, fitted.values.get("n_regimes", len(fitted.spec.regimes)), int)
+
+
 def likeliest_regimes(fitted: FittedModel) -> Bools:
     """The draws (chain, draw) that have the most probable number of regimes."""
-    counts = (fitted.values.get("n_regimes", 0) + np.zeros(fitted.shape)).astype(int)
+    counts = regimes_of(fitted)
     return np.asarray(counts == np.bincount(counts.ravel()).argmax())
 
 

@@ -12,7 +12,7 @@ from .._display import chance
 from .._evidence.results import results_of
 from .._evidence.words import listed
 from .._model.spec import Spec
-from .._posterior.dynamics import _SURELY
+from .._posterior.dynamics import SURELY_EXPLOSIVE
 from ..zoo import FAMILIES
 from .findings import Findings
 from .names import opening
@@ -131,5 +131,5 @@ def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterat
     if best.failed_checks:
         yield _failed_checks(subject, best)
     # The forecast of an analysis leaves explosive draws out, unless they are nearly all.
-    if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else _SURELY):
+    if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else SURELY_EXPLOSIVE):
         yield _explosive(subject, best.summary.explosive)

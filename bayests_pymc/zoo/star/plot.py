@@ -7,11 +7,11 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from ..._evidence.results import results_of
 from ..._plots import common
 from ..._posterior.fitted_model import open_fit
 from ..._posterior.intervals import interval, probability
 from ..._verbs.given import agreeing
-from .results import variable_text
 from .spec import StarSpec
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def plot_transition(
     >>> import bayests_pymc as bts
     >>> fit = bts.sample(bts.star(bts.datasets.sunspots(), order=3, delay=2), random_seed=1, progressbar=False)
     >>> bts.plot_transition(fit).get_xlabel()
-    'y[t-2]'
+    'sunspots[t-2]'
     """
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
     spec, values = fitted.spec, fitted.values
@@ -77,6 +77,7 @@ def plot_transition(
     common.line(ax, grid, np.median(shares, axis=0), color=common.ACCENT, linewidth=1.5, label="median")
     common.band(ax, grid, *interval(shares, ci_prob), label=f"{100 * ci_prob:g}% interval")
     given = "" if chosen.all() else f", given delay={delay} (probability {chosen.mean():.2f})"
-    ax.set(xlabel=variable_text(spec, delay) + given, ylabel="G, the weight of regime 1", ylim=(0, 1.02))
+    variable = common.plain(results_of(spec).threshold_variable({"delay": np.array(delay)}))
+    ax.set(xlabel=variable + given, ylabel="G, the weight of regime 1", ylim=(0, 1.02))
     common.legend(ax)
     return ax

@@ -31,10 +31,6 @@ from .spec import StarSpec
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics pass smoothly between two regimes")
 
 
-def variable_text(spec: StarSpec, delay: int) -> str:  # TEMPORARY, until plot.py calls threshold_variable
-    return StarResults(spec).threshold_variable({"delay": np.array(delay)})
-
-
 class StarResults(Results[StarSpec]):
     family = StarSpec.family
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...._kernels.chain import Cursor, visit
-from ...._kernels.jit import kernel, leaf
+from ...._kernels.jit import inlined, kernel
 from ...._kernels.noise.tails import draw_vector_weight, tails_of
 from ...._kernels.paths import HUGE
 from ...._kernels.z_process import SCORE, Z, draw_z
@@ -16,7 +16,7 @@ from .layout import FIRST, Model, State
 from .matrices import dot
 
 
-@leaf
+@inlined
 def _draw_row(
     model: Model, state: State, window: Floats, row: int, t: int, noise: Floats, rng: np.random.Generator
 ) -> int:
