@@ -19,6 +19,7 @@ from .names import opening
 from .subject import Subject
 
 _EXPLOSIVE = 0.1  # a probability that shows in the forecast's intervals
+_LATEST = 0.1  # the share of a series that counts as its end; a judgement
 _ORIGINS = 20  # the default of `backtest`
 
 _FAILINGS = {
@@ -61,7 +62,10 @@ def _remedies(failed: list[str], spec: Spec) -> str:
     if untried := _untried_options(failed, spec):
         sentences.append(f"Fit it again with {listed(untried)}.")
     if not (spec.vector or spec.options["exog"]):
-        sentences.append("bts.analyze(y) chooses the options by the evidence.")
+        call = "bts.analyze(y, z)" if "z" in spec.exogenous else "bts.analyze(y)"
+        sentences.append(
+            f"Or let {call} choose the options." if untried else f"Let {call} choose the options."
+        )
     return " ".join(sentences)
 
 
@@ -109,16 +113,25 @@ def _failed_checks(subject: Subject, best: Findings) -> str:
     return f"{model} fails its residual checks: {'; '.join(faults)}. {advice}"
 
 
+def _still_growing(spec: Spec) -> bool:
+    """Whether a series strays furthest from its median at its end, as one that is itself explosive does."""
+    values = spec.adjustment.original.values
+    furthest = np.nanargmax(np.abs(values - np.nanmedian(values, axis=0)), axis=0)
+    return bool(np.any(furthest >= (1 - _LATEST) * len(values)))
+
+
 def _explosive(subject: Subject, probability: float) -> str:
-    logs = (
-        ' If the series grows by a percentage, use transform="log".'
-        if _may_take_logs(subject.best.spec)
-        else ""
-    )
+    name, spec = opening(subject.names[subject.leader]), subject.best.spec
+    if not _still_growing(spec):
+        return (
+            f"{name} is unstable far ahead, with probability {chance(probability)}: its simulated paths end by leaving "
+            "the range that the series has kept to. That is more likely a fault of the model than a warning about the "
+            "series, so do not forecast far with it."
+        )
+    logs = ' If the series grows by a percentage, use transform="log".' if _may_take_logs(spec) else ""
     return (
-        f"{opening(subject.names[subject.leader])} is explosive with probability {chance(probability)}: run far "
-        "enough ahead, it would stray without limit, whether or not the series ever has. Trust only the first steps "
-        f"of the forecast.{logs}"
+        f"{name} is explosive with probability {chance(probability)}: under it the series goes on running away. "
+        f"Trust only the first steps of the forecast.{logs}"
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.fitter import Fit, Fitter, Job
+from .._analysis.result import in_a_word
 from .._display import chance
 from .._evidence.words import listed
 from .._model.spec import Spec
@@ -55,6 +56,9 @@ def completed(
 
 
 def _leading(answers: pd.Series) -> str:
+    """The answer to a yes-or-no question with the probability of yes, and otherwise the likeliest with its own."""
+    if set(answers.index) == {"yes", "no"}:
+        return f"“{in_a_word(answers['yes']).lower().removesuffix('.')}” ({chance(answers['yes'])})"
     return f"{answers.idxmax()} ({chance(answers.max())})"
 
 
@@ -124,7 +128,7 @@ def check_priors(subject: Subject, fitter: Fitter, rng: np.random.Generator) -> 
     ]
     introduction = (
         "A model's evidence depends on how large its coefficients were expected to be before the data were seen, "
-        "which is its prior. These are the leading answers, with their probabilities, when the sd of each default "
-        "or paper prior on a coefficient is divided or multiplied by 3."
+        "which is its prior. These are the answers when the sd of each default or paper prior on a coefficient is "
+        "divided or multiplied by 3. Each has the probability of yes, or of the model or hypothesis that it names."
     )
     return [introduction, _table(ours, by_scale), *notes], [*unchecked, *_changes(ours, by_scale)]

@@ -85,7 +85,7 @@ def verdicts_of(fits: Mapping[str, Fit], tests: list[tuple[str, str]], names: Ma
         found[NONLINEAR] = yes_no(nonlinear)
     for label, question in tests:
         if (rows := _questions(fits[label]).get(question)) is not None:
-            name = question if question.startswith(_GRANGER) else question.replace("_", " ")
+            name = rows["statement"]["yes"] if question.startswith(_GRANGER) else question.replace("_", " ")
             found[f"{name} in {names[label]}" if len(fits) > 1 else name] = (
                 yes_no(_any_root(rows["posterior"])) if question == UNIT_ROOT else rows["posterior"]
             )
@@ -147,7 +147,9 @@ def _granger_answer(fit: Fit) -> list[str]:
         for row in shown
     ]
     if len(shown) < len(pairs):
-        sentences.append(f"For {'each other' if shown else 'every'} pair it is {1 - LIKELY:g} or less.")
+        sentences.append(
+            f"For {'each other' if shown else 'every'} pair the probability is {1 - LIKELY:g} or less."
+        )
     return sentences
 
 
