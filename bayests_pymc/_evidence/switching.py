@@ -28,7 +28,7 @@ class SwitchingResults[S: Spec](Results[S]):
         """The log joint density of the series and each number of regimes, where enumeration reaches it."""
 
     def linear_prior(self) -> float:
-        return float(self.switching.weights("n_regimes")[1])
+        return float(self.spec.law.weights("n_regimes")[1])
 
     def is_linear(self, draws: Values) -> Bools:
         return np.asarray(draws["n_regimes"] == 1)
@@ -45,7 +45,7 @@ class SwitchingResults[S: Spec](Results[S]):
         self, statements: tuple[str, str], fitted: FittedModel, rng: np.random.Generator
     ) -> Question:
         """Whether there is one regime. The linear model keeps the first regime's priors and candidate orders."""
-        prior, weights = self.linear_prior(), self.switching.weights("n_regimes")
+        prior, weights = self.linear_prior(), self.spec.law.weights("n_regimes")
         one = np.eye(len(weights))[1]
 
         def alone(linear: bool) -> S:

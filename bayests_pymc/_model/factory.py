@@ -28,8 +28,9 @@ from .._warn import warn
 from ..exceptions import BayestsWarning
 from .graph import build
 from .inputs import Inputs
-from .spec import Priors, Spec
+from .spec import Spec
 
+type Priors = Mapping[str, Any] | str | None
 type Noise = Literal["normal", "student-t"]
 type Volatility = Literal["constant", "garch"]
 type Transformation = Literal["log", "sqrt"] | float | None

@@ -15,7 +15,6 @@ from .._kernels.paths import simulate_gaps
 from .._pymc_internals import default_transform
 from .._types import Array, Tensor
 from . import states
-from .hidden import HiddenRegimeSpec
 from .joint import joint
 from .no_gradient import zero_without_gradient
 from .parameter import Parameter
@@ -144,9 +143,7 @@ class Builder:
         if not spec.vector:
             self._noise(spec.noise_parameter)
         spec.extend_graph(self)
-        for name, (value, dims) in (
-            spec.noise.volatility.derive(self.public) | spec.derive(self.public, pt)
-        ).items():
+        for name, (value, dims) in spec.derive(self.public, pt).items():
             if self.submodel.name(name) not in self.model.named_vars:
                 self.deterministic(name, value, dims)
 
@@ -184,15 +181,12 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
         earlier = pt.zeros_like(filled)[gaps.closing].set(gaps.known_sums - filled[gaps.closing])[
             spec.presample :
         ]
-    if isinstance(spec, HiddenRegimeSpec):
-        mean, sd = spec.law(values, filled)
-        weights, mean = (
-            spec.predicted(values, y, mean, sd),
-            mean if earlier is None else mean + earlier[:, None],
-        )
+    mean, sd, weights = spec.law.predictive(values, filled)
+    if spec.law.hidden:
+        mean = mean if earlier is None else mean + earlier[:, None]
         each = spec.noise.tails.dist(values, mean[rows], sd[rows], (len(rows), len(spec.regimes)))
         return pm.Mixture.dist(weights[rows], each, shape=(len(rows),))
-    mean, sd = (pt.broadcast_to(part, (count,)) for part in spec.law(values, filled))
+    mean, sd = (pt.broadcast_to(part, (count,)) for part in (mean, sd))
     mean = mean if shift is None else mean + shift
     if earlier is not None:
         y, mean = y + earlier, mean + earlier

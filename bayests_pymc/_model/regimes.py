@@ -13,8 +13,9 @@ from .._kernels.threshold_proposals import Cells
 from .._types import Floats
 from ..exceptions import Refusal
 from .inputs import Inputs
+from .law import Law
 from .parameter import Mask
-from .priors import Categorical, Fixed, Prior
+from .priors import Categorical, Fixed
 from .spec import Spec
 from .threshold_grid import ThresholdGrid
 from .thresholds import Thresholds, TruncatedThresholds
@@ -68,11 +69,11 @@ def with_room[S: Spec](kind: type[S], inputs: Inputs, regimes: Choice | None) ->
 
 
 class Switching:
-    """A spec's ``n_regimes``, ``delay`` and ``threshold``, from its options of those names and ``trim``."""
+    """A law's ``n_regimes``, ``delay`` and ``threshold``, from its options of those names and ``trim``."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec, self.options = spec, spec.options
-        self.count, self.delays = len(spec.options["regimes"]) - 1, np.flatnonzero(spec.options["delay"])
+    def __init__(self, law: Law) -> None:
+        self.law, self.options = law, law.options
+        self.count, self.delays = len(law.options["regimes"]) - 1, np.flatnonzero(law.options["delay"])
         self.grids: dict[int, ThresholdGrid] = {}  # by delay; empty unless the kernels move the thresholds
 
     def beyond(self, first: int, count: int) -> Mask | None:
@@ -83,20 +84,22 @@ class Switching:
 
     def declare(self, values: Callable[[int], Floats], variable: str) -> None:
         """Add the three parameters. ``values`` gives the threshold ``variable`` at a delay, after the presample."""
-        slots, nonlinear = self.spec.slots, self.beyond(2, 1)
-        self.spec.add("n_regimes", slots.n_regimes[0], (), Categorical(self.options["regimes"]))
+        slots, nonlinear = self.law.slots, self.beyond(2, 1)
+        self.law.parameters.add("n_regimes", slots.n_regimes[0], (), Categorical(self.options["regimes"]))
         present = None if nonlinear is None else lambda values: values["n_regimes"] > 1
-        self.spec.add("delay", slots.delay[0], (), Categorical(self.options["delay"]), present=present)
-        self.spec.coords["boundary"] = np.arange(self.count - 1)
+        self.law.parameters.add(
+            "delay", slots.delay[0], (), Categorical(self.options["delay"]), present=present
+        )
+        self.law.coords["boundary"] = np.arange(self.count - 1)
         if self.options["threshold"] is not None or self.count == 1:
-            self.spec.add(
+            self.law.parameters.add(
                 "threshold", slots.threshold, ("boundary",), Fixed(np.array(self.options["threshold"] or []))
             )
             return
         self.grids = {int(d): ThresholdGrid(values(int(d)), self.options["trim"]) for d in self.delays}
         uniform = Thresholds(self.grids, self.count - 1)
-        given = "threshold" in self.spec.inputs.priors
-        parameter = self.spec.add(
+        given = "threshold" in self.law.parameters.given
+        parameter = self.law.parameters.add(
             "threshold",
             slots.threshold,
             ("boundary",),
@@ -115,7 +118,7 @@ class Switching:
         self._check_room(variable)
         if isinstance(parameter.prior, NonconjugatePrior):
             prior = TruncatedThresholds.of(parameter.prior, uniform)
-            self.spec.parameters["threshold"] = replace(parameter, prior=prior)
+            self.law.parameters["threshold"] = replace(parameter, prior=prior)
             self.grids = prior.on_grids.grids
             if (
                 prior.recipe
@@ -140,18 +143,12 @@ class Switching:
                         "Ask for fewer regimes, or lower trim."
                     )
 
-    def weights(self, name: str) -> Floats:
-        """The prior probabilities of ``n_regimes`` or ``delay``."""
-        prior: Prior = self.spec.parameters[name].prior
-        assert isinstance(prior, Categorical)
-        return prior.table(())
-
     def cells(self) -> Cells:
         """The kernels' view."""
         grids = list(self.grids.values())
         with np.errstate(divide="ignore"):
-            log_delay = np.log(self.weights("delay")[self.delays])
-            log_prior = np.log(self.weights("n_regimes")[1:, None]) + log_delay
+            log_delay = np.log(self.law.weights("delay")[self.delays])
+            log_prior = np.log(self.law.weights("n_regimes")[1:, None]) + log_delay
         edges = np.zeros((len(self.delays), max((len(x.edges) for x in grids), default=0)))
         below = np.zeros(edges.shape, int)
         for d, grid in enumerate(grids):

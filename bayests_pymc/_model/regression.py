@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 
 from .._input.series import Series
 from .._types import Floats, Ints, Tensor
+from .law import Law
 from .parameter import Mask
 from .priors import Categorical, Fixed, Normal, Prior, Values
-from .scales import Scales, noise_beside
-from .spec import Spec
+from .scales import noise_beside
 
 
 @dataclass(frozen=True)
@@ -50,54 +50,54 @@ def regressor_columns(
     return np.ascontiguousarray(np.column_stack(columns if exog is None else [*columns, exog]), float)
 
 
-def checked_regressors(spec: Spec) -> Floats:
-    """The `regressor_columns` of a spec whose presample is known. They may have NaN only there."""
-    options = spec.options
-    columns = regressor_columns(spec.series, options, 0, len(spec.y), spec.inputs.arrays.get("exog"))
-    labels = ["the intercept"] + ["the trend"] * options["trend"]
+def checked_regressors(law: Law) -> Floats:
+    """The `regressor_columns` of a law whose presample is known. They may have NaN only there."""
+    options = law.options
+    columns = regressor_columns(law.outline.reference, options, 0, law.length, law.arrays.get("exog"))
+    labels = ["the intercept", "the trend"] if options["trend"] else ["the intercept"]
     labels += [f"season {s + 1}" for s in season_levels(options)] + [f"exog {c!r}" for c in options["exog"]]
-    _check_regressors(spec, columns[spec.presample :], labels)
+    _check_regressors(law, columns[law.presample :], labels)
     return columns
 
 
-def add_regressors(spec: Spec) -> list[Term]:
-    """Set ``spec.regressors`` from the options, once the presample is known; return all their terms but the ones."""
-    options, spread = spec.options, spec.scales.spread
-    spec.regressors = checked_regressors(spec)
+def add_regressors(law: Law) -> list[Term]:
+    """Set ``law.regressors`` from the options, once the presample is known; return all their terms but the ones."""
+    options, spread = law.options, law.scales.spread
+    law.regressors = checked_regressors(law)
     if options["season"] or options["exog"]:
-        spec.scales = replace(
-            spec.scales, noise=min(spec.scales.noise, noise_beside(spec.y, spec.regressors[:, 1:]))
+        law.scales = replace(
+            law.scales, noise=min(law.scales.noise, noise_beside(law.reference, law.regressors[:, 1:]))
         )
-    spec.regressors[: spec.presample] = np.nan_to_num(spec.regressors[: spec.presample])
-    rows = spec.regressors[spec.presample :]
+    law.regressors[: law.presample] = np.nan_to_num(law.regressors[: law.presample])
+    rows = law.regressors[law.presample :]
     means, sds = (
         rows.mean(axis=0),
         rows.std(axis=0) if options["intercept"] else np.sqrt((rows**2).mean(axis=0)),
     )
     if not options["intercept"]:
-        spread = float(np.hypot(spread, spec.scales.center))
+        spread = float(np.hypot(spread, law.scales.center))
     terms, start = [], 1 + options["trend"]
     if options["trend"]:
         terms.append(Term("slope", None, means[1], Normal(0.0, spread / sds[1])))
     if options["season"]:
-        spec.coords["season"] = np.array(season_levels(options)) + 1
-        stop = start + len(spec.coords["season"])
+        law.coords["season"] = np.array(season_levels(options)) + 1
+        stop = start + len(law.coords["season"])
         terms.append(Term("season_effect", "season", means[start:stop], Normal(0.0, spread)))
         start = stop
     if options["exog"]:
-        spec.coords["regressor"] = options["exog"]
+        law.coords["regressor"] = options["exog"]
         terms.append(Term("beta", "regressor", means[start:], Normal(0.0, spread / sds[start:])))
     return terms
 
 
-def _check_regressors(spec: Spec, rows: Floats, labels: list[str]) -> None:
+def _check_regressors(law: Law, rows: Floats, labels: list[str]) -> None:
     for row, column in np.argwhere(np.isnan(rows))[:1]:
         raise ValueError(
-            f"{labels[column]} has no value at {spec.series.calendar.text(spec.presample + row)}, and lacks "
+            f"{labels[column]} has no value at {law.calendar.text(law.presample + row)}, and lacks "
             f"{np.isnan(rows[:, column]).sum()} in all. Regressors must be complete: fill them in, or shorten y."
         )
-    first = int(not spec.options["intercept"])
-    rows = rows[~np.isnan(spec.y[spec.presample :]).reshape(len(rows), -1).all(axis=1), first:]
+    first = int(not law.options["intercept"])
+    rows = rows[~np.isnan(law.reference[law.presample :]).reshape(len(rows), -1).all(axis=1), first:]
     if rows.shape[1] >= len(rows):
         raise ValueError(f"There are {rows.shape[1]} regressors for {len(rows)} observations. Use fewer.")
     norms = np.linalg.norm(rows, axis=0)
@@ -110,34 +110,31 @@ def _check_regressors(spec: Spec, rows: Floats, labels: list[str]) -> None:
 
 
 def add_lags(
-    spec: Spec, order: Ints, included: Ints, dims: tuple[str, ...], present: Mask | None = None
+    law: Law, order: Ints, included: Ints, dims: tuple[str, ...], present: Mask | None = None
 ) -> Mask | None:
     """Declare ``order`` and ``included`` at these slots, each with the leading ``dims``.
 
     Returns which lags a draw uses, (..., *dims, lag), or None if it always uses all.
     """
-    count = len(spec.options["lags"])
-    spec.coords["lag"] = np.array(spec.options["lags"], int)
-    weights, chance = np.array(spec.options["order"]), np.array(spec.options["inclusion"])
+    count = len(law.options["lags"])
+    law.coords["lag"] = np.array(law.options["lags"], int)
+    weights, chance = np.array(law.options["order"]), np.array(law.options["inclusion"])
     if len(weights) == 1:
         weights = weights[0]
     if len(chance) == 1:
         chance = chance[0]
     orders, subsets = Categorical(weights), Categorical(np.stack([1 - chance, chance], axis=-1))
-    spec.add("order", order, dims, orders, present=None if orders.certain else present)
+    law.parameters.add("order", order, dims, orders, present=None if orders.certain else present)
     unknown = None if subsets.certain else along_last(present)
-    spec.add("included", included, (*dims, "lag"), subsets, present=unknown, settable=False)
+    law.parameters.add("included", included, (*dims, "lag"), subsets, present=unknown, settable=False)
     if np.all(weights[..., -1] == 1) and np.all(chance == 1):
         return None
     return lambda v: (v["order"][..., None] > np.arange(count)) & (v["included"] > 0)
 
 
-def lag_priors(spec: Spec) -> tuple[Floats, Floats]:
+def lag_priors(law: Law) -> tuple[Floats, Floats]:
     """The fields of the kernels' `Selection`, with the leading dims of ``order``."""
-    order, included = spec.parameters["order"], spec.parameters["included"]
-    assert isinstance(order.prior, Categorical)
-    assert isinstance(included.prior, Categorical)
-    return order.prior.log_table(order.shape), included.prior.table(included.shape)[..., 1].copy()
+    return law.log_weights("order"), law.weights("included")[..., 1].copy()
 
 
 def along_last(mask: Mask | None) -> Mask | None:
@@ -146,7 +143,7 @@ def along_last(mask: Mask | None) -> Mask | None:
 
 
 def add_coefficients(
-    spec: Spec,
+    law: Law,
     slots: Ints,
     dims: tuple[str, ...],
     terms: Sequence[Term],
@@ -172,24 +169,24 @@ def add_coefficients(
         stop, (places, leading, mask) = start + np.size(term.anchors), layout(term.name)
         own, mask = ((term.dim,), along_last(mask)) if term.dim else ((), mask)
         where = places[..., start:stop] if term.dim else places[..., start]
-        spec.add(
+        law.parameters.add(
             term.name, where, (*leading, *own), term.default, paper=term.paper, present=mask, used=term.used
         )
         start = stop
     anchors = {term.name: np.asarray(term.anchors, float) for term in terms}
     default = (
-        Normal(0.0, spread or spec.scales.spread, level, anchors) if spec.options["intercept"] else Fixed(0.0)
+        Normal(0.0, spread or law.scales.spread, level, anchors) if law.options["intercept"] else Fixed(0.0)
     )
     places, leading, mask = layout("intercept")
-    intercept = spec.add("intercept", places[..., 0], leading, default, paper=paper, present=mask)
+    intercept = law.parameters.add("intercept", places[..., 0], leading, default, paper=paper, present=mask)
     prior = intercept.prior
     if isinstance(prior, Normal) and prior.anchors:
         # A reloaded prior, or one inherited by a variant, keeps its anchors for the terms that are here.
         kept = {name: np.asarray(prior.anchors.get(name, anchors[name]), float) for name in anchors}
-        spec.parameters["intercept"] = replace(intercept, prior=replace(prior, anchors=kept))
+        law.parameters["intercept"] = replace(intercept, prior=replace(prior, anchors=kept))
         return np.concatenate([[0.0], *map(np.ravel, kept.values()), [prior.level]])
-    if not isinstance(prior, Fixed) and abs(spec.scales.center) > 1e5 * max(
-        spec.scales.noise, Scales.of(spec.y).noise
+    if not isinstance(prior, Fixed) and abs(law.scales.center) > 1e5 * max(
+        law.scales.noise, law.outline.scales.noise
     ):
         raise ValueError(
             "y lies so far from 0, for the size of its changes, that a regression about 0 loses its precision. "
@@ -198,13 +195,13 @@ def add_coefficients(
     return np.zeros(start + 1)
 
 
-def regressor_mean(spec: Spec, values: Values, regime: Tensor | None = None) -> Tensor:
+def regressor_mean(law: Law, values: Values, regime: Tensor | None = None) -> Tensor:
     """The intercept and the regressors' part of the mean after the presample, for each time's ``regime`` if any."""
     names = ("intercept", "slope", "season_effect", "beta")
     parts = [values[name] for name in names if name in values]
     rank = parts[0].ndim
     coef = pt.concatenate([part[..., None] if part.ndim == rank else part for part in parts], axis=-1)
-    return ((coef if regime is None else coef[regime]) * spec.regressors[spec.presample :]).sum(axis=-1)
+    return ((coef if regime is None else coef[regime]) * law.regressors[law.presample :]).sum(axis=-1)
 
 
 def lagged(series: Tensor, lags: Any, presample: int, length: int) -> Tensor:
@@ -222,17 +219,17 @@ def linear_text(terms: Sequence[tuple[Any, str]]) -> str:
     return joined.removeprefix("+ ") if joined[0] != "-" else "-" + joined[2:]
 
 
-def regressor_terms(spec: Spec, estimates: Values, regime: Any = ...) -> list[tuple[Any, str]]:
+def regressor_terms(law: Law, estimates: Values, regime: Any = ...) -> list[tuple[Any, str]]:
     """The intercept and the regressors, for `linear_text`."""
     terms = [(estimates["intercept"][regime], "")]
     if "slope" in estimates:
         terms.append((estimates["slope"][regime], "t"))
     if "season_effect" in estimates:
         terms += zip(
-            estimates["season_effect"][regime], (f"season{s}[t]" for s in spec.coords["season"]), strict=True
+            estimates["season_effect"][regime], (f"season{s}[t]" for s in law.coords["season"]), strict=True
         )
     if "beta" in estimates:
         terms += zip(
-            estimates["beta"][regime], (f"{name}[t]" for name in spec.coords["regressor"]), strict=True
+            estimates["beta"][regime], (f"{name}[t]" for name in law.coords["regressor"]), strict=True
         )
     return terms

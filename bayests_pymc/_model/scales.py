@@ -11,17 +11,19 @@ from .built_in_priors import InverseGamma
 
 @dataclass(frozen=True)
 class Scales:
-    """The mean and sd of a series, and the typical size of its one-step errors."""
+    """The mean and sd of a series, the typical size of its one-step errors, and its root mean square change."""
 
     center: float
     spread: float
     noise: float
+    step: float
 
     @classmethod
     def of(cls, values: Floats) -> "Scales":
         """Measure a series with NaN at its gaps."""
         center, spread = float(np.nanmean(values)), float(np.nanstd(values))
-        return cls(center, spread, spread * _noise((values - center) / spread))
+        step = float(np.sqrt(np.mean(np.diff(interpolated(values)) ** 2)))
+        return cls(center, spread, spread * _noise((values - center) / spread), step)
 
     @property
     def variance_prior(self) -> InverseGamma:

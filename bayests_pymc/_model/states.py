@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.chain import Cursor
-from .._kernels.noise import PLAIN
-from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor
 from .parameter import Parameter
 from .priors import Normal, Prior, Values
@@ -25,19 +22,9 @@ def write(parameter: Parameter, states: Floats, value: Any) -> None:
     states[..., parameter.slots] = np.square(value) if parameter.squared else value
 
 
-def blank(spec: Spec, shape: tuple[int, ...] = ()) -> Floats:
-    """States in which the fixed parameters have their values, and nothing else is set."""
-    states = np.zeros((*shape, spec.size))
-    states[..., spec.slots.noise] = PLAIN
-    for parameter in spec.parameters.values():
-        if (constant := parameter.constant) is not None:
-            write(parameter, states, constant)
-    return states
-
-
 def pack(spec: Spec, public: Mapping[str, Array], shape: tuple[int, ...]) -> Floats:
     """The kernels' states, from the posterior's variables."""
-    states = blank(spec, shape)
+    states = spec.blank_states(shape)
     for parameter in spec.sampled:
         write(parameter, states, parameter.clean(public[parameter.name], np))
     spec.settle(states)
@@ -70,7 +57,7 @@ def zeroed(spec: Spec, states: Floats) -> Floats:
 
 def dispersed(spec: Spec, rng: np.random.Generator) -> Floats:
     """A dispersed start: the structure from its prior, and coefficients near their prior means."""
-    state, chosen = blank(spec), spec.starting_values(rng)
+    state, chosen = spec.blank_states(), spec.starting_values(rng)
     for parameter in spec.sampled:
         prior, value = parameter.prior.working, chosen.get(parameter.name)
         if value is None:
@@ -102,12 +89,7 @@ def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, .
     name, public[name] = sigma_or_variance(noise, public[noise.name], np)
     if len(spec.gaps):
         found["y_missing"] = (spec.adjustment.imputed(values[spec.gap_parameter.name]), ("gap",))
-    return (
-        found
-        | {name: (public[name], noise.dims)}
-        | spec.noise.volatility.derive(public)
-        | spec.derive(public, np)
-    )
+    return found | {name: (public[name], noise.dims)} | spec.derive(public, np)
 
 
 def redraw_unused(spec: Spec, states: Floats, priors: Mapping[str, Prior], rng: np.random.Generator) -> None:
@@ -133,18 +115,3 @@ def log_prior(spec: Spec, states: Floats, priors: Mapping[str, Prior], *, unused
             terms = np.where(parameter.active(values, raw.shape), terms, 0.0)
         total += terms.reshape(*total.shape, -1).sum(axis=-1)
     return total
-
-
-def prior_table(spec: Spec) -> Floats:
-    """The kernels' rows, (size, column), under the working priors."""
-    table = np.zeros((spec.size, COLUMNS))
-    for parameter in spec.parameters.values():
-        table[parameter.slots] = parameter.prior.working.row()
-    return table
-
-
-def cursor(spec: Spec, table: Floats | None = None, buffer: Floats | None = None) -> Cursor:
-    """A fresh state and path for the kernels."""
-    buffer = blank(spec) if buffer is None else buffer
-    table = prior_table(spec) if table is None else table
-    return Cursor(buffer, spec.views(buffer), table, spec.views(table), spec.observed_path())

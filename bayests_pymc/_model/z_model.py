@@ -9,22 +9,22 @@ import pytensor.tensor as pt
 from scipy import special, stats
 
 from .._adjust.differences import runs_of
-from .._kernels.chain import Chain, Move
+from .._kernels.chain import Chain, Cursor, Move
 from .._kernels.family import Data
 from .._kernels.z_gaps import draw_z_gaps, draw_z_gaps_singly
 from .._kernels.z_process import ZProcess, draw_z_parameters
 from .._noise.noise import no_rows
 from .._pymc_internals import log_diff_normal_cdf
 from .._types import Array, Floats, Tensor
-from . import states
 from .built_in_priors import InverseGamma
 from .joint import joint
+from .law import Graph, Law
 from .priors import Latent, Normal, Values
 from .scales import interpolated
-from .spec import Graph, Spec
 
 FAR = 1000.0  # stands for infinity among the cuts, and keeps gradients finite
 COEFFICIENT, VARIANCE = Normal(0.0, 1.0), InverseGamma(2.0, 1.0)
+_WARM_UP, _DRAWS = 100, 500  # of a Gibbs sampler for one regression, which mixes within a few sweeps
 
 
 def no_z_process() -> ZProcess:
@@ -84,16 +84,17 @@ class ZModel:
         latent = interpolated(self.channels(self.z)[:, 1])[self.gaps] + rng.normal(0, 0.5, len(self.gaps))
         return {"z_latent": latent, "z_variance": np.array(1.0)}
 
-    def declare(self, spec: Spec) -> None:
-        """Add its parameters to a spec. Without gaps ``y`` learns nothing from them, so they stay out."""
+    def declare(self, law: Law) -> None:
+        """Add its parameters to a law. Without gaps ``y`` learns nothing from them, so they stay out."""
         if len(self.gaps):
-            slots, traits = spec.slots, {"settable": False, "private": True}
-            spec.coords["z_lag"] = np.arange(1, self.order + 1)
-            spec.coords["z_gap"] = spec.series.calendar.coordinate(0, len(self.z))[self.gaps]
-            spec.add("z_intercept", slots.z_coef[0], (), COEFFICIENT, **traits)  # type: ignore[arg-type]
-            spec.add("z_phi", slots.z_coef[1:], ("z_lag",), COEFFICIENT, **traits)  # type: ignore[arg-type]
-            spec.add("z_variance", slots.z_variance[0], (), VARIANCE, **traits)  # type: ignore[arg-type]
-            spec.add("z_latent", slots.z_latent, ("z_gap",), Latent(), private=True)
+            slots, traits = law.slots, dict[str, Any](settable=False, private=True)
+            law.coords["z_lag"] = np.arange(1, self.order + 1)
+            times = law.calendar.coordinate(0, len(self.z))
+            law.coords["z_gap"], law.coords["z_time"] = times[self.gaps], times[~self.missing]
+            law.parameters.add("z_intercept", slots.z_coef[0], (), COEFFICIENT, **traits)
+            law.parameters.add("z_phi", slots.z_coef[1:], ("z_lag",), COEFFICIENT, **traits)
+            law.parameters.add("z_variance", slots.z_variance[0], (), VARIANCE, **traits)
+            law.parameters.add("z_latent", slots.z_latent, ("z_gap",), Latent(), private=True)
 
     def _means(self, given: Values, scores: Tensor, rows: Array, xp: Any) -> Tensor:
         """The latent mean at some rows. Scores from before the series count as 0."""
@@ -150,7 +151,6 @@ class ZModel:
         imputed = builder.deterministic("z_missing", self.imputed(latent, pt), ("z_gap",))
         builder.public["z_latent"] = builder.values["z_latent"] = latent
         builder.values["z_missing"] = pt.specify_shape(imputed, (count,))
-        builder.spec.coords["z_time"] = builder.spec.series.calendar.coordinate(0, len(self.z))[seen]
         inputs["z_latent"] = latent
         dist = joint("Z", inputs, len(seen), logp=seen_logp, draw=seen_draw, support=lambda _: self.z[seen])
         builder.register(dist, "z", ("z_time",), observed=self.z[seen])
@@ -159,19 +159,8 @@ class ZModel:
         """``z`` at its gaps."""
         return (pt.as_tensor(self.levels) if xp is pt else self.levels)[self.level(latent, xp)]
 
-    def estimated(self, spec: Spec, draws: Floats, rng: np.random.Generator) -> Floats:
-        """States with this model's parameters drawn given a complete ``z``."""
-        table = states.prior_table(spec)
-        table[spec.slots.z_coef], table[spec.slots.z_variance] = COEFFICIENT.row(), VARIANCE.row()
-        cursor = states.cursor(spec, table)
-        cursor.state.z_variance[0] = 1.0
-        chain = Chain(spec.kernel_model, cursor).run(((draw_z_parameters,),), 600, rng)
-        slots, draws = np.concatenate([spec.slots.z_coef, spec.slots.z_variance]), draws.copy()
-        draws[:, slots] = chain[rng.integers(100, len(chain), len(draws))][:, slots]
-        return draws
 
-
-class SpecWithZ(Spec):
+class LawWithZ(Law):
     """A family whose mean may depend on ``z[t - delay]``. Its state and kernels are as `z_process` describes."""
 
     z_model: ZModel | None
@@ -212,17 +201,17 @@ class SpecWithZ(Spec):
         z = pt.as_tensor(np.nan_to_num(self.z_model.z))
         return z[self.z_model.gaps].set(values["z_missing"]) if "z_missing" in values else z
 
-    def observed_path(self) -> Floats:
+    def path_of(self, y: Floats) -> Floats:
         if self.z_model is None:
-            return super().observed_path()
-        return self.as_path(self.y, self.z_model.channels(self.z_model.z))
+            return self.as_path(y)
+        return self.as_path(y, self.z_model.channels(self.z_model.z))
 
     def exogenous_channels(self, name: str, values: Floats) -> Floats:
         assert self.z_model is not None
         return self.as_path(np.full(len(values), np.nan), self.z_model.channels(values))
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
-        return super().starting_values(rng) | (self.z_with_gaps.start(rng) if self.z_with_gaps else {})
+        return self.z_with_gaps.start(rng) if self.z_with_gaps else {}
 
     def extend_graph(self, builder: Graph) -> None:
         if self.z_with_gaps:
@@ -235,7 +224,13 @@ class SpecWithZ(Spec):
             else {}
         )
 
-    def complete_states(self, states: Floats, rng: np.random.Generator) -> Floats:
-        return (
-            states if self.z_model is None or self.z_with_gaps else self.z_model.estimated(self, states, rng)
-        )
+    def complete_states(self, model: Any, start: Cursor, states: Floats, rng: np.random.Generator) -> Floats:
+        """Without gaps in ``z``, its model's parameters are not in the posterior, and are drawn here."""
+        if self.z_model is None or self.z_with_gaps:
+            return states
+        start.prior.z_coef[:], start.prior.z_variance[:] = COEFFICIENT.row(), VARIANCE.row()
+        start.state.z_variance[0] = 1.0
+        chain = Chain(model, start).run(((draw_z_parameters,),), _WARM_UP + _DRAWS, rng)
+        slots, states = np.concatenate([self.slots.z_coef, self.slots.z_variance]), states.copy()
+        states[:, slots] = chain[rng.integers(_WARM_UP, len(chain), len(states))][:, slots]
+        return states

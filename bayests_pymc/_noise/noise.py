@@ -37,14 +37,6 @@ class Noise:
         """Whether the rows of a regression have weights, so that no closed form for normal noise applies."""
         return not (self.tails.normal and self.volatility.constant)
 
-    @property
-    def heavy(self) -> bool:  # TEMPORARY
-        return not self.tails.normal
-
-    @property
-    def garch(self) -> bool:  # TEMPORARY
-        return not self.volatility.constant
-
     def equation(self, estimates: Values) -> list[str]:
         """The lines that follow a family's own equation."""
         return [*self.volatility.equation(estimates), *self.tails.equation(estimates)]

@@ -7,7 +7,7 @@ from ..._input.structure import Choice, lag_options, weights
 from ..._model.factory import CommonButDifference, common_inputs, factory
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import ArimaSpec
+from .law import ArimaSpec
 
 ORDERS, TERMS, DIFFERENCES = range(4), range(3), range(2)
 MOST_TERMS = 4

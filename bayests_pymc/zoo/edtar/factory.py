@@ -11,7 +11,7 @@ from ..._input.structure import Choice, Choices, LagSet
 from ..._model.factory import Common, common_inputs, factory
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import EdtarSpec
+from .law import EdtarSpec
 
 MOST_REACH = 100  # of a window, and of a delay
 ORDERS = range(5)

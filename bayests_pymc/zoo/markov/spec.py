@@ -1,296 +1,43 @@
-"""The Markov-switching autoregression: a hidden Markov chain picks the regime."""
+"""The Markov-switching autoregression on a series, from which its chains start and its proposals are fitted."""
 
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from scipy.special import logit
 
 from ..._kernels.chain import Move
-from ..._kernels.jit import call
-from ..._kernels.paths import MEAN, REGIME, SD
-from ..._kernels.priors import log_prior
-from ..._kernels.regime_regression import fill_columns, joint_regression
-from ..._model import regression, states
-from ..._model.built_in_priors import Beta, Uniform
-from ..._model.hidden import HiddenRegimeSpec
-from ..._model.parameter import Mask
-from ..._model.priors import Categorical, Fixed, Normal, Values
-from ..._model.scales import interpolated
-from ..._model.spec import Graph
-from ..._types import Array, Floats, Tensor
+from ..._model.spec import Spec
+from ..._types import Array
 from . import pilot
-from .kernels import law  # noqa: F401  (fills in the hooks)
-from .kernels.filter import add_probabilities, draw_paths
-from .kernels.gibbs import gibbs, move_gaps_given_regimes
 from .kernels.independence import cross
-from .kernels.jumps import jump
-from .kernels.layout import BY_VARIANCE, Model, Proposal, Revealed, State, Workspace
-from .priors import Numbering, RegimeIntercept, check_alike
-
-STAY = Beta(8.0, 2.0)
-_LONG = 1000  # beyond this length a draw makes fewer moves
-_LEAST_CHANCE = 1e-300  # keeps logs, and their gradients, finite
+from .law import MarkovLaw
 
 
-class MarkovSpec(HiddenRegimeSpec):
-    family = "markov"
-    title = "Markov-switching AR"
-
-    def declare(self) -> None:
-        options, lags = self.options, len(self.options["lags"])
-        self.count, self.switching = len(options["regimes"]) - 1, options["switching"]
-        self.regimes = self.coords["regime"] = self.coords["next_regime"] = tuple(range(self.count))
-        sizes = {"intercept": 1, "phi": lags, "variance": 1}
-        each = sum(size for name, size in sizes.items() if name in self.switching)
-        needs = (self.count - 1) * each + sum(sizes.values()) + options["trend"] + len(options["exog"]) + 1
-        self.condition_on(lags, needs=max(needs, 5))
-        self.lookback, self.carries = max(lags, 1), 2 * self.count
-        self.channels = ("y", *(f"_{name}_{j}" for name in ("probability", "mean") for j in self.regimes))
-        terms = regression.add_regressors(self)
-        self.allocate(
-            State,
-            n_regimes=(1,),
-            order=(1,),
-            included=(lags,),
-            coef=(self.count, self.regressors.shape[1] + lags),
-            variance=(self.count if "variance" in self.switching else 1,),
-            stay=(self.count,),
-            stick=(self.count, max(self.count - 2, 0)),
-            exits=(self.count, self.count),
-            transition=(self.count, self.count),
-            stationary=(self.count,),
-            numbered=(1,),
-        )
-        self.add("n_regimes", self.slots.n_regimes[0], (), Categorical(options["regimes"]))
-        self._declare_regimes(terms)
-        self._declare_chain()
-        for parameter in self.parameters.values():
-            if "regime" in parameter.dims:
-                check_alike(parameter)
-
-    def _needing(self, least: Array) -> Mask | None:
-        """Which of some slots a draw has, from the ``least`` number of regimes that each needs."""
-        if not any(self.options["regimes"][: least.max(initial=0)]):
-            return None
-        return lambda values: values["n_regimes"][..., *[None] * least.ndim] >= least
-
-    def _declare_regimes(self, terms: list[regression.Term]) -> None:
-        slots, present = self.slots, self._needing(1 + np.arange(self.count))
-        by_regime = [name for name in ("intercept", "phi") if name in self.switching]
-        used = lags = regression.add_lags(self, slots.order[0], slots.included, ())
-        if lags is not None and "phi" in by_regime:
-            used = lambda values: lags(values)[..., None, :]  # noqa: E731
-        # One intercept cannot be centred for several regimes' lags, so it then has a wider prior instead.
-        uncentred, (center, spread) = by_regime == ["phi"], (self.scales.center, self.scales.spread)
-        anchors = np.full(len(self.options["lags"]), 0.0 if uncentred else center)
-        terms = [*terms, regression.Term("phi", "lag", anchors, Normal(0.0, 1.0), used=used)]
-        self.anchors = regression.add_coefficients(
-            self,
-            slots.coef,
-            ("regime",),
-            terms,
-            level=center,
-            spread=float(np.hypot(spread, center * uncentred)),
-            present=present,
-            shared={"intercept", *(term.name for term in terms)}.difference(by_regime),
-        )
-        intercept = self.parameters["intercept"]
-        if isinstance(prior := intercept.prior, Normal) and prior.anchors:
-            centred = RegimeIntercept(prior.mean, prior.sd, prior.level, prior.anchors, by_regime)
-            self.parameters["intercept"] = replace(intercept, prior=centred)
-        if "variance" in self.switching:
-            self.add_variance(slots.variance, ("regime",), present=present)
-        else:
-            self.add_variance(slots.variance[0], ())
-
-    def _declare_chain(self) -> None:
-        slots, regime = self.slots, 1 + np.arange(self.count)
-        stay = STAY if self.count > 1 else Fixed(1.0)
-        self.add(
-            "stay", slots.stay, ("regime",), stay, within=(0, 1), present=self._needing(np.maximum(regime, 2))
-        )
-        self.coords["piece"], self.coords["numbering"] = np.arange(slots.stick.shape[1]), [0]
-        present = self._needing(np.maximum(regime[:, None], 3 + self.coords["piece"]))
-        hidden: dict[str, Any] = {"settable": False, "private": True}
-        self.add("stick", slots.stick, ("regime", "piece"), Uniform(0.0, 1.0), present=present, **hidden)
-        key = self.noise_parameter.name if self.key == "variance" else self.key
-        numbering = Numbering(key, self.count) if self.count > 1 else Fixed(1.0)
-        self.add("numbered_raw", slots.numbered, ("numbering",), numbering, **hidden)
-
-    @property
-    def key(self) -> str:
-        """What the regimes are numbered by."""
-        return next(name for name in ("intercept", "variance", "phi") if name in self.switching)
-
-    def weights(self) -> Floats:
-        """The prior probability of each number of regimes, from 0."""
-        prior = self.parameters["n_regimes"].prior
-        assert isinstance(prior, Categorical)
-        return prior.table(())
+class MarkovSpec(Spec):
+    family, law_type = "markov", MarkovLaw
+    law: MarkovLaw
 
     @cached_property
     def _moves(self) -> tuple[Move, ...]:
         """Only a sampler asks for them, so the verbs never wait for the pilot chains."""
-        moves: list[Move] = [(gibbs,)]
-        gaps: list[Move] = [(move_gaps_given_regimes,)] if len(self.gaps) else []
-        if self.weights()[1] < 1:
-            moves.append((jump,))
-            if len(self.kernel_model.mixture.sizes):
-                pilot.fit_mixture(self, (*moves, *gaps), self.start)
-        if self.kernel_model.mixture.filled[0]:
-            moves.append((cross,))
-        return *moves, *gaps
+        moves, mixture = self.law.moves(), self.kernel_model.mixture
+        if self.law.weights("n_regimes")[1] < 1 and len(mixture.sizes):
+            pilot.fit_mixture(self, moves, self.start)
+        return (*moves[:2], (cross,), *moves[2:]) if mixture.filled[0] else moves
 
     def moves(self) -> tuple[Move, ...]:
         return self._moves
 
     def start(self, count: int, by_level: bool, rng: np.random.Generator) -> dict[str, Array]:
         """Regimes that split the series ``by_level``; or ones that are alike, whose first path is from its prior."""
-        values, noise = super().starting_values(rng), self.noise_parameter
-        values |= {
-            "n_regimes": np.array(count),
-            noise.name: np.full(noise.shape, np.ravel(values[noise.name])[0]),
-        }
-        if by_level and "intercept" in self.switching:
+        law, values, scale = self.law, super().starting_values(rng), self.law.scale_parameter
+        values["n_regimes"] = np.array(count)
+        values[scale.name] = np.full(scale.shape, np.ravel(values[scale.name])[0])
+        if by_level and "intercept" in law.switching:
             low, high = np.nanquantile(self.y, [0.02, 0.98])
-            shares = (np.arange(self.count) + rng.uniform(0.3, 0.7, self.count)) / count
+            shares = (np.arange(law.count) + rng.uniform(0.3, 0.7, law.count)) / count
             values["intercept"] = low + (high - low) * shares
         return values
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
-        return self.start(rng.choice(self.count + 1, p=self.weights()), rng.random() < 0.5, rng)
-
-    # The PyMC model
-
-    def _transition(self, public: Values, xp: Any) -> Tensor:
-        """(..., regime, next regime), as in `kernels.chain`."""
-        count, index = public["n_regimes"][..., None, None], np.arange(self.count)
-        stay, sticks = (xp.where(xp.isnan(public[name]), 0.5, public[name]) for name in ("stay", "stick"))
-        stay = xp.where(count > 1, stay[..., None], 1.0)
-        matrix, rest = stay * np.eye(self.count), 1 - stay
-        for i in range(self.count - 1):
-            kept = 0.0
-            if i < self.count - 2:
-                power = np.float64(1) / xp.maximum(count - 2 - i, 1)
-                kept = xp.where(count > i + 2, (1 - sticks[..., i : i + 1]) ** power, 0.0)
-            matrix, rest = matrix + rest * (1 - kept) * (index == i + (i >= index[:, None])), rest * kept
-        return xp.where(count > np.maximum(index[:, None], index), matrix, np.float64("nan"))
-
-    def derive(self, public: Values, xp: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
-        if self.count == 1:
-            return {}
-        return {"transition": (self._transition(public, xp), ("regime", "next_regime"))}
-
-    def extend_graph(self, builder: Graph) -> None:
-        """The law reads the public ``transition``, so that `pm.do` on it takes effect."""
-        for name, (value, dims) in self.derive(builder.public, pt).items():
-            matrix = builder.deterministic(name, value, dims)
-            builder.values[name] = pt.specify_shape(
-                pt.where(pt.isnan(matrix), 0.0, matrix), (self.count,) * 2
-            )
-
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
-        """Each regime's own, (time, regime)."""
-        lags = regression.lagged(y, self.options["lags"], self.presample, len(self.y))
-        mean = values["intercept"] + (lags[:, None] * values["phi"]).sum(axis=-1)
-        if shared := [pt.atleast_1d(values[x]) for x in ("slope", "season_effect", "beta") if x in values]:
-            mean += (self.regressors[self.presample :, 1:] * pt.concatenate(shared)).sum(axis=-1)[:, None]
-        shape = len(self.y) - self.presample, self.count
-        return pt.broadcast_to(mean, shape), pt.broadcast_to(values["sigma"], shape)
-
-    def predicted(self, values: Values, y: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
-        """The forward filter."""
-        if self.count == 1:
-            return pt.ones_like(mean)
-        matrix, ones = values["transition"], np.ones(self.count)
-        first = pt.linalg.solve(np.eye(self.count) - matrix.T + 1, ones, b_ndim=1) * values["numbered_raw"]
-        present = values["n_regimes"] > np.arange(self.count)
-        logs = self.noise.tails.log_kernel(values, (y[:, None] - mean) / sd) - pt.log(sd)
-        largest = pt.where(present, logs, -np.inf).max(axis=1, keepdims=True)
-        densities = pt.exp(pt.clip(logs - largest, -400, 0))
-
-        def step(density: Tensor, chances: Tensor, matrix: Tensor) -> Tensor:
-            weights = chances * density
-            return (weights[:, None] * matrix).sum(axis=0) / weights.sum()
-
-        first = pt.specify_shape(pt.where(present, first, 0.0), (self.count,))
-        later = pytensor.scan(step, [densities[:-1]], [first], [matrix], return_updates=False)
-        return pt.clip(pt.concatenate([first[None], later]), _LEAST_CHANCE, 1)
-
-    # The kernels
-
-    def _proposal(self) -> Proposal:
-        y, noise, rows = interpolated(self.y), self.scales.noise, self.regressors[self.presample :]
-        lags, centred = len(self.options["lags"]), y - y.mean()
-        size = self.scales.spread if "intercept" in self.switching else np.sqrt(np.mean(y**2))
-        stay, logits, constant = self.parameters["stay"].prior.working, np.array([0.0, 2.0]), 0.0
-        if not isinstance(stay, Fixed):
-            drawn = stay.draw(np.random.default_rng(0), (500, self.count), {}).clip(1e-6, 1 - 1e-6)
-            logits, middle, row = logit(drawn), np.median(drawn), np.atleast_2d(stay.row())[0]
-            constant = float(np.ravel(stay.log_density(middle, {}))[0] - log_prior(row, middle))
-        with np.errstate(divide="ignore"):
-            log_regimes = np.log(np.append(self.weights(), 0.0))
-        return Proposal(
-            np.concatenate([rows.mean(axis=0), np.full(lags, self.scales.center)]),
-            np.concatenate([np.full(rows.shape[1], noise), np.full(lags, 0.4 * min(noise / size, 1))]),
-            float(centred[1:] @ centred[:-1] / (centred @ centred)),
-            float(logits.mean() + 0.2 * logits.std()),
-            float(max(1.3 * logits.std(), 1e-3)),
-            constant,
-            log_regimes,
-        )
-
-    def build_kernel_model(self) -> Model:
-        n, most, first = len(self.y) - self.presample, self.count, self.regressors.shape[1]
-        lags = np.array(self.options["lags"], int)
-        switches = np.zeros(first + len(lags), bool)
-        switches[0], switches[first:] = "intercept" in self.switching, "phi" in self.switching
-        joint = joint_regression(lags, self.anchors, switches, regression.lag_priors(self)[0], most, n)
-        call(fill_columns, joint, self.data, self.as_path(interpolated(self.y)))
-        shapes: tuple[Any, ...] = (
-            (most, n),
-            (most, n),
-            n,
-            (n, most),
-            (most, most),
-            (most, most),
-            most,
-            len(switches) + 1,
-            self.size,
-        )
-        tries = 24 if np.count_nonzero(self.weights()) > 1 else 10
-        effort = (1, 0, 0) if self.weights()[1] == 1 else (2, tries, 6) if n <= _LONG else (1, tries // 2, 4)
-        return Model(
-            self.data,
-            joint,
-            Revealed(self.data._replace(memory=0), lags, np.zeros(n, np.int64)),
-            self._proposal(),
-            pilot.empty_mixture(self),
-            Workspace(*map(np.zeros, shapes)),
-            {"intercept": 0, "variance": BY_VARIANCE, "phi": first}[self.key],
-            *effort,
-        )
-
-    # What the verbs ask of hidden regimes
-
-    def components(self, draws: Floats, laws: Floats) -> tuple[Floats, Floats, Floats]:
-        chances, means = np.split(laws[..., 1 : 1 + 2 * self.count], 2, axis=-1)
-        return chances, means, np.broadcast_to(np.sqrt(draws[:, None, self.slots.variance]), means.shape)
-
-    def probabilities(self, draws: Floats) -> Floats:
-        out = np.zeros((2, self.count, len(self.y) - self.presample))
-        call(add_probabilities, self.kernel_model, states.cursor(self), np.ascontiguousarray(draws), out)
-        return out / len(draws)
-
-    def revealed(self, draws: Floats, laws: Floats, rng: np.random.Generator) -> Floats:
-        regimes, laws = np.empty(laws.shape[:2], np.int64), laws.copy()
-        call(draw_paths, self.kernel_model, states.cursor(self), draws, regimes, rng)
-        _, means, sds = (
-            np.take_along_axis(x, regimes[..., None], -1)[..., 0] for x in self.components(draws, laws)
-        )
-        laws[..., MEAN], laws[..., SD], laws[..., REGIME] = means, sds, regimes
-        return laws
+        weights = self.law.weights("n_regimes")
+        return self.start(rng.choice(len(weights), p=weights), rng.random() < 0.5, rng)

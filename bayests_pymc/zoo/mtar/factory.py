@@ -7,7 +7,7 @@ from ..._input.structure import Choice, LagSet, lag_options
 from ..._model.factory import Common, common_inputs, factory
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import MomentumSpec
+from .law import MomentumSpec
 
 ORDERS = range(5)
 

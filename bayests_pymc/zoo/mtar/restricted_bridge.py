@@ -3,7 +3,6 @@
 The restricted model is sampled, and bridged over the coefficients that the restriction leaves free.
 """
 
-import copy
 from dataclasses import replace
 from typing import Any
 
@@ -43,17 +42,18 @@ def restricted_evidence(
     spec: MomentumSpec, restriction: Restriction, starts: Floats, count: int, rng: np.random.Generator
 ) -> MarginalLikelihood:
     """From a chain of ``count`` draws from each of the ``starts``."""
-    kernels, tied = Restricted(spec, np.zeros((0, 2)), restriction), copy.copy(spec)
-    names = [name for name in ("rho", "phi") if spec.parameters[name].constant is None]
-    tied.parameters = spec.parameters | {
-        name: _free_part(spec.parameters[name], kernels.cursor.table, name in restriction.equal)
-        for name in names
-    }
-    tied.sampled = [tied.parameters[p.name] for p in spec.sampled]
+    kernels = Restricted(spec, np.zeros((0, 2)), restriction)
+    tied = spec.with_parameters(
+        {
+            name: _free_part(spec.parameters[name], kernels.cursor.table, name in restriction.equal)
+            for name in ("rho", "phi")
+            if spec.parameters[name].constant is None
+        }
+    )
 
-    def settle(states: Floats) -> None:
+    def fill_derived(states: Floats) -> None:
         for slots in (spec.parameters[name].slots for name in restriction.equal):
             states[..., slots[RISING]] = states[..., slots[FALLING]]
 
-    tied.settle = settle  # type: ignore[method-assign]
+    tied.law.fill_derived = fill_derived  # type: ignore[method-assign]
     return bridge(full_target(tied, kernels.sample(starts, count, rng), rng), rng)

@@ -8,10 +8,10 @@ import numpy as np
 from ..._input import structure
 from ..._input.series import as_series
 from ..._input.structure import Choice, LagSet
-from ..._model.factory import Common, common_inputs, factory
-from ..._model.spec import Priors, Spec
+from ..._model.factory import Common, Priors, common_inputs, factory
+from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import LARGEST, RandomCoefficientSpec
+from .law import LARGEST, RandomCoefficientSpec
 
 ORDERS = range(1, 5)  # order 0 has no coefficient to be random
 

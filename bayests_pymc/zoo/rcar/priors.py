@@ -80,7 +80,7 @@ def calm_scales(y: Floats, usual: Scales) -> Scales:
         return usual
     # An explosive series leaves 0 so fast that even some of these rows are bursts.
     noise = min(usual.noise, local, float(np.quantile(steps[calm], 0.25)) / 0.32 or local)
-    return Scales(0.0, 10 * float(np.hypot(noise, before[calm].mean())), noise)
+    return Scales(0.0, 10 * float(np.hypot(noise, before[calm].mean())), noise, usual.step)
 
 
 def typical_square(series: Floats) -> float:

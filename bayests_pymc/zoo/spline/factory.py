@@ -13,7 +13,7 @@ from ..._model.factory import Common, common_inputs, factory
 from ..._model.spec import Spec
 from ...exceptions import Refusal
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import SplineSpec, knot_prior
+from .law import SplineSpec, knot_prior
 
 MOST_KNOTS = 20
 N_KNOTS = range(5)

@@ -12,7 +12,7 @@ from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_DELAY, ORDERS, known_thresholds
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import StarSpec
+from .law import StarSpec
 
 
 @factory()

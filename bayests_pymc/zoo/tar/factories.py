@@ -11,7 +11,7 @@ from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
-from .spec import ThresholdSpec
+from .law import ThresholdSpec
 
 
 def _options(

@@ -1,20 +1,14 @@
-"""The threshold VAR's series and parameters, and the checks that the one can bear the other."""
+"""The threshold VAR's parameters, and the checks that its series can bear them."""
 
 from typing import Any
 
 import numpy as np
 
-from ..._adjust.adjustment import Adjustment
 from ..._adjust.transform import Transform
-from ..._input.series import check_values, observed_span
 from ..._model import regression
-from ..._model.inputs import Inputs
-from ..._model.priors import Latent
 from ..._model.regimes import Switching, TooManyRegimes
-from ..._model.spec import VectorSpec
-from ..._model.z_model import ZModel
-from ..._noise.noise import Noise
-from ..._types import Tensor
+from ..._model.z_model import LawWithZ, ZModel
+from ..._types import Floats, Tensor
 from .coefficients import Coefficients
 from .frame import FrameScales, collinear
 from .kernels.layout import STRIDE, State
@@ -26,45 +20,30 @@ MOST_BYTES = 2e9
 MANY_GAPS = 40
 
 
-class VarDeclaration(VectorSpec):
-    """The part of `VarSpec` that runs when a model is built."""
+def transform_of(options: dict[str, Any]) -> Transform:
+    """The one transform of every column."""
+    return Transform(options["transform"], options.get("bare", False))
 
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.series, self.options = inputs, inputs.series, inputs.options
-        self.names: list[str] = self.options["series"]
-        self.k, self.difference = len(self.names), int(self.options["difference"])
-        self.adjustment, self.transform = (
-            Adjustment(self.series),
-            Transform(self.options["transform"], self.options.get("bare", False)),
-        )
-        self._read_columns()
-        self.missing = np.isnan(self.y)
-        self.gaps = np.flatnonzero(self.missing)
-        text = self.series.calendar.text
-        labels = [f"{text(t)}, {self.names[i]}" for t, i in np.argwhere(self.missing)]
-        self.coords = {"gap": labels, "series": self.names, "source": self.names}
-        self.parameters, self._settable = {}, []
-        self.noise = Noise.of(self.options)
-        self.declare()
-        self._declare_noise()
-        name = "y_missing" if self.transform.kind is None else "adjusted_missing"
-        self.gap_parameter = self.add(name, self.slots.y_missing, ("gap",), Latent())
-        self._check_prior_names()
 
-    def _read_columns(self) -> None:
-        for name, column in zip(self.names, self.series.values.T, strict=True):
-            self.transform.check(column, self.series.calendar.text, f"Column {name!r}")
-        self.y = self.transform.forward(self.series.values)
-        changes = np.diff(self.y, prepend=np.nan, axis=0)
-        self.modelled = changes if self.difference else self.y
-        for name, column in zip(self.names, self.modelled.T, strict=True):
-            role = f"{'The change in column' if self.difference else 'Column'} {name!r}"
-            observed_span(column, role)
-            check_values(column, role)
-        self.frame_scales = FrameScales.of(self.modelled)
+def modelled_values(levels: Floats, difference: int) -> Floats:
+    """The levels (time, series), or their changes, of which the first is NaN."""
+    return np.diff(levels, prepend=np.nan, axis=0) if difference else levels
+
+
+class VarDeclaration(LawWithZ):
+    """The part of `VarLaw` that runs when a model is built. Its ``reference`` is (time, series)."""
+
+    scales: FrameScales  # type: ignore[assignment]
 
     def declare(self) -> None:
         options, self.switching = self.options, Switching(self)
+        self.names: list[str] = options["series"]
+        self.k, self.difference = len(self.names), int(options["difference"])
+        self.coords |= {"series": self.names, "source": self.names}
+        self.missing, self.modelled = (
+            np.isnan(self.reference),
+            modelled_values(self.reference, self.difference),
+        )
         self.count, self.delays, self.order = (
             self.switching.count,
             self.switching.delays,
@@ -73,9 +52,7 @@ class VarDeclaration(VectorSpec):
         self.title = "TVAR" if self.count > 1 else "VAR"
         self.regimes = self.coords["regime"] = tuple(range(self.count))
         self.column = None if options["z_column"] is None else self.names.index(options["z_column"])
-        self.z_model = (
-            ZModel(self.inputs.arrays["z"], options["z_order"]) if "z" in self.inputs.arrays else None
-        )
+        self.z_model = ZModel(self.arrays["z"], options["z_order"]) if "z" in self.arrays else None
         self.reach = int(max(self.order, self.delays[-1] if self.column is not None else 0)) + self.difference
         self.condition_on(max(self.reach, int(self.delays[-1]) + self.difference), needs=5 * self.k)
         self.regressors = np.nan_to_num(regression.checked_regressors(self))
@@ -96,16 +73,22 @@ class VarDeclaration(VectorSpec):
             z_latent=(0 if self.z_model is None else len(self.z_model.gaps),),
         )
         self.switching.declare(self.switch_values, options["z_column"] or "z")
-        self.coefficients = Coefficients(self, self.frame_scales, self.switching.beyond(1, self.count))
+        self.coefficients = Coefficients(self, self.scales, self.switching.beyond(1, self.count))
         self._check_size()
         free = self.parameters[ROOT].constant is None
         self.collapses_covariance = self.coefficients.conjugate and groups == self.count and free
         if not self.sums_change:
-            self.collapses = ("order", *self.coefficients.names, *[ROOT] * self.collapses_covariance)
+            self.collapses = (
+                "order",
+                *self.coefficients.names,
+                *([ROOT] if self.collapses_covariance else []),
+            )
         elif self.count > 1:
             # Gaps and weights drawn under one structure favour it, so it takes more sweeps to leave.
             self.sweeps = int(
-                np.clip(2e6 / (len(self.y) * (self.width + self.k) ** 2), 1, 3 if self._carries_gaps else 6)
+                np.clip(
+                    2e6 / (self.length * (self.width + self.k) ** 2), 1, 3 if self.moves_gaps_jointly else 6
+                )
             )
         self.channels = ("weight", "z", "z_score", *self.names)
         if self.z_model is not None:
@@ -113,7 +96,7 @@ class VarDeclaration(VectorSpec):
             self.z_model.declare(self)
 
     def _check_columns(self) -> None:
-        exog = self.inputs.arrays.get("exog", np.zeros((len(self.y), 0)))
+        exog = self.arrays.get("exog", np.zeros((self.length, 0)))
         labels = [f"exog {name!r}" for name in self.options["exog"]] + [
             f"column {name!r}" for name in self.names
         ]
@@ -123,7 +106,11 @@ class VarDeclaration(VectorSpec):
                 "the errors have no covariance of full rank. Drop one of them."
             )
         if self.z_model is not None and self.delays[0] == 0:
-            for values in (self.series.values, self.y, self.modelled):
+            for values in (
+                transform_of(self.options).inverse(self.reference),
+                self.reference,
+                self.modelled,
+            ):
                 found = collinear(np.column_stack([values, self.z_model.z]))
                 if found and found[0] == self.k:
                     raise ValueError(
@@ -132,11 +119,11 @@ class VarDeclaration(VectorSpec):
                     )
 
     def _check_size(self) -> None:
-        size = 8 * len(self.delays) * len(self.y) * (self.width + self.k) ** 2 / STRIDE
+        size = 8 * len(self.delays) * self.length * (self.width + self.k) ** 2 / STRIDE
         shape = f"{self.k} series and {self.order} lags make {self.width} coefficients in each equation"
         if self.width > MOST_COEFFICIENTS or size > MOST_BYTES:
             raise ValueError(
-                f"{shape}, whose sums over {len(self.y):,} rows take {size / 1e9:.2g} GB. The limits are "
+                f"{shape}, whose sums over {self.length:,} rows take {size / 1e9:.2g} GB. The limits are "
                 f"{MOST_COEFFICIENTS} and {MOST_BYTES / 1e9:g} GB. Ask for fewer lags, delays or series."
             )
         if not self.coefficients.conjugate and self.width * self.k > MOST_TIED:
@@ -165,7 +152,7 @@ class VarDeclaration(VectorSpec):
 
     def fewest_rows(self) -> int:
         """The size of the smallest regime that the thresholds allow."""
-        known, sizes = self.options["threshold"], [len(self.y) - self.presample]
+        known, sizes = self.options["threshold"], [self.length - self.presample]
         for delay in self.delays if self.most_regimes > 1 else ():
             values = self.switch_values(delay)
             if known is not None:
@@ -177,10 +164,6 @@ class VarDeclaration(VectorSpec):
         return min(sizes)
 
     @property
-    def z_with_gaps(self) -> ZModel | None:
-        return self.z_model if "z_latent" in self.parameters else None
-
-    @property
     def sums_change(self) -> bool:
         return self.noise.weighted or len(self.gaps) + len(self.slots.z_latent) > 0
 
@@ -189,13 +172,13 @@ class VarDeclaration(VectorSpec):
         return self.column is not None and self.count > 1 and bool(self.missing[:, self.column].any())
 
     @property
-    def _carries_gaps(self) -> bool:
+    def moves_gaps_jointly(self) -> bool:
         """Whether `joint_move` applies, and the gaps are enough to hold the structure back."""
-        many = len(self.gaps) >= min(MANY_GAPS, 0.1 * self.y.size)
+        many = len(self.gaps) >= min(MANY_GAPS, 0.1 * self.reference.size)
         return many and self.collapses_covariance and bool(self.switching.grids) and not self._gaps_switch
 
     def switch_values(self, delay: Any, variable: Tensor = None) -> Tensor:
-        """The threshold variable at each time after the presample, by default from the observed values."""
+        """The threshold variable at each time after the presample, by default from its reference values."""
         if variable is None:
             variable = self.modelled[:, self.column or 0] if self.z_model is None else self.z_model.z
-        return variable[np.arange(self.presample, len(self.y)) - delay]
+        return variable[np.arange(self.presample, self.length) - delay]

@@ -26,7 +26,7 @@ def _spec(inputs: Inputs, regimes: Choice | None, order: Choices | None) -> VarS
             spec = with_room(VarSpec, replace(inputs, options=options), regimes)
         except TooManyRegimes:
             continue
-        if spec.width <= spec.fewest_rows():
+        if spec.law.width <= spec.law.fewest_rows():
             return spec
     options = inputs.options | (structure.lag_options(range(2), None, ORDERS) if order is None else {})
     return with_room(VarSpec, replace(inputs, options=options), regimes)

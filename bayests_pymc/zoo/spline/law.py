@@ -7,11 +7,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..._input.structure import least_count
-from ..._kernels.chain import Move
+from ..._kernels.chain import Cursor, Move
+from ..._kernels.family import Data
 from ..._kernels.jit import call
 from ..._kernels.priors import log_prior
 from ..._model import regression
 from ..._model.built_in_priors import Uniform
+from ..._model.law import Law, Predictive
 from ..._model.parameter import Parameter
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated, rough_errors
@@ -49,8 +51,7 @@ def knot_prior(trim: float, origin: int, length: int) -> Knots:
     return Knots(origin + spacing, length - 1 - spacing, spacing)
 
 
-class SplineSpec(Spec):
-    family = "spline"
+class SplineLaw(Law):
     title = "Spline AR"
 
     def declare(self) -> None:
@@ -61,7 +62,7 @@ class SplineSpec(Spec):
         self.origin = self.presample - 1
         _, *terms = regression.add_regressors(self)
         self._check_series()
-        plain, steps = self.regressors.shape[1], np.diff(interpolated(self.y))
+        plain = self.regressors.shape[1]
         self.allocate(
             State,
             unit_root=(1,),
@@ -75,20 +76,20 @@ class SplineSpec(Spec):
             variance=(1,),
         )
         # A slope as steep as the series' typical step is one prior sd, whether that step is drift or noise.
-        slope = Normal(0.0, float(np.sqrt(np.mean(steps**2))))
+        slope = Normal(0.0, self.scales.step)
         self._declare_knots(slope)
-        self.add("slope", self.slots.coef[1], (), slope)
+        self.parameters.add("slope", self.slots.coef[1], (), slope)
         anchors, start = {}, 2
         for term in terms:
             stop = start + len(term.anchors)
-            self.add(term.name, self.slots.coef[start:stop], (str(term.dim),), term.default)
+            self.parameters.add(term.name, self.slots.coef[start:stop], (str(term.dim),), term.default)
             anchors[term.name], start = self.regressors[self.origin, start:stop], stop
         self.add_variance(self.slots.variance[0], ())
         self._declare_lags()
-        self._declare_root(StationaryStart(float(self.y[self.origin]), anchors, self.lags > 0))
+        self._declare_root(StationaryStart(float(self.reference[self.origin]), anchors, self.lags > 0))
         self._choose_blocks()
         if len(self.gaps) <= _FEW_GAPS and np.all(self.gaps > self.origin):
-            self.collapses = ("intercept", "slope", "slope_change", *["jump"] * bool(jumps), *anchors)
+            self.collapses = ("intercept", "slope", "slope_change", *(["jump"] if jumps else []), *anchors)
 
     def _choose_blocks(self) -> None:
         self.blocks = (move_jointly, move_part, move_part)
@@ -97,7 +98,7 @@ class SplineSpec(Spec):
             if any(p.prior.working is not p.prior for p in self.parameters.values()):
                 self.blocks += (move_part, move_part)
         if self.noise.weighted:  # on a few rows, the weights and the knots hold each other back
-            self.sweeps = min(max(_FEW_ROWS // (len(self.y) - self.presample), 1), 4)
+            self.sweeps = min(max(_FEW_ROWS // (self.length - self.presample), 1), 4)
 
     @property
     def _unknown_jumps(self) -> bool:
@@ -105,13 +106,13 @@ class SplineSpec(Spec):
 
     def moves(self) -> tuple[Move, ...]:
         outliers = self.noise.weighted and self._unknown_jumps and self.knots is not None
-        return (*super().moves(), *[(move_outliers,)] * outliers)
+        return (*super().moves(), (move_outliers,)) if outliers else super().moves()
 
     def _check_series(self) -> None:
-        date, exog = self.series.calendar.text(self.origin), self.inputs.arrays.get("exog")
-        if np.isnan(self.y[self.origin]):
-            seen = np.flatnonzero(~np.isnan(self.y)) + 1 + self.given - self.presample
-            at = np.searchsorted(seen, self.given)
+        date, exog = self.calendar.text(self.origin), self.arrays.get("exog")
+        if np.isnan(self.reference[self.origin]):
+            seen = np.flatnonzero(~np.isnan(self.reference)) + 1 + self.outline.difference
+            at = np.searchsorted(seen, self.user_presample)
             choices = " or ".join(f"presample={each}" for each in seen[max(at - 1, 0) : at + 1])
             raise ValueError(
                 f"The trend starts from the presample's last value, and y is missing there, at {date}. "
@@ -121,22 +122,24 @@ class SplineSpec(Spec):
             lacking = self.options["exog"][np.isnan(exog[self.origin]).argmax()]
             raise ValueError(
                 f"exog {lacking!r} has no value at {date}, the presample's last, where the first error is "
-                f"measured. Fill it in, or use presample={self.given + 1}."
+                f"measured. Fill it in, or use presample={self.user_presample + 1}."
             )
         for row, column in np.argwhere(np.isnan(exog[self.origin - self.lags :])) if exog is not None else ():
             at = self.origin - self.lags + row
-            enough = at + self.lags + 2 + self.given - self.presample
+            enough = at + self.lags + 2 + self.outline.difference
             raise ValueError(
-                f"exog {self.options['exog'][column]!r} has no value at {self.series.calendar.text(at)}, which the "
+                f"exog {self.options['exog'][column]!r} has no value at {self.calendar.text(at)}, which the "
                 f"errors' lags reach back to. Fill it in, or use presample={enough}."
             )
-        if (size := 48 * len(self.y) * (self.regressors.shape[1] + 1)) > MOST_BYTES:
+        if (size := 48 * self.length * (self.regressors.shape[1] + 1)) > MOST_BYTES:
             raise ValueError(
-                f"{self.regressors.shape[1]} regressors on {len(self.y):,} values need {size / 1e9:.1f} GB, "
+                f"{self.regressors.shape[1]} regressors on {self.length:,} values need {size / 1e9:.1f} GB, "
                 f"past the limit of {MOST_BYTES / 1e9:g}. Use fewer regressors or a shorter series."
             )
-        chord = np.linspace(self.y[self.origin], interpolated(self.y)[-1], len(self.y) - self.origin)
-        if np.nansum(((self.y[self.origin :] - chord) / self.scales.noise) ** 2) > _MOST_SQUARES:
+        chord = np.linspace(
+            self.reference[self.origin], interpolated(self.reference)[-1], self.length - self.origin
+        )
+        if np.nansum(((self.reference[self.origin :] - chord) / self.scales.noise) ** 2) > _MOST_SQUARES:
             raise ValueError(
                 "y strays so far from a straight line, for the size of its noise, that the regression would "
                 "lose its precision. Take logarithms, or use a shorter or thinned series."
@@ -145,46 +148,54 @@ class SplineSpec(Spec):
     def _declare_knots(self, slope: Normal) -> None:
         options, slots, most = self.options, self.slots, self.most
         self.coords["join"] = np.arange(most)
-        self.add("n_knots", slots.n_knots[0], (), Categorical(options["n_knots"]))
+        self.parameters.add("n_knots", slots.n_knots[0], (), Categorical(options["n_knots"]))
         present = (
             (lambda v: v["n_knots"][..., None] > np.arange(most)) if any(options["n_knots"][:-1]) else None
         )
         known = options["knots"] is not None or most == 0
-        self.knots = None if known else knot_prior(options["trim"], self.origin, len(self.y))
+        self.knots = None if known else knot_prior(options["trim"], self.origin, self.length)
         prior = self.knots or Fixed(np.array(options["knots"] or [], float))
-        self.add("knot", slots.knot, ("join",), prior, settable=False, present=present, ordinal=True)
+        self.parameters.add(
+            "knot", slots.knot, ("join",), prior, settable=False, present=present, ordinal=True
+        )
         changes, jumps = np.split(slots.coef[self.regressors.shape[1] :], [most])
-        self.add("slope_change", changes, ("join",), slope, present=present)
+        self.parameters.add("slope_change", changes, ("join",), slope, present=present)
         if most == 0:  # so that one dict of priors serves every number of knots
-            self._settable += ["slope_change", *["jump"] * self.jumps]
+            self.parameters.settable += ["slope_change", "jump"] if self.jumps else ["slope_change"]
         elif self.jumps:
-            self.add(
+            self.parameters.add(
                 "jumped", slots.jumped, ("join",), Categorical([0.5, 0.5]), settable=False, present=present
             )
             size = Normal(0.0, JUMP_SD * slope.sd)
-            self.add("jump", jumps, ("join",), size, present=present, used=lambda v: v["jumped"] > 0)
+            self.parameters.add(
+                "jump", jumps, ("join",), size, present=present, used=lambda v: v["jumped"] > 0
+            )
 
     def _declare_lags(self) -> None:
         if not self.lags:
-            self._settable.append("phi")  # so that one dict of priors serves every order
+            self.parameters.settable.append("phi")  # so that one dict of priors serves every order
             return
         lags = self.coords["lag"] = np.arange(1, self.lags + 1)
-        self.add("order", self.slots.order[0], (), Categorical(self.orders))
+        self.parameters.add("order", self.slots.order[0], (), Categorical(self.orders))
         used = (lambda v: v["order"][..., None] >= lags) if any(self.orders[:-1]) else None
-        self.add("phi", self.slots.phi, ("lag",), Normal(0.0, PHI_SD / lags), used=used)
+        self.parameters.add("phi", self.slots.phi, ("lag",), Normal(0.0, PHI_SD / lags), used=used)
 
     def _declare_root(self, start: StationaryStart) -> None:
-        chance, slots, inputs = self.options["unit_root"], self.slots, self.inputs
-        own = {name for name in inputs.priors if inputs.origins.get(name, "user") == "user"}
-        self.add("unit_root", slots.unit_root[0], (), Categorical([1 - chance, chance]))
+        chance, slots, origins = self.options["unit_root"], self.slots, self.parameters.origins
+        own = {name for name in self.parameters.given if origins.get(name, "user") == "user"}
+        self.parameters.add("unit_root", slots.unit_root[0], (), Categorical([1 - chance, chance]))
         present = (lambda values: values["unit_root"] < 1) if chance > 0 else None
         # Under a certain unit root a user's prior is still kept, for the alternative that `hypotheses` fits.
         if "rho" in own:
-            rho = self.add("rho", slots.rho[0], (), Uniform(-1.0, 1.0), within=(-1.0, 1.0), present=present)
+            rho = self.parameters.add(
+                "rho", slots.rho[0], (), Uniform(-1.0, 1.0), within=(-1.0, 1.0), present=present
+            )
         else:
             # With lags rho is a sum of autoregressive coefficients, which a short cycle makes negative.
             stationary = Uniform(-1.0 if self.lags else 0.0, 1.0)
-            rho = self.add("rho", slots.rho[0], (), stationary if chance < 1 else Fixed(1.0), present=present)
+            rho = self.parameters.add(
+                "rho", slots.rho[0], (), stationary if chance < 1 else Fixed(1.0), present=present
+            )
         prior = rho.prior
         if isinstance(prior, NonconjugatePrior) and prior.role == "distribution" and prior.source is not None:
             low, high = np.clip(support(prior.base), -1, 1)
@@ -192,28 +203,24 @@ class SplineSpec(Spec):
         self.parameters["rho"] = Rho(**vars(rho))
         if "intercept" in own:
             like = Normal(start.level, self.scales.spread)
-            self.add("intercept", slots.coef[0], (), like, present=present)
+            self.parameters.add("intercept", slots.coef[0], (), like, present=present)
         else:
-            self.add("intercept", slots.coef[0], (), start if chance < 1 else Fixed(0.0), present=present)
+            self.parameters.add(
+                "intercept", slots.coef[0], (), start if chance < 1 else Fixed(0.0), present=present
+            )
 
-    def log_weights(self, name: str) -> Floats:
-        """The log prior probabilities of ``n_knots``, ``order`` or ``unit_root``."""
-        prior = self.parameters[name].prior
-        assert isinstance(prior, Categorical)
-        return prior.log_table(())
-
-    def _jump_sites(self, knots: Knots) -> Floats:
+    def _jump_sites(self, knots: Knots, y: Floats) -> Floats:
         """The cumulative proposal for a jump's position, which rises with the likelihood that a jump would gain."""
         if not (self.knots and self.jumps):
             return np.zeros(0)
-        y, others = interpolated(self.y), self.regressors[:, 1:]
+        others = self.regressors[:, 1:]
         y = y - others[:, 1:] @ np.linalg.lstsq(np.diff(others, axis=0), np.diff(y), rcond=None)[0][1:]
         with np.errstate(all="ignore"):  # the regressors may leave nothing
             errors = (rough_errors(y) if np.ptp(y) else np.zeros(len(y)))[knots.first + 1 : knots.last + 2]
         gains = np.exp(np.minimum(errors**2 / 2, np.log(len(y))))
         return np.asarray(np.cumsum([0, *(gains / gains.sum() + 1 / len(gains))]) / 2)
 
-    def _structure(self) -> Structure:
+    def _structure(self, y: Floats) -> Structure:
         log_count, rho = self.log_weights("n_knots"), self.parameters["rho"].prior.working
         log_rho = 0.0
         if not isinstance(rho, Fixed):
@@ -227,21 +234,19 @@ class SplineSpec(Spec):
             log_count - knots.log_sets(self.most) if self.knots else log_count,
             bool(np.isfinite(log_count).sum() > 1),
             self._unknown_jumps,
-            self._jump_sites(knots),
+            self._jump_sites(knots, y),
             self.log_weights("order") if self.lags else np.zeros(1),
             self.log_weights("unit_root"),
             log_rho,
         )
 
-    def build_kernel_model(self) -> Model:
-        (length, plain), origin = self.regressors.shape, self.origin
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
+        (length, plain), origin, y = self.regressors.shape, self.origin, interpolated(start.path[:, 0])
         stationary = isinstance(self.parameters["intercept"].prior, StationaryStart)
         at_origin = self.regressors[origin] * stationary
         at_origin[:2] = 0, origin
-        level = float(self.y[origin])
-        anchors = Anchors(
-            level, float(interpolated(self.y)[-1] - level) / (length - self.presample), at_origin, stationary
-        )
+        level = float(y[origin])
+        anchors = Anchors(level, float(y[-1] - level) / (length - self.presample), at_origin, stationary)
         sums = Sums(
             columns=np.ascontiguousarray(np.vstack([(self.regressors - at_origin).T, np.zeros(length)])),
             changes=np.zeros((plain + 1, length)),
@@ -255,14 +260,14 @@ class SplineSpec(Spec):
         effort = (60 * (self.most + 1) if self.knots else 100) // (
             self.blocks.count(move_jointly) * self.sweeps
         )
-        model = Model(self.data, sums, anchors, self._structure(), effort)
-        call(read_series, model, interpolated(self.y)[:, None].copy())
+        model = Model(data, sums, anchors, self._structure(y), effort)
+        call(read_series, model, y[:, None].copy())
         call(tabulate, model, np.zeros(self.lags), 0, 0)
         return model
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
         lags, first = self.lags, self.origin - self.lags
-        positions = np.arange(first, len(self.y), dtype=float)
+        positions = np.arange(first, self.length, dtype=float)
         level = values["intercept"] + values["slope"] * (positions - self.origin)
         if others := [values[name] for name in REGRESSORS if name in values]:
             level += (self.regressors[first:, 2:] * pt.concatenate(others)).sum(axis=-1)
@@ -279,4 +284,9 @@ class SplineSpec(Spec):
                 errors[1:] - errors[:-1], self.coords["lag"], lags, len(positions) - 1
             )
             mean += (earlier * values["phi"]).sum(axis=-1)
-        return mean, values["sigma"]
+        return Predictive(mean, values["sigma"])
+
+
+class SplineSpec(Spec):
+    family, law_type = "spline", SplineLaw
+    law: SplineLaw

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.chain import Move
+from ..._kernels.chain import Cursor, Move
+from ..._kernels.family import Data
 from ..._kernels.jit import call
-from ..._model import enumeration, regression, states
+from ..._model import enumeration, regression
 from ..._model.built_in_priors import InverseGamma
+from ..._model.law import Predictive
 from ..._model.priors import Normal, Values
 from ..._model.regimes import Switching
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
-from ..._model.z_model import SpecWithZ, ZModel
+from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Ints, Tensor
 from .kernels.blocks import draw_variances, move_structure
 from .kernels.joint_move import joint_move
@@ -21,6 +23,7 @@ from .kernels.segments import refresh, score, standardise_table
 
 MOST_BYTES = 2e9
 SHORT, LONG = 400, 5000  # lengths at which the mix of moves changes
+_PILOT_NU = 3.5  # for proposals alone, which are safer with tails too heavy than too light
 
 
 def switch_of(options: dict[str, Any]) -> Switch:
@@ -33,16 +36,13 @@ def switch_of(options: dict[str, Any]) -> Switch:
     return Switch(int(options["kind"] == "tar"), np.ones(1), 1.0)
 
 
-class ThresholdSpec(SpecWithZ):
-    family = "tar"
-    first_options = (*Spec.first_options, "noise")
-
+class ThresholdLaw(LawWithZ):
     def declare(self) -> None:
         options = self.options
         self.kind, self.switch = options["kind"], switch_of(options)
         self.title, self.count = self.kind.upper(), len(options["regimes"]) - 1
         self.regimes = self.coords["regime"] = tuple(range(self.count))
-        self.z_model = ZModel(self.inputs.arrays["z"], options["z_order"]) if self.kind == "tar" else None
+        self.z_model = ZModel(self.arrays["z"], options["z_order"]) if self.kind == "tar" else None
         self.switching = Switching(self)
         self.delays = self.switching.delays
         reach = self.delays[-1] + len(self.switch.taps) - 1
@@ -63,7 +63,7 @@ class ThresholdSpec(SpecWithZ):
         )
         self.switching.declare(self.switch_values, "z" if self.z_model else "y")
         self._declare_regimes(terms)
-        self.sweeps = 3 if self.count > 1 and self._has_gaps and len(self.y) <= LONG else 1
+        self.sweeps = 3 if self.count > 1 and self._has_gaps and self.length <= LONG else 1
         if not self.sums_change:
             self.collapses = ("order", "intercept", "phi", *(term.name for term in terms))
         self.declare_z()
@@ -78,28 +78,25 @@ class ThresholdSpec(SpecWithZ):
 
     def moves(self) -> tuple[Move, ...]:
         """Gaps and weights slow the structure down, and the more so the longer the series."""
-        noise = self.noise
-        hindered = (self._has_gaps and self.kind == "tar" and not noise.garch) or (
-            noise.heavy and len(self.y) > SHORT
-        )
+        noise, constant, heavy = self.noise, self.noise.volatility.constant, not self.noise.tails.normal
+        hindered = (self._has_gaps and self.kind == "tar" and constant) or (heavy and self.length > SHORT)
         joint = self.count > 1 and hindered
-        return (
-            noise.given_weights(move_structure),
-            noise.move if self.sums_change else (draw_variances,),
-            *[noise.volatility.wrap(joint_move)] * joint,
-            *[noise.move] * (noise.heavy and (joint or not noise.garch)),
-            *self.z_moves,
-        )
+        moves = [noise.given_weights(move_structure), noise.move if self.sums_change else (draw_variances,)]
+        if joint:
+            moves.append(noise.volatility.wrap(joint_move))
+        if heavy and (joint or constant):
+            moves.append(noise.move)
+        return *moves, *self.z_moves
 
     def _needs(self) -> int:
         columns = 1 + self.options["trend"] + len(self.options["exog"]) + len(self.options["lags"])
         return int(max(self.count * (columns + 1), 5))
 
     def _check_size(self, width: int) -> None:
-        size = 4 * len(self.delays) * len(self.y) * width * (width + 1)
+        size = 4 * len(self.delays) * self.length * width * (width + 1)
         if size > MOST_BYTES:
             raise ValueError(
-                f"{len(self.delays)} delays and {width - 1} coefficients a regime, on {len(self.y):,} values, need "
+                f"{len(self.delays)} delays and {width - 1} coefficients a regime, on {self.length:,} values, need "
                 f"{size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Ask for fewer delays or lags."
             )
 
@@ -120,49 +117,53 @@ class ThresholdSpec(SpecWithZ):
             self.add_variance(slots.variance, dims, paper=paper_variance, present=present)
 
     def switch_values(self, delay: Any, series: Tensor = None) -> Tensor:
-        """The threshold variable at each time after the presample, by default from the observed values."""
+        """The threshold variable at each time after the presample, by default from its reference values."""
         if series is None:
-            series = self.y if self.z_model is None else self.z_model.z
-        rows = np.arange(self.presample, len(self.y)) - delay
+            series = self.reference if self.z_model is None else self.z_model.z
+        rows = np.arange(self.presample, self.length) - delay
         return (
             sum(tap * series[rows - i] for i, tap in enumerate(self.switch.taps) if tap) / self.switch.divisor
         )
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
-        lags = regression.lagged(y, self.options["lags"], self.presample, len(self.y))
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
+        lags = regression.lagged(y, self.options["lags"], self.presample, self.length)
         if self.kind == "ar":
-            return regression.regressor_mean(self, values) + (lags * values["phi"]).sum(axis=-1), values[
-                "sigma"
-            ]
+            mean = regression.regressor_mean(self, values) + (lags * values["phi"]).sum(axis=-1)
+            return Predictive(mean, values["sigma"])
         source = self.threshold_series(values, y)
         above = self.switch_values(values["delay"], source)[:, None] > values["threshold"]
         regime = (above & (values["n_regimes"] - 1 > np.arange(self.count - 1))).sum(axis=-1)
         mean = regression.regressor_mean(self, values, regime) + (lags * values["phi"][regime]).sum(axis=-1)
-        return mean, values["sigma"][regime] if values["sigma"].ndim else values["sigma"]
+        return Predictive(mean, values["sigma"][regime] if values["sigma"].ndim else values["sigma"])
 
-    def build_kernel_model(self) -> Model:
-        n, width, delays = len(self.y) - self.presample, len(self.anchors), len(self.delays)
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
+        n, width, delays = self.length - self.presample, len(self.anchors), len(self.delays)
         log_order, inclusion = (np.atleast_2d(part) for part in regression.lag_priors(self))
         lags = np.array(self.options["lags"], int)
-        times, missing = np.arange(self.presample, len(self.y)), np.isnan(self.y)
+        times, missing = np.arange(self.presample, self.length), data.missing
         seen = ~missing[times] & ~missing[times[:, None] - lags[:1]].any(axis=1)
         sums = Sums(
             np.empty((n, width)),
             missing[times] | missing[times[:, None] - lags].any(axis=1),
-            np.stack([seen & ~np.isnan(self.switch_values(d)) for d in self.delays]),
+            np.stack(
+                [
+                    seen & ~np.isnan(self.switch_values(d, start.path[:, self.switch.channel]))
+                    for d in self.delays
+                ]
+            ),
             np.tile(np.arange(n), (delays, 1)),
             np.full((delays, n), np.nan),
             np.zeros((delays, n + 1, width * (width + 1) // 2)),
         )
         model = Model(
-            self.data,
+            data,
             Regression(
                 lags,
                 self.anchors,
                 log_order,
                 inclusion,
                 self.scales.noise**2,
-                3.5 if self.noise.heavy else np.inf,
+                np.inf if self.noise.tails.normal else _PILOT_NU,
             ),
             self.switch,
             self.switching.cells(),
@@ -172,18 +173,17 @@ class ThresholdSpec(SpecWithZ):
             self._effort(n),
             2 if n <= LONG else 1,
         )
-        path = np.column_stack([interpolated(channel) for channel in self.observed_path().T])
+        path = np.column_stack([interpolated(channel) for channel in start.path.T])
         call(refresh, model, path, np.ones(n))
-        if self.noise.garch:
+        if not self.noise.volatility.constant:
             call(standardise_table, model)
         if not (grids := list(self.switching.grids.values())):
             return model
-        rows = self.sorted_rows(model, exact=False)
+        rows = self.sorted_rows(model, start.prior, exact=False)
         return model._replace(proposal=enumeration.build_proposal(rows, grids, rough=self.sums_change))
 
-    def sorted_rows(self, model: Model, *, exact: bool) -> enumeration.SortedRows:
+    def sorted_rows(self, model: Model, prior: State, *, exact: bool) -> enumeration.SortedRows:
         """The rows that ``model`` now holds, with their evidence by quadrature if ``exact``."""
-        prior = self.views(states.prior_table(self))
 
         def evidence(stretches: Ints) -> Floats:
             out = np.empty(len(stretches))
@@ -200,3 +200,9 @@ class ThresholdSpec(SpecWithZ):
         return int(
             np.clip(n // 100, 10, 30) if self.sums_change else np.clip(n // 1000, 6 if unknown else 3, 30)
         )
+
+
+class ThresholdSpec(Spec):
+    family, law_type = "tar", ThresholdLaw
+    first_options = (*Spec.first_options, "noise")
+    law: ThresholdLaw

@@ -7,18 +7,21 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import softmax
 
-from ..._kernels.chain import Move
+from ..._kernels.chain import Cursor, Move
+from ..._kernels.family import Data
 from ..._kernels.jit import call
 from ..._kernels.priors import FREE, log_prior
 from ..._kernels.regime_regression import joint_regression
 from ..._kernels.z_process import Z
-from ..._model import regression, states
+from ..._model import regression
 from ..._model.built_in_priors import LogNormal
+from ..._model.law import Predictive
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
+from ..._model.spec import Spec
 from ..._model.threshold_grid import ThresholdGrid
 from ..._model.user_priors import NonconjugatePrior
-from ..._model.z_model import SpecWithZ, ZModel
+from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Tensor
 from ...exceptions import Refusal
 from .kernels import law  # noqa: F401  (fills in the hooks)
@@ -33,15 +36,14 @@ _POSITIONS, _WIDTHS = 24, 12  # the cells of the proposal's grid, at each delay
 _EVEN = 0.1  # the share of the proposal that is spread evenly over them
 
 
-class StarSpec(SpecWithZ):
+class StarLaw(LawWithZ):
     """With the option ``linear`` regime 0 has all the weight, which gives the AR that it is tested against."""
 
-    family = "star"
     smooth = True
     regimes = (0, 1)
 
     def declare(self) -> None:
-        options, z = self.options, self.inputs.arrays.get("z")
+        options, z = self.options, self.arrays.get("z")
         self.title = "LSTAR" if options["transition"] == "logistic" else "ESTAR"
         self.z_model = None if z is None else ZModel(z, options["z_order"])
         self.delays, lags = np.flatnonzero(options["delay"]), len(options["lags"])
@@ -76,33 +78,39 @@ class StarSpec(SpecWithZ):
 
     @property
     def variable(self) -> Floats:
-        """The series that drives the transition."""
-        return self.y if self.z_model is None else self.z_model.z
+        """The reference values of the series that drives the transition."""
+        return self.reference if self.z_model is None else self.z_model.z
 
     def delayed(self, delay: Any, series: Tensor = None) -> Tensor:
-        """The transition variable at each time after the presample, by default from the observed values."""
-        return (self.variable if series is None else series)[np.arange(self.presample, len(self.y)) - delay]
+        """The transition variable at each time after the presample, by default from its reference values."""
+        return (self.variable if series is None else series)[np.arange(self.presample, self.length) - delay]
 
     def _declare_transition(self) -> None:
         slots, options = self.slots, self.options
-        self.add("delay", slots.delay[0], (), Categorical(options["delay"]), settable=not options["linear"])
+        self.parameters.add(
+            "delay", slots.delay[0], (), Categorical(options["delay"]), settable=not options["linear"]
+        )
         if options["linear"]:
-            self.add("threshold", slots.threshold[0], (), Fixed(0.0))
-            self.add("width", slots.width[0], (), Fixed(1.0))
+            self.parameters.add("threshold", slots.threshold[0], (), Fixed(0.0))
+            self.parameters.add("width", slots.width[0], (), Fixed(1.0))
             return
         if options["threshold"] is None:
             self._declare_threshold()
         else:
-            self.add("threshold", slots.threshold[0], (), Fixed(options["threshold"]))
+            self.parameters.add("threshold", slots.threshold[0], (), Fixed(options["threshold"]))
         typical = TYPICAL_WIDTH[options["transition"]] * np.nanstd(self.variable)
-        self.add("width", slots.width[0], (), LogNormal(np.log(typical), WIDTH_SPREAD), within=(0, np.inf))
+        self.parameters.add(
+            "width", slots.width[0], (), LogNormal(np.log(typical), WIDTH_SPREAD), within=(0, np.inf)
+        )
 
     def _declare_threshold(self) -> None:
         grids = {int(d): ThresholdGrid(self.delayed(d), self.options["trim"]) for d in self.delays}
         first = grids[self.delays[0]]
         ends = np.array([admissible_range(grids.get(d, first)) for d in range(self.delays[-1] + 1)])
-        uniform, given = ThresholdRange(ends, min(x.least for x in grids.values())), self.inputs.priors
-        parameter = self.add("threshold", self.slots.threshold[0], (), uniform, settable="threshold" in given)
+        uniform, given = ThresholdRange(ends, min(x.least for x in grids.values())), self.parameters.given
+        parameter = self.parameters.add(
+            "threshold", self.slots.threshold[0], (), uniform, settable="threshold" in given
+        )
         if isinstance(parameter.prior, Fixed) or getattr(parameter.prior, "role", None) == "variable":
             return
         for delay, grid in grids.items():
@@ -124,8 +132,9 @@ class StarSpec(SpecWithZ):
         return super().sums_change or len(self.slots.z_latent) > 0
 
     def moves(self) -> tuple[Move, ...]:
-        """Under GARCH a move is only a proposal, so there are more of them."""
-        blocks = (move_transition, *[jump_transition] * (4 if self.noise.garch else self.noise.heavy))
+        """Weights hold the transition back, and under a changing variance a move is only a proposal."""
+        jumps = int(self.noise.weighted) if self.noise.volatility.constant else 4
+        blocks = (move_transition, *[jump_transition] * jumps)
         return *map(self.noise.given_weights, blocks), self.noise.move, *self.z_moves
 
     def share(self, variable: Tensor, threshold: Tensor, width: Tensor, xp: Any) -> Tensor:
@@ -135,21 +144,19 @@ class StarSpec(SpecWithZ):
             return xp.zeros_like(x)
         return (1 + xp.tanh(x / 2)) / 2 if self.options["transition"] == "logistic" else -xp.expm1(-(x**2))
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
         variable = self.delayed(values["delay"], self.threshold_series(values, y))
         share = self.share(variable, values["threshold"], values["width"], pt)
-        lags = regression.lagged(y, self.options["lags"], self.presample, len(self.y))
+        lags = regression.lagged(y, self.options["lags"], self.presample, self.length)
         lower, upper = (
             regression.regressor_mean(self, values, regime) + (lags * values["phi"][regime]).sum(axis=-1)
             for regime in self.regimes
         )
-        return (1 - share) * lower + share * upper, values["sigma"]
+        return Predictive((1 - share) * lower + share * upper, values["sigma"])
 
     def _transition(self) -> Transition:
-        delay, threshold = self.parameters["delay"].prior, self.parameters["threshold"].prior.working
-        assert isinstance(delay, Categorical)
-        delays = np.flatnonzero(delay.table(()))
-        knots, log_delay = np.tile([0.0, 1.0], (len(delays), 1)), delay.log_table(())[delays]
+        delays, threshold = np.flatnonzero(self.weights("delay")), self.parameters["threshold"].prior.working
+        knots, log_delay = np.tile([0.0, 1.0], (len(delays), 1)), self.log_weights("delay")[delays]
         if isinstance(threshold, ThresholdRange | TruncatedThreshold):
             knots, log_delay = threshold.knots(_POSITIONS)[delays], log_delay - threshold.log_masses[delays]
         shape = LOGISTIC if self.options["transition"] == "logistic" else EXPONENTIAL
@@ -161,9 +168,9 @@ class StarSpec(SpecWithZ):
             knots,
         )
 
-    def _grid(self, model: Model) -> Grid:
+    def _grid(self, model: Model, prior: State) -> Grid:
         """The posterior at the middle of each cell, given a first guess at the gaps and the rows' weights."""
-        prior, (_, _, delays, log_delay, knots) = self.views(states.prior_table(self)), model.transition
+        _, _, delays, log_delay, knots = model.transition
         log_cell = log_delay[:, None]
         if prior.threshold[0, FREE]:
             positions = np.linspace(0, knots.shape[1] - 1, _POSITIONS + 1)
@@ -188,17 +195,22 @@ class StarSpec(SpecWithZ):
         mass = (1 - _EVEN) * softmax(logs) + _EVEN / logs.size
         return Grid(ends, np.log(mass), np.cumsum(mass))
 
-    def build_kernel_model(self) -> Model:
-        n, switches = len(self.y) - self.presample, np.ones(len(self.anchors) - 1, bool)
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
+        n, switches = self.length - self.presample, np.ones(len(self.anchors) - 1, bool)
         lags, log_order = np.array(self.options["lags"], int), regression.lag_priors(self)[0]
         model = Model(
-            self.data,
+            data,
             joint_regression(lags, self.anchors, switches, log_order, 2, n),
             self._transition(),
             Grid(np.zeros(2), np.zeros((0, 0, 0)), np.zeros(0)),
             self.z_process(),
-            np.zeros(len(self.y)),
+            np.zeros(self.length),
             np.zeros((3, n)),
         )
-        call(refresh, model, np.column_stack([interpolated(channel) for channel in self.observed_path().T]))
-        return model._replace(grid=self._grid(model))
+        call(refresh, model, np.column_stack([interpolated(channel) for channel in start.path.T]))
+        return model._replace(grid=self._grid(model, start.prior))
+
+
+class StarSpec(Spec):
+    family, law_type = "star", StarLaw
+    law: StarLaw

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._kernels.chain import Cursor
+from ..._kernels.family import Data
 from ..._model import regression
+from ..._model.law import Law, Predictive
 from ..._model.priors import Normal, Values
 from ..._model.spec import Spec
 from ..._types import Floats, Ints, Tensor
@@ -18,8 +21,7 @@ RHO_SD = 0.5  # a random walk is at the centre of the prior, and white noise two
 SWEEPS = 4  # for each draw, where long runs, or unknown or longer lags, make the gaps slow to mix
 
 
-class MomentumSpec(Spec):
-    family = "mtar"
+class MomentumLaw(Law):
     title = "MTAR"
     regimes = ("falling", "rising")
 
@@ -37,7 +39,9 @@ class MomentumSpec(Spec):
             regression.Term("phi", "lag", np.zeros(lags), Normal(0.0, 1.0), used=in_both),
         ]
         paper = (
-            paper_priors(self.rows(self.y)[1][:, 1:], terms, options["intercept"]) if options["paper"] else {}
+            paper_priors(self.rows(self.reference)[1][:, 1:], terms, options["intercept"])
+            if options["paper"]
+            else {}
         )
         terms = [replace(term, paper=paper.get(term.name)) for term in terms]
         self.anchors = regression.add_coefficients(
@@ -45,10 +49,12 @@ class MomentumSpec(Spec):
         )
         self.add_variance(self.slots.variance[0], (), paper=paper.get("variance"))
         self.coefficients = ("intercept", *(term.name for term in terms))
-        if self.noise.weighted or not self.plain_gaps:  # the family's own moves of the gaps do not apply
+        if (
+            self.noise.weighted or not self.outline.plain_gaps
+        ):  # the family's own moves of the gaps do not apply
             self.blocks, self.sweeps = (draw_parameters,), 2 if len(self.gaps) else 1
         elif len(self.gaps):
-            self.shared_gaps = bool(np.diff(self.data.runs).max() > 2)
+            self.shared_gaps = bool(np.diff(self.outline.runs).max() > 2)
             sweep = (
                 (draw_parameters, draw_pairs, swap_changes)
                 if self.shared_gaps
@@ -61,7 +67,7 @@ class MomentumSpec(Spec):
             self.blocks = (draw_parameters,)
 
     def _lagged(self, y: Tensor, lags: Tensor) -> Tensor:
-        return regression.lagged(y, lags, self.presample, len(self.y))
+        return regression.lagged(y, lags, self.presample, self.length)
 
     def _past(self, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The regime, the last level and the past changes at each time after the presample."""
@@ -75,22 +81,21 @@ class MomentumSpec(Spec):
         change = y[self.presample :] - last
         return regime, np.column_stack([self.regressors[self.presample :], last, changes, change])
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
         regime, last, changes = self._past(y)
         change = regression.regressor_mean(self, values, regime) + values["rho"][regime] * last
-        return last + change + (changes * values["phi"][regime]).sum(axis=-1), values["sigma"]
+        return Predictive(last + change + (changes * values["phi"][regime]).sum(axis=-1), values["sigma"])
 
-    def build_kernel_model(self) -> Model:
-        regime, rows = self.rows(self.y)
-        changing = (
-            np.isnan(rows).any(axis=1) | np.isnan(self.y[self.presample - 2 : -2]) | self.noise.weighted
-        )
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
+        y = start.path[:, 0]
+        regime, rows = self.rows(y)
+        changing = np.isnan(rows).any(axis=1) | np.isnan(y[self.presample - 2 : -2]) | self.noise.weighted
         own = [rows[~changing & (regime == j)] - self.anchors for j in (FALLING, RISING)]
         log_order, inclusion = regression.lag_priors(self)
         paired = np.full(2 * len(log_order) - 1, -np.inf)
         paired[::2] = log_order
         return Model(
-            self.data,
+            data,
             np.array(self.options["lags"], np.int64),
             self.anchors,
             paired,
@@ -104,8 +109,13 @@ class MomentumSpec(Spec):
     def _pairs(self) -> Ints:
         """Cover each run of gaps with pairs of neighbours. The last two overlap if its length is odd."""
         pairs, first = [], 0
-        for length in np.diff(self.data.runs).ravel():
+        for length in np.diff(self.outline.runs).ravel():
             size = min(length, 2)
             pairs += [(first + min(i, length - size), size) for i in range(0, length, 2)]
             first += length
         return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+class MomentumSpec(Spec):
+    family, law_type = "mtar", MomentumLaw
+    law: MomentumLaw

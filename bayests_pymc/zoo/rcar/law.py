@@ -1,18 +1,22 @@
 """The random-coefficient AR, with its prior either on ``phi`` and ``phi_variance`` or on ``eta``."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
 
+from ..._kernels.chain import Cursor
+from ..._kernels.family import Data
 from ..._kernels.priors import FREE, log_prior
-from ..._model import regression, states
-from ..._model.built_in_priors import BuiltIn, Gamma, InverseGamma, Uniform
+from ..._model import regression
+from ..._model.built_in_priors import Gamma, InverseGamma, Uniform
+from ..._model.law import Graph, Law, Predictive
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal, Prior, Values
-from ..._model.spec import Graph, Spec
+from ..._model.spec import Spec
 from ..._model.user_priors import NonconjugatePrior
+from ..._model.built_in_priors import BuiltIn
 from ..._types import Array, Floats, Ints, Tensor
 from .eta import eta_of
 from .kernels.blocks import draw_line
@@ -27,8 +31,7 @@ LARGEST = 1e100
 _LEAST_VARIANCE = 1e-16  # the rounding error of eta - phi²
 
 
-class RandomCoefficientSpec(Spec):
-    family = "rcar"
+class RandomCoefficientLaw(Law):
     title = "RCAR"
     separate_variances = False
 
@@ -37,7 +40,7 @@ class RandomCoefficientSpec(Spec):
         self.lags, self.on_eta, self.trend = options["lags"], options["on_eta"], options["trend"]
         count = len(self.lags)
         self.condition_on(max(self.lags), needs=max(3 + 2 * count + len(options["exog"]), 5))
-        self.scales = calm = calm_scales(self.y, usual)
+        self.scales = calm = calm_scales(self.reference, usual)
         terms = regression.add_regressors(self)
         usual = self.scales if calm is usual else usual
         self._check()
@@ -53,16 +56,14 @@ class RandomCoefficientSpec(Spec):
         self.line = np.zeros(self.regressors.shape[1])
         if self.trend:
             first, rows = int(not options["intercept"]), slice(self.presample, None)
-            self.line[first:] = resistant_line(self.regressors[rows, first:], self.y[rows])
-        self.typical = typical_square(self.y - self.regressors @ self.line)
+            self.line[first:] = resistant_line(self.regressors[rows, first:], self.reference[rows])
+        self.typical = typical_square(self.reference - self.regressors @ self.line)
         used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
         self.default_phi_variance = phi_variance_prior(usual.noise, self.typical)
         self._declare_coefficients(terms, used)
-        self.blocks = (
-            draw_unit_root if self.on_eta else draw_lags,
-            draw_variances,
-            *[draw_line] * self.trend,
-        )
+        self.blocks = (draw_unit_root if self.on_eta else draw_lags, draw_variances)
+        if self.trend:
+            self.blocks += (draw_line,)
         if not (self.trend or self.on_eta or len(self.gaps)):
             self.collapses = ("intercept", "phi", *(term.name for term in terms))
 
@@ -71,18 +72,18 @@ class RandomCoefficientSpec(Spec):
         return np.asarray(self.slots.variances[: 0 if self.on_eta else None])  # eta ties phi_variance to phi
 
     def _check(self) -> None:
-        size = 8 * len(self.y) * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
+        size = 8 * self.length * (2 * self.regressors.shape[1] + 2 * len(self.lags) + 6)
         if size > MOST_BYTES:
             raise ValueError(
-                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors on {len(self.y):,} values "
+                f"{len(self.lags)} lags and {self.regressors.shape[1]} regressors on {self.length:,} values "
                 f"need {size / 1e9:.1f} GB, past the limit of {MOST_BYTES / 1e9:g}. Use fewer."
             )
-        start, exog = self.presample - self.lookback, self.inputs.arrays.get("exog")
+        start, exog = self.presample - self.lookback, self.arrays.get("exog")
         if self.trend and exog is not None:
             for row, column in np.argwhere(np.isnan(exog[start : self.presample]))[:1]:
                 raise ValueError(
                     f"exog {self.options['exog'][column]!r} has no value at "
-                    f"{self.series.calendar.text(start + row)}. With trend=True the lags are taken about the "
+                    f"{self.calendar.text(start + row)}. With trend=True the lags are taken about the "
                     "regressors, so fill it in, or raise presample."
                 )
 
@@ -90,10 +91,14 @@ class RandomCoefficientSpec(Spec):
         """Declare ``unit_root`` and ``eta``; return the prior of ``phi`` given them."""
         chance, slot = self.options["unit_root"], self.slots.eta[0]
         if chance is None:  # the user's prior is in force, and the gamma stands in for it if need be
-            most = self.add("eta", slot, (), Gamma(1.0, 1.0), within=(0, np.inf)).prior.bounds[1]
+            most = self.parameters.add("eta", slot, (), Gamma(1.0, 1.0), within=(0, np.inf)).prior.bounds[1]
             return SignedRoot(most if most < np.inf else None)
-        self.add("unit_root", self.slots.unit_root[0], (), Categorical([1 - chance, chance]), settable=False)
-        eta = self.add("eta", slot, (), Fixed(1.0) if chance == 1 else Uniform(0.0, 1.0), within=(0, 1))
+        self.parameters.add(
+            "unit_root", self.slots.unit_root[0], (), Categorical([1 - chance, chance]), settable=False
+        )
+        eta = self.parameters.add(
+            "eta", slot, (), Fixed(1.0) if chance == 1 else Uniform(0.0, 1.0), within=(0, 1)
+        )
         if 0 < chance < 1:
             self.parameters["eta"] = Eta(
                 "eta", eta.slots, (), eta.prior, eta.origin, used=lambda values: values["unit_root"] < 1
@@ -117,7 +122,7 @@ class RandomCoefficientSpec(Spec):
             paper=Normal(0.0, np.sqrt(10)) if mixture else vague,
         )
         if not self.on_eta:
-            random = self.add(
+            random = self.parameters.add(
                 "phi_variance",
                 self.slots.variances[1:],
                 ("lag",),
@@ -133,7 +138,7 @@ class RandomCoefficientSpec(Spec):
                 )
         self.add_variance(self.slots.variances[0], (), paper=InverseGamma(2.1, 1.1) if mixture else weak)
 
-    def settle(self, states: Floats) -> None:
+    def fill_derived(self, states: Floats) -> None:
         if self.on_eta:
             eta = np.where(states[..., self.slots.unit_root[0]] > 0, 1.0, states[..., self.slots.eta[0]])
             rest = eta - states[..., self.slots.coef[-1]] ** 2
@@ -150,7 +155,7 @@ class RandomCoefficientSpec(Spec):
             value = builder.deterministic("phi_variance", *self.derive(builder.values, pt)["phi_variance"])
             builder.values["phi_variance"] = pt.specify_shape(value, (1,))
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
         if self.trend:
             names = ("intercept", "slope", "season_effect", "beta")
             line = self.regressors @ pt.concatenate(
@@ -159,14 +164,14 @@ class RandomCoefficientSpec(Spec):
             mean, y = line[self.presample :], y - line
         else:
             mean = regression.regressor_mean(self, values)
-        lags = regression.lagged(y, self.lags, self.presample, len(self.y))
+        lags = regression.lagged(y, self.lags, self.presample, self.length)
         variance = values["variance"]
         if self.options["random"]:
             variance = variance + (lags**2 * values["phi_variance"]).sum(axis=-1)
-        return mean + (lags * values["phi"]).sum(axis=-1), pt.sqrt(variance)
+        return Predictive(mean + (lags * values["phi"]).sum(axis=-1), pt.sqrt(variance))
 
-    def _directions(self) -> Floats:
-        free = states.prior_table(self)[self.slots.coef[: len(self.line)], FREE] > 0
+    def _directions(self, table: Floats) -> Floats:
+        free = table[self.slots.coef[: len(self.line)], FREE] > 0
         directions = np.zeros((int(free.sum()) * self.trend, len(free)))
         if len(directions):
             design = self.regressors[self.presample :, free]
@@ -180,31 +185,29 @@ class RandomCoefficientSpec(Spec):
         inside = prior.draw(np.random.default_rng(0), (), {})
         return float(prior.log_density(inside, {}) - log_prior(prior.row(), float(inside)))
 
-    def build_kernel_model(self) -> Model:
-        n, count = len(self.y) - self.presample, len(self.lags)
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
+        n, count = self.length - self.presample, len(self.lags)
         log_order, inclusion = regression.lag_priors(self)
         optional = np.flatnonzero((inclusion > 0) & (inclusion < 1))
         width = count + 1 if self.trend else len(self.anchors)
         random = None if self.on_eta else self.parameters["phi_variance"].prior.working
         rows = Rows(
-            np.zeros(len(self.y)),
+            np.zeros(self.length),
             np.zeros((width, n)),
             np.ones((1 + count, n)),
-            self.data.noise.weights,
+            data.noise.weights,
             np.zeros(n),
             np.zeros(n),
             np.zeros(n),
             np.zeros(1, bool),
         )
         return Model(
-            self.data,
+            data,
             np.array(self.lags, int),
             self.anchors,
             Structure(np.flatnonzero(np.isfinite(log_order)), log_order, inclusion, optional),
-            births(
-                random.elements((count,)) if isinstance(random, BuiltIn) else [], self.default_phi_variance
-            ),
-            self._directions(),
+            births(random.elements((count,)) if isinstance(random, BuiltIn) else [], self.default_phi_variance),
+            self._directions(start.table),
             self.typical,
             float(self.options["random"]),
             self.on_eta,
@@ -215,20 +218,24 @@ class RandomCoefficientSpec(Spec):
         )
 
     def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
-        values = super().starting_values(rng)
+        values: dict[str, Array] = {}
         share = np.exp(rng.normal(-2, 1, len(self.lags)))
         if not self.on_eta:
             values["phi_variance"] = share * min(self.scales.noise**2 / self.typical, 1)
         if self.trend:
-            start = states.blank(self)
+            start = np.zeros(self.size)
             start[self.slots.coef[: len(self.line)]] = self.line
             start[self.slots.coef[0]] += rng.normal(0, self.scales.noise)
-            for name in {"intercept", "slope", "season_effect", "beta"}.intersection(
-                p.name for p in self.sampled
-            ):
-                values[name] = states.read(self.parameters[name], start)
+            for name in ("intercept", "slope", "season_effect", "beta"):
+                if name in self.parameters and self.parameters[name].constant is None:
+                    values[name] = start[self.parameters[name].slots]
         return values
 
-    def constant_variant(self) -> "RandomCoefficientSpec":
+
+class RandomCoefficientSpec(Spec):
+    family, law_type = "rcar", RandomCoefficientLaw
+    law: RandomCoefficientLaw
+
+    def constant_variant(self) -> Self:
         """The autoregression with constant coefficients, and otherwise the same priors."""
-        return self.variant(random=False, priors={} if self.on_eta else {"phi_variance": Fixed(0.0)})
+        return self.variant(random=False, priors={} if self.law.on_eta else {"phi_variance": Fixed(0.0)})

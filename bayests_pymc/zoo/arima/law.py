@@ -6,11 +6,13 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import softmax
 
-from ..._kernels.chain import Move
+from ..._kernels.chain import Cursor, Move
+from ..._kernels.family import Data
 from ..._kernels.jit import call
 from ..._kernels.priors import COLUMNS, MEAN, SD
-from ..._model import regression, states
+from ..._model import regression
 from ..._model.built_in_priors import Uniform
+from ..._model.law import Law, Predictive
 from ..._model.priors import Categorical, Fixed, Normal, Values
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
@@ -29,11 +31,10 @@ _POWERS = (1.0, 0.6, 0.6, 0.2)
 _LEAST_MASS = 1e-3  # of psi's prior where it is invertible
 
 
-class ArimaSpec(Spec):
-    family = "arima"
+class ArimaLaw(Law):
     title = "ARIMA"
     channels = ("y", "_prediction")
-    carries = 1
+    memory = 1
 
     def declare(self) -> None:
         options, lags = self.options, len(self.options["lags"])
@@ -45,7 +46,7 @@ class ArimaSpec(Spec):
         terms = regression.add_regressors(self)
         shapes = {"included": (lags,), "psi": (self.terms,), "coef": (self.regressors.shape[1] + lags,)}
         self.allocate(State, difference=(1,), order=(1,), ma=(1,), variance=(1,), **shapes)
-        self.add("difference", self.slots.difference[0], (), Categorical(options["differences"]))
+        self.parameters.add("difference", self.slots.difference[0], (), Categorical(options["differences"]))
         used = regression.add_lags(self, self.slots.order[0], self.slots.included, ())
         self._declare_moving_average()
         lag = np.arange(1, lags + 1)
@@ -61,12 +62,12 @@ class ArimaSpec(Spec):
     def _declare_moving_average(self) -> None:
         count, weights = self.terms, self.options["ma"]
         self.coords["ma_lag"] = np.arange(1, count + 1)
-        self.add("ma", self.slots.ma[0], (), Categorical(weights))
+        self.parameters.add("ma", self.slots.ma[0], (), Categorical(weights))
         used = (lambda values: values["ma"][..., None] > np.arange(count)) if any(weights[:-1]) else None
-        own = "psi" in self.inputs.priors
+        own = "psi" in self.parameters.given
         default = Uniform(-1.0, 1.0) if own else Normal(0.0, PSI_SD)
         within = (-1.0, 1.0) if count == 1 else (-np.inf, np.inf)
-        psi = self.add("psi", self.slots.psi, ("ma_lag",), default, within=within, used=used)
+        psi = self.parameters.add("psi", self.slots.psi, ("ma_lag",), default, within=within, used=used)
         if not count or isinstance(psi.prior, Fixed | Invertible):
             return
         if psi.prior.elementwise:
@@ -84,12 +85,11 @@ class ArimaSpec(Spec):
 
     def _suit_defaults_to_changes(self) -> None:
         """Make each default prior on a coefficient depend on the difference."""
-        change = float(np.sqrt(np.mean(np.diff(interpolated(self.y)) ** 2)))
         for name in self.coefficients:
             parameter, prior = self.parameters[name], self.parameters[name].prior
             if parameter.origin != "default" or type(prior) is not Normal:
                 continue
-            shrink = CHANGE_SD / LEVEL_SD if name == "phi" else change / self.scales.spread
+            shrink = CHANGE_SD / LEVEL_SD if name == "phi" else self.scales.step / self.scales.spread
             if name == "intercept":
                 # About the series' mean, an intercept of the levels is no larger than a drift. A vaguer prior on it
                 # would favour the unit root for no reason in the data.
@@ -102,9 +102,9 @@ class ArimaSpec(Spec):
     def moves(self) -> tuple[Move, ...]:
         return self.noise.given_weights(move_arima), self.noise.move
 
-    def law(self, values: Values, y: Tensor) -> tuple[Tensor, Tensor]:
+    def predictive(self, values: Values, y: Tensor) -> Predictive:
         before = values["difference"] * pt.concatenate([y[:1], y[:-1]])
-        lags = regression.lagged(y - before, self.options["lags"], self.presample, len(self.y))
+        lags = regression.lagged(y - before, self.options["lags"], self.presample, self.length)
         mean = (
             before[self.presample :]
             + regression.regressor_mean(self, values)
@@ -112,31 +112,29 @@ class ArimaSpec(Spec):
         )
         if self.terms:
             psi = [values["psi"][j] * (values["ma"] > j) for j in range(self.terms)]
-            errors = _inverse_filter(y[self.presample :] - mean, psi, len(self.y) - self.presample)
+            errors = _inverse_filter(y[self.presample :] - mean, psi, self.length - self.presample)
             for j, term in enumerate(psi, 1):
                 mean = mean[j:].inc(term * errors[:-j])
-        return mean, values["sigma"]
+        return Predictive(mean, values["sigma"])
 
-    def log_weights(self, name: str, size: int) -> Floats:
-        """The log prior probabilities of the values of ``difference`` or ``ma``."""
-        prior = self.parameters[name].prior
-        assert isinstance(prior, Categorical)
-        logs = prior.log_table(())
+    def _padded_log_weights(self, name: str, size: int) -> Floats:
+        """The log prior probabilities of the values of ``difference`` or ``ma``, of which there are ``size``."""
+        logs = self.log_weights(name)
         return np.pad(logs, (0, size - len(logs)), constant_values=-np.inf)
 
     def _structure(self) -> Structure:
-        prior, log_ma = self.parameters["psi"].prior.working, self.log_weights("ma", self.terms + 1)
+        prior, log_ma = self.parameters["psi"].prior.working, self._padded_log_weights("ma", self.terms + 1)
         ends, log_psi = np.tile([-1e9, 1e9], (self.terms, 1)), np.zeros((self.terms, 2))  # for a known psi
         if self.terms and not isinstance(prior, Fixed):
             prior = prior if isinstance(prior, Invertible) else Invertible(prior, self.terms)
             (ends, log_psi), log_ma = tabulate(prior.base, self.terms), log_ma - prior.log_masses
         return Structure(
-            self.log_weights("difference", 2), regression.lag_priors(self)[0], log_ma, ends, log_psi
+            self._padded_log_weights("difference", 2), regression.lag_priors(self)[0], log_ma, ends, log_psi
         )
 
-    def build_kernel_model(self) -> Model:
+    def kernel_model(self, data: Data, start: Cursor) -> Model:
         n, width, lags = (
-            len(self.y) - self.presample,
+            self.length - self.presample,
             len(self.anchors),
             np.array(self.options["lags"], np.int64),
         )
@@ -160,14 +158,18 @@ class ArimaSpec(Spec):
             np.ascontiguousarray(factors[:, self.slots.coef]),
         )
         grid = Grid(int(np.clip(1.5 * np.sqrt(n), 8, 32)), np.zeros(0), np.zeros((2, 0)))
-        model = Model(self.data, lags, anchors, factors, self._structure(), grid, workspace, _MOVES)
-        return model._replace(grid=self._grid(model)) if self.parameters["psi"].constant is None else model
+        model = Model(data, lags, anchors, factors, self._structure(), grid, workspace, _MOVES)
+        return (
+            model._replace(grid=self._grid(model, start))
+            if self.parameters["psi"].constant is None
+            else model
+        )
 
-    def _grid(self, model: Model) -> Grid:
+    def _grid(self, model: Model, cursor: Cursor) -> Grid:
         """The posterior on the grid, tempered so that it reaches further than the true one."""
-        size, cursor = model.grid.size, states.cursor(self)
+        size = model.grid.size
         logs = np.empty((2, sum(size**count for count in range(min(self.terms, MOST_TERMS) + 1))))
-        cursor.state.variance[:], cursor.path[:, 0] = self.scales.noise**2, interpolated(self.y)
+        cursor.state.variance[:], cursor.path[:, 0] = self.scales.noise**2, interpolated(cursor.path[:, 0])
         call(survey, model, cursor.state, cursor.prior, cursor.path, logs)
         if not np.isfinite(logs).any():
             return model.grid
@@ -194,3 +196,8 @@ def _inverse_filter(series: Tensor, psi: list[Tensor], length: int) -> Tensor:
         ]
         terms, stride = [sum((-1) ** i * terms[i] * terms[j] for i, j in own) for own in pairs], 2 * stride
     return series
+
+
+class ArimaSpec(Spec):
+    family, law_type = "arima", ArimaLaw
+    law: ArimaLaw
