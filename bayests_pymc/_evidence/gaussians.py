@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
 
 
 def shrink(covariance: Floats, n: float, anchor: Floats) -> Floats:
-    """Pull a covariance with `n` degrees of freedom towards `anchor`, as far as the draws bear.
+    """Pull a covariance with `n` degrees of freedom towards `anchor`, as far as the draws allow.
 
     The prior is inverse Wishart with mean `anchor`, and its weight maximises the marginal likelihood. A
     fixed weight would swamp the thin directions of a nearly collinear posterior.

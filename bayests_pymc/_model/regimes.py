@@ -23,8 +23,8 @@ from .user_priors import NonconjugatePrior
 
 MOST_REGIMES = 8
 MOST_DELAY = 100
-ORDERS = range(5)
-REGIMES = {1: 0.5, 2: 0.25, 3: 0.25}
+ORDERS = range(5)  # up to a year of quarters
+REGIMES = {1: 0.5, 2: 0.25, 3: 0.25}  # even odds on the linear model; the other half is shared equally
 
 
 def known_thresholds(threshold: Any) -> list[float] | None:

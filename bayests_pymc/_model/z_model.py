@@ -23,6 +23,7 @@ from .priors import Latent, Normal, Values
 from .scales import interpolated
 
 FAR = 1000.0  # stands for infinity among the cuts, and keeps gradients finite
+# The latent series is standard normal by construction, so these priors are on its own scale.
 COEFFICIENT, VARIANCE = Normal(0.0, 1.0), InverseGamma(2.0, 1.0)
 _WARM_UP, _DRAWS = 100, 500  # of a Gibbs sampler for one regression, which mixes within a few sweeps
 

@@ -25,9 +25,9 @@ from .priors import Invertible, NormalOfLevels, tabulate
 # The default priors. A drift and the lags of changes are small in most series, and forecasts gain from saying so.
 DRIFT_SD = 0.3  # in root mean square changes
 LEVEL_MEAN, LEVEL_SD, CHANGE_SD = 0.5, 0.7, 0.28  # of the first lag; later sds fall as the root of the lag
-PSI_SD = 0.5
-_MOVES = 10
-_POWERS = (1.0, 0.6, 0.6, 0.2)
+PSI_SD = 0.5  # so that the invertible range of one term, (-1, 1), is two sds either way
+_MOVES = 10  # of the structure, in a sweep
+_POWERS = (1.0, 0.6, 0.6, 0.2)  # of the posterior, in the equal parts of a proposal
 _LEAST_MASS = 1e-3  # of psi's prior where it is invertible
 
 

@@ -9,7 +9,7 @@ from ..._input.structure import Choice
 from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_REGIMES, ORDERS, REGIMES
 from ..._model.spec import Spec
-from . import results  # noqa: F401  (registers the family's results)
+from . import process, results  # noqa: F401  (they register the family with the verbs)
 from .spec import MarkovSpec
 
 PARTS = ("intercept", "phi", "variance")
@@ -17,7 +17,7 @@ PARTS = ("intercept", "phi", "variance")
 
 def _switching(switching: Any, intercept: bool) -> list[str]:
     if switching is None:
-        return ["intercept"] * bool(intercept) + ["variance"]
+        return ["intercept", "variance"] if intercept else ["variance"]
     named = (
         list(switching) if isinstance(switching, Iterable) and not isinstance(switching, str) else [switching]
     )

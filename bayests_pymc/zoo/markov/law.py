@@ -27,7 +27,7 @@ from .kernels.jumps import jump
 from .kernels.layout import BY_VARIANCE, Model, Proposal, Revealed, State, Workspace
 from .priors import Numbering, RegimeIntercept, check_alike
 
-STAY = Beta(8.0, 2.0)
+STAY = Beta(8.0, 2.0)  # a regime is something that lasts: at the mean, 0.8, for five steps on average
 _LONG = 1000  # beyond this length a draw makes fewer moves
 _LEAST_CHANCE = 1e-300  # keeps logs, and their gradients, finite
 

@@ -41,7 +41,7 @@ QUESTIONS = {
         "both": ("Both regimes have a unit root", Restriction(unit_root=(FALLING, RISING))),
     },
 }
-PRIOR = np.full(4, 0.25)
+PRIOR = np.full(4, 0.25)  # a question's four hypotheses are equally likely
 
 _DRAWS = 750  # of each chain of a restricted model that is bridged
 _EVEN = 0.1  # an average is trusted when its terms are worth this share of as many equal ones

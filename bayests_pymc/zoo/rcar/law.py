@@ -206,7 +206,9 @@ class RandomCoefficientLaw(Law):
             np.array(self.lags, int),
             self.anchors,
             Structure(np.flatnonzero(np.isfinite(log_order)), log_order, inclusion, optional),
-            births(random.elements((count,)) if isinstance(random, BuiltIn) else [], self.default_phi_variance),
+            births(
+                random.elements((count,)) if isinstance(random, BuiltIn) else [], self.default_phi_variance
+            ),
             self._directions(start.table),
             self.typical,
             float(self.options["random"]),

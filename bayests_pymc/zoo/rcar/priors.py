@@ -14,7 +14,9 @@ from ..._model.scales import Scales
 from ..._types import Array, Floats, Tensor
 from .kernels.layout import Births
 
-_CALM_ROWS = 12
+_CALM_ROWS = (
+    12  # a judgement: few enough to lie between bursts, and enough for a mean step within about a quarter
+)
 
 
 class Eta(Parameter):

@@ -39,7 +39,7 @@ def _given_knots(spec: SplineSpec, draws: Floats) -> Floats:
         slots.jumped,
         slots.y_missing,
         slots.phi,
-        *[slots.variance] * (spec.lags > 0),
+        *([slots.variance] if spec.lags else []),
     ]
     _, first, which = np.unique(
         draws[:, np.concatenate(kept)], axis=0, return_index=True, return_inverse=True

@@ -15,6 +15,7 @@ from .kernels.layout import Regression
 from .priors import ROOT, ConjugateNormal, InverseWishart
 
 REGRESSOR_SPREAD = 3.0  # in sds of the error, for the intercept, a season, or one sd of another regressor
+# A series' own first lag is centred between white noise and a random walk, and each of those is about one sd away.
 LAG_SPREAD = 0.5
 OWN_LAG = 0.5
 

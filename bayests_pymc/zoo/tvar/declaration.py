@@ -1,4 +1,4 @@
-"""The threshold VAR's parameters, and the checks that its series can bear them."""
+"""The threshold VAR's parameters, and the checks that its series are long enough for them."""
 
 from typing import Any
 
@@ -131,7 +131,7 @@ class VarDeclaration(LawWithZ):
                 f"{shape}, {self.width * self.k} in a regime, and under a prior of your own the limit is {MOST_TIED}. "
                 "Ask for fewer lags, or keep the default prior and set prior_scale."
             )
-        # The smallest regime must bear the lowest order, and one of average size the highest.
+        # The smallest regime must have the rows for the lowest order, and one of average size the highest.
         rows, regimes = np.count_nonzero(~self.missing[self.presample :], axis=0).min(), self.most_regimes
         lowest = np.argmax(np.array(self.options["order"]) > 0, axis=1).min()
         bounds = (

@@ -19,7 +19,7 @@ MOST_SERIES = 20
 
 
 def _spec(inputs: Inputs, regimes: Choice | None, order: Choices | None) -> VarSpec:
-    """The spec. The default orders stop at the highest that the smallest regime can bear."""
+    """The spec. The default orders stop at the highest that the smallest regime has the rows for."""
     for highest in reversed(ORDERS[2:] if order is None else ()):
         options = inputs.options | structure.lag_options(range(highest + 1), None, ORDERS)
         try:

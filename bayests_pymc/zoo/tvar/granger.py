@@ -120,7 +120,7 @@ def granger_questions(spec: VarSpec, fitted: FittedModel, rng: np.random.Generat
     questions = []
     for source, target in permutations(range(spec.k), 2):
         cause, effect = spec.names[source], spec.names[target]
-        beyond = ", beyond setting the regime" * (source == spec.column)
+        beyond = ", beyond setting the regime" if source == spec.column else ""
         statements = {
             "yes": f"The past of {cause} helps to predict {effect}{beyond}",
             "no": f"No lag of {cause} enters the equation of {effect}",

@@ -133,7 +133,9 @@ class ConjugateNormal(Prior):
         k, groups = shape[-1], shape[0] if given[ROOT].ndim > 1 else 1
         inputs = {
             "center": pt.specify_shape(pt.broadcast_to(self._center(given), shape), shape),
-            "root": pt.specify_shape(self._roots(given, pt), (groups, *[1] * (len(shape) > 2), k, k)),
+            "root": pt.specify_shape(
+                self._roots(given, pt), (groups, 1, k, k) if len(shape) > 2 else (groups, k, k)
+            ),
         }
         return joint(
             "ConjugateNormal",

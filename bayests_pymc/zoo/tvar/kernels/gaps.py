@@ -95,7 +95,7 @@ def _step(model: Model, state: State, path: Floats, normal: _Normal, start: int,
 
 
 @leaf
-def _settle(model: Model, state: State, path: Floats, start: int, stop: int, taken: bool) -> None:
+def _keep_or_undo(model: Model, state: State, path: Floats, start: int, stop: int, taken: bool) -> None:
     """Give the state the path's gaps if they are ``taken``, and else the reverse."""
     for c in range(start, stop):
         t, channel = model.gaps.times[c], FIRST + model.gaps.series[c]
@@ -110,7 +110,7 @@ def draw_gaps(model: Model, state: State, prior: State, path: Floats, rng: np.ra
         linearise(model, state, path, normal, 0, count, False)
         draw_step(normal.band, normal.pull, count, rng)
         _step(model, state, path, normal, 0, count)
-        _settle(model, state, path, 0, count, True)
+        _keep_or_undo(model, state, path, 0, count, True)
 
 
 @kernel
@@ -136,7 +136,7 @@ def move_gaps(model: Model, state: State, prior: State, path: Floats, rng: np.ra
                     state.y_missing[b] - path[gaps.times[b], FIRST + gaps.series[b]]
                 )
             ratio += math.log(band[c - start, 0]) - 0.5 * noise * noise
-        _settle(model, state, path, start, stop, accept(ratio, rng))
+        _keep_or_undo(model, state, path, start, stop, accept(ratio, rng))
 
 
 @kernel
