@@ -25,7 +25,7 @@ from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Tensor
 from ...exceptions import Refusal
 from .kernels import law  # noqa: F401  (fills in the hooks)
-from .kernels.blocks import jump_transition, move_transition
+from .kernels.blocks import move_transition
 from .kernels.collapse import refresh, survey
 from .kernels.layout import EXPONENTIAL, LINEAR, LOGISTIC, Grid, Model, State, Transition
 from .priors import ThresholdRange, TruncatedThreshold, admissible_range
@@ -73,6 +73,8 @@ class StarLaw(LawWithZ):
         )
         self.add_variance(self.slots.variance[0], ())
         self.declare_z()
+        if not self.noise.tails.normal:  # the weights and the transition hold each other back
+            self.sweeps = 2
         if not self.sums_change:
             self.collapses = ("order", "intercept", *(term.name for term in terms))
 
@@ -132,10 +134,7 @@ class StarLaw(LawWithZ):
         return super().sums_change or len(self.slots.z_latent) > 0
 
     def moves(self) -> tuple[Move, ...]:
-        """Weights hold the transition back, and under a changing variance a move is only a proposal."""
-        jumps = int(self.noise.weighted) if self.noise.volatility.constant else 4
-        blocks = (move_transition, *[jump_transition] * jumps)
-        return *map(self.noise.given_weights, blocks), self.noise.move, *self.z_moves
+        return self.noise.given_weights(move_transition), self.noise.move, *self.z_moves
 
     def share(self, variable: Tensor, threshold: Tensor, width: Tensor, xp: Any) -> Tensor:
         """``G``, the weight of regime 1. ``xp`` is `numpy` or `pytensor.tensor`."""

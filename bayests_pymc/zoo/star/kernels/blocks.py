@@ -18,7 +18,7 @@ from ...._types import Floats
 from .collapse import gather, log_evidence, refresh
 from .layout import Grid, Model, State
 
-JUMPS = 3
+SLICES, JUMPS = 2, 3  # in a move: one slice each for the threshold and the width
 
 
 class _Point(NamedTuple):
@@ -118,18 +118,16 @@ def _point_of(model: Model, state: State, prior: State) -> _Point:
 
 
 @leaf
-def _move(
-    model: Model, state: State, prior: State, path: Floats, slices: int, rng: np.random.Generator
-) -> None:
+def move_transition(model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator) -> None:
     """Slice moves and jumps, in a sequence that is reversed at random, and then the order and the coefficients."""
     if model.data.sums_change:
         refresh(model, path)
     load_prior(model.regression, prior.coef)
     point, height = _point_of(model, state, prior), math.nan
-    turns, backwards = slices + JUMPS, rng.random() < 0.5
+    turns, backwards = SLICES + JUMPS, rng.random() < 0.5
     for turn in range(turns):
         step = turns - 1 - turn if backwards else turn
-        if step < slices:
+        if step < SLICES:
             if (prior.width if step else prior.threshold)[0, FREE]:
                 line = _Line(model, state, prior, point, step == 0, height)
                 point, height = _moved(line, slice_sample(line, 0.0, 3.0 if step else 0.7, rng)), math.nan
@@ -145,15 +143,3 @@ def _move(
     gather(model, delay, state.threshold[0], state.width[0])
     log_evidence(model, state.variance[0])
     state.delay[0], state.order[0] = delay, draw_regimes(model.regression, state.coef, rng)
-
-
-@leaf
-def move_transition(model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator) -> None:
-    """The transition, the order and the coefficients."""
-    _move(model, state, prior, path, 2, rng)
-
-
-@leaf
-def jump_transition(model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator) -> None:
-    """The same by jumps alone, which is a third of the work."""
-    _move(model, state, prior, path, 0, rng)
