@@ -202,7 +202,7 @@ def distinguishing_options(spec: Spec) -> dict[str, Any]:
     }
 
 
-def _name_of(data: Any) -> str | None:
+def name_of(data: Any) -> str | None:
     """The name of a series, or of a table's only column."""
     name = data.columns[0] if hasattr(data, "columns") else getattr(data, "name", None)
     return name if isinstance(name, str) and name else None
@@ -241,7 +241,7 @@ def common_inputs(
     )
     options = common | {"paper": isinstance(priors, str), "exog": names} | options
     own_priors = dict(priors) if isinstance(priors, Mapping) else {}
-    inputs = Inputs(series, options, arrays, own_priors, z_name=None if z is None else _name_of(z[0]))
+    inputs = Inputs(series, options, arrays, own_priors, z_name=None if z is None else name_of(z[0]))
     return inputs.adjusted(adjustment) if adjustment.active else inputs
 
 

@@ -1,9 +1,7 @@
 """The PyMC model of a `Spec`, whose log density is the whole model."""
 
 import copy
-from collections.abc import Callable
-from contextvars import ContextVar
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -236,22 +234,8 @@ def live_parts(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Ten
     return skip, stops
 
 
-_without_graph = ContextVar("without_graph", default=False)
-
-
-def spec_only(factory: Callable[[], pm.Model]) -> Spec:
-    """The spec behind one call of a public factory, without the cost of its graph."""
-    token = _without_graph.set(True)
-    try:
-        return cast(Spec, factory())
-    finally:
-        _without_graph.reset(token)
-
-
 def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.Model:
     """A spec's PyMC model, nested under ``name`` in any enclosing model unless it is ``detached``."""
-    if _without_graph.get():
-        return spec
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be a string, not {name!r}.")
     model = pm.Model(model=None) if detached else pm.Model(name=name or "")

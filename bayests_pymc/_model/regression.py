@@ -210,26 +210,3 @@ def lagged(series: Tensor, lags: Any, presample: int, length: int) -> Tensor:
     return series[
         rows if isinstance(series, np.ndarray) else pt.constant(rows)
     ]  # PyTensor would loop over an array
-
-
-def linear_text(terms: Sequence[tuple[Any, str]]) -> str:
-    """A sum such as "0.5 - 1.2 y[t-1]" from (coefficient, text) pairs. Zeros are left out."""
-    parts = [f"{'-' if c < 0 else '+'} {abs(c):.3g} {text}".rstrip() for c, text in terms if c != 0]
-    joined = " ".join(parts) or "0"
-    return joined.removeprefix("+ ") if joined[0] != "-" else "-" + joined[2:]
-
-
-def regressor_terms(law: Law, estimates: Values, regime: Any = ...) -> list[tuple[Any, str]]:
-    """The intercept and the regressors, for `linear_text`."""
-    terms = [(estimates["intercept"][regime], "")]
-    if "slope" in estimates:
-        terms.append((estimates["slope"][regime], "t"))
-    if "season_effect" in estimates:
-        terms += zip(
-            estimates["season_effect"][regime], (f"season{s}[t]" for s in law.coords["season"]), strict=True
-        )
-    if "beta" in estimates:
-        terms += zip(
-            estimates["beta"][regime], (f"{name}[t]" for name in law.coords["regressor"]), strict=True
-        )
-    return terms

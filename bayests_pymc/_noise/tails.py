@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import special, stats
 
+from .._display import plain_number
 from .._kernels.noise import NU
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
@@ -148,10 +149,12 @@ class StudentT(Tails):
         return (self._TYPICAL_NU + 1) / (self._TYPICAL_NU + squares)
 
     def describe(self, estimates: Values) -> str:
-        return f"Student-t, nu = {float(estimates['nu']):.3g}"
+        return f"Student-t, nu = {plain_number(float(estimates['nu']))}"
 
     def equation(self, estimates: Values) -> list[str]:
-        return [f"e[t] is Student-t with unit variance and {float(estimates['nu']):.3g} degrees of freedom"]
+        return [
+            f"e[t] is Student-t with unit variance and {plain_number(float(estimates['nu']))} degrees of freedom"
+        ]
 
     def vector_log_density(self, values: Values, square: Tensor, size: Any, xp: Any) -> Tensor:
         nu, gammaln = values["nu"], pt.gammaln if xp is pt else special.gammaln

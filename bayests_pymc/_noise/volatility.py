@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.signal import lfilter
 
+from .._display import plain_number
 from .._kernels.chain import Block, Move
 from .._kernels.noise import ARCH_SHARE, PERSISTENCE, garch
 from .._kernels.noise.scales import move_scales
@@ -105,8 +106,8 @@ class Garch(Volatility):
         persistence, share = float(estimates["persistence"]), float(estimates["arch_share"])
         return [
             "The error's variance is also multiplied by h[t] (GARCH), so the sds above are long-run ones:",
-            f"  h[t] = {1 - persistence:.3g} + {persistence * share:.3g} (error[t-1] / sd[t-1])^2"
-            f" + {persistence * (1 - share):.3g} h[t-1]",
+            f"  h[t] = {plain_number(1 - persistence)} + {plain_number(persistence * share)} (error[t-1] / sd[t-1])^2"
+            f" + {plain_number(persistence * (1 - share))} h[t-1]",
         ]
 
 
