@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 from . import datasets
 from ._analysis.analyze import analyze
+from ._analysis.fit_zoo import fit_zoo
 from ._analysis.result import Analysis
 from ._evidence.estimate import MarginalLikelihood
 from ._plots.compare import plot_compare
@@ -17,7 +18,6 @@ from ._plots.structure import plot_structure
 from ._plots.threshold import plot_threshold
 from ._plots.volatility import plot_volatility
 from ._reading import read_series
-from ._report import vector as _vector_report  # noqa: F401  (registers the report on several series)
 from ._report.report import Report, report
 from ._sampling.sample import sample
 from ._verbs.compare import compare
@@ -33,7 +33,6 @@ from ._verbs.simulate import simulate
 from ._verbs.summary import Summary, summary
 from ._workflows.backtest import Backtest, backtest
 from ._workflows.fit_many import fit_many
-from ._workflows.fit_zoo import fit_zoo
 from ._workflows.plot_backtest import plot_backtest
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .zoo.arima.factory import arima

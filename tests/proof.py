@@ -35,13 +35,13 @@ def assert_mean(draws, expected, what="", reference_error=0.0):
 
 def prior_draws(spec, count, rng):
     """States from the prior, with the gaps at 0."""
-    drawn = states.blank(spec, (count,))
+    drawn = spec.blank_states((count,))
     for parameter in spec.sampled:
         if not parameter.latent:
             with np.errstate(all="ignore"):
                 given = states.values_of(spec, drawn)
             states.write(parameter, drawn, parameter.prior.draw(rng, (count, *parameter.shape), given))
-    spec.settle(drawn)
+    spec.law.fill_derived(drawn)
     return drawn
 
 
@@ -63,12 +63,12 @@ def assert_joint_distribution(model, *, sweeps=20_000, renew=None, sweeper_of=No
     spec, rng = spec_of(model), np.random.default_rng(seed)
     kernel_model = without_cached_sums(spec.kernel_model)
     sweeper = sweeper_of and sweeper_of(model)
-    cursor = states.cursor(spec, sweeper and sweeper.table)
+    cursor = spec.cursor(sweeper and sweeper.table)
     sampler = Chain(
         kernel_model, cursor, **({"correction": sweeper.corrector.kernel_tuple} if sweeper else {})
     )
     early, steps = spec.gaps < spec.presample, len(spec.y) - spec.presample
-    chain, out = np.empty((sweeps, spec.size)), np.empty((1, steps, len(spec.channels) + 3))
+    chain, out = np.empty((sweeps, spec.size)), np.empty((1, steps, len(spec.law.channels) + 3))
     future, schedule = cursor.path[spec.presample :].copy(), sweeper.sweep_moves if sweeper else spec.schedule
     draw_series = Bound(
         advance, kernel_model, cursor, cursor.buffer[None], np.array([spec.presample]), future, 0.0, out, rng
@@ -120,11 +120,11 @@ def point_of(model, spec, state):
 
 
 def posterior_states(spec, count, rng):
-    cursor = states.cursor(spec)
+    cursor = spec.cursor()
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for name, value in spec.starting_values(rng).items():
         states.write(spec.parameters[name], cursor.buffer, value)
-    spec.settle(cursor.buffer)
+    spec.law.fill_derived(cursor.buffer)
     drawn = Chain(spec.kernel_model, cursor).run(spec.schedule * 5, count, rng)
     states.redraw_unused(spec, drawn, {p.name: p.prior.working for p in spec.sampled if not p.latent}, rng)
     return drawn
@@ -144,18 +144,20 @@ def assert_density_agrees(model, *, seed=1):
     drawn = np.concatenate([drawn, others])
     logp = model.compile_logp(jacobian=False, mode="FAST_COMPILE")
     priors, ours = {p.name: p.prior for p in spec.sampled}, np.empty(len(drawn))
-    call(complete, spec.kernel_model, states.cursor(spec), states.zeroed(spec, drawn), ours, rng)
+    call(complete, spec.kernel_model, spec.cursor(), states.zeroed(spec, drawn), ours, rng)
     ours += states.log_prior(spec, drawn, priors, unused=True)
-    ours += [spec.log_latent(states.values_of(spec, state)) for state in drawn]
+    ours += [spec.law.log_latent(states.values_of(spec, state)) for state in drawn]
     assert np.isfinite(ours).all()
     with np.errstate(all="ignore"):
         np.testing.assert_allclose([logp(point_of(model, spec, state)) for state in drawn], ours, rtol=1e-7)
-        if spec.collapses:
+        if spec.law.collapses:
             _assert_collapses(model, spec, logp, drawn[5])
 
 
 def _assert_collapses(model, spec, logp, state):
-    collapsed = [spec.parameters[name] for name in spec.collapses if spec.parameters[name].constant is None]
+    collapsed = [
+        spec.parameters[name] for name in spec.law.collapses if spec.parameters[name].constant is None
+    ]
     if not all(isinstance(p.prior, Normal) for p in collapsed):
         return  # a sum over orders is checked against enumeration instead
     slots = np.concatenate([p.slots.ravel() for p in collapsed])
@@ -172,8 +174,8 @@ def _assert_collapses(model, spec, logp, state):
     integral = middle + 0.5 * gradient @ np.linalg.solve(precision, gradient)
     integral -= 0.5 * np.linalg.slogdet(precision / (2 * np.pi))[1]
     ours = np.empty(1)
-    call(marginal, spec.kernel_model, states.cursor(spec), state[None].copy(), ours)
-    rest = {p.name: p.prior for p in spec.sampled if p.name not in spec.collapses}
+    call(marginal, spec.kernel_model, spec.cursor(), state[None].copy(), ours)
+    rest = {p.name: p.prior for p in spec.sampled if p.name not in spec.law.collapses}
     np.testing.assert_allclose(ours + states.log_prior(spec, state, rest, unused=True), integral, atol=1e-4)
 
 

@@ -31,7 +31,7 @@ def test_likelihood_is_the_conditional_sum_of_squares(difference):
     call(
         complete,
         spec.kernel_model,
-        states.cursor(spec),
+        spec.cursor(),
         states.pack(spec, known, (1,)),
         ours,
         np.random.default_rng(0),

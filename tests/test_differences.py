@@ -60,9 +60,9 @@ def test_the_move_of_the_gaps_and_the_filter_match_quadrature(name, missing):
     grid = np.tile(state, (len(axis) ** 2, 1))
     grid[:, slots] = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     logs = np.empty(len(grid))
-    call(complete, spec.kernel_model, states.cursor(spec), grid, logs, rng)
+    call(complete, spec.kernel_model, spec.cursor(), grid, logs, rng)
 
-    cursor = states.cursor(spec)
+    cursor = spec.cursor()
     cursor.buffer[:] = state
     drawn = Chain(spec.kernel_model, cursor).run(((move_gaps,),), 40_000, rng)[:, slots]
     for power in (1, 2):

@@ -209,7 +209,7 @@ def test_the_threshold_prior_lives_on_the_admissible_cells_and_integrates_to_one
     offsets = np.array(list(itertools.product((nodes + 1) / 2, repeat=2)))
     corners = np.array([cell[:2] for cell in cells])
     points = corners[:, None, :, 0] + offsets * np.ptp(corners, axis=2)[:, None]
-    given = states.values_of(spec, states.blank(spec, points.shape[:2]))
+    given = states.values_of(spec, spec.blank_states(points.shape[:2]))
     density = np.exp(spec.parameters["threshold"].prior.log_density(points, given).sum(axis=-1))
     masses = density @ np.outer(weights, weights).ravel() / 4 * np.ptp(corners, axis=2).prod(axis=1)
     assert masses.sum() == pytest.approx(1, abs=1e-5)

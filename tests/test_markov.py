@@ -70,7 +70,7 @@ def test_likelihood_and_probabilities_are_those_of_statsmodels(regimes):
     theirs = MarkovRegression(y[1:], regimes, exog=y[:-1], switching_variance=True).smooth(
         np.concatenate([np.ravel(x) for x in parameters]), cov_type="none"
     )
-    call(complete, spec.kernel_model, states.cursor(spec), state, ours, rng)
+    call(complete, spec.kernel_model, spec.cursor(), state, ours, rng)
     assert ours[0] == pytest.approx(theirs.llf, rel=1e-10)
     pointwise = model.compile_logp([model["y"]], sum=False, mode="FAST_COMPILE")
     np.testing.assert_allclose(pointwise(proof.point_of(model, spec, state[0]))[0], theirs.llf_obs, rtol=1e-8)

@@ -13,7 +13,6 @@ from bayests_pymc._evidence import tempering
 from bayests_pymc._evidence.results import results_of
 from bayests_pymc._kernels.chain import Chain
 from bayests_pymc._kernels.gaps import move_gaps
-from bayests_pymc._model import states
 from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc.zoo.mtar import hypotheses
 from bayests_pymc.zoo.mtar.kernels.pairs import draw_pairs
@@ -195,7 +194,7 @@ def test_tail_with_many_gaps_is_a_ratio_of_evidence():
 def test_own_moves_of_gaps_agree_with_the_shared_kernel():
     """With unlike regimes, and gaps alone, in pairs, in a long run, in the presample and near the end."""
     spec = spec_of(bts.mtar(gappy(np.r_[Y, X[:9]], 1, 3, 4, 7, *range(9, 14), 16, 17, 27), lags=[1, 3]))
-    cursor, chains = states.cursor(spec), np.empty((2, 20_000, spec.size))
+    cursor, chains = spec.cursor(), np.empty((2, 20_000, spec.size))
     cursor.state.coef[:], cursor.state.variance[:] = [[0.8, -0.3, 0.5, -0.3], [-0.6, -0.9, -0.4, 0.4]], 0.7
     for blocks, chain in zip(((draw_pairs, swap_changes), (move_gaps, move_gaps)), chains, strict=True):
         chain[:] = Chain(spec.kernel_model, cursor).run((blocks,), len(chain), np.random.default_rng(1))

@@ -85,7 +85,7 @@ def test_likelihood_is_that_of_the_arch_package(noise):
     known = {"intercept": intercept, "phi": [phi], "variance": variance, "nu": nu}
     known |= {"persistence": arch + garch, "arch_share": arch / (arch + garch)}
     state = states.pack(spec, known, (1,))
-    call(complete, spec.kernel_model, states.cursor(spec), state, ours, np.random.default_rng(0))
+    call(complete, spec.kernel_model, spec.cursor(), state, ours, np.random.default_rng(0))
     theirs = arch_model(y, mean="AR", lags=1, dist="t" if noise else "normal")
     theirs.volatility.backcast = lambda _: variance  # h starts from 1
     fixed = theirs.fix([intercept, phi, variance * (1 - arch - garch), arch, garch, *[nu] * len(noise)])

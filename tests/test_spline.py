@@ -15,7 +15,6 @@ import bayests_pymc as bts
 from bayests_pymc._evidence.results import results_of
 from bayests_pymc._kernels.jit import call
 from bayests_pymc._kernels.likelihood import marginal
-from bayests_pymc._model import states
 from bayests_pymc.datasets import simulate_spline_ar
 from bayests_pymc.zoo.spline import hypotheses
 from tests.proof import SIGMAS, assert_density_agrees, assert_joint_distribution, assert_mean, spec_of, tight
@@ -193,10 +192,10 @@ def test_quadrature_finds_a_narrow_peak(rho):
     spec = spec_of(bts.spline_ar(y, n_knots=0, unit_root=0, priors=PRIORS))
     roots = np.sin(np.pi / 2 * (np.arange(3000) + 0.5) / 3000) ** 2
     widths, variances = np.pi / 3000 * np.sqrt(roots * (1 - roots)), np.exp(np.arange(-0.3, 0.6, 0.02))
-    grid = states.blank(spec, (len(roots), len(variances)))
+    grid = spec.blank_states((len(roots), len(variances)))
     grid[..., spec.slots.rho[0]], grid[..., spec.slots.variance[0]] = roots[:, None], variances
     logs = np.empty(grid.shape[:2])
-    call(marginal, spec.kernel_model, states.cursor(spec), grid.reshape(-1, spec.size), logs.reshape(-1))
+    call(marginal, spec.kernel_model, spec.cursor(), grid.reshape(-1, spec.size), logs.reshape(-1))
     expected = logsumexp(logs + VARIANCE.logpdf(variances), b=widths[:, None] * 0.02 * variances)
     assert results_of(spec).exact_evidence() == pytest.approx(expected, abs=1e-3)
 

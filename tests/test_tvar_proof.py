@@ -340,7 +340,7 @@ def test_the_kernels_density_is_the_models(build):
             others[:, parameter.slots] = drawn[:, parameter.slots]
     drawn, logp = np.concatenate([drawn, others]), model.compile_logp(jacobian=False, mode="FAST_COMPILE")
     ours = np.empty(len(drawn))
-    call(complete, spec.kernel_model, states.cursor(spec), states.zeroed(spec, drawn), ours, rng)
+    call(complete, spec.kernel_model, spec.cursor(), states.zeroed(spec, drawn), ours, rng)
     ours += states.log_prior(spec, drawn, {p.name: p.prior for p in spec.sampled}, unused=True)
     assert np.isfinite(ours).all()
     with np.errstate(all="ignore"):

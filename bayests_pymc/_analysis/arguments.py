@@ -10,7 +10,7 @@ import numpy as np
 from .._input.align import align_pair
 from .._input.series import Series, as_series
 from .._input.structure import one_of
-from .._model.factory import _name_of
+from .._model.factory import name_of
 from .._types import Seed
 from ..zoo import UNIVARIATE
 
@@ -39,7 +39,7 @@ def series_and_z(y: Any, z: Any) -> tuple[Series, Series | None]:
     if z is None:
         return as_series(y), None
     series, aligned = align_pair(y, z)
-    return series, Series(aligned, series.calendar, _name_of(z))
+    return series, Series(aligned, series.calendar, name_of(z))
 
 
 @contextmanager

@@ -18,10 +18,8 @@ QUESTIONS = {
     "changing_variance": "Does its variance change?",
     "heavy_tails": "Does it have heavy tails?",
 }
-LIKELY, _SURE = (
-    0.75,
-    0.95,
-)  # odds of 3 and 19, near the 3 and 20 of Kass and Raftery's "positive" and "strong"
+LIKELY, _SURE = 0.75, 0.95
+"""An answer is likely, or sure, at odds of 3 or 19: near Kass and Raftery's "positive" 3 and "strong" 20."""
 
 
 def in_a_word(yes: float) -> str:

@@ -25,9 +25,8 @@ TEMPERING = 0.5
 It and `_LOG_FORECASTS` were tuned on about 300 series of the M3 competition.
 """
 _LOG_FORECASTS = 0.35  # a trend in logs is exponential growth, which seldom goes on
-_TRENDS = (
-    1 / 3
-)  # the prior probability that a series without a unit root has a trend; chosen on simulated series
+_TRENDS = 1 / 3
+"""The prior probability that a series without a unit root has a trend; chosen on simulated series."""
 _HEAVY = 10.0  # degrees of freedom, below which tails count as heavy. A judgement: the excess kurtosis is then over 1.
 _LEAST_COVERED = 0.05
 """A floor on the probability of the assumptions that a family was fitted under, by which its weight is divided.

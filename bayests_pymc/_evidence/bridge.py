@@ -24,8 +24,10 @@ from .target import Target, smear_counts
 # Each third of the draws is weighed against a proposal fitted to the third before it. Two halves that
 # fitted each other would share one error, the product of their deviations, and `se` would miss it.
 FOLDS = 3
-MIN_EFFECTIVE_DRAWS = 100
-MIN_OVERLAP = 0.03
+
+# These decide when an estimate comes with a warning, and do not change it.
+MIN_EFFECTIVE_DRAWS = 100  # with fewer, the effective size in the standard error is itself poorly known
+MIN_OVERLAP = 0.03  # the usual least for Bennett's acceptance ratio, which is the same estimator
 
 
 class Sides(NamedTuple):
@@ -53,6 +55,7 @@ def gelfand_dey(target: Target, rng: np.random.Generator) -> MarginalLikelihood:
     It is thus at most a multiple of the posterior, in the tails, beyond bounds and wherever the density is 0.
     """
     log_w = _log_ratios(target, rng, warp=False)
+    # Any floor gives a consistent estimate. This one bounds the terms, and keeps over 95% of the draws.
     floor = np.quantile(log_w.posterior[np.isfinite(log_w.posterior)], 0.05) - np.log(2)
     terms = Sides(
         np.where(log_w.posterior > floor, -log_w.posterior, -np.inf),
@@ -213,4 +216,5 @@ def _bridges_disagree(log_w: Sides, log_z: float) -> bool:
     """Whether bridges that lean to either side differ beyond chance, as they cannot if the draws follow p."""
     one, other = (_bridge_terms(log_w, log_z, log_odds) for log_odds in (-1, 1))
     se = _standard_error(Sides(*(_relative(a) - _relative(b) for a, b in zip(one, other, strict=True))))
+    # Chance does not reach six standard errors, and 0.02 in a log Bayes factor changes no conclusion.
     return abs(_log_ratio_of_means(one) - _log_ratio_of_means(other)) > max(6 * se, 0.02)

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._kernels.jit import call
 from .._kernels.likelihood import filtered
-from .._model import states
 from .._model.spec import Spec
 from .._types import Floats
 
@@ -31,7 +30,7 @@ class GapLikelihood:
     ) -> None:
         self.model = spec.kernel_model if model is None else model
         self.observed = np.ascontiguousarray(spec.observed_path() if observed is None else observed)
-        self.cursor, self.rng, self.particles = states.cursor(spec), rng, _PILOT
+        self.cursor, self.rng, self.particles = spec.cursor(), rng, _PILOT
         self.cursor.path[:, 0] = self.observed[:, 0]
         unknown = np.isnan(self.observed).any(axis=1)
         if unknown.any():
@@ -39,7 +38,9 @@ class GapLikelihood:
             least = int(np.clip(4 * _PILOT * spread, 8, _PILOT))
             self.particles = int(np.clip(_PILOT * spread / variance, least, most / variance))
         reached = (
-            np.convolve(unknown, np.ones(spec.lookback + 1 + _MEMORY * bool(spec.carries)))[: len(unknown)]
+            np.convolve(unknown, np.ones(spec.law.lookback + 1 + _MEMORY * bool(spec.law.memory)))[
+                : len(unknown)
+            ]
             > 0
         )
         self.work = len(unknown) + self.particles * int(reached.sum())  # steps of the law, for one estimate

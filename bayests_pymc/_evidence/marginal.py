@@ -104,7 +104,7 @@ class Space:
                 states.write(
                     p, draws, np.where(np.isnan(point), p.prior.bounds[0] >= 0, value).reshape(-1, *p.shape)
                 )
-            self.spec.settle(draws)
+            self.spec.law.fill_derived(draws)
             total += states.log_prior(self.spec, draws, self.priors, unused=False)
         possible = np.isfinite(total)
         total[possible] += self.likelihood(draws[possible])
@@ -113,14 +113,14 @@ class Space:
 
 def collapsed_target(fitted: FittedModel, rng: np.random.Generator, effort: Effort = THOROUGH) -> Target:
     """The posterior of what is left once the coefficients are integrated out."""
-    spec, cursor = fitted.spec, states.cursor(fitted.spec)
+    spec, cursor = fitted.spec, fitted.spec.cursor()
 
     def likelihood(draws: Floats) -> Floats:
         out = np.empty(len(draws))
         call(marginal, spec.kernel_model, cursor, draws, out)
         return out
 
-    space = Space(spec, [p for p in spec.sampled if p.name not in spec.collapses], likelihood)
+    space = Space(spec, [p for p in spec.sampled if p.name not in spec.law.collapses], likelihood)
     coordinates = space.coordinates(fitted.states.reshape(*fitted.shape, -1), rng)
     most = effort.draws(fitted.shape[0], len(spec.y))
     return Target(*coordinates, lambda d, c: space.log_density(fitted.states[0], d, c), most=most)
@@ -128,7 +128,7 @@ def collapsed_target(fitted: FittedModel, rng: np.random.Generator, effort: Effo
 
 def _completed_target(spec: Spec, draws: Floats, rng: np.random.Generator, effort: Effort) -> Target:
     """The posterior of all the parameters in use and the gaps."""
-    cursor = states.cursor(spec)
+    cursor = spec.cursor()
 
     def likelihood(some: Floats) -> Floats:
         out = np.empty(len(some))
@@ -148,7 +148,7 @@ def full_target(spec: Spec, draws: Floats, rng: np.random.Generator, effort: Eff
     a few gaps are coordinates instead.
     """
     if (
-        spec.carries
+        spec.law.memory
         and len(spec.gaps) <= _FEW_GAPS
         and all(p is spec.gap_parameter for p in spec.sampled if p.latent)
     ):
@@ -215,7 +215,7 @@ def evidence(
         raise Refusal(
             'There is no exact marginal likelihood for this model and these priors. Use method="auto".'
         )
-    if method == "auto" and spec.collapses and conjugate(spec):
+    if method == "auto" and spec.law.collapses and conjugate(spec):
         found = bridge(collapsed_target(fitted, rng, effort), rng, warp=warp)
         return MarginalLikelihood(found.log, found.se, "rao-blackwell")
     if all(p.prior.elementwise for p in spec.sampled):

@@ -7,7 +7,6 @@ from .._kernels.jit import call
 from .._kernels.likelihood import marginal
 from .._kernels.priors import SCALE, SHAPE
 from .._kernels.scalar import NEGLIGIBLE
-from .._model import states
 from .._model.spec import Spec
 from .._types import Floats
 
@@ -19,10 +18,10 @@ def variance_grid(spec: Spec, draws: Floats | None = None) -> Floats:
 
     A prior that is no inverse gamma needs posterior ``draws`` of the variance, to place and space the nodes.
     """
-    noise, count = spec.noise_parameter, len(spec.y) - spec.presample
+    noise, count = spec.law.scale_parameter, len(spec.y) - spec.presample
     row = noise.prior.working.row()
     shape = row[SHAPE].item() + count / 2
-    middle = np.log((row[SCALE].item() + count * spec.scales.noise**2 / 2) / shape)
+    middle = np.log((row[SCALE].item() + count * spec.law.scales.noise**2 / 2) / shape)
     step, reach = 0.6 / np.sqrt(shape), 60.0
     if draws is not None:
         middle = np.log(np.median(draws))
@@ -37,12 +36,12 @@ def variance_grid(spec: Spec, draws: Floats | None = None) -> Floats:
 
 def integrate_over(grid: Floats, spec: Spec, state: Floats) -> float:
     """The log evidence given the structure in ``state``, summed over the nodes of a `variance_grid` that matter."""
-    cursor, first, last = states.cursor(spec), 0, len(grid) - 1
+    cursor, first, last = spec.cursor(), 0, len(grid) - 1
     stride = max(len(grid) // _NODES, 1)
     while True:
         nodes = np.arange(first, last + 1, stride)
         draws, terms = np.tile(state, (len(nodes), 1)), np.empty(len(nodes))
-        draws.T[spec.noise_parameter.slots] = np.exp(grid[nodes, 0])
+        draws.T[spec.law.scale_parameter.slots] = np.exp(grid[nodes, 0])
         call(marginal, spec.kernel_model, cursor, draws, terms)
         terms = np.where(np.isnan(terms), -np.inf, terms) + grid[nodes, 1]
         if stride == 1:

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .._model.priors import Values
 from .._model.spec import Spec
 from .._posterior.fitted_model import FittedModel
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Values
 from . import words
 from .questions import Question
 
@@ -63,11 +62,11 @@ class Results[S: Spec](ABC):
 
     def name(self) -> str:
         """What a report calls this model, in words to follow "the"."""
-        return f"{self.spec.title} model"
+        return f"{self.spec.law.title} model"
 
     def kind(self) -> str:
         """What sort of model this is, in a phrase to follow "is", for a reader who has not met it."""
-        return f"the model {self.spec.title}"
+        return f"the model {self.spec.law.title}"
 
     def in_words(self, estimates: Values) -> str:
         """What the `equation` says, for the same reader."""
@@ -77,7 +76,7 @@ class Results[S: Spec](ABC):
 
     def linear_prior(self) -> float:
         """The prior probability that the mean is a linear function of the past, whatever the trend."""
-        return float(len(self.spec.regimes) == 1)
+        return float(len(self.spec.law.regimes) == 1)
 
     def is_linear(self, draws: Values) -> Bools:
         """In which draws (chain, draw) it is. A family overrides this if `linear_prior` can be between 0 and 1."""

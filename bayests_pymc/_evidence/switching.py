@@ -5,11 +5,11 @@ from abc import abstractmethod
 import numpy as np
 from scipy.special import logit, logsumexp
 
-from .._model.priors import Categorical, Values
+from .._model.priors import Categorical
 from .._model.regimes import Switching
 from .._model.spec import Spec
 from .._posterior.fitted_model import FittedModel
-from .._types import Bools, Floats
+from .._types import Bools, Floats, Values
 from .questions import Question, yes_no
 from .results import Results
 from .variants import within_model

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._display import plain_number
-from .._model.priors import Values
 from .._model.spec import Spec
-from .._types import Floats
+from .._types import Floats, Values
 
 _LONGEST_NAME = 24  # characters, past which a name that comes in every term would bury the equation
 _SYMBOLS = {"t", "e", "u", "h", "y", "z", "error", "sigma"}  # which the equations use for themselves

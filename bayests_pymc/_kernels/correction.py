@@ -31,8 +31,7 @@ from .priors import (
     log_inverse_gamma,
     log_prior,
 )
-from .regression import LOG_TAU
-from .scalar import accept, density, pick, slice_sample
+from .scalar import LOG_2PI, accept, density, pick, slice_sample
 
 COEFFICIENT, VARIANCE, SIGMA = range(3)  # what a prior is on. The state holds the square of a sigma.
 _WIDE_SHARE = 0.1
@@ -96,7 +95,7 @@ def _log_ratio(correction: Correction, buffer: Floats, table: Floats) -> float:
             value, row = buffer[correction.slots[element]], table[correction.slots[element]]
             total += _log_true(correction, element, value)
             if correction.kinds[element] == COEFFICIENT:
-                total += 0.5 * (((value - row[MEAN]) / row[SD]) ** 2 + LOG_TAU) + math.log(row[SD])
+                total += 0.5 * (((value - row[MEAN]) / row[SD]) ** 2 + LOG_2PI) + math.log(row[SD])
             else:
                 total -= log_inverse_gamma(value, row[SHAPE], row[SCALE])
     return total

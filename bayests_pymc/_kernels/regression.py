@@ -17,9 +17,7 @@ import numpy as np
 from .._types import Floats, Ints
 from .jit import implements, inlined, leaf, reduction
 from .priors import MEAN, SCALE, SD, SHAPE, log_prior
-from .scalar import density, draw_index, log_add, log_sum
-
-LOG_TAU = math.log(2 * math.pi)
+from .scalar import LOG_2PI, density, draw_index, log_add, log_sum
 
 
 class Selection(NamedTuple):
@@ -189,7 +187,7 @@ def log_evidence(regression: Collapsed, log_variance: float) -> float:
     load(regression.work, regression.gram, math.exp(-log_variance))
     integrate(regression.work, regression.prior, regression.included, regression.by_order)
     summed = sum_orders(regression.by_order, regression.log_order)
-    return summed - 0.5 * regression.rows * (LOG_TAU + log_variance)
+    return summed - 0.5 * regression.rows * (LOG_2PI + log_variance)
 
 
 @implements(density, Collapsed)

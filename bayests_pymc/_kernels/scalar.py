@@ -8,7 +8,8 @@ import numpy as np
 from .._types import Floats, Ints
 from .jit import inlined, leaf
 
-NEGLIGIBLE = 25.0
+LOG_2PI = math.log(2 * math.pi)
+NEGLIGIBLE = 25.0  # a term this far below the largest, in logs, is 1e-11 of a sum
 
 
 def density(target: Any, x: float) -> float:

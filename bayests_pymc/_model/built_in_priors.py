@@ -29,8 +29,8 @@ from .._kernels.priors import (
     WIDTH,
     log_prior,
 )
-from .._types import Array, Floats, Tensor
-from .priors import Prior, Values, show
+from .._types import Array, Floats, Tensor, Values
+from .priors import Prior, show
 
 LEAST_MASS = 1e-250
 """The smallest probability that it is safe to divide by."""
@@ -215,8 +215,6 @@ class BoundedPrior(Prior):
 
     def describe(self) -> str:
         return f"{self.kind}({', '.join(map(show, self._parameters))})"
-
-    scipy = property(lambda self: self.built_in._entry.scipy(*self.built_in._entry.arguments))  # TEMPORARY
 
 
 @dataclass(frozen=True)

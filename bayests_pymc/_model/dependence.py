@@ -11,7 +11,6 @@ import numpy as np
 from .._kernels.correction import Usage
 from .._types import Bools, Floats, Ints
 from . import states
-from .hidden import HiddenRegimeSpec
 from .parameter import Parameter
 from .priors import Categorical, Normal
 from .spec import Spec
@@ -29,13 +28,13 @@ def _candidates(spec: Spec) -> dict[int, Ints]:
 
 def _trial_states(spec: Spec, count: int, rng: np.random.Generator) -> Floats:
     """States of random structure, the largest and the smallest first. Other numbers are in every prior's range."""
-    trials = states.blank(spec, (count,))
+    trials = spec.blank_states((count,))
     for parameter in spec.sampled:
         if not (parameter.prior.discrete or parameter.latent):
             trials[:, parameter.slots] = rng.uniform(0.2, 0.8, (count, *parameter.shape))
     for slot, values in _candidates(spec).items():
         trials[:, slot] = [values[-1], values[0], *rng.choice(values, count - 2)]
-    spec.settle(trials)
+    spec.law.fill_derived(trials)
     return trials
 
 
@@ -85,7 +84,7 @@ def _changes_nothing_else(spec: Spec, parameter: Parameter, partners: Ints, fact
     after[:, parameter.slots.ravel()] += steps
     np.add.at(after, (slice(None), partners), steps * factors)  # type: ignore[arg-type]
     settled = after.copy()
-    spec.settle(settled)
+    spec.law.fill_derived(settled)
     both = np.stack([before, after])
     values = states.values_of(spec, both)
     for other in spec.sampled:
@@ -105,7 +104,7 @@ def free_direction(spec: Spec, parameter: Parameter) -> tuple[Ints, Floats] | No
     A default intercept is set on the centred series, so it must move with the coefficient. Returns for each element a
     partner's slot, and what the partner changes by for each unit.
     """
-    if isinstance(spec, HiddenRegimeSpec) and "regime" in parameter.dims:
+    if spec.law.hidden and "regime" in parameter.dims:
         return None  # the regimes are numbered by such parameters
     own = parameter.slots.ravel()
     choices: list[tuple[Ints, Floats]] = [(own, np.zeros(len(own)))]

@@ -11,12 +11,11 @@ from scipy import stats
 from .._kernels.jit import call
 from .._kernels.paths import simulate_gaps
 from .._pymc_internals import default_transform
-from .._types import Array, Tensor
+from .._types import Array, Tensor, Values
 from . import states
 from .joint import joint
 from .no_gradient import zero_without_gradient
 from .parameter import Parameter
-from .priors import Values
 from .spec import Spec
 from .tags import Submodel, fingerprint, parents, tag
 from .user_priors import NonconjugatePrior, check_continuous, support
@@ -139,7 +138,7 @@ class Builder:
                 self.public[name] = self._parameter(parameter)
                 self.values[name] = pt.specify_shape(parameter.clean(self.public[name], pt), parameter.shape)
         if not spec.vector:
-            self._noise(spec.noise_parameter)
+            self._noise(spec.law.scale_parameter)
         spec.extend_graph(self)
         for name, (value, dims) in spec.derive(self.public, pt).items():
             if self.submodel.name(name) not in self.model.named_vars:
@@ -155,7 +154,7 @@ class Builder:
             if spec.adjustment.changes_units:
                 self.deterministic("y_missing", spec.adjustment.imputed(free, pt), ("gap",))
         spec.coords["time"] = spec.series.calendar.coordinate(spec.presample, len(spec.y))[seen]
-        abrupt = not spec.smooth and any(p.name == "threshold" for p in spec.sampled)
+        abrupt = not spec.law.smooth and any(p.name == "threshold" for p in spec.sampled)
         shift = zero_without_gradient(self.values["threshold"]) if abrupt else None
         dist = _one_step(spec, self.values, filled, seen, shift)
         self.register(dist, "y", ("time",), observed=spec.observations[seen])
@@ -182,7 +181,7 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
     mean, sd, weights = spec.law.predictive(values, filled)
     if spec.law.hidden:
         mean = mean if earlier is None else mean + earlier[:, None]
-        each = spec.noise.tails.dist(values, mean[rows], sd[rows], (len(rows), len(spec.regimes)))
+        each = spec.noise.tails.dist(values, mean[rows], sd[rows], (len(rows), len(spec.law.regimes)))
         return pm.Mixture.dist(weights[rows], each, shape=(len(rows),))
     mean, sd = (pt.broadcast_to(part, (count,)) for part in (mean, sd))
     mean = mean if shift is None else mean + shift
@@ -196,7 +195,7 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
 
 def _gaps(spec: Spec, values: Values) -> Tensor:
     """The free gaps as one variable, whose log density is their own one-step terms."""
-    gaps, center, spread = spec.adjustment.gaps, spec.scales.center, spec.scales.spread
+    gaps, center, spread = spec.adjustment.gaps, spec.law.scales.center, spec.law.scales.spread
     early = int(np.count_nonzero(gaps.free < spec.presample))
     # A sum within the presample is given, so the prior of its terms is conditioned on it.
     given_sums = (gaps.runs[:, 1] <= spec.presample) & ~np.isnan(gaps.sums)
@@ -214,14 +213,14 @@ def _gaps(spec: Spec, values: Values) -> Tensor:
     def draw(rng: np.random.Generator, given: Values) -> Array:
         drawn = np.zeros(len(gaps.free))
         state = states.pack(spec, given | {spec.gap_parameter.name: drawn}, ())
-        call(simulate_gaps, spec.kernel_model, states.cursor(spec), state, drawn, rng)
+        call(simulate_gaps, spec.kernel_model, spec.cursor(), state, drawn, rng)
         return drawn
 
     start = spec.adjustment.gap_guesses
     return joint("Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start)
 
 
-def live_parts(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Tensor]]:
+def left_out_of_fingerprint(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Tensor]]:
     """The arguments of `fingerprint`: the users' priors that may vary, and the variables they gave as parameters."""
     skip, stops = [], []
     for parameter in submodel.spec.sampled:
@@ -249,6 +248,6 @@ def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.
         if not spec.vector:
             builder.series()
     builder.submodel.fingerprint = fingerprint(
-        model.root, builder.submodel, *live_parts(model.root, builder.submodel)
+        model.root, builder.submodel, *left_out_of_fingerprint(model.root, builder.submodel)
     )
     return model

@@ -10,8 +10,7 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from .._pymc_internals import logprob_dispatch, support_point_dispatch
-from .._types import Array, Floats, Tensor
-from .priors import Values
+from .._types import Array, Floats, Tensor, Values
 
 
 class JointRV(RandomVariable):  # type: ignore[misc]

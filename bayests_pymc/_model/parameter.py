@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints, Tensor
-from .priors import Categorical, Fixed, Latent, Prior, Values
+from .._types import Ints, Tensor, Values
+from .priors import Categorical, Fixed, Latent, Prior
 
 type Mask = Callable[[Values], Tensor]
 """A condition on earlier parameters, written with operators so that NumPy and PyTensor both take it."""

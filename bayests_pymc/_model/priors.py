@@ -9,8 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._kernels.priors import COLUMNS
-from .._types import Array, Floats, Tensor
-from .._types import Values as Values  # TEMPORARY
+from .._types import Array, Floats, Tensor, Values
 
 
 class Prior(ABC):

@@ -8,10 +8,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .._input.series import Series
-from .._types import Floats, Ints, Tensor
+from .._types import Floats, Ints, Tensor, Values
 from .law import Law
 from .parameter import Mask
-from .priors import Categorical, Fixed, Normal, Prior, Values
+from .priors import Categorical, Fixed, Normal, Prior
 from .scales import noise_beside
 
 

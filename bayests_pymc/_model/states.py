@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Floats, Tensor
+from .._types import Array, Floats, Tensor, Values
 from .parameter import Parameter
-from .priors import Normal, Prior, Values
+from .priors import Normal, Prior
 from .spec import Spec
 
 
@@ -27,7 +27,7 @@ def pack(spec: Spec, public: Mapping[str, Array], shape: tuple[int, ...]) -> Flo
     states = spec.blank_states(shape)
     for parameter in spec.sampled:
         write(parameter, states, parameter.clean(public[parameter.name], np))
-    spec.settle(states)
+    spec.law.fill_derived(states)
     if spec.vector:
         return states
     gaps = spec.adjustment.gaps
@@ -51,7 +51,7 @@ def zeroed(spec: Spec, states: Floats) -> Floats:
     for parameter in optional:
         assert parameter.used is not None
         write(parameter, states, np.where(parameter.used(values), read(parameter, states), 0.0))
-    spec.settle(states)
+    spec.law.fill_derived(states)
     return states
 
 
@@ -85,7 +85,7 @@ def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, .
     found = {p.name: (public[p.name], p.dims) for p in spec.sampled}
     if spec.vector:
         return found | spec.derive(public, np)
-    noise = spec.noise_parameter
+    noise = spec.law.scale_parameter
     name, public[name] = sigma_or_variance(noise, public[noise.name], np)
     if len(spec.gaps):
         found["y_missing"] = (spec.adjustment.imputed(values[spec.gap_parameter.name]), ("gap",))

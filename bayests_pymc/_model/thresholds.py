@@ -9,17 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .._pymc_internals import change_dist_size
-from .._types import Array, Floats, Tensor
+from .._types import Array, Floats, Tensor, Values
 from .joint import joint
-from .priors import Prior, Values
+from .priors import Prior
 from .threshold_grid import ThresholdGrid, WeightedGrid, enough
 from .threshold_priors import TruncatedThresholdPrior
 from .user_priors import evaluate
 
-_BATCH, _MOST_BATCHES = (
-    20_000,
-    50,
-)  # of rejection sampling, which so gives up on a mass of about one in a million
+_BATCH, _MOST_BATCHES = 20_000, 50
+"""With these, rejection sampling gives up on a mass of about one in a million."""
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,11 @@ from .._pymc_internals import (
     change_dist_size,
     default_transform,
 )
-from .._types import Array, Floats, Tensor
+from .._types import Array, Floats, Tensor, Values
 from .._warn import warn
 from ..exceptions import BayestsWarning, Refusal
 from .built_in_priors import Beta, BuiltIn, Gamma, InverseGamma, LogNormal, Uniform
-from .priors import Categorical, Fixed, Normal, Prior, Values, show
+from .priors import Categorical, Fixed, Normal, Prior, show
 
 WHOLE_LINE = (-np.inf, np.inf)
 POINT_MASS_ADVICE = (

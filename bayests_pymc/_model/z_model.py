@@ -15,11 +15,11 @@ from .._kernels.z_gaps import draw_z_gaps, draw_z_gaps_singly
 from .._kernels.z_process import ZProcess, draw_z_parameters
 from .._noise.noise import no_rows
 from .._pymc_internals import log_diff_normal_cdf
-from .._types import Array, Floats, Tensor
+from .._types import Array, Floats, Tensor, Values
 from .built_in_priors import InverseGamma
 from .joint import joint
 from .law import Graph, Law
-from .priors import Latent, Normal, Values
+from .priors import Latent, Normal
 from .scales import interpolated
 
 FAR = 1000.0  # stands for infinity among the cuts, and keeps gradients finite

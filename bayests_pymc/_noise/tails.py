@@ -13,10 +13,9 @@ from scipy import special, stats
 
 from .._display import plain_number
 from .._kernels.noise import NU
+from .._kernels.scalar import LOG_2PI
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
-
-_LOG_TAU = float(np.log(2 * np.pi))
 
 
 class Tails(ABC):
@@ -100,7 +99,7 @@ class Normal(Tails):
         return rng.standard_normal(shape)
 
     def vector_log_density(self, values: Values, square: Tensor, size: Any, xp: Any) -> Tensor:
-        return -0.5 * (square + size * _LOG_TAU)
+        return -0.5 * (square + size * LOG_2PI)
 
     def draw_vectors(self, values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return rng.standard_normal(shape)

@@ -14,10 +14,8 @@ if TYPE_CHECKING:
 INK, ACCENT, GUIDE = "#222222", "#0072b2", "#888888"
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's
 MOST_POINTS = 4000
-_CHARACTERS, _HANDLE = (
-    18,
-    8,
-)  # of a legend's text: how many fit in an inch, and how many a handle is as wide as
+_CHARACTERS, _HANDLE = 18, 8
+"""How many characters of a legend fit in an inch, and how many a handle is as wide as."""
 
 
 def colour(index: int) -> str:

@@ -120,9 +120,12 @@ def plot_impulse_response(
     if shock is not None and np.any(np.asarray(shock) == 0):
         raise ValueError("The plot divides each response by its shock, so shock cannot be 0.")
     every = (
-        regime is None and start is None and len(fitted.spec.regimes) > 1 and (ax is None or np.size(ax) > 1)
+        regime is None
+        and start is None
+        and len(fitted.spec.law.regimes) > 1
+        and (ax is None or np.size(ax) > 1)
     )
-    names, regime = fitted.process.names, fitted.spec.regimes if every else regime
+    names, regime = fitted.process.names, fitted.spec.law.regimes if every else regime
     # Several series take a run for each source, and share their panels among the regimes.
     most, sds = (_DRAWS // 2, (1, -1)) if names else (_DRAWS, (1, 2, -1, -2))
     draws = spaced(fitted.states, most)
@@ -132,7 +135,7 @@ def plot_impulse_response(
     if every and (ax is None or names):
         found = found.isel(regime=found[:, 0, 0, 0, 0].notnull().mean("draw").to_numpy() >= 0.1)
     ratios = found / xr.DataArray(shocks, dims=("shock", "source"))
-    numbers = [] if regime is None else map(fitted.spec.regimes.index, found["regime"].to_numpy())
+    numbers = [] if regime is None else map(fitted.spec.law.regimes.index, found["regime"].to_numpy())
     regimes = [plain(regime_label(fitted, j, regimes_of(fitted) > max(j, 1))) for j in numbers]
     if names is None:
         axes = _by_regime(ax, ratios, shocks, regimes, ci_prob)

@@ -58,7 +58,7 @@ def plot_imputed(
     """
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
     spec, process = fitted.spec, fitted.process
-    channels = {name: process.path[:, spec.channels.index(name)] for name in spec.exogenous}
+    channels = {name: process.path[:, spec.law.channels.index(name)] for name in spec.law.exogenous}
     outside = {name: values for name, values in channels.items() if np.isnan(values).any()}
     labels = [
         *(series_label(each.original) for each in process.adjustments),

@@ -14,7 +14,7 @@ def regime_label(fitted: FittedModel, regime: int, among: Bools) -> str:
 
     A regime that no rule gives, such as a hidden one, keeps its name or its number.
     """
-    name, conditions = fitted.spec.regimes[regime], []
+    name, conditions = fitted.spec.law.regimes[regime], []
     if among.any():
         chosen = among & most_probable(fitted, among, LAGS)
         conditions = results_of(fitted.spec).conditions(medians_of(fitted, chosen))

@@ -50,7 +50,7 @@ def shade_regimes(axes: Array, times: Array, chances: Floats, labels: list[str])
 def _draw_regimes(axes: Array, times: Array, fitted: FittedModel) -> None:
     process, chosen = fitted.process, likeliest_regimes(fitted)
     draws = fitted.thinned(among=chosen.ravel())
-    totals = np.zeros((len(fitted.spec.regimes), process.rows))
+    totals = np.zeros((len(fitted.spec.law.regimes), process.rows))
     for some, laws in one_step_laws(process, draws):
         totals += process.regime_counts(some, laws)
     labels = [regime_label(fitted, j, chosen) for j in range(len(totals))]
@@ -99,6 +99,6 @@ def plot_regimes(
         # A long series is a solid mass of ink, which the regimes must show through.
         line(own, times, each.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
         own.set_xlim(times[0], times[-1])
-    (_draw_regimes if len(fitted.spec.regimes) > 1 else _draw_means)(axes, times, fitted)
+    (_draw_regimes if len(fitted.spec.law.regimes) > 1 else _draw_means)(axes, times, fitted)
     legend(axes[0])
     return returned(axes)

@@ -28,7 +28,7 @@ def has_threshold(fitted: FittedModel) -> bool:
 def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> "Axes":
     """What `plot_threshold` draws."""
     if not has_threshold(fitted):
-        raise ValueError(f"No draw of this {fitted.spec.title} fit has an unknown threshold to plot.")
+        raise ValueError(f"No draw of this {fitted.spec.law.title} fit has an unknown threshold to plot.")
     thresholds = fitted.variable("threshold").reshape(*fitted.shape, -1)
     among = agreeing(fitted, structure) & np.isfinite(thresholds).any(axis=-1)
     if not among.any():

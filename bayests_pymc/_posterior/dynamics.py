@@ -14,11 +14,8 @@ from .intervals import interval, probability
 from .one_step import one_step_laws
 from .process import Process
 
-_MEANS, _ROOT, _DURATION = (
-    slice(0, -2),
-    -2,
-    -1,
-)  # of a regime's quantities: a long-run mean for each series first
+_MEANS, _ROOT, _DURATION = slice(0, -2), -2, -1
+"""The places of a regime's quantities, which start with a long-run mean for each series."""
 _ROUNDING = (
     1e-7  # what a unit root may be off by: about the root of float64's precision, as for a repeated root
 )
@@ -26,15 +23,13 @@ _ROUNDING = (
 _STEPS = 1000  # of a long run
 _ASTRAY = 20  # in sds of the series: further than a stationary process goes in such a run
 _FAR = 1e30  # likewise; beside this, intercepts, trends and thresholds are nothing
-SURELY_EXPLOSIVE, _LEAST_STATES = (
-    0.95,
-    40,
-)  # the share of explosive draws that is believed, and the draws that it needs
+SURELY_EXPLOSIVE, _LEAST_STATES = 0.95, 40
+"""The share of explosive draws that is believed, and the draws that it needs."""
 
 
 def _few(process: Process[Any], draws: Floats) -> Floats:
     """Evenly spaced states: fewer where a pass over the series, or a companion matrix's roots, is dear."""
-    work = process.y.size + (process.spec.lookback * process.y.shape[1]) ** 3
+    work = process.y.size + (process.spec.law.lookback * process.y.shape[1]) ** 3
     return spaced(draws, np.clip(2e7 / work, 40, 500))
 
 
@@ -50,10 +45,6 @@ def spectral_radius(slopes: Floats) -> Floats:
     return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=-1))
 
 
-def largest_root(slopes: Floats) -> Floats:  # TEMPORARY: for zoo/mtar/results.py
-    return spectral_radius(slopes[..., 1:, None, None])
-
-
 def _modelled(process: Process[Any], y: Floats) -> Floats:
     """What the slopes act on, from paths (..., time, series)."""
     return np.diff(y, axis=-2, prepend=y[..., :1, :]) if process.integrated else y
@@ -65,7 +56,7 @@ def _constant(process: Process[Any], rest: Floats, rows: Bools) -> Floats:
     NaN if anything else moves those, such as a trend: the regime then has no fixed level.
     """
     spec, scales, none = process.spec, process.scales, np.full(rest.shape[1], np.nan)
-    regressors = spec.regressors[spec.presample :]
+    regressors = spec.law.regressors[spec.presample :]
     if spec.options["trend"]:
         return none
     coef, _, rank, _ = np.linalg.lstsq(regressors[rows], rest, rcond=None)
@@ -109,7 +100,7 @@ def _least_roots(process: Process[Any], draws: Floats) -> Floats:
     """For each state, the least of the largest roots of the regimes that it visits."""
     found = []
     for some, laws in one_step_laws(process, draws, given_regimes=True):
-        visited = (laws.regime[..., None] == np.arange(len(process.spec.regimes))).any(axis=1)
+        visited = (laws.regime[..., None] == np.arange(len(process.spec.law.regimes))).any(axis=1)
         found.append(spectral_radius(process.slopes(some)).min(axis=1, where=visited, initial=np.inf))
     return np.concatenate(found)
 
@@ -129,7 +120,12 @@ def regime_dynamics(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
     for regime, quantity in np.argwhere(exists):
         draws = found[np.isfinite(found[:, regime, quantity]), regime, quantity]
         rows.append(
-            (fitted.spec.regimes[regime], quantities[quantity], np.median(draws), *interval(draws, ci_prob))
+            (
+                fitted.spec.law.regimes[regime],
+                quantities[quantity],
+                np.median(draws),
+                *interval(draws, ci_prob),
+            )
         )
     ends = [f"eti{100 * ci_prob:.0f}_{end}" for end in ("lb", "ub")]
     return pd.DataFrame(rows, columns=["regime", "quantity", "median", *ends]).set_index(

@@ -87,7 +87,7 @@ def _after_the_fit(process: Process[Any], series: Series, count: int, data: Any,
 def _known_values(process: Process[Any], series: Series, steps: int, data: Any, role: str) -> tuple[Any, Any]:
     """``z`` or ``exog`` at the new values of ``y``, and at the ``steps`` after them. A future ``z`` is optional."""
     spec, count = process.spec, len(series) - len(process.original)
-    if not (spec.options["exog"] if role == "exog" else "z" in spec.exogenous) or not count:
+    if not (spec.options["exog"] if role == "exog" else "z" in spec.law.exogenous) or not count:
         return None, data
     if data is None:
         text = series.calendar.text
@@ -172,12 +172,12 @@ def extend(
 def rows_after_gaps(longer: Process[Any]) -> Ints:
     """The new rows whose law reads a gap. A law with a memory reads them all, but soon little of them."""
     spec = longer.spec
-    reach = max(spec.lookback, spec.adjustment.difference) + (_MEMORY if spec.carries else 0)
+    reach = max(spec.law.lookback, spec.adjustment.difference) + (_MEMORY if spec.law.memory else 0)
     rows = np.unique(np.flatnonzero(np.isnan(longer.y).any(axis=1))[:, None] + np.arange(1, reach + 1))
     return rows[(rows >= len(spec.y)) & (rows < len(longer.y))]
 
 
 def before(longer: Process[Any], row: int, draws: Floats, rng: np.random.Generator) -> Floats:
     """``draws`` whose latest gaps owe nothing to the values from ``row`` on, as a prediction of it requires."""
-    start = max(len(longer.spec.y), row - _REACHES * longer.spec.lookback - _SPARE)
+    start = max(len(longer.spec.y), row - _REACHES * longer.spec.law.lookback - _SPARE)
     return longer.redraw_gaps(draws, start, row, rng)

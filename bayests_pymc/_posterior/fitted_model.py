@@ -11,12 +11,11 @@ import xarray as xr
 
 from .._model import states
 from .._model.current_priors import current_spec
-from .._model.priors import Values
 from .._model.spec import Spec
 from .._model.tags import submodels
 from .._sampling import record
 from .._sampling.plan import SamplingPlan
-from .._types import Array, Bools, Floats
+from .._types import Array, Bools, Floats, Values
 from .process import Process, process_of
 
 GIVEN = "given"  # the attribute that marks what `given` returns
@@ -49,7 +48,7 @@ class FittedModel:
             return self.tree["posterior"][name].transpose("chain", "draw", ...).to_numpy()
         for group in {"constant_data", "observed_data"}.intersection(self.tree.children):
             if name in self.tree[group].data_vars:
-                own = self.spec.parameters.get(short, self.spec.noise_parameter).shape
+                own = self.spec.parameters.get(short, self.spec.law.scale_parameter).shape
                 return np.broadcast_to(self.tree[group][name].to_numpy().reshape(own), self.shape + own)
         raise ValueError(
             f"The fit has no {name}. Pass the fit as `sample` returned it, not the result of `given`, "
@@ -73,7 +72,7 @@ class FittedModel:
         values = states.values_of(self.spec, self.states.reshape(*self.shape, -1))
         if self.spec.vector:
             return values
-        noise = self.spec.noise_parameter
+        noise = self.spec.law.scale_parameter
         name, values[name] = states.sigma_or_variance(noise, values[noise.name], np)
         return values
 

@@ -61,9 +61,9 @@ def _known_rows(process: Process[Any], start: int, steps: int, z: Any) -> Floats
     """The `Process.future_rows` from ``start``, given the user's ``z``."""
     if z is None:
         return process.future_rows(steps)
-    if "z" not in process.spec.exogenous:
+    if "z" not in process.spec.law.exogenous:
         raise ValueError(
-            f"z was given, but this {process.spec.title} model has none from outside its series. Leave it out."
+            f"z was given, but this {process.spec.law.title} model has none from outside its series. Leave it out."
         )
     return process.future_rows(steps, align_future(process.series, steps, z, "z", start=start)[:, 0])
 
@@ -103,7 +103,7 @@ def draw_paths(
         if start == len(process.y):
             shifts += process.by_series(lambda each: each.pattern_errors(steps, len(draws), rng))
         y, mean = untransformed(process, y + shifts), mean + shifts
-    exogenous = {name: laws.channels[name][:, 0] for name in spec.exogenous}
+    exogenous = {name: laws.channels[name][:, 0] for name in spec.law.exogenous}
     return Paths(y, mean, laws.sd[:, 0], laws.regime[:, 0].astype(np.int16), draws, exogenous)
 
 

@@ -16,7 +16,6 @@ from .._kernels.chain import Cursor
 from .._kernels.jit import call
 from .._kernels.new_gaps import draw_new_gaps
 from .._kernels.paths import MEAN, REGIME, SD, Y, advance, one_step, regime_slopes
-from .._model import states
 from .._model.spec import Spec
 from .._types import Array, Floats, Ints
 
@@ -65,9 +64,8 @@ class Process[S: Spec]:
         self.adjustments = self.adjust(self.original)
         self.path = spec.observed_path()  # (time, channel), with NaN at the gaps
         self.extended = False  # whether it runs along new values, with states that are already `completed`
-        self.first_gap = spec.size - len(
-            spec.gaps
-        )  # the gaps come last in a state, by time and then by series
+        # The gaps come last in a state, by time and then by series.
+        self.first_gap = spec.size - len(spec.gaps)
 
     # What calls the kernels
 
@@ -79,7 +77,7 @@ class Process[S: Spec]:
 
     def regime_counts(self, draws: Floats, laws: Laws) -> Floats:
         """How many of some draws are in each regime, (regime, time), given their `one_step` laws."""
-        return np.array([(laws.regime == j).sum(axis=0) for j in range(len(self.spec.regimes))], float)
+        return np.array([(laws.regime == j).sum(axis=0) for j in range(len(self.spec.law.regimes))], float)
 
     def advance(
         self,
@@ -96,9 +94,8 @@ class Process[S: Spec]:
         ``model`` has the regressors for them, and ``future`` is from `future_rows`. ``shock`` is added to the first
         value of the series ``source``. The generator is used alike whatever the shock, so equal seeds pair the paths.
         """
-        if (
-            origins.shape[1] * draws.shape[1] > MOST_VALUES
-        ):  # the kernel takes a copy of the state for each path
+        # The kernel takes a copy of the state for each path.
+        if origins.shape[1] * draws.shape[1] > MOST_VALUES:
             raise ValueError(
                 f"With this many gaps, paths can be at most {MOST_VALUES // draws.shape[1]}. Lower it."
             )
@@ -108,19 +105,19 @@ class Process[S: Spec]:
         return self._laws(out.reshape(*origins.shape, *out.shape[1:]))
 
     def _laws(self, out: Floats) -> Laws:
-        channels = {name: out[..., i] for i, name in enumerate(self.spec.channels) if i != Y}
+        channels = {name: out[..., i] for i, name in enumerate(self.spec.law.channels) if i != Y}
         return Laws(out[..., Y, None], out[..., MEAN, None], out[..., SD, None], out[..., REGIME], channels)
 
     def future_rows(self, steps: int, z: Floats | None = None) -> Floats:
         """Rows (step, channel) for the path, with any known ``z``, and NaN for what is to be drawn."""
         spec, width = self.spec, self.path.shape[1]
-        rows = np.full((steps, width), np.nan) if z is None else spec.exogenous_channels("z", z)
-        rows[:, width - spec.carries :] = 0.0
+        rows = np.full((steps, width), np.nan) if z is None else spec.law.exogenous_channels("z", z)
+        rows[:, width - spec.law.memory :] = 0.0
         return np.ascontiguousarray(rows)
 
     def slopes(self, draws: Floats) -> Floats:
         """The derivatives of each regime's mean in the past, (draw, regime, lag, series, source), from lag 1."""
-        out = np.zeros((len(draws), len(self.spec.regimes), self.spec.lookback + 1))
+        out = np.zeros((len(draws), len(self.spec.law.regimes), self.spec.law.lookback + 1))
         call(regime_slopes, self.model, self.cursor, draws, out)
         return out[..., 1:, None, None]
 
@@ -159,19 +156,17 @@ class Process[S: Spec]:
             call(draw_new_gaps, self.model, moving, self.cursor, stop, draws, rng)
         return draws
 
-    # The units, which a family of several series overrides too
-
     def adjust(self, original: Series) -> list[Adjustment]:
         """For each series of ``original``, the way from the user's units to those of the path."""
         own = self.spec.adjustment
         return [own if original is own.original else own.continued(original)]
 
+    # What follows from the above
+
     @property
     def scales(self) -> Any:
         """The ``center``, ``spread`` and ``noise`` of what the `slopes` act on, as numbers or by series."""
-        return self.spec.scales
-
-    # What follows from the above
+        return self.spec.law.scales
 
     @cached_property
     def model(self) -> Any:
@@ -181,10 +176,12 @@ class Process[S: Spec]:
     @cached_property
     def cursor(self) -> Cursor:
         """The kernels' state and path, with room for the gaps of this series."""
-        own, new = states.cursor(self.spec), len(self.gaps) - len(self.spec.gaps)
+        own, new = self.spec.cursor(), len(self.gaps) - len(self.spec.gaps)
         buffer = np.pad(own.buffer, (0, new))
         table = np.vstack([own.table, np.tile(self.spec.gap_parameter.prior.working.row(), (new, 1))])
-        state, prior = (self.spec.views(x)._replace(y_missing=x[self.first_gap :]) for x in (buffer, table))
+        state, prior = (
+            self.spec.law.views(x)._replace(y_missing=x[self.first_gap :]) for x in (buffer, table)
+        )
         return Cursor(buffer, state, table, prior, self.path.copy())
 
     @property
@@ -210,7 +207,7 @@ class Process[S: Spec]:
     @property
     def linear(self) -> bool:
         """Whether the mean is linear in the past, and the past does not scale the noise through the coefficients."""
-        return len(self.spec.regimes) == 1 and self.spec.separate_variances
+        return len(self.spec.law.regimes) == 1 and self.spec.law.separate_variances
 
     def completed(self, draws: Floats, rng: np.random.Generator) -> Floats:
         """``draws`` with whatever simulation needs that the posterior does not hold, such as the model of ``z``."""

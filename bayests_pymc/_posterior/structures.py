@@ -44,7 +44,7 @@ def most_probable(fitted: FittedModel, among: Bools | None = None, ignore: tuple
 
 def regimes_of(fitted: FittedModel) -> Ints:
     """How many regimes each draw has, (chain, draw)."""
-    return np.full(fitted.shape, fitted.values.get("n_regimes", len(fitted.spec.regimes)), int)
+    return np.full(fitted.shape, fitted.values.get("n_regimes", len(fitted.spec.law.regimes)), int)
 
 
 def likeliest_regimes(fitted: FittedModel) -> Bools:

@@ -62,7 +62,7 @@ def _remedies(failed: list[str], spec: Spec) -> str:
     if untried := _untried_options(failed, spec):
         sentences.append(f"Fit it again with {listed(untried)}.")
     if not (spec.vector or spec.options["exog"]):
-        call = "bts.analyze(y, z)" if "z" in spec.exogenous else "bts.analyze(y)"
+        call = "bts.analyze(y, z)" if "z" in spec.law.exogenous else "bts.analyze(y)"
         sentences.append(
             f"Or let {call} choose the options." if untried else f"Let {call} choose the options."
         )
@@ -74,7 +74,7 @@ def _backtest_call(subject: Subject) -> str:
     arguments = ["y", "bts.analyze"]
     if origins < _ORIGINS:
         arguments.append(f"origins={origins}")
-    if any("z" in each.spec.exogenous for each in subject.opened.values()):
+    if any("z" in each.spec.law.exogenous for each in subject.opened.values()):
         arguments.append("z=z")
     return f"bts.backtest({', '.join(arguments)})"
 

@@ -82,7 +82,7 @@ def _pictures(option: str, best: FittedModel) -> list[Picture]:
             ),
         ]
     if option == "outliers" and made.outliers:
-        rows = 1 + any(f"{name}_missing" in best.tree["posterior"] for name in best.spec.exogenous)
+        rows = 1 + any(f"{name}_missing" in best.tree["posterior"] for name in best.spec.law.exogenous)
         caption = "The values that were set aside, and what the best model expects in their place"
         return [
             picture(caption, lambda ax: plot_imputed(best.tree, ax=ax), height=2.8 * rows, grid=(rows, 1))

@@ -13,10 +13,8 @@ from .._display import printable
 from .._plots.common import legend
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayests", "font.size": 9.5, "axes.titlesize": "medium"}
-_WIDE, _NARROW = (
-    8.8,
-    3.7,
-)  # inches, at which the text comes out at a readable size on a desktop and on a phone
+_WIDE, _NARROW = 8.8, 3.7
+"""The widths in inches at which the text comes out at a readable size on a desktop and on a phone."""
 
 
 @dataclass(frozen=True)

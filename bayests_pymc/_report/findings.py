@@ -76,10 +76,12 @@ def _series_pictures(
     """Those that have a panel for each of the ``count`` series."""
     spec, drawn = fitted.spec, fitted.tree["posterior"]
     caption = (
-        "The series over its regimes" if len(spec.regimes) > 1 else "The series and its one-step predictions"
+        "The series over its regimes"
+        if len(spec.law.regimes) > 1
+        else "The series and its one-step predictions"
     )
     pictures = {"Equation": [panels(caption, source.plot(plot_regimes), count)]}
-    exogenous = sum(fitted.name(f"{name}_missing") in drawn for name in spec.exogenous)
+    exogenous = sum(fitted.name(f"{name}_missing") in drawn for name in spec.law.exogenous)
     if exogenous or fitted.name("y_missing") in drawn:
         pictures["Equation"].append(
             panels("The missing values", source.plot(plot_imputed), count + exogenous)

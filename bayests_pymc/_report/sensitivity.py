@@ -105,7 +105,7 @@ def check_priors(subject: Subject, fitter: Fitter, rng: np.random.Generator) -> 
         for (label, scale), own in zip(keys, rng.spawn(len(keys)), strict=True)
     }
     refits, failures = fitter.fit(jobs, "Other priors")
-    families, by_scale = {label: each.spec.title for label, each in subject.opened.items()}, {}
+    families, by_scale = {label: each.spec.law.title for label, each in subject.opened.items()}, {}
     for scale in _FACTORS:
         if all((label, scale) in refits for label in deciding):
             own_refits = {label: refits[label, scale] for label in deciding}

@@ -4,7 +4,6 @@
 how well the chains mix, and none on what they converge to. They are judgements, tried on `benchmarks/priors.py`.
 """
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,7 +27,6 @@ from .._kernels.priors import COLUMNS, FREEDOM, HIGH, LOW, SD, SHAPE, WIDTH, log
 from .._model import states
 from .._model.built_in_priors import BuiltIn, InverseGamma
 from .._model.dependence import free_direction, in_use
-from .._model.hidden import HiddenRegimeSpec
 from .._model.parameter import Parameter
 from .._model.priors import Normal, Root
 from .._model.spec import Spec
@@ -95,7 +93,7 @@ class Corrector:
         rows = np.array([prior.row() for prior in self.priors]).reshape(-1, COLUMNS)
         quantiles = np.array([prior.quantile(_SHARES) for prior in self.priors])
         # Hidden regimes are renumbered as a chain runs, so they must all have the same working prior.
-        self.hidden, groups = isinstance(spec, HiddenRegimeSpec), []
+        self.hidden, groups = spec.law.hidden, []
         for p in parameters:
             alike = self.hidden and p.dims[:1] == ("regime",)
             groups.append(np.broadcast_to(p.slots[:1] if alike else p.slots, p.shape).ravel())
@@ -213,18 +211,15 @@ class Corrector:
 
     def matched_spec(self, table: Floats) -> Spec:
         """The spec with the working priors in ``table``, from which a family builds its tables of proposals anew."""
-        spec = copy.copy(self.spec)
-        vars(spec).pop("kernel_model", None)
-        vars(spec).pop("sampled", None)
-        spec.parameters = dict(spec.parameters)
+        matched = {}
         for p in self.parameters:
             numbers = table[p.slots, 0], table[p.slots, 1]
             working = Normal(*numbers) if type(p.prior.working) is Normal else InverseGamma(*numbers)
             assert isinstance(p.prior, NonconjugatePrior)
-            spec.parameters[p.name] = replace(
+            matched[p.name] = replace(
                 p, prior=replace(p.prior, stand_in=Root(working) if p.squared else working)
             )
-        return spec
+        return self.spec.with_parameters(matched)
 
     def plan_slices(self) -> None:
         """Set how many slice moves a sweep makes, from the share of moves that were accepted since the last call.

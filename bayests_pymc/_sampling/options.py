@@ -58,7 +58,7 @@ def _free_start(model: pm.Model, parts: list[SamplingPlan], key: Any, value: Any
     for plan in parts:
         for short, variable in plan.updated.items():
             parameter = plan.spec.parameters[short]
-            noise = parameter is plan.spec.noise_parameter
+            noise = parameter is plan.spec.law.scale_parameter
             if name not in map(plan.submodel.name, ("sigma", "variance") if noise else (short,)):
                 continue
             if isinstance(value, str):

@@ -79,7 +79,7 @@ def _prior_quartiles(model: pm.Model, variables: list[Tensor]) -> list[Floats]:
 def _collapsible(sweeper: Sweeper) -> bool:
     """Whether the hierarchical coefficients can be integrated out. The next move must be sure to draw them anew."""
     names = {p.name for p in sweeper.hierarchical if isinstance(p.prior.working, Normal)}
-    return bool(names) and names <= set(sweeper.spec.collapses) and sweeper.corrector is None
+    return bool(names) and names <= set(sweeper.spec.law.collapses) and sweeper.corrector is None
 
 
 class Panel:
@@ -197,7 +197,7 @@ class Panel:
 
     def _connect(self, rng: np.random.Generator) -> None:
         """Put every series' state and priors in one array each, and bind the kernels that run over them all."""
-        self.buffer = np.concatenate([states.blank(sweeper.spec) for sweeper in self.sweepers])
+        self.buffer = np.concatenate([sweeper.spec.blank_states() for sweeper in self.sweepers])
         self.trial, self.likelihoods = self.buffer.copy(), np.zeros(len(self.sweepers))
         sweeps, likelihood_calls = [], [np.zeros((0, 2), np.int64)]
         for i, sweeper in enumerate(self.sweepers):

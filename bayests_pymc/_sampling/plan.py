@@ -15,7 +15,7 @@ from pytensor.graph.traversal import ancestors
 
 from .._model.built_in_priors import InverseGamma
 from .._model.dependence import usage_of
-from .._model.graph import live_parts
+from .._model.graph import left_out_of_fingerprint
 from .._model.parameter import Parameter
 from .._model.priors import Normal
 from .._model.tags import Submodel, fingerprint, submodels
@@ -87,7 +87,9 @@ class SamplingPlan:
         self.graph = graph or Dependencies(model)
         named = {model[name] for name in submodel.names if name in model.named_vars}
         self.variables = named.intersection(model.basic_RVs)
-        self.intact = fingerprint(model, submodel, *live_parts(model, submodel)) == submodel.fingerprint
+        self.intact = (
+            fingerprint(model, submodel, *left_out_of_fingerprint(model, submodel)) == submodel.fingerprint
+        )
         self.updated, self.conditioned = self._split(set(model.free_RVs) if assigned is None else assigned)
         # A variable that another step samples still has its prior here, and that may depend on those that we update.
         self.altered = not self.intact or any(
@@ -130,7 +132,7 @@ class SamplingPlan:
     def _intervention(self, parameter: Parameter) -> Tensor:
         """What the likelihood reads in place of a parameter whose variable `pm.do` has cut off from it."""
         name = self.submodel.name
-        if parameter is self.spec.noise_parameter:
+        if parameter is self.spec.law.scale_parameter:
             return (
                 self.model[name("variance")] ** 0.5 if parameter.squared else self.model[name("sigma")] ** 2
             )
@@ -160,7 +162,7 @@ class SamplingPlan:
     @property
     def likelihood_in_kernels(self) -> bool:
         """Whether a correction needs of PyMC only the `corrected` parameters' priors, and their children's terms."""
-        exogenous = tuple(f"{name}_" for name in self.spec.exogenous)
+        exogenous = tuple(f"{name}_" for name in self.spec.law.exogenous)
         return not self.altered and not any(
             self.spec.parameters[name].latent or name.startswith(exogenous) for name in self.corrected
         )

@@ -30,7 +30,7 @@ class Runner:
     """Runs one chain after another of a spec that `runs_alone`. Draws are the kernels' states, (draw, size)."""
 
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.cursor = spec, states.cursor(spec)
+        self.spec, self.cursor = spec, spec.cursor()
         self._chain = Chain(spec.kernel_model, self.cursor)
 
     def advance(self, state: Floats, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
@@ -41,14 +41,14 @@ class Runner:
     def chain(self, draws: int, rng: np.random.Generator, *, tune: int, thin: int = 1) -> Floats:
         """A chain from a dispersed start. It runs ``thin`` times as long as the draws it keeps, in tuning too."""
         spec, state, batches = self.spec, states.dispersed(self.spec, rng), []
-        moves, count = spec.schedule * spec.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
+        moves, count = spec.schedule * spec.law.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
         self._chain.restart()
         for batch in np.array_split(np.arange(tune + draws), min(count, draws)):
             batches.append(self.advance(state, moves, len(batch), rng))
             state = batches[-1][-1]
         drawn = np.concatenate(batches)[tune:]
         if np.isnan(drawn).any():
-            raise FloatingPointError(f"The {spec.title} sampler lost its precision. Rescale the series.")
+            raise FloatingPointError(f"The {spec.law.title} sampler lost its precision. Rescale the series.")
         return drawn
 
 
@@ -80,7 +80,7 @@ def _observed_data(spec: Spec) -> xr.Dataset:
     if spec.vector:
         coords["series"] = np.array(spec.coords["series"])
     found = xr.Dataset({"y": (tuple(coords), spec.observations[rows])}, coords)
-    for name in spec.exogenous:
+    for name in spec.law.exogenous:
         values = spec.inputs.arrays[name]
         if not (seen := ~np.isnan(values)).all():
             found[name] = xr.DataArray(values[seen], {f"{name}_time": times[seen]})

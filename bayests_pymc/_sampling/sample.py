@@ -48,7 +48,7 @@ def _as_they_are(*values: Array) -> tuple[Array, ...]:
 def _variables(plan: SamplingPlan, points: Point) -> dict[str, tuple[tuple[str, ...], Array]]:
     """A submodel's variables at some points (chain, draw, ...), Deterministics included, in NumPy."""
     model, spec, name = plan.model, plan.spec, plan.submodel.name
-    draws, raw = states.blank(spec, next(iter(points.values())).shape[:2]), {}
+    draws, raw = spec.blank_states(next(iter(points.values())).shape[:2]), {}
     for short, variable in plan.updated.items():
         parameter, value = spec.parameters[short], points[model.rvs_to_values[variable].name]
         value = value if model.rvs_to_transforms[variable] is None else np.exp(value)
@@ -166,7 +166,7 @@ def sample(
                 variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
                 for variable, shape in shapes.items()
             }
-        if first.in_kernels and len(first.spec.y) * first.spec.sweeps < _SHORT:
+        if first.in_kernels and len(first.spec.y) * first.spec.law.sweeps < _SHORT:
             options.setdefault("cores", 1)
     if panel is not None:
         sampled, options["step"] = sample_panel.stand_in(panel)
@@ -207,13 +207,13 @@ def _check_whole(fit: xr.DataTree, draws: int, chains: int | None, *, stoppable:
 def _ignores_start(plan: SamplingPlan) -> bool:
     """Whether the step replaces all of PyMC's default start. Constants then do, and are quicker to compile."""
     spec = plan.spec
-    return all(p.name in spec.collapses for p in spec.sampled if isinstance(p.prior.working, Normal))
+    return all(p.name in spec.law.collapses for p in spec.sampled if isinstance(p.prior.working, Normal))
 
 
 def _derived(plan: SamplingPlan) -> set[str]:
     """The names of the Deterministics that `_finish` computes."""
     with np.errstate(all="ignore"):
-        return set(map(plan.submodel.name, states.public_of(plan.spec, states.blank(plan.spec))))
+        return set(map(plan.submodel.name, states.public_of(plan.spec, plan.spec.blank_states())))
 
 
 def trouble(fit: xr.DataTree) -> str | None:

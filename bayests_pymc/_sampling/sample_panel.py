@@ -135,6 +135,3 @@ def add_data(fit: xr.DataTree, model: pm.Model) -> None:
     ):
         if values:
             fit[group] = xr.DataTree(dataset(model, values, ()))
-
-
-_dataset = dataset  # TEMPORARY

@@ -42,7 +42,7 @@ def _value_variables(model: pm.Model, given: Tensor | Sequence[Tensor] | None) -
     behind = {model[name]: value for name, value in free.items()} | {value: value for value in free.values()}
     for submodel in submodels(model).values():
         for parameter in submodel.spec.sampled:
-            noise = not submodel.spec.vector and parameter is submodel.spec.noise_parameter
+            noise = not submodel.spec.vector and parameter is submodel.spec.law.scale_parameter
             if (value := free.get(submodel.name(parameter.raw_name))) is not None:
                 for short in ("sigma", "variance") if noise else (parameter.name,):
                     behind[model[submodel.name(short)]] = value
@@ -251,7 +251,7 @@ def _collapses_for(others: set[Tensor], plan: SamplingPlan, sweeper: Sweeper) ->
     """
     hyperparameters = [x for name in plan.hierarchical for x in plan.updated[name].owner.inputs]
     return bool(
-        sweeper.spec.collapses
+        sweeper.spec.law.collapses
         and not plan.corrected
         and others & parents(plan.model, plan.conditioned.values())
         and not others & parents(plan.model, hyperparameters)

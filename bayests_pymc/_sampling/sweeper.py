@@ -82,14 +82,14 @@ class Sweeper:
         """``point`` has typical values for any parameters that the enclosing model supplies."""
         model = plan.model
         self.spec = _working_spec(plan)
-        self.table = states.prior_table(self.spec)
+        self.table = self.spec.prior_table()
         built_in = [self.spec.parameters[name] for name in plan.corrected] if plan.in_kernels else []
         self.corrector = (
             None if plan.usage is None else Corrector(self.spec, built_in, plan.usage, self.table)
         )
         self.connect()
         self.moves = self.spec.schedule
-        self.sweep_moves = self.moves * self.spec.sweeps
+        self.sweep_moves = self.moves * self.spec.law.sweeps
         # If the likelihood cancels in a Metropolis ratio, the parameters whose priors remain.
         self._differing = plan.corrected if plan.likelihood_in_kernels else None
         self.updated = [
@@ -131,7 +131,7 @@ class Sweeper:
 
         A panel gives views of its own arrays, which hold those of all its series.
         """
-        self.cursor = states.cursor(self.spec, self.table, buffer)
+        self.cursor = self.spec.cursor(self.table, buffer)
         self._trial = np.empty((1, self.spec.size)) if trial is None else trial
         self._likelihood = np.empty(1) if out is None else out
         more = {} if self.corrector is None else {"correction": self.corrector.kernel_tuple}
@@ -157,7 +157,7 @@ class Sweeper:
         corrector.move_inside(self.cursor.buffer)
         self._run(corrected, 5 * _BURN_IN, rng)
         corrector.plan_slices()
-        self.sweep_moves = corrected * self.spec.sweeps + corrector.slices
+        self.sweep_moves = corrected * self.spec.law.sweeps + corrector.slices
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickling would turn views of the state into copies, so they are left out and made again."""
@@ -169,7 +169,7 @@ class Sweeper:
 
     def expect(self, draws: int) -> None:
         """Choose how many sweeps run ahead at once, so that few are wasted at the end of a chain of this length."""
-        most = np.clip(_BATCH_ROWS // (len(self.spec.y) * self.spec.sweeps), 1, _BATCH)
+        most = np.clip(_BATCH_ROWS // (len(self.spec.y) * self.spec.law.sweeps), 1, _BATCH)
         self._batch = math.ceil(draws / math.ceil(draws / most)) if draws else 1
 
     def load(self, point: Point) -> None:
@@ -186,7 +186,7 @@ class Sweeper:
             for parameter in self.hierarchical:
                 self.priors[parameter.name] = type(parameter.prior.working)(next(values), next(values))  # type: ignore[call-arg]
                 self.table[parameter.slots] = self.priors[parameter.name].row()
-        self.spec.settle(buffer)
+        self.spec.law.fill_derived(buffer)
 
     def values(self, draws: Floats) -> Point:
         """The model's value variables in some states (..., size)."""
@@ -207,7 +207,7 @@ class Sweeper:
         draws = self.chain.run(moves, count, rng)
         if np.isnan(draws).any():
             raise FloatingPointError(
-                f"The {self.spec.title} sampler lost its precision. Rescale the series, or use less extreme priors."
+                f"The {self.spec.law.title} sampler lost its precision. Rescale the series, or use less extreme priors."
             )
         states.redraw_unused(self.spec, draws, self.priors, rng)
         return draws
@@ -315,8 +315,8 @@ class Sweeper:
         priors = self.priors | {p.name: p.prior for p in self.conditioned if p.prior.discrete}
         if self._differing is None:
             logs = np.array([self.log_likelihood(state) for state in pair])
-            if self.spec.exogenous:
-                logs += [self.spec.log_latent(states.values_of(self.spec, state)) for state in pair]
+            if self.spec.law.exogenous:
+                logs += [self.spec.law.log_latent(states.values_of(self.spec, state)) for state in pair]
         else:
             logs, priors = np.zeros(2), {name: priors[name] for name in self._differing}
         logs += states.log_prior(self.spec, pair, priors, unused=True)

@@ -67,7 +67,7 @@ def _observations(label: str, fit: xr.DataTree, model: pm.Model | None) -> _Obse
         )
     if model is None:
         raise ValueError(f"The fit {label!r} needs its PyMC model. Pass models={{{label!r}: model}}.")
-    exogenous = {part.name(series) for part in parts for series in part.spec.exogenous}
+    exogenous = {part.name(series) for part in parts for series in part.spec.law.exogenous}
     names = [variable.name for variable in model.root.observed_RVs if variable.name not in exogenous]
     if not names or "observed_data" not in fit.children or set(names) - set(fit["observed_data"].data_vars):
         raise ValueError(
@@ -128,7 +128,7 @@ def _check_same(observed: dict[str, _Observations]) -> None:
             )
             presample = times[extra - 1] + 1
             if common.spec is not None and len(common.spec.adjustment.kept) == len(own.spec.adjustment.kept):
-                presample = common.spec.given
+                presample = common.spec.law.user_presample
             remedies.append(f"{label!r} with presample={presample}")
     if remedies:
         raise ValueError(

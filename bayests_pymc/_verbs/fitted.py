@@ -38,8 +38,8 @@ def _law_columns(process: Process[Any], draws: Floats) -> Columns:
     pattern = process.by_series(lambda each: each.pattern[first:])
     shift, squares = np.zeros((2, *observed.shape))
     counts, last = (
-        np.zeros((len(spec.regimes), process.rows)),
-        spec.channels[len(spec.channels) - spec.carries :],
+        np.zeros((len(spec.law.regimes), process.rows)),
+        spec.law.channels[len(spec.law.channels) - spec.law.memory :],
     )
     carried = {name: np.zeros(process.rows) for name in last if not name.startswith("_")}
     # Squares are taken about one draw's mean, since about 0 they would lose the precision of a large level.
@@ -52,7 +52,7 @@ def _law_columns(process: Process[Any], draws: Floats) -> Columns:
             total += laws.channels[name].sum(axis=0)
     mean, sd = pivot + shift, np.sqrt(squares - shift**2)
     moments = process.by_series(lambda each, *own: np.array(each.transform.moments(*own)), mean + pattern, sd)
-    totals = {f"p_{label}": count for label, count in zip(spec.regimes, counts, strict=True)} | carried
+    totals = {f"p_{label}": count for label, count in zip(spec.law.regimes, counts, strict=True)} | carried
     shared = {name: total[:, None] / len(draws) for name, total in totals.items()}
     return {"mean": moments[0], "sd": moments[1], "residual": (observed - mean) / sd} | shared
 
@@ -170,7 +170,7 @@ def fitted(
     """
     opened = open_fit(fit, model, name)
     for option, value, taken in (
-        ("z", z, "z" in opened.spec.exogenous),
+        ("z", z, "z" in opened.spec.law.exogenous),
         ("exog", exog, opened.spec.options["exog"]),
     ):
         if value is not None and (y is None or not taken):

@@ -97,7 +97,7 @@ def _average(
     first = next(iter(fits.values()))
     count = len(first.states)
     steps = check_steps(steps, count)
-    takes_z = {label for label, each in fits.items() if "z" in each.spec.exogenous}
+    takes_z = {label for label, each in fits.items() if "z" in each.spec.law.exogenous}
     takes_exog = {label for label, each in fits.items() if each.spec.options["exog"]}
     for option, value, takers in (("z", z, takes_z), ("exog", exog, takes_exog)):
         if value is not None and not takers:
@@ -121,7 +121,7 @@ def _average(
             variables.setdefault(short, blank)[source == number] = values
     variables["y"] = np.maximum(variables["y"], floor)
     variables["model"] = np.array([str(label) for label in fits])[source]
-    labels = {str(label): each.spec.regimes for label, each in fits.items()}
+    labels = {str(label): each.spec.law.regimes for label, each in fits.items()}
     return as_tree(variables, first.tree, _future_times(first, steps), labels, first.process.names)
 
 
@@ -180,5 +180,5 @@ def forecast(
     fitted, z, exog = extend(fitted, y, rng, steps=steps, z=z, exog=exog)
     variables = variables_of(predict(fitted, steps, rng, z=z, exog=exog))
     return as_tree(
-        variables, fitted.tree, _future_times(fitted, steps), fitted.spec.regimes, fitted.process.names
+        variables, fitted.tree, _future_times(fitted, steps), fitted.spec.law.regimes, fitted.process.names
     )

@@ -61,9 +61,9 @@ def _listed(value: Any, name: str) -> list[Any]:
 
 
 def _regime_number(spec: Spec, label: Any) -> int:
-    if label not in spec.regimes:
-        raise ValueError(f"There is no regime {label!r}. This model's are {list(spec.regimes)}.")
-    return spec.regimes.index(label)
+    if label not in spec.law.regimes:
+        raise ValueError(f"There is no regime {label!r}. This model's are {list(spec.law.regimes)}.")
+    return spec.law.regimes.index(label)
 
 
 def _origins(process: Process[Any], steps: int, start: Any, exog: Any) -> tuple[Ints, Any]:

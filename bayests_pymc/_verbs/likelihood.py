@@ -10,7 +10,6 @@ from .._evidence.gaps import GapLikelihood
 from .._evidence.marginal import Space
 from .._kernels.jit import call
 from .._kernels.likelihood import complete
-from .._model import states
 from .._model.spec import Spec
 from .._posterior.fitted_model import spaced
 from .._types import Bools, Floats
@@ -24,7 +23,7 @@ class Likelihood:
     """The log density of the observed ``y``, given the presample and any observed exogenous series."""
 
     def __init__(self, spec: Spec, typical: Floats, rng: np.random.Generator) -> None:
-        self.spec, self.rng, self.cursor = spec, rng, states.cursor(spec)
+        self.spec, self.rng, self.cursor = spec, rng, spec.cursor()
         observed = spec.observed_path()
         self.filters = (
             [GapLikelihood(spec, typical, rng, variance=_VARIANCE)] if np.isnan(observed).any() else []
@@ -64,7 +63,7 @@ class _Surface:
 
     def __init__(self, likelihood: Likelihood, draws: Floats) -> None:
         spec, self.likelihood = likelihood.spec, likelihood
-        exogenous = tuple(f"{name}_" for name in spec.exogenous)
+        exogenous = tuple(f"{name}_" for name in spec.law.exogenous)
         free = [
             p if p.prior.elementwise else replace(p, prior=p.prior.working)
             for p in spec.sampled

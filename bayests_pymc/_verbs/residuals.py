@@ -36,7 +36,9 @@ def normal_scores(fitted: FittedModel) -> Floats:
     # An imputed lag has seen the value that it predicts, so the average over draws would be too small an
     # error. The errors of any one draw do have the noise's law.
     unknown, y = np.isnan(process.path).any(axis=1), process.y[spec.presample :]
-    reads_a_gap = np.convolve(unknown, np.ones(spec.lookback + 1))[spec.presample : len(unknown), None] > 0
+    reads_a_gap = (
+        np.convolve(unknown, np.ones(spec.law.lookback + 1))[spec.presample : len(unknown), None] > 0
+    )
     tails = np.zeros((2, *y.shape))
     for some, laws in one_step_laws(process, draws):
         weights, means, sds = laws.mixture

@@ -59,4 +59,4 @@ def simulate(
     process = extend(fitted, None, rng, steps=max(steps - rows, 0), z=z, exog=exog).fitted.process
     paths = draw_paths(process, fitted.states, start, steps, rng, z=z, exog=exog)
     times = process.series.calendar.coordinate(start, start + steps)
-    return as_tree(variables_of(paths), fit, times, fitted.spec.regimes, process.names)
+    return as_tree(variables_of(paths), fit, times, fitted.spec.law.regimes, process.names)

@@ -15,7 +15,6 @@ from scipy import special
 from .._adjust.adjustment import Adjustment
 from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
-from .._model.priors import Values
 from .._model.spec import Spec
 from .._posterior import structures
 from .._posterior.across_series import across_series
@@ -23,7 +22,7 @@ from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._sampling import record
 from .._sampling.sample import trouble
-from .._types import Bools, Seed
+from .._types import Bools, Seed, Values
 from ..exceptions import Refusal
 from .evidence import hypothesis_table
 from .fitted import fitted_table
@@ -166,7 +165,7 @@ def span_text(spec: Spec) -> str:
     return (
         f"{modelled.size - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
         f"{calendar.text(spec.presample)} to {calendar.text(len(spec.y) - 1)}, "
-        f"after a presample of {spec.given}"
+        f"after a presample of {spec.law.user_presample}"
     )
 
 
@@ -257,7 +256,7 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
     spec, chosen = fitted.spec, structures.representative(fitted)
     priors = {p.name: (p.prior.describe(), p.origin) for p in spec.sampled if not p.latent}
     return Summary(
-        title=f"{spec.title} of {spec.series.name or 'y'}: {span_text(spec)}",
+        title=f"{spec.law.title} of {spec.series.name or 'y'}: {span_text(spec)}",
         trouble=trouble(fitted.tree),
         structure=structures.structure_text(fitted, structures.structure_of(fitted, chosen)),
         draws=int(chosen.sum()),

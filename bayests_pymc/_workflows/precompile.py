@@ -17,7 +17,6 @@ from scipy.signal import lfilter
 from .._kernels.chain import Chain
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, filtered, marginal
-from .._model import states
 from .._model.factory import COMMON
 from .._model.tags import submodels
 from .._parallel import Executor, map_tasks
@@ -51,12 +50,12 @@ def _bind(model: pm.Model, family: Family) -> None:
     """Compile a model's blocks, and the likelihoods that its evidence takes, by running them on no draws."""
     (submodel,) = submodels(model).values()
     spec, rng = submodel.spec, np.random.default_rng(0)
-    cursor, draws, out = states.cursor(spec), states.blank(spec, (0,)), np.empty(0)
+    cursor, draws, out = spec.cursor(), spec.blank_states((0,)), np.empty(0)
     Chain(spec.kernel_model, cursor).run(spec.schedule, 0, rng)
     if family.vector:
         return
     call(complete, spec.kernel_model, cursor, draws, out, rng)
-    if spec.collapses:
+    if spec.law.collapses:
         call(marginal, spec.kernel_model, cursor, draws, out)
     if len(spec.gaps):
         call(filtered, spec.kernel_model, cursor, draws, spec.observed_path(), 1, False, out, rng)

@@ -8,10 +8,10 @@ import numpy as np
 from ..._types import Floats
 from ..jit import inlined, leaf, reduction
 from ..priors import FREE, log_prior
+from ..scalar import LOG_2PI
 from . import NU
 
 LARGEST_SQUARE = 1e100
-_LOG_TAU = math.log(2 * math.pi)
 
 
 class Tails(NamedTuple):
@@ -92,7 +92,7 @@ def vector_log_constant(tails: Tails, size: int) -> float:
     """The log density at 0."""
     nu = tails.nu
     if nu > 1e8:
-        return -0.5 * size * _LOG_TAU
+        return -0.5 * size * LOG_2PI
     return math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - 0.5 * size * math.log(math.pi * (nu - 2))
 
 

@@ -13,10 +13,10 @@ from ..._kernels.priors import COLUMNS, MEAN, SD
 from ..._model import regression
 from ..._model.built_in_priors import Uniform
 from ..._model.law import Law, Predictive
-from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
-from ..._types import Floats, Tensor
+from ..._types import Floats, Tensor, Values
 from .kernels.blocks import move_arima, survey
 from .kernels.grid import MOST_TERMS
 from .kernels.law import Grid, Model, State, Structure, Workspace

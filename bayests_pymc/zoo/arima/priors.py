@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from ..._model.joint import joint
-from ..._model.priors import Normal, Prior, Values, show
-from ..._types import Array, Floats, Tensor
+from ..._model.priors import Normal, Prior, show
+from ..._types import Array, Floats, Tensor, Values
 
 _NODES = 8001  # at which the density of each psi is tabulated
 _DRAWS = 200_000  # for the mass of three or more terms that is invertible

@@ -13,9 +13,10 @@ from ..._evidence.words import (
     regressor_terms,
     symbol,
 )
-from ..._model.priors import Categorical, Values
+from ..._model.priors import Categorical
 from ..._posterior.fitted_model import FittedModel
-from .spec import ArimaSpec
+from ..._types import Values
+from .law import ArimaSpec
 
 STATEMENTS = (
     "Shocks last for ever: the changes are the ARMA process",
@@ -62,7 +63,7 @@ class ArimaResults(Results[ArimaSpec]):
         )
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
-        prior = float(np.exp(self.spec.log_weights("difference", 2)[1]))
+        prior = float(self.spec.law.weights("difference")[1:].sum())
         if self.spec.presample == len(self.spec.options["lags"]):  # the changes would need one more value
             return [
                 between_models(

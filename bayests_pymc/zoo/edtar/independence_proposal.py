@@ -18,10 +18,8 @@ _PRIOR, _TEMPERED = 0.04, 0.36  # shares of the proposal; the rest is the finest
 _TEMPERED_IF_LONG = 0.1
 LONG = 20_000  # observations, from which passes over the series take nearly all the time
 _OVERHEAD = 160  # one value of the likelihood costs as much as a pass over so many more rows
-_GRID_WORK, _ROUND_WORK = (
-    8e6,
-    3e5,
-)  # in rows: for the first grid, and for one point of each leaf split in a round
+_GRID_WORK, _ROUND_WORK = 8e6, 3e5
+"""The work allowed, in rows, for the first grid, and for one point of each leaf split in a round."""
 _GRID = np.indices((3, 3)).reshape(2, -1).T / 2  # the corners of a box's quarters
 _OLD, _NEW, _QUARTER = np.array([0, 2, 6, 8]), np.array([1, 3, 4, 5, 7]), np.array([0, 1, 3, 4])
 

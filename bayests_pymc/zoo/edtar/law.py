@@ -13,11 +13,11 @@ from ..._kernels.regression import Selection
 from ..._model import regression
 from ..._model.built_in_priors import InverseGamma
 from ..._model.law import Law, Predictive
-from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.user_priors import NonconjugatePrior
-from ..._types import Floats, Ints, Tensor
+from ..._types import Floats, Ints, Tensor, Values
 from . import independence_proposal
 from .kernels import law  # noqa: F401  (fills in the hooks)
 from .kernels.blocks import draw_variances, move_lags, move_structure

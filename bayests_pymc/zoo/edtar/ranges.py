@@ -8,8 +8,7 @@ import pytensor.tensor as pt
 
 from ..._input.structure import least_count
 from ..._kernels.jit import call
-from ..._model.priors import Values
-from ..._types import Floats, Ints, Tensor
+from ..._types import Floats, Ints, Tensor, Values
 from .kernels.layout import DELAY, WINDOW, ThresholdScores
 from .kernels.threshold_quantiles import lower_ranges
 

@@ -18,12 +18,11 @@ from ..._evidence.words import (
     symbol,
 )
 from ..._model.built_in_priors import InverseGamma
-from ..._model.priors import Values
 from ..._model.user_priors import NonconjugatePrior
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools
+from ..._types import Bools, Values
 from ...exceptions import Refusal
-from .spec import EdtarSpec
+from .law import EdtarSpec
 
 _LINEAR_MEAN = (
     "The mean is one linear autoregression",
@@ -33,7 +32,7 @@ _EQUAL_VARIANCES = ("The three regimes share one variance", "Each regime has its
 
 
 def _check_common_prior(spec: EdtarSpec) -> None:
-    noise = spec.noise_parameter
+    noise = spec.law.scale_parameter
     if isinstance(noise.prior, InverseGamma):
         by_regime = np.ndim(noise.prior.shape) or np.ndim(noise.prior.scale)
     else:
@@ -75,7 +74,7 @@ class EdtarResults(Results[EdtarSpec]):
         for start, side in zip(
             ("when", "else when"), (0, 1) if estimates["upper_first"] else (1, 0), strict=True
         ):
-            name, threshold = spec.regimes[1 + side], estimates["threshold"][side]
+            name, threshold = spec.law.regimes[1 + side], estimates["threshold"][side]
             signal, lasting = (
                 _signal(y, int(estimates["window"][side])),
                 _lasting(int(estimates["delay"][side])),

@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 
 from ..._model.built_in_priors import BuiltIn
 from ..._model.joint import joint
-from ..._model.priors import FLAT_ROW, Values
+from ..._model.priors import FLAT_ROW
 from ..._model.threshold_priors import TruncatedToRanges, UniformOnRanges, log_mass
-from ..._types import Array, Floats, Ints, Tensor
+from ..._types import Array, Floats, Ints, Tensor, Values
 from .kernels.layout import ThresholdPrior
 from .ranges import Ranges
 

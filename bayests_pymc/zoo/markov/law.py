@@ -17,9 +17,9 @@ from ..._model import regression
 from ..._model.built_in_priors import Beta, Uniform
 from ..._model.law import Graph, Law, Predictive
 from ..._model.parameter import Mask
-from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
-from ..._types import Array, Floats, Tensor
+from ..._types import Array, Floats, Tensor, Values
 from . import pilot
 from .kernels import law  # noqa: F401  (fills in the hooks)
 from .kernels.gibbs import gibbs, move_gaps_given_regimes

@@ -11,6 +11,7 @@ from scipy.special import logit
 from ..._evidence.proposal import ByPattern
 from ..._kernels.chain import Move
 from ..._model import states
+from ..._model.law import Law
 from ..._model.parameter import Parameter
 from ..._model.priors import Fixed
 from ..._model.spec import Spec
@@ -26,17 +27,17 @@ _WIDENING = 1.05
 _KINDS = {"variance": LOG, "sigma": LOG, "stay": LOGIT, "stick": STICK, "nu": NU}
 
 
-def _continuous(spec: Spec) -> list[Parameter]:
-    return [p for p in spec.sampled if not (p.prior.discrete or p.latent)]
+def _continuous(law: Law) -> list[Parameter]:
+    return [p for p in law.parameters.values() if p.constant is None and not (p.prior.discrete or p.latent)]
 
 
-def empty_mixture(spec: Spec) -> Mixture:
+def empty_mixture(law: Law) -> Mixture:
     """Room for the mixture: none if there are too many parameters for one, or if the enclosing model sets some."""
-    parameters = _continuous(spec)
+    parameters = _continuous(law)
     slots = np.concatenate([np.zeros(0, int), *(p.slots.ravel() for p in parameters)])
     kinds = np.repeat([_KINDS.get(p.name, PLAIN) for p in parameters], [p.slots.size for p in parameters])
-    held = [p.name for p in spec.parameters.values() if isinstance(p.prior.working, Fixed) and p.slots.size]
-    usable = len(slots) <= _MOST_COORDINATES and held == ["intercept"] * (not spec.options["intercept"])
+    held = [p.name for p in law.parameters.values() if isinstance(p.prior.working, Fixed) and p.slots.size]
+    usable = len(slots) <= _MOST_COORDINATES and held == ["intercept"] * (not law.options["intercept"])
     most, size = _MOST_COMPONENTS * usable, len(slots)
     return Mixture(
         slots,
@@ -59,7 +60,7 @@ def _pilot_draws(spec: Spec, moves: tuple[Move, ...], start: Callable[..., dict[
     counts = 2 + np.flatnonzero(np.isfinite(spec.kernel_model.proposal.log_regimes[2:]))
     from_prior = {"order", "stay", "stick", *(each.name for each in spec.noise.parameters)}
     for number in range(_CHAINS):
-        state = states.blank(spec)
+        state = spec.blank_states()
         for parameter in spec.sampled:
             if parameter.name in from_prior:
                 states.write(parameter, state, parameter.prior.working.draw(rng, parameter.shape, {}))
@@ -76,7 +77,7 @@ def fit_mixture(spec: Spec, moves: tuple[Move, ...], start: Callable[..., dict[s
     mixture, draws = spec.kernel_model.mixture, _pilot_draws(spec, moves, start)
     values, raw, kinds = states.values_of(spec, draws), draws[:, mixture.slots], mixture.kinds
     used = np.hstack(
-        [p.active(values, (len(draws), *p.shape)).reshape(len(draws), -1) for p in _continuous(spec)]
+        [p.active(values, (len(draws), *p.shape)).reshape(len(draws), -1) for p in _continuous(spec.law)]
     )
     with np.errstate(all="ignore"):
         points = np.select(

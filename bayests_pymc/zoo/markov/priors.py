@@ -9,9 +9,9 @@ from scipy.special import gammaln
 
 from ..._model.joint import joint
 from ..._model.parameter import Parameter
-from ..._model.priors import Normal, Prior, Values
+from ..._model.priors import Normal, Prior
 from ..._model.user_priors import NonconjugatePrior
-from ..._types import Array, Floats, Tensor
+from ..._types import Array, Floats, Tensor, Values
 
 
 @dataclass(frozen=True)

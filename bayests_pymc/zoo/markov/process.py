@@ -13,7 +13,7 @@ class MarkovProcess(Process[MarkovSpec]):
     family = MarkovSpec.family
 
     def one_step(self, draws: Floats, rng: np.random.Generator | None = None) -> Laws:
-        laws, count = super().one_step(draws), len(self.spec.regimes)
+        laws, count = super().one_step(draws), len(self.spec.law.regimes)
         # The filter leaves in the path each regime's probability given the past, and then its mean.
         filtered = np.stack(list(laws.channels.values())[: 2 * count], axis=-1)
         chances, means = np.split(filtered[..., None], 2, axis=-2)
@@ -27,7 +27,7 @@ class MarkovProcess(Process[MarkovSpec]):
 
     def probabilities(self, draws: Floats) -> Floats:
         """The mean over the draws of each regime's filtered and then smoothed probability, (2, regime, time)."""
-        out = np.zeros((2, len(self.spec.regimes), self.rows))
+        out = np.zeros((2, len(self.spec.law.regimes), self.rows))
         call(add_probabilities, self.model, self.cursor, np.ascontiguousarray(draws), out)
         return out / len(draws)
 

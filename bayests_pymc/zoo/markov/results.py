@@ -15,11 +15,11 @@ from ..._evidence.words import (
     regressor_terms,
     symbol,
 )
-from ..._model import states
-from ..._model.priors import Categorical, Values
+from ..._model.priors import Categorical
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Values
+from .process import MarkovProcess
 from .spec import MarkovSpec
 
 _WORDS = {"intercept": "the intercept", "phi": "the lags' coefficients", "variance": "the variance"}
@@ -42,7 +42,7 @@ class MarkovResults(Results[MarkovSpec]):
             own = estimates | {
                 name: estimates[name][j]
                 for name in ("intercept", "phi", "sigma")
-                if name.replace("sigma", "variance") in spec.switching
+                if name.replace("sigma", "variance") in spec.law.switching
             }
             terms = regressor_terms(spec, {name: np.asarray(value) for name, value in own.items()})
             terms += lag_terms(own["phi"], y, spec.options["lags"])
@@ -59,7 +59,7 @@ class MarkovResults(Results[MarkovSpec]):
         return "Markov-switching autoregression"
 
     def kind(self) -> str:
-        if self.spec.switching == ["variance"]:
+        if self.spec.law.switching == ["variance"]:
             return "linear, and its variance switches between hidden regimes"
         return "nonlinear: it switches at random between hidden regimes"
 
@@ -68,7 +68,7 @@ class MarkovResults(Results[MarkovSpec]):
         if count == 1:
             return "One linear rule holds throughout."
         steps = listed([f"{1 / max(1 - stay, 1e-9):,.0f}" for stay in estimates["stay"][:count]])
-        switched = listed([_WORDS[name] for name in self.spec.switching])
+        switched = listed([_WORDS[name] for name in self.spec.law.switching])
         return (
             f"The series passes at random between {count} regimes, which last about {steps} steps "
             f"and differ in {switched}."
@@ -90,7 +90,7 @@ class MarkovResults(Results[MarkovSpec]):
 
     def columns(self, fitted: FittedModel) -> dict[str, Floats]:
         """``filtered_<regime>``, its probability given the series up to each time."""
-        filtered = self.spec.probabilities(fitted.thinned())[0]
+        filtered = MarkovProcess(self.spec).probabilities(fitted.thinned())[0]
         return {f"filtered_{j}": chances for j, chances in enumerate(filtered)}
 
     def linear_prior(self) -> float:
@@ -98,18 +98,20 @@ class MarkovResults(Results[MarkovSpec]):
 
         Regimes that do not last are not counted here, as they are in `is_linear`, so a verdict leans towards linear.
         """
-        return 1.0 if self.spec.switching == ["variance"] else float(self.spec.weights()[1])
+        return (
+            1.0 if self.spec.law.switching == ["variance"] else float(self.spec.law.weights("n_regimes")[1])
+        )
 
     def is_linear(self, draws: Values) -> Bools:
-        if self.spec.switching == ["variance"]:
+        if self.spec.law.switching == ["variance"]:
             return self.in_every_draw(draws, True)
-        present = np.arange(self.spec.count) < draws["n_regimes"][..., None]
+        present = np.arange(self.spec.law.count) < draws["n_regimes"][..., None]
         return np.asarray(
             (draws["n_regimes"] == 1) | (np.sum(draws["stay"], axis=-1, where=present) <= _LASTING)
         )
 
     def variance_is_nonlinear(self, draws: Values) -> Bools:
-        return np.asarray((draws["n_regimes"] > 1) & ("variance" in self.spec.switching))
+        return np.asarray((draws["n_regimes"] > 1) & ("variance" in self.spec.law.switching))
 
     def nonlinear_by_test(self, hypotheses: pd.DataFrame, draws: Values) -> float | None:
         """The test is of several regimes against one, and only some draws with several have a nonlinear mean."""
@@ -120,27 +122,27 @@ class MarkovResults(Results[MarkovSpec]):
 
     def exact_evidence(self) -> float | None:
         """That of one regime."""
-        spec, noise = self.spec, self.spec.noise_parameter
-        if spec.weights()[1] < 1 or noise.constant is not None or noise.prior.row().ndim > 1:
+        spec, noise = self.spec, self.spec.law.scale_parameter
+        if spec.law.weights("n_regimes")[1] < 1 or noise.constant is not None or noise.prior.row().ndim > 1:
             return None
-        return integrate_over(variance_grid(spec), spec, states.blank(spec))
+        return integrate_over(variance_grid(spec), spec, spec.blank_states())
 
     def _alone(self, linear: bool) -> MarkovSpec:
         """The model under one hypothesis."""
-        weights = self.spec.weights()
+        weights = self.spec.law.weights("n_regimes")
         one = np.eye(len(weights))[1]
         weights = one if linear else weights * (1 - one) / (1 - weights[1])
         return self.spec.variant(regimes=weights.tolist(), priors={"n_regimes": Categorical(weights)})
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         spec = self.spec
-        if spec.count == 1:
+        if spec.law.count == 1:
             return []
-        switched = " and ".join(_WORDS[name] for name in spec.switching)
-        alone = ", and the mean stays linear" if spec.switching == ["variance"] else ""
+        switched = " and ".join(_WORDS[name] for name in spec.law.switching)
+        alone = ", and the mean stays linear" if spec.law.switching == ["variance"] else ""
         statements = (
             "One linear autoregression holds throughout",
             f"A hidden chain switches {switched}{alone}",
         )
-        prior, one = float(spec.weights()[1]), fitted.values["n_regimes"] == 1
+        prior, one = float(spec.law.weights("n_regimes")[1]), fitted.values["n_regimes"] == 1
         return [within_model("linear", statements, prior, fitted, rng, yes=one, alone=self._alone)]

@@ -13,12 +13,11 @@ from ..._kernels.chain import Chain
 from ..._kernels.jit import call
 from ..._kernels.priors import MEAN, SD
 from ..._kernels.scalar import NEGLIGIBLE
-from ..._model import states
 from ..._model.scales import interpolated
 from ..._types import Floats
 from .kernels.blocks import integrate_variance
 from .kernels.law import FALLING, RISING
-from .spec import MomentumSpec
+from .law import MomentumSpec
 
 _MOST_WORK = 2e6  # subsets of lags times columns cubed, for their enumeration
 _WHOLE = 1000.0  # how far down in logs a lone integral follows its integrand, in case it rises again
@@ -40,10 +39,10 @@ def lag_subsets(spec: MomentumSpec) -> tuple[Floats, Floats] | None:
     inclusion = spec.kernel_model.inclusion
     choices = [(0.0, 1.0) if 0 < chance < 1 else (chance,) for chance in inclusion]
     count = np.prod([float(len(choice)) for choice in choices])
-    if len(spec.gaps) or (count > 1 and count * len(spec.anchors) ** 3 > _MOST_WORK):
+    if len(spec.gaps) or (count > 1 and count * len(spec.law.anchors) ** 3 > _MOST_WORK):
         return None
     included = np.array(list(itertools.product(*choices)))
-    subsets = states.blank(spec, (len(included),))
+    subsets = spec.blank_states((len(included),))
     subsets[:, spec.slots.included] = included
     return subsets, (xlogy(included, inclusion) + xlogy(1 - included, 1 - inclusion)).sum(axis=1)
 
@@ -63,8 +62,8 @@ class Restricted:
         strength: float = 1.0,
     ) -> None:
         self.spec, self.grid = spec, grid
-        table, basis = states.prior_table(spec), spec.kernel_model.basis.copy()
-        prior, rho = spec.views(table).coef, spec.regressors.shape[1]
+        table, basis = spec.prior_table(), spec.kernel_model.basis.copy()
+        prior, rho = spec.law.views(table).coef, spec.law.regressors.shape[1]
         columns = {"rho": [rho], "phi": range(rho + 1, len(basis))}
         shrunk = [(regime, rho) for regime in restriction.unit_root]
         for column in itertools.chain.from_iterable(columns[name] for name in restriction.equal):
@@ -79,11 +78,11 @@ class Restricted:
         for which, column in shrunk:
             ratio = 1 + prior[which, column, SD] ** 2 * information[column]
             prior[which, column, [MEAN, SD]] *= np.sqrt((1 - strength) / (1 - strength + ratio * strength))
-        self.model, self.cursor = spec.kernel_model._replace(basis=basis), states.cursor(spec, table)
+        self.model, self.cursor = spec.kernel_model._replace(basis=basis), spec.cursor(table)
 
     def _information(self) -> Floats:
         """Roughly, the precision with which the series fixes a difference between the regimes, by column."""
-        columns = self.spec.rows(interpolated(self.spec.y))[1][:, :-1]
+        columns = self.spec.law.rows(interpolated(self.spec.y))[1][:, :-1]
         return np.asarray(len(columns) * columns.var(axis=0) / 4 / np.exp(self.grid[len(self.grid) // 2, 0]))
 
     def log_evidence(self, draws: Floats, negligible: float = NEGLIGIBLE) -> Floats:

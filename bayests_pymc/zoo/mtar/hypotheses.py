@@ -24,8 +24,8 @@ from ..._types import Floats
 from ...exceptions import Refusal
 from .evidence import UNRESTRICTED, Restricted, Restriction, lag_subsets
 from .kernels.law import FALLING, RISING
+from .law import MomentumSpec
 from .restricted_bridge import restricted_evidence
-from .spec import MomentumSpec
 
 QUESTIONS = {
     "asymmetry": {
@@ -54,7 +54,7 @@ def _check(spec: MomentumSpec, fitted: FittedModel) -> None:
             "The MTAR's hypotheses are ratios of evidence, and this model has none of its own: it is tied to "
             "the model around it, or was changed by pm.do or pm.observe. Fit it on its own to test them."
         )
-    for name in spec.coefficients:
+    for name in spec.law.coefficients:
         parameter = spec.parameters[name]
         if parameter.constant is None and not isinstance(parameter.prior, Normal | Fixed):
             raise Refusal(
@@ -62,9 +62,9 @@ def _check(spec: MomentumSpec, fitted: FittedModel) -> None:
                 f"constant parameters, but the prior on {name} is {parameter.prior.describe()}. "
                 "Refit with a normal one."
             )
-    if not spec.noise_parameter.prior.elementwise:
+    if not spec.law.scale_parameter.prior.elementwise:
         raise Refusal(
-            f"The MTAR's hypotheses integrate {spec.noise_parameter.name} out, which needs a prior from "
+            f"The MTAR's hypotheses integrate {spec.law.scale_parameter.name} out, which needs a prior from "
             "one of PyMC's named families with constant parameters. Refit with one."
         )
 
@@ -127,7 +127,7 @@ def questions(spec: MomentumSpec, fitted: FittedModel, rng: np.random.Generator)
     grid = variance_grid(spec, fitted.values["variance"])
     if (subsets := lag_subsets(spec)) is not None:
         return [_exact(spec, name, grid, subsets) for name in QUESTIONS]
-    width, (chains, length) = len(spec.anchors), fitted.shape
+    width, (chains, length) = len(spec.law.anchors), fitted.shape
     work = len(spec.kernel_model.changing_rows) * width**2 / 8 + 5 * width**3
     count = int(np.clip(_WORK / work / 4, 250, 2500))
     draws = fitted.states.reshape(chains, length, -1)[:, :: max(chains * length // (4 * count), 1)]

@@ -8,9 +8,9 @@ from ..._kernels.chain import Cursor
 from ..._kernels.family import Data
 from ..._model import regression
 from ..._model.law import Law, Predictive
-from ..._model.priors import Normal, Values
+from ..._model.priors import Normal
 from ..._model.spec import Spec
-from ..._types import Floats, Ints, Tensor
+from ..._types import Floats, Ints, Tensor, Values
 from .kernels.blocks import draw_parameters
 from .kernels.law import FALLING, RISING, Model, State
 from .kernels.pairs import draw_pairs

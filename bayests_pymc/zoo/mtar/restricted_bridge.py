@@ -13,11 +13,11 @@ from ..._evidence.estimate import MarginalLikelihood
 from ..._evidence.marginal import full_target
 from ..._kernels.priors import MEAN, SD
 from ..._model.parameter import Parameter
-from ..._model.priors import Normal, Values
-from ..._types import Floats, Tensor
+from ..._model.priors import Normal
+from ..._types import Floats, Tensor, Values
 from .evidence import Restricted, Restriction
 from .kernels.law import FALLING, RISING
-from .spec import MomentumSpec
+from .law import MomentumSpec
 
 
 class _Shared(Parameter):

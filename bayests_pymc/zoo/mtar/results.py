@@ -16,24 +16,22 @@ from ..._evidence.words import (
 )
 from ..._kernels.jit import call
 from ..._kernels.paths import regime_slopes
-from ..._model import states
-from ..._model.priors import Values
-from ..._posterior.dynamics import largest_root
+from ..._posterior.dynamics import spectral_radius
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import probability
-from ..._types import Floats
+from ..._types import Floats, Values
 from . import hypotheses
 from .evidence import Restricted, lag_subsets
-from .spec import MomentumSpec
+from .law import MomentumSpec
 
 
 def _half_lives(spec: MomentumSpec, draws: Floats) -> Floats:
     """The steps in which the slowest component of each regime's dynamics halves, (draw, regime)."""
-    count = min(len(draws), int(np.clip(1e8 / spec.lookback**3, 40, 4000)))
+    count = min(len(draws), int(np.clip(1e8 / spec.law.lookback**3, 40, 4000)))
     some = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
-    slopes = np.zeros((count, len(spec.regimes), spec.lookback + 1))
-    call(regime_slopes, spec.kernel_model, states.cursor(spec), some, slopes)
-    root = largest_root(slopes)
+    slopes = np.zeros((count, len(spec.law.regimes), spec.law.lookback + 1))
+    call(regime_slopes, spec.kernel_model, spec.cursor(), some, slopes)
+    root = spectral_radius(slopes[..., 1:, None, None])
     with np.errstate(divide="ignore"):
         return np.where(root < 1, np.log(0.5) / np.log(root), np.inf)
 
@@ -44,7 +42,9 @@ class MomentumResults(Results[MomentumSpec]):
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says when it holds."""
         spec, y, lines = self.spec, symbol(self.spec), []
-        for j, (regime, condition) in enumerate(zip(spec.regimes, between(f"Δ{y}[t-1]", 0.0), strict=True)):
+        for j, (regime, condition) in enumerate(
+            zip(spec.law.regimes, between(f"Δ{y}[t-1]", 0.0), strict=True)
+        ):
             terms = [*regressor_terms(spec, estimates, j), (estimates["rho"][j], f"{y}[t-1]")]
             terms += lag_terms(estimates["phi"][j], f"Δ{y}", spec.options["lags"])
             terms.append((estimates["sigma"], "e[t]"))
@@ -68,17 +68,17 @@ class MomentumResults(Results[MomentumSpec]):
     def notes(self, fitted: FittedModel) -> Notes:
         """Quantiles alone, since neither quantity has a mean where ``rho`` can be near 0."""
         spec = self.spec
-        column, tail = spec.regressors.shape[1], (1 - probability(None)) / 2
+        column, tail = spec.law.regressors.shape[1], (1 - probability(None)) / 2
         coef = fitted.states[:, spec.slots.coef]
         with np.errstate(divide="ignore", invalid="ignore"):
             attractor = (
-                -(coef[..., :column] @ spec.regressors[spec.presample :].mean(axis=0)) / coef[..., column]
+                -(coef[..., :column] @ spec.law.regressors[spec.presample :].mean(axis=0)) / coef[..., column]
             )
         levels = {"median": 0.5, f"{100 * tail:g}%": tail, f"{100 * (1 - tail):g}%": 1 - tail}
         rows = {
             f"{name}[{regime}]": np.quantile(draws[:, j], list(levels.values()), method="inverted_cdf")
             for name, draws in (("attractor", attractor), ("half_life", _half_lives(spec, fitted.states)))
-            for j, regime in enumerate(spec.regimes)
+            for j, regime in enumerate(spec.law.regimes)
         }
         heading = f"{"Attractors (at the regressors' means)" if column > 1 else 'Attractors'} and half-lives"
         return {heading: pd.DataFrame.from_dict(rows, orient="index", columns=list(levels))}

@@ -5,7 +5,7 @@ import numpy as np
 from ..._evidence.questions import Question, from_counts, from_rare_side
 from ..._evidence.variants import between_models, within_model
 from ..._posterior.fitted_model import FittedModel
-from .spec import RandomCoefficientSpec
+from .law import RandomCoefficientSpec
 from .tails import prior_stationary, rare_log_probability
 
 UNIT_ROOT = ("Shocks last: forecast variances grow without limit", "Shocks fade: the variance is finite")

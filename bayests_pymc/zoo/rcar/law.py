@@ -10,14 +10,13 @@ from ..._kernels.chain import Cursor
 from ..._kernels.family import Data
 from ..._kernels.priors import FREE, log_prior
 from ..._model import regression
-from ..._model.built_in_priors import Gamma, InverseGamma, Uniform
+from ..._model.built_in_priors import BuiltIn, Gamma, InverseGamma, Uniform
 from ..._model.law import Graph, Law, Predictive
 from ..._model.parameter import Mask
-from ..._model.priors import Categorical, Fixed, Normal, Prior, Values
+from ..._model.priors import Categorical, Fixed, Normal, Prior
 from ..._model.spec import Spec
 from ..._model.user_priors import NonconjugatePrior
-from ..._model.built_in_priors import BuiltIn
-from ..._types import Array, Floats, Ints, Tensor
+from ..._types import Array, Floats, Ints, Tensor, Values
 from .eta import eta_of
 from .kernels.blocks import draw_line
 from .kernels.lags import draw_lags

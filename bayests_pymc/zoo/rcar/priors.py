@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 from ..._model.built_in_priors import BuiltIn, InverseGamma
 from ..._model.joint import joint
 from ..._model.parameter import Parameter
-from ..._model.priors import Prior, Values, rows
+from ..._model.priors import Prior, rows
 from ..._model.scales import Scales
-from ..._types import Array, Floats, Tensor
+from ..._types import Array, Floats, Tensor, Values
 from .kernels.layout import Births
 
 _CALM_ROWS = (

@@ -17,14 +17,12 @@ from ..._evidence.words import (
     regressor_terms,
     symbol,
 )
-from ..._model import states
-from ..._model.priors import Values
 from ..._model.regression import lagged
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Values
 from ...exceptions import Refusal
 from . import hypotheses
-from .spec import RandomCoefficientSpec
+from .law import RandomCoefficientSpec
 
 
 def verdicts(spec: RandomCoefficientSpec, fitted: FittedModel) -> pd.DataFrame:
@@ -42,7 +40,7 @@ def verdicts(spec: RandomCoefficientSpec, fitted: FittedModel) -> pd.DataFrame:
     verdict = "unit root not rejected"
     if not low <= 1 <= high:
         verdict = f"unit root rejected: the variance is {'finite' if high < 1 else 'infinite'}"
-    least, most = spec.parameters["eta"].prior.bounds if spec.on_eta else (0, np.inf)
+    least, most = spec.parameters["eta"].prior.bounds if spec.law.on_eta else (0, np.inf)
     if chance in (0, 1) or (chance is None and not least < 1 < most):
         verdict = "no test: the prior decides it"
     rows["95% interval of eta"] = f"({plain_number(low, 4)}, {plain_number(high, 4)})", verdict
@@ -55,15 +53,17 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
     def equation(self, estimates: Values) -> list[str]:
         """The recursion, and under it the law of each coefficient."""
         spec, y = self.spec, symbol(self.spec)
-        phi, name, fixed = estimates["phi"], "u" if spec.trend else y, regressor_terms(spec, estimates)
+        phi, name, fixed = estimates["phi"], "u" if spec.law.trend else y, regressor_terms(spec, estimates)
         variance = estimates["phi_variance"] if "phi_variance" in estimates else estimates["eta"] - phi**2
-        used = [(lag, mean, v) for lag, mean, v in zip(spec.lags, phi, variance, strict=True) if mean or v]
-        parts = [linear_text(fixed)] if not spec.trend and any(c for c, _ in fixed) else []
+        used = [
+            (lag, mean, v) for lag, mean, v in zip(spec.law.lags, phi, variance, strict=True) if mean or v
+        ]
+        parts = [linear_text(fixed)] if not spec.law.trend and any(c for c, _ in fixed) else []
         parts += [f"b{lag}[t] {name}[t-{lag}]" for lag, *_ in used] + [
             linear_text([(estimates["sigma"], "e[t]")])
         ]
         return [
-            *([f"{y}[t] = {linear_text(fixed)} + u[t]"] if spec.trend else []),
+            *([f"{y}[t] = {linear_text(fixed)} + u[t]"] if spec.law.trend else []),
             f"{name}[t] = {' + '.join(parts)}",
             *(
                 f"  b{lag}[t] is normal with mean {plain_number(mean)} and sd {plain_number(np.sqrt(max(v, 0)))}"
@@ -91,14 +91,14 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
         proportion to the variance that it contributes.
         """
         spec = self.spec
-        draws, count, rows = fitted.thinned(2e6), len(spec.lags), slice(spec.presample, None)
+        draws, count, rows = fitted.thinned(2e6), len(spec.law.lags), slice(spec.presample, None)
         total, squares, y = *np.zeros((2, len(spec.y) - spec.presample, count)), spec.y.copy()
         for draw in draws:
-            state, nu = spec.views(draw), spec.noise_values(draw).get("nu", np.inf)
+            state, nu = spec.law.views(draw), spec.noise_values(draw).get("nu", np.inf)
             used = (np.arange(count) < state.order) & (state.included > 0)
             phi, variance = used * state.coef[-count:], used * state.variances[1:]
-            y[spec.gaps], line = state.y_missing, spec.regressors @ state.coef[:-count]
-            lags = lagged(y - line if spec.trend else y, spec.lags, spec.presample, len(y))
+            y[spec.gaps], line = state.y_missing, spec.law.regressors @ state.coef[:-count]
+            lags = lagged(y - line if spec.law.trend else y, spec.law.lags, spec.presample, len(y))
             spread, error = state.variances[0] + lags**2 @ variance, y[rows] - line[rows] - lags @ phi
             gain = variance * lags / spread[:, None]
             mean = phi + gain * error[:, None]
@@ -111,7 +111,7 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
         sd = np.sqrt(np.maximum(squares / len(draws) - mean**2, 0))
         return {
             f"coefficient_{lag}{suffix}": part[:, i]
-            for i, lag in enumerate(spec.lags)
+            for i, lag in enumerate(spec.law.lags)
             for suffix, part in (("", mean), ("_sd", sd))
         }
 
@@ -128,12 +128,12 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
         known = spec.parameters["included"].constant is not None
         if (
             spec.options["random"]
-            or not (spec.collapses and known)
-            or spec.noise_parameter.constant is not None
+            or not (spec.law.collapses and known)
+            or spec.law.scale_parameter.constant is not None
         ):
             return None
         # Bursts can put the variance far above that of the calm stretches, which set the priors' scale.
-        grid, state = variance_grid(spec, np.array([np.nanvar(spec.y)])), states.blank(spec)
+        grid, state = variance_grid(spec, np.array([np.nanvar(spec.y)])), spec.blank_states()
         logs = spec.kernel_model.structure.log_order.copy()
         for order in np.flatnonzero(np.isfinite(logs)):
             state[spec.slots.order] = order

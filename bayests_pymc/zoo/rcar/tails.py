@@ -21,7 +21,7 @@ from ..._types import Bools, Floats
 from ...exceptions import Refusal
 from .eta import eta_of
 from .kernels.rows import log_likelihoods
-from .spec import RandomCoefficientSpec
+from .law import RandomCoefficientSpec
 
 _PRIOR_DRAWS = 20_000
 _NARROW = (0.7, 0.25, 0.08)  # sds of phi at which a good share of the draws is stable, for few lags or many
@@ -32,24 +32,24 @@ _FREEDOM = 10
 
 def prior_stationary(spec: RandomCoefficientSpec) -> float:
     """Exact where the prior is on eta; else by importance sampling, with the same numbers every time."""
-    random = spec.parameters["eta" if spec.on_eta else "phi_variance"]
+    random = spec.parameters["eta" if spec.law.on_eta else "phi_variance"]
     if unknown := [p.name for p in (random, spec.parameters["phi"]) if not p.prior.elementwise]:
         raise Refusal(
             f"The prior probability that eta < 1 depends on the prior on {' and '.join(unknown)}, which "
             'has no constant parameters. (fit.posterior["eta"] < 1).mean() is the posterior one.'
         )
-    if spec.on_eta:
+    if spec.law.on_eta:
         if isinstance(random.prior, NonconjugatePrior):
             return float(np.exp(evaluate(pm.logcdf(random.prior.base, np.float64(1)))))
         assert isinstance(random.prior, Uniform | Gamma)
         return float(random.prior.built_in.mass(0, 1))
-    rng, shape = np.random.default_rng(0), (_PRIOR_DRAWS, len(spec.lags))
+    rng, shape = np.random.default_rng(0), (_PRIOR_DRAWS, len(spec.law.lags))
     order, included, phi = (spec.parameters[name].prior for name in ("order", "included", "phi"))
     used = (order.draw(rng, shape[:1], {})[:, None] > np.arange(shape[1])) & (
         included.draw(rng, shape, {}) > 0
     )
     variance = np.where(used, random.prior.draw(rng, shape, {}), 0.0)
-    if len(spec.lags) == 1 and isinstance(phi, Normal):
+    if len(spec.law.lags) == 1 and isinstance(phi, Normal):
         edge, normal = np.sqrt(np.maximum(1 - variance, 0)), stats.norm(phi.mean, phi.sd)
         return float(np.where(used, normal.cdf(edge) - normal.cdf(-edge), 1.0).mean())
     # A vague prior almost never gives a stable phi, so equal parts of the draws come from narrow normals.
@@ -58,7 +58,7 @@ def prior_stationary(spec: RandomCoefficientSpec) -> float:
     densities = [phi.log_density(drawn, {}), *(stats.norm.logpdf(drawn, 0, sd) for sd in _NARROW)]
     logs = np.where(used, densities, 0.0).sum(axis=-1)
     weights = softmax(logs[0] - logsumexp(logs, axis=0))
-    stable = eta_of(spec.lags, np.where(used, drawn, 0.0), variance) < 1
+    stable = eta_of(spec.law.lags, np.where(used, drawn, 0.0), variance) < 1
     return float(weights[stable].sum() / (weights[stable].sum() + weights[~stable].sum()))
 
 
@@ -71,18 +71,18 @@ class _Posterior:
     def __init__(
         self, spec: RandomCoefficientSpec, draws: Floats, used: Bools, rng: np.random.Generator
     ) -> None:
-        slots, count = spec.slots, len(spec.lags)
-        self.spec, self.template, self.lags = spec, draws[0], np.array(spec.lags)[used]
-        free = states.prior_table(spec)[slots.coef[:-count], FREE] > 0
+        slots, count = spec.slots, len(spec.law.lags)
+        self.spec, self.template, self.lags = spec, draws[0], np.array(spec.law.lags)[used]
+        free = spec.prior_table()[slots.coef[:-count], FREE] > 0
         self.phi, self.others = slots.coef[-count:][used], slots.coef[:-count][free]
         noise = slots.noise[[each.place for each in spec.noise.parameters]]
         self.slots = np.concatenate(
             [self.phi, slots.variances[1:][used], slots.variances[:1], noise, self.others]
         )
         self.logged = slice(len(self.phi), 2 * len(self.phi) + 1 + len(noise))
-        self.center = spec.scales.center if free[0] and not spec.trend else 0.0
+        self.center = spec.law.scales.center if free[0] and not spec.law.trend else 0.0
         self.priors = {p.name: p.prior for p in spec.sampled if not (p.latent or p.prior.discrete)}
-        self.filter = GapLikelihood(spec, draws[0], rng) if spec.sums_change else None
+        self.filter = GapLikelihood(spec, draws[0], rng) if spec.law.sums_change else None
         draws = draws.copy()
         draws[:, slots.coef[0]] += self.center * draws[:, self.phi].sum(axis=1)
         self.points = draws[:, self.slots]
@@ -104,7 +104,7 @@ class _Posterior:
         possible = np.isfinite(total)
         likelihood = np.empty(np.count_nonzero(possible))
         if self.filter is None:
-            call(log_likelihoods, spec.kernel_model, states.cursor(spec), draws[possible], likelihood)
+            call(log_likelihoods, spec.kernel_model, spec.cursor(), draws[possible], likelihood)
         total[possible] += likelihood if self.filter is None else self.filter(draws[possible])
         return np.where(np.isfinite(total), total, -np.inf)
 
@@ -178,7 +178,7 @@ def rare_log_probability(
             f"The prior on {', '.join(unknown)} is known only to the PyMC model. Use a named family."
         )
     draws, slots = fitted.states, spec.slots
-    used = (draws[:, slots.order] > np.arange(len(spec.lags))) & (draws[:, slots.included] > 0)
+    used = (draws[:, slots.order] > np.arange(len(spec.law.lags))) & (draws[:, slots.included] > 0)
     patterns, which, counts = np.unique(used, axis=0, return_inverse=True, return_counts=True)
     logs, errors, covered = [], [], 0
     for i in np.argsort(-counts)[:_MOST_STRUCTURES]:

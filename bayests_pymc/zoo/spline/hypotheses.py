@@ -11,12 +11,11 @@ from ..._evidence.questions import Question, from_terms, yes_no
 from ..._evidence.variants import within_model
 from ..._kernels.jit import call
 from ..._kernels.priors import FREE
-from ..._model import states
 from ..._model.priors import Categorical
 from ..._posterior.fitted_model import FittedModel
 from ..._types import Floats
 from .kernels.quadrature import given_knots
-from .spec import SplineSpec
+from .law import SplineSpec
 
 NAME = "unit_root"
 STATEMENTS = ("Shocks are permanent: rho is 1", "The series is stationary about its trend: rho is below 1")
@@ -30,8 +29,8 @@ def _given_knots(spec: SplineSpec, draws: Floats) -> Floats:
 
     With lags it is also given the draw's ``phi`` and variance: no two draws are then alike, and that is far quicker.
     """
-    slots, cursor = spec.slots, states.cursor(spec)
-    if spec.lags:
+    slots, cursor = spec.slots, spec.cursor()
+    if spec.law.lags:
         cursor.prior.variance[:, FREE] = 0
     kept = [
         slots.n_knots,
@@ -39,7 +38,7 @@ def _given_knots(spec: SplineSpec, draws: Floats) -> Floats:
         slots.jumped,
         slots.y_missing,
         slots.phi,
-        *([slots.variance] if spec.lags else []),
+        *([slots.variance] if spec.law.lags else []),
     ]
     _, first, which = np.unique(
         draws[:, np.concatenate(kept)], axis=0, return_index=True, return_inverse=True
@@ -51,9 +50,9 @@ def _given_knots(spec: SplineSpec, draws: Floats) -> Floats:
 
 def _listed(spec: SplineSpec, count: int) -> Floats:
     """A state for every set of so many knots, and every choice of which of them jump."""
-    sets = spec.knots.listed(count) if spec.knots else np.array([spec.options["knots"] or []])
-    flags = np.array(list(itertools.product((0, 1), repeat=count * spec.jumps)))
-    draws = states.blank(spec, (len(sets), len(flags)))
+    sets = spec.law.knots.listed(count) if spec.law.knots else np.array([spec.options["knots"] or []])
+    flags = np.array(list(itertools.product((0, 1), repeat=count * spec.law.jumps)))
+    draws = spec.blank_states((len(sets), len(flags)))
     draws[..., spec.slots.n_knots], draws[..., spec.slots.knot[:count]] = count, sets[:, None]
     draws[..., spec.slots.jumped[:count]] = flags
     return draws.reshape(-1, spec.size)
@@ -61,14 +60,19 @@ def _listed(spec: SplineSpec, count: int) -> Floats:
 
 def enumerate_knots(spec: SplineSpec) -> Floats | None:
     """The log evidence of each hypothesis, or None if that is out of reach."""
-    if len(spec.gaps) or spec.lags or not conjugate(spec):
+    if len(spec.gaps) or spec.law.lags or not conjugate(spec):
         return None
-    log_set, choices = spec.kernel_model.structure.log_set, 1 + spec.jumps
+    log_set, choices = spec.kernel_model.structure.log_set, 1 + spec.law.jumps
     counts = np.flatnonzero(np.isfinite(log_set)).tolist()
-    if sum((spec.knots.sets(count) if spec.knots else 1) * choices**count for count in counts) > MOST_SETS:
+    if (
+        sum((spec.law.knots.sets(count) if spec.law.knots else 1) * choices**count for count in counts)
+        > MOST_SETS
+    ):
         return None
     draws = np.concatenate([_listed(spec, count) for count in counts])
-    priors = (log_set - np.log(choices) * np.arange(spec.most + 1))[draws[:, spec.slots.n_knots].astype(int)]
+    priors = (log_set - np.log(choices) * np.arange(spec.law.most + 1))[
+        draws[:, spec.slots.n_knots].astype(int)
+    ]
     return np.asarray(logsumexp(_given_knots(spec, draws) + priors, axis=0))
 
 
@@ -90,7 +94,7 @@ def _alone(spec: SplineSpec, root: bool) -> SplineSpec:
 
 def unit_root(spec: SplineSpec, fitted: FittedModel, rng: np.random.Generator) -> Question:
     """Under conjugate priors, by quadrature given the knots, which are enumerated or averaged over."""
-    prior, roots = float(np.exp(spec.log_weights(NAME)[1])), fitted.values[NAME] == 1
+    prior, roots = float(np.exp(spec.law.log_weights(NAME)[1])), fitted.values[NAME] == 1
 
     def integrated() -> Question | None:
         if (logs := enumerate_knots(spec)) is not None:

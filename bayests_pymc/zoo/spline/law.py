@@ -15,11 +15,11 @@ from ..._model import regression
 from ..._model.built_in_priors import Uniform
 from ..._model.law import Law, Predictive
 from ..._model.parameter import Parameter
-from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated, rough_errors
 from ..._model.spec import Spec
 from ..._model.user_priors import NonconjugatePrior, support
-from ..._types import Floats, Tensor
+from ..._types import Floats, Tensor, Values
 from .kernels.blocks import move_jointly, move_part
 from .kernels.collapse import read_series, tabulate
 from .kernels.lags import move_lags, move_root_and_lags

@@ -10,7 +10,7 @@ from ..._plots import common
 from ..._posterior.fitted_model import open_fit
 from ..._posterior.intervals import interval, probability
 from ..._types import Array
-from .spec import SplineSpec
+from .law import SplineSpec
 from .trend import jump_probability, knot_probability, mean_trend, trend_draws
 
 _MOST_TIMES = 500  # the band is smooth between jumps, so more would not show
@@ -55,7 +55,7 @@ def plot_trend(
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
     spec = fitted.spec
     if not isinstance(spec, SplineSpec):
-        raise ValueError(f"plot_trend takes a fit of spline_ar, and this is one of {spec.title}.")
+        raise ValueError(f"plot_trend takes a fit of spline_ar, and this is one of {spec.law.title}.")
     axes = common.panels(ax, 2, size=(9, 5), sharex=True, height_ratios=[3, 1])
     upper, lower = axes
     for each in axes:
@@ -65,12 +65,12 @@ def plot_trend(
 
     step = -(-len(fitted.states) // _MOST_DRAWS)
     some = {key: draws[:, ::step] for key, draws in fitted.values.items()}
-    grid = np.unique(np.linspace(spec.origin, len(spec.y) - 1, _MOST_TIMES).round().astype(int))
+    grid = np.unique(np.linspace(spec.law.origin, len(spec.y) - 1, _MOST_TIMES).round().astype(int))
     jumps = jump_probability(spec, fitted.values) if "jump" in fitted.values else None
     if jumps is not None:  # the band breaks where the level probably does
-        likely = spec.origin + np.flatnonzero(jumps > 0.05)
+        likely = spec.law.origin + np.flatnonzero(jumps > 0.05)
         grid = np.union1d(grid, [*likely, *(likely + 1)]).astype(int)
-    trend, times_on = mean_trend(spec, fitted.values), times[spec.origin :]
+    trend, times_on = mean_trend(spec, fitted.values), times[spec.law.origin :]
     common.line(upper, times_on, trend, color=common.ACCENT, linewidth=1.5, label="trend")
     ends = interval(trend_draws(spec, some, grid), ci_prob)
     common.band(upper, times[grid], *ends, label=f"{100 * ci_prob:g}% interval")

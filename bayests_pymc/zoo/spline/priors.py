@@ -10,8 +10,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..._model.joint import joint
-from ..._model.priors import Prior, Values
-from ..._types import Array, Floats, Ints, Tensor
+from ..._model.priors import Prior
+from ..._types import Array, Floats, Ints, Tensor, Values
 from .kernels.layout import LEAST_DAMPING
 
 

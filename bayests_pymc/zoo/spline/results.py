@@ -13,14 +13,13 @@ from ..._evidence.words import (
     regressor_terms,
     symbol,
 )
-from ..._model.priors import Values
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability
 from ..._posterior.structures import most_probable, structure_of, structure_text
-from ..._types import Floats
+from ..._types import Floats, Values
 from ..._verbs.residuals import residual_checks
 from . import hypotheses, trend
-from .spec import SplineSpec
+from .law import SplineSpec
 
 _SIGNIFICANT = 0.05
 
@@ -36,7 +35,7 @@ def _too_few_lags(spec: SplineSpec, fitted: FittedModel) -> Notes:
     return {
         "Warning about the unit root": f"The residuals are autocorrelated ({check['test']}, {p_value}), so the "
         "probability of a unit root may be far off, in either direction. Give the errors more lags, with "
-        f"order=range(0, {max(5, 2 * spec.lags + 1)}){seasons}."
+        f"order=range(0, {max(5, 2 * spec.law.lags + 1)}){seasons}."
     }
 
 
@@ -50,11 +49,11 @@ class SplineResults(Results[SplineSpec]):
         count, root = int(estimates["n_knots"]), bool(estimates["unit_root"])
         intercept, slope, *others = regressor_terms(spec, estimates)
         hinges = [
-            (change, f"max(t - {int(knot) - spec.origin}, 0)")
+            (change, f"max(t - {int(knot) - spec.law.origin}, 0)")
             for change, knot in zip(estimates["slope_change"][:count], estimates["knot"][:count], strict=True)
         ]
         steps = [
-            (jump, f"(t > {int(knot) - spec.origin})")
+            (jump, f"(t > {int(knot) - spec.law.origin})")
             for jump, knot in zip(estimates.get("jump", ()), estimates["knot"][:count], strict=False)
         ]
         terms = [*([] if root else [intercept]), slope, *hinges, *steps, *others]
@@ -63,7 +62,7 @@ class SplineResults(Results[SplineSpec]):
         return [
             f"{symbol(spec)}[t] = {linear_text(terms)} + u[t]",
             f"u[t] = {past} + {plain_number(float(estimates['sigma']))} e[t]",
-            f"t is 0 at {spec.series.calendar.text(spec.origin)}",
+            f"t is 0 at {spec.series.calendar.text(spec.law.origin)}",
         ]
 
     def name(self) -> str:
@@ -91,7 +90,7 @@ class SplineResults(Results[SplineSpec]):
         shares = [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2]
         knots = np.quantile(values["knot"][:, :count].astype(int), shares, axis=0, method="lower").T
         slopes = np.cumsum(np.column_stack([values["slope"], values["slope_change"][:, :count]]), axis=1)
-        edges = [date(int(position)) for position in (spec.origin, *knots[:, 0], len(spec.y) - 1)]
+        edges = [date(int(position)) for position in (spec.law.origin, *knots[:, 0], len(spec.y) - 1)]
         segments = pd.DataFrame(
             np.vstack([np.median(slopes, axis=0), interval(slopes, ci_prob)]).T, columns=columns
         )
@@ -107,7 +106,7 @@ class SplineResults(Results[SplineSpec]):
 
     def exact_evidence(self) -> float | None:
         logs = hypotheses.enumerate_knots(self.spec)
-        return None if logs is None else float(logsumexp(logs + self.spec.log_weights("unit_root")))
+        return None if logs is None else float(logsumexp(logs + self.spec.law.log_weights("unit_root")))
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         return [hypotheses.unit_root(self.spec, fitted, rng)]

@@ -6,25 +6,26 @@ no level of its own, and starts from the series' value at the origin.
 
 import numpy as np
 
-from ..._model.priors import Values
-from ..._types import Floats, Ints
-from .spec import REGRESSORS, SplineSpec
+from ..._types import Floats, Ints, Values
+from .law import REGRESSORS, SplineSpec
 
 
 def _start(spec: SplineSpec, values: Values) -> Floats:
     """The trend where ``t`` is 0, (chain, draw)."""
-    columns = spec.regressors[spec.origin :, 2:]
+    columns = spec.law.regressors[spec.law.origin :, 2:]
     parts = [values[name] for name in REGRESSORS if name in values]
     coef = np.concatenate([np.zeros((*values["slope"].shape, 0)), *parts], axis=-1)
-    intercept = np.where(values["unit_root"], spec.y[spec.origin] - coef @ columns[0], values["intercept"])
+    intercept = np.where(
+        values["unit_root"], spec.y[spec.law.origin] - coef @ columns[0], values["intercept"]
+    )
     return np.asarray(intercept + coef @ columns.mean(axis=0))
 
 
 def _by_position(spec: SplineSpec, values: Values, weights: Floats) -> Floats:
     """The mean over the draws of ``weights`` (chain, draw, join), each put at its knot."""
-    used = values["n_knots"][..., None] > np.arange(spec.most)
-    times = values["knot"][used].astype(int) - spec.origin
-    return np.asarray(np.bincount(times, weights[used], len(spec.y) - spec.origin) / values["slope"].size)
+    used = values["n_knots"][..., None] > np.arange(spec.law.most)
+    times = values["knot"][used].astype(int) - spec.law.origin
+    return np.asarray(np.bincount(times, weights[used], len(spec.y) - spec.law.origin) / values["slope"].size)
 
 
 def knot_probability(spec: SplineSpec, values: Values) -> Floats:
@@ -46,8 +47,8 @@ def mean_trend(spec: SplineSpec, values: Values) -> Floats:
 
 def trend_draws(spec: SplineSpec, values: Values, positions: Ints) -> Floats:
     """The trend at some positions, (chain * draw, position)."""
-    level = _start(spec, values)[..., None] + values["slope"][..., None] * (positions - spec.origin)
-    for j in range(spec.most):
+    level = _start(spec, values)[..., None] + values["slope"][..., None] * (positions - spec.law.origin)
+    for j in range(spec.law.most):
         since = np.maximum(positions - values["knot"][..., j, None], 0) * (values["n_knots"][..., None] > j)
         level += values["slope_change"][..., j, None] * since
         if "jump" in values:

@@ -16,13 +16,13 @@ from ..._kernels.z_process import Z
 from ..._model import regression
 from ..._model.built_in_priors import LogNormal
 from ..._model.law import Predictive
-from ..._model.priors import Categorical, Fixed, Normal, Values
+from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.threshold_grid import ThresholdGrid
 from ..._model.user_priors import NonconjugatePrior
 from ..._model.z_model import LawWithZ, ZModel
-from ..._types import Floats, Tensor
+from ..._types import Floats, Tensor, Values
 from ...exceptions import Refusal
 from .kernels import law  # noqa: F401  (fills in the hooks)
 from .kernels.blocks import move_transition

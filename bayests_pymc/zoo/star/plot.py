@@ -1,6 +1,5 @@
 """`plot_transition`."""
 
-import importlib  # TEMPORARY
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,12 +11,11 @@ from ..._plots import common
 from ..._posterior.fitted_model import open_fit
 from ..._posterior.intervals import interval, probability
 from ..._verbs.given import agreeing
-from .spec import StarSpec
+from .law import StarSpec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-importlib.import_module("bayests_pymc.zoo.markov.process")  # TEMPORARY: until markov/factory.py imports it
 
 _MOST_DRAWS = 2000
 _POINTS = 300
@@ -58,10 +56,10 @@ def plot_transition(
     fitted, ci_prob = open_fit(fit, model, name), probability(ci_prob)
     spec, values = fitted.spec, fitted.values
     if not isinstance(spec, StarSpec):
-        raise ValueError(f"plot_transition takes a fit of star, and this is one of {spec.title}.")
+        raise ValueError(f"plot_transition takes a fit of star, and this is one of {spec.law.title}.")
     if delay is None:
         delay = int(np.bincount(values["delay"].ravel()).argmax())
-    chosen, observed = agreeing(fitted, {"delay": delay}), spec.delayed(delay)
+    chosen, observed = agreeing(fitted, {"delay": delay}), spec.law.delayed(delay)
     observed, step = observed[~np.isnan(observed)], -(-chosen.sum() // _MOST_DRAWS)
     thresholds, widths = (values[key][chosen][::step, None] for key in ("threshold", "width"))
     # A step needs points close together where the threshold lies.
@@ -69,7 +67,7 @@ def plot_transition(
     grid = np.union1d(
         np.linspace(observed.min(), observed.max(), _POINTS), near.clip(observed.min(), observed.max())
     )
-    shares, ax = spec.share(grid, thresholds, widths, np), common.panel(ax, size=(6, 3.5))
+    shares, ax = spec.law.share(grid, thresholds, widths, np), common.panel(ax, size=(6, 3.5))
 
     counts, edges = np.histogram(observed, int(np.clip(2 * np.sqrt(len(observed)), 10, 60)))
     heights = _HISTOGRAM_HEIGHT * counts / counts.max()

@@ -9,11 +9,11 @@ import pytensor.tensor as pt
 from scipy.special import ndtr
 
 from ..._model.built_in_priors import BuiltIn
-from ..._model.priors import FLAT_ROW, Values
+from ..._model.priors import FLAT_ROW
 from ..._model.threshold_grid import ThresholdGrid
 from ..._model.threshold_priors import TruncatedToRanges, UniformOnRanges
 from ..._pymc_internals import change_dist_size
-from ..._types import Array, Floats, Tensor
+from ..._types import Array, Floats, Tensor, Values
 
 
 def admissible_range(grid: ThresholdGrid) -> tuple[float, float]:

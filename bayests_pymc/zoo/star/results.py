@@ -21,12 +21,11 @@ from ..._evidence.words import (
     regressor_terms,
     symbol,
 )
-from ..._model import states
-from ..._model.priors import Categorical, Fixed, Values
+from ..._model.priors import Categorical, Fixed
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.one_step import CHUNK
-from ..._types import Floats
-from .spec import StarSpec
+from ..._types import Floats, Values
+from .law import StarSpec
 
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics pass smoothly between two regimes")
 
@@ -35,14 +34,14 @@ class StarResults(Results[StarSpec]):
     family = StarSpec.family
 
     def _variable(self, estimates: Values, y: str) -> str:
-        return delayed(y if self.spec.z_model is None else self.z_name, int(estimates["delay"]))
+        return delayed(y if self.spec.law.z_model is None else self.z_name, int(estimates["delay"]))
 
     def equation(self, estimates: Values) -> list[str]:
         """The weighted mean, each regime's own, and the weight."""
         spec, y = self.spec, symbol(self.spec)
         sigma, width = (plain_number(float(estimates[name])) for name in ("sigma", "width"))
         lines = [f"{y}[t] = (1 - G) mean0[t] + G mean1[t] + {sigma} e[t], where"]
-        for j in spec.regimes:
+        for j in spec.law.regimes:
             terms = regressor_terms(spec, estimates, j) + lag_terms(
                 estimates["phi"][j], y, spec.options["lags"]
             )
@@ -56,7 +55,7 @@ class StarResults(Results[StarSpec]):
         spec, delay, threshold = self.spec, int(estimates["delay"]), estimates["threshold"]
         if spec.options["linear"]:
             return []
-        if spec.z_model is None:
+        if spec.law.z_model is None:
             below, above = own_conditions(spec, threshold, delay)
         else:
             below, above = between(delayed(self.z_name, delay), threshold)
@@ -74,7 +73,7 @@ class StarResults(Results[StarSpec]):
         return "nonlinear: it passes gradually between two linear rules"
 
     def in_words(self, estimates: Values) -> str:
-        spec, of_z = self.spec, self.spec.z_model is not None
+        spec, of_z = self.spec, self.spec.law.z_model is not None
         move = "rises through" if spec.options["transition"] == "logistic" else "moves away from"
         return (
             f"The series passes gradually from one linear rule to another as "
@@ -88,18 +87,21 @@ class StarResults(Results[StarSpec]):
     def exact_evidence(self) -> float | None:
         """That of the linear variant."""
         spec = self.spec
-        if not (spec.options["linear"] and spec.collapses) or spec.noise_parameter.constant is not None:
+        if (
+            not (spec.options["linear"] and spec.law.collapses)
+            or spec.law.scale_parameter.constant is not None
+        ):
             return None
-        return integrate_over(variance_grid(spec), spec, states.blank(spec))
+        return integrate_over(variance_grid(spec), spec, spec.blank_states())
 
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
-        return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
+        return z_evidence(self.spec, fitted.states, rng) if self.spec.law.z_with_gaps else (0.0, 0.0)
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         """The linear model has regime 0's priors and the same candidate orders."""
         if self.spec.options["linear"]:
             return []
-        delay = np.eye(self.spec.delays[0] + 1)[-1].tolist()
+        delay = np.eye(self.spec.law.delays[0] + 1)[-1].tolist()
         unused = {"delay": Categorical(delay), "threshold": Fixed(0.0), "width": Fixed(1.0)}
         linear = self.spec.variant(linear=True, delay=delay, priors=unused)
         return [between_models("linear", STATEMENTS, 0.5, fitted, linear, None, rng)]
@@ -109,11 +111,11 @@ class StarResults(Results[StarSpec]):
         spec, draws, total = self.spec, fitted.thinned(), 0.0
         slots, times = spec.slots, np.arange(spec.presample, len(spec.y))
         for some in np.array_split(draws, min(-(-len(draws) * len(spec.y) // CHUNK), len(draws))):
-            series = np.tile(spec.variable, (len(some), 1))
-            if spec.z_model is None:
+            series = np.tile(spec.law.variable, (len(some), 1))
+            if spec.law.z_model is None:
                 series[:, spec.gaps] = some[:, slots.y_missing]
             else:
-                series[:, spec.z_model.gaps] = spec.z_model.imputed(some[:, slots.z_latent], np)
+                series[:, spec.law.z_model.gaps] = spec.law.z_model.imputed(some[:, slots.z_latent], np)
             variable = np.take_along_axis(series, times - some[:, slots.delay].astype(int), axis=1)
-            total += spec.share(variable, some[:, slots.threshold], some[:, slots.width], np).sum(axis=0)
+            total += spec.law.share(variable, some[:, slots.threshold], some[:, slots.width], np).sum(axis=0)
         return {"transition": np.asarray(total) / len(draws)}

@@ -10,12 +10,12 @@ from ..._kernels.jit import call
 from ..._model import enumeration, regression
 from ..._model.built_in_priors import InverseGamma
 from ..._model.law import Predictive
-from ..._model.priors import Normal, Values
+from ..._model.priors import Normal
 from ..._model.regimes import Switching
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.z_model import LawWithZ, ZModel
-from ..._types import Floats, Ints, Tensor
+from ..._types import Floats, Ints, Tensor, Values
 from .kernels.blocks import draw_variances, move_structure
 from .kernels.joint_move import joint_move
 from .kernels.layout import Model, Regression, State, Sums, Switch

@@ -23,13 +23,12 @@ from ..._evidence.words import (
     thresholds_of,
 )
 from ..._kernels.jit import call
-from ..._model import enumeration, states
-from ..._model.priors import Values
+from ..._model import enumeration
 from ..._model.regimes import Switching
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Values
 from .kernels.volatility import add_sds
-from .spec import ThresholdSpec
+from .law import ThresholdSpec
 
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics switch at a threshold")
 
@@ -39,12 +38,12 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
 
     @property
     def factory(self) -> str:
-        return str(self.spec.kind)
+        return str(self.spec.law.kind)
 
     def _variable(self, estimates: Values, y: str) -> str:
         """The threshold variable, with this name for the modelled series."""
         options, delay = self.spec.options, int(estimates["delay"])
-        name, start = y if self.spec.z_model is None else self.z_name, delay + options["window"]
+        name, start = y if self.spec.law.z_model is None else self.z_name, delay + options["window"]
         if options["threshold_on"] == "change":
             return f"{delayed(name, delay)} - {delayed(name, start)}"
         if options["threshold_on"] == "average":
@@ -54,14 +53,14 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
     @property
     def _on_own_values(self) -> bool:
         """Whether the thresholds are on the series' values or changes, which can be put in the user's units."""
-        return self.spec.z_model is None and self.spec.options["threshold_on"] != "average"
+        return self.spec.law.z_model is None and self.spec.options["threshold_on"] != "average"
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says when it holds."""
         spec, y, lines = self.spec, symbol(self.spec), []
         conditions = between(self._variable(estimates, y), thresholds_of(estimates))
         for j in range(int(estimates["n_regimes"])):
-            at, sigma = ... if spec.kind == "ar" else j, estimates["sigma"]
+            at, sigma = ... if spec.law.kind == "ar" else j, estimates["sigma"]
             terms = regressor_terms(spec, estimates, at) + lag_terms(
                 estimates["phi"][at], y, spec.options["lags"]
             )
@@ -88,18 +87,18 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
         return self._variable(estimates, modelled_name(self.spec))
 
     def name(self) -> str:
-        if self.spec.count == 1:
+        if self.spec.law.count == 1:
             return "linear autoregression"
         return (
             "threshold autoregression"
-            if self.spec.z_model is None
+            if self.spec.law.z_model is None
             else f"model with thresholds on {self.z_name}"
         )
 
     def kind(self) -> str:
-        if self.spec.count == 1:
+        if self.spec.law.count == 1:
             return "linear in past values"
-        variable = "its past" if self.spec.z_model is None else self.z_name
+        variable = "its past" if self.spec.law.z_model is None else self.z_name
         return f"nonlinear: it switches rules when {variable} crosses a threshold"
 
     def in_words(self, estimates: Values) -> str:
@@ -108,7 +107,7 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
             past = latest(estimates["phi"], noun(spec))
             rule = f"depends linearly on {past}" if past else "is independent of those before it"
             return f"Each {noun(spec)} {rule}."
-        of_z, on = spec.z_model is not None, spec.options["threshold_on"]
+        of_z, on = spec.law.z_model is not None, spec.options["threshold_on"]
         variable = earlier(spec, int(estimates["delay"]), of_z=of_z)
         crossed = levels(spec, thresholds, of_z=of_z, change=on == "change")
         if on == "change":
@@ -122,30 +121,32 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
 
     @property
     def switching(self) -> Switching:
-        return self.spec.switching
+        return self.spec.law.switching
 
     def exact_by_regimes(self) -> Floats | None:
         spec, linear = self.spec, self.linear_prior() == 1
-        if spec.sums_change or spec.parameters["included"].constant is None:
+        if spec.law.sums_change or spec.parameters["included"].constant is None:
             return None
-        if not linear and (spec.options["shared_variance"] or not spec.switching.grids):
+        if not linear and (spec.options["shared_variance"] or not spec.law.switching.grids):
             return None
-        grids = [] if linear else list(spec.switching.grids.values())
+        grids = [] if linear else list(spec.law.switching.grids.values())
         return enumeration.exact_by_regimes(
-            spec.sorted_rows(spec.kernel_model, exact=True), grids, 1e7 / len(spec.anchors) ** 2
+            spec.law.sorted_rows(spec.kernel_model, spec.cursor().prior, exact=True),
+            grids,
+            1e7 / len(spec.law.anchors) ** 2,
         )
 
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
-        return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
+        return z_evidence(self.spec, fitted.states, rng) if self.spec.law.z_with_gaps else (0.0, 0.0)
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
-        return [] if self.spec.count == 1 else [self.linearity(STATEMENTS, fitted, rng)]
+        return [] if self.spec.law.count == 1 else [self.linearity(STATEMENTS, fitted, rng)]
 
     def columns(self, fitted: FittedModel) -> dict[str, Floats]:
         """For a TAR, the sd of ``y[t]`` given only its own past: regimes are mixed by the share of ``z`` in each."""
         spec = self.spec
-        if spec.z_model is None:
+        if spec.law.z_model is None:
             return {}
         sd = np.zeros(len(spec.y) - spec.presample)
-        call(add_sds, spec.kernel_model, states.cursor(spec), fitted.thinned(), sd)
+        call(add_sds, spec.kernel_model, spec.cursor(), fitted.thinned(), sd)
         return {"sd_any_regime": sd}

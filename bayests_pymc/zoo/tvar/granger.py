@@ -15,11 +15,12 @@ from ..._evidence.estimate import warn
 from ..._evidence.questions import Question, from_terms
 from ..._kernels.jit import call
 from ..._kernels.priors import MEAN, SD
+from ..._kernels.scalar import LOG_2PI
 from ..._model import states
 from ..._posterior.fitted_model import FittedModel
 from ..._types import Floats
 from .kernels.structure import conditionals
-from .priors import LOG_TAU, ROOT, unpack
+from .priors import ROOT, unpack
 from .spec import VarSpec
 
 _WORK = 2e9  # operations on the coefficients' covariances, though never on fewer than 25 draws a chain
@@ -30,7 +31,7 @@ def _posterior(spec: VarSpec, gram: Floats, covariance: Floats, prior: Floats) -
 
     ``prior`` (row, series, column) is their part of the kernels' table.
     """
-    regression, k, rows = spec.kernel_model.regression, spec.k, len(prior)
+    regression, k, rows = spec.kernel_model.regression, spec.law.k, len(prior)
     squares, mean, spreads = gram[:, :rows, :rows], prior[..., MEAN], regression.spreads[:rows]
     cross = gram[:, :rows, -k:] - squares @ mean
     if regression.conjugate:
@@ -54,33 +55,36 @@ def _posterior(spec: VarSpec, gram: Floats, covariance: Floats, prior: Floats) -
 def _log_ratios(spec: VarSpec, gram: Floats, covariance: Floats, prior: Floats) -> Floats:
     """The log of the posterior over the prior density at 0, (draw, target, source), with the rows of ``prior``."""
     regression, (mean, covariances) = spec.kernel_model.regression, _posterior(spec, gram, covariance, prior)
-    lags = np.arange(spec.regressors.shape[1], len(prior)).reshape(-1, spec.k).T  # (source, lag)
+    lags = np.arange(spec.law.regressors.shape[1], len(prior)).reshape(-1, spec.law.k).T  # (source, lag)
     blocks, means = covariances[:, :, lags[:, :, None], lags[:, None, :]], mean.mT[:, :, lags]
     squares = (means * np.linalg.solve(blocks, means[..., None])[..., 0]).sum(axis=-1)
-    posterior = -0.5 * (squares + np.linalg.slogdet(blocks)[1] + lags.shape[1] * LOG_TAU)
+    posterior = -0.5 * (squares + np.linalg.slogdet(blocks)[1] + lags.shape[1] * LOG_2PI)
     sds = np.sqrt(np.einsum("dii->di", covariance))[:, :, None, None] * regression.spreads[lags]
     sds = np.where(regression.independent[lags], prior[..., SD].T[:, lags], sds)
-    terms = -0.5 * ((prior[..., MEAN].T[:, lags] / sds) ** 2 + LOG_TAU) - np.log(sds)
+    terms = -0.5 * ((prior[..., MEAN].T[:, lags] / sds) ** 2 + LOG_2PI) - np.log(sds)
     return np.asarray(posterior - terms.sum(axis=-1))
 
 
 def _log_terms(spec: VarSpec, draws: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Each draw's log chance of having no lags, and its log ratios (draw, target, source) of "no" to the full model."""
-    width, cursor = spec.width + spec.k, states.cursor(spec)
+    width, cursor = spec.law.width + spec.law.k, spec.cursor()
     grams, by_order = (
-        np.zeros((len(draws), spec.count, width, width)),
-        np.zeros((len(draws), spec.count, spec.order + 1)),
+        np.zeros((len(draws), spec.law.count, width, width)),
+        np.zeros((len(draws), spec.law.count, spec.law.order + 1)),
     )
     call(conditionals, spec.kernel_model, cursor, draws, grams, by_order, rng)
     grams += np.tril(grams, -1).mT
     values, by_order = states.values_of(spec, draws), log_softmax(by_order, axis=-1)
-    roots = unpack(values[ROOT], spec.k, np).reshape(len(draws), -1, spec.k, spec.k)
-    no_lags, ratios = np.zeros(len(draws)), np.zeros((len(draws), spec.k, spec.k))
+    roots = unpack(values[ROOT], spec.law.k, np).reshape(len(draws), -1, spec.law.k, spec.law.k)
+    no_lags, ratios = np.zeros(len(draws)), np.zeros((len(draws), spec.law.k, spec.law.k))
     for j in range(values["n_regimes"].max()):
         has = values["n_regimes"] > j
-        root, terms = roots[has, min(j, roots.shape[1] - 1)], np.zeros((spec.order + 1, *ratios[has].shape))
+        root, terms = (
+            roots[has, min(j, roots.shape[1] - 1)],
+            np.zeros((spec.law.order + 1, *ratios[has].shape)),
+        )
         for order in np.flatnonzero(np.isfinite(spec.kernel_model.regression.log_order[j, 1:])) + 1:
-            prior = cursor.prior.coef[j, : spec.regressors.shape[1] + order * spec.k]
+            prior = cursor.prior.coef[j, : spec.law.regressors.shape[1] + order * spec.law.k]
             terms[order] = _log_ratios(spec, grams[has, j], root @ root.mT, prior)
         ratios[has] += logsumexp(terms + by_order[has, j].T[..., None, None], axis=0)
         no_lags[has] += by_order[has, j, 0]
@@ -89,19 +93,19 @@ def _log_terms(spec: VarSpec, draws: Floats, rng: np.random.Generator) -> tuple[
 
 def granger_questions(spec: VarSpec, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
     """One question for each ordered pair of series."""
-    if not spec.order:
+    if not spec.law.order:
         return []
     if not fitted.isolated or any(
         spec.parameters[name].prior.working is not spec.parameters[name].prior
-        for name in spec.coefficients.names
+        for name in spec.law.coefficients.names
     ):
         warn(
             "The granger questions are left out. They need normal priors of fixed means and sds on the coefficients, "
             "in a model that shares no variable with one around it."
         )
         return []
-    size = spec.width * (1 if spec.coefficients.conjugate else spec.k)
-    work = spec.count * spec.order * size**3 + spec.sums_change * len(spec.y) * spec.width**2
+    size = spec.law.width * (1 if spec.law.coefficients.conjugate else spec.law.k)
+    work = spec.law.count * spec.law.order * size**3 + spec.law.sums_change * len(spec.y) * spec.law.width**2
     chains, length = fitted.shape
     kept = np.linspace(0, length - 1, min(length, int(np.clip(_WORK / work / chains, 25, 1000)))).astype(int)
     draws = np.ascontiguousarray(fitted.states.reshape(chains, length, -1)[:, kept].reshape(-1, spec.size))
@@ -111,16 +115,16 @@ def granger_questions(spec: VarSpec, fitted: FittedModel, rng: np.random.Generat
         if len(some)
     ]
     no_lags, ratios = (np.concatenate(part) for part in zip(*parts, strict=True))
-    prior_no_lags = spec.switching.weights("n_regimes")[1:] @ np.exp(
+    prior_no_lags = spec.law.weights("n_regimes")[1:] @ np.exp(
         spec.kernel_model.regression.log_order[:, 0].cumsum()
     )
     if prior_no_lags >= 1:
         return []
     yes = np.log(np.maximum(-np.expm1(no_lags), 1e-300)) - np.log1p(-prior_no_lags)
     questions = []
-    for source, target in permutations(range(spec.k), 2):
-        cause, effect = spec.names[source], spec.names[target]
-        beyond = ", beyond setting the regime" if source == spec.column else ""
+    for source, target in permutations(range(spec.law.k), 2):
+        cause, effect = spec.law.names[source], spec.law.names[target]
+        beyond = ", beyond setting the regime" if source == spec.law.column else ""
         statements = {
             "yes": f"The past of {cause} helps to predict {effect}{beyond}",
             "no": f"No lag of {cause} enters the equation of {effect}",

@@ -13,9 +13,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..._model.joint import joint
-from ..._model.priors import Values
 from ..._noise.tails import Tails
-from ..._types import Array, Bools, Floats, Tensor
+from ..._types import Array, Bools, Floats, Tensor, Values
 from .priors import diagonal, inverse
 
 

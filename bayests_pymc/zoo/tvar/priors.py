@@ -11,12 +11,12 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import multigammaln
 
+from ..._kernels.scalar import LOG_2PI
 from ..._model.joint import joint
-from ..._model.priors import Prior, Values, rows, show
-from ..._types import Array, Floats, Tensor
+from ..._model.priors import Prior, rows, show
+from ..._types import Array, Floats, Tensor, Values
 
 ROOT = "covariance_root"
-LOG_TAU = float(np.log(2 * np.pi))
 
 
 def unpack(packed: Tensor, k: int, xp: Any) -> Tensor:
@@ -123,7 +123,7 @@ class ConjugateNormal(Prior):
     def _log_density(self, value: Tensor, center: Tensor, root: Tensor, xp: Any) -> Tensor:
         k, spread = np.shape(self.mean)[-1], self._columns(np.asarray(self.spread))
         standard = inverse(root, k, xp) @ self._columns(value - center) / spread
-        return -0.5 * (standard**2 + LOG_TAU) - xp.log(diagonal(root, k)[..., None] * spread)
+        return -0.5 * (standard**2 + LOG_2PI) - xp.log(diagonal(root, k)[..., None] * spread)
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...], center: Floats, root: Floats) -> Array:
         noise = (root @ self._columns(rng.standard_normal(shape))).reshape(shape)

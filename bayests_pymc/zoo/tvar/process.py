@@ -28,25 +28,21 @@ class VarProcess(Process[VarSpec]):
 
     def __init__(self, spec: VarSpec) -> None:
         super().__init__(spec)
-        self.integrated = bool(spec.difference)
+        self.integrated = bool(spec.law.difference)
 
     def adjust(self, original: Series) -> list[Adjustment]:
         """Only the transform: the kernels take the differences themselves."""
         spec, made = self.spec, []
-        for name, values in zip(spec.names, original.values.T, strict=True):
+        for name, values in zip(spec.law.names, original.values.T, strict=True):
             spec.transform.check(values, original.calendar.text, f"Column {name!r}")
             made.append(Adjustment(Series(values, original.calendar, name), spec.transform))
         return made
 
-    @property
-    def scales(self) -> Any:
-        return self.spec.frame_scales
-
     def _roots(self, draws: Floats) -> Floats:
         """The Cholesky factor of each regime's covariance, (draw, regime, k, k)."""
-        spec, k = self.spec, self.spec.k
+        spec, k = self.spec, self.spec.law.k
         roots = unpack(draws[:, spec.slots.root.reshape(-1, k * (k + 1) // 2)], k, np)
-        return np.broadcast_to(roots, (len(draws), spec.count, k, k))
+        return np.broadcast_to(roots, (len(draws), spec.law.count, k, k))
 
     def _sds(self, draws: Floats, regimes: Ints) -> Floats:
         return _in_force(np.linalg.norm(self._roots(draws), axis=-1), regimes)
@@ -58,7 +54,7 @@ class VarProcess(Process[VarSpec]):
         y = np.tile(self.y, (len(draws), 1, 1))
         y.reshape(len(draws), -1)[:, self.gaps] = draws[:, self.first_gap :]
         means, regimes = (
-            np.empty((len(draws), self.rows, self.spec.k)),
+            np.empty((len(draws), self.rows, self.spec.law.k)),
             np.empty((len(draws), self.rows), np.int64),
         )
         call(one_step, self.model, self.cursor, draws, means, regimes)
@@ -74,13 +70,13 @@ class VarProcess(Process[VarSpec]):
         shock: float = 0.0,
         source: int = 0,
     ) -> Laws:
-        k, regimes = self.spec.k, np.empty((*origins.shape, len(future)), np.int64)
+        k, regimes = self.spec.law.k, np.empty((*origins.shape, len(future)), np.int64)
         out = np.empty((*regimes.shape, 2 * k + 1))
         call(advance, model, self.cursor, draws, origins, future, shock, source, out, regimes, rng)
         return Laws(out[..., :k], out[..., k:-1], self._sds(draws, regimes), regimes, {"z": out[..., -1]})
 
     def future_rows(self, steps: int, z: Floats | None = None) -> Floats:
-        rows, z_model = np.full((steps, self.path.shape[1]), np.nan), self.spec.z_model
+        rows, z_model = np.full((steps, self.path.shape[1]), np.nan), self.spec.law.z_model
         rows[:, WEIGHT] = 1.0
         if z_model is None:
             rows[:, [Z, SCORE]] = 0.0
@@ -98,26 +94,26 @@ class VarProcess(Process[VarSpec]):
         roots, tails, values = self._roots(draws), spec.noise.tails, spec.noise_values(draws[:, None])
         logs, noise = np.zeros(regimes.shape), tails.draw_vectors(values, means.shape, rng)
         patterns, which = np.unique(~np.isnan(observed), axis=0, return_inverse=True)
-        for j, (number, seen) in product(range(spec.count), enumerate(patterns)):
+        for j, (number, seen) in product(range(spec.law.count), enumerate(patterns)):
             own, size, root = which == number, seen.sum(), roots[:, j][:, seen]
             root = np.linalg.cholesky(root @ root.mT)
             squares = (np.linalg.solve(root, (observed - means)[:, own][..., seen].mT) ** 2).sum(axis=1)
             log = tails.vector_log_density(values, squares, size, np) - np.linalg.slogdet(root)[1][:, None]
             logs[:, own] = np.where(regimes[:, own] == j, log, logs[:, own])
-        for j in range(spec.count):
+        for j in range(spec.law.count):
             means += (regimes == j)[..., None] * (noise @ roots[:, j].mT)
         return logs, means
 
     def with_gaps(self, model: Any) -> Any:
         missing = np.isnan(self.y)
         times, series = np.argwhere(missing).T.copy()
-        width = int(np.convolve(missing.sum(axis=1), np.ones(self.spec.reach + 1, int)).max())
+        width = int(np.convolve(missing.sum(axis=1), np.ones(self.spec.law.reach + 1, int)).max())
         gaps = model.gaps._replace(missing=missing, times=times, series=series, width=width)
         return model._replace(data=model.data._replace(missing=missing.any(axis=1)), gaps=gaps)
 
     def redraw_gaps(self, draws: Floats, start: int, stop: int, rng: np.random.Generator) -> Floats:
         spec, model, cursor = self.spec, self.model, self.cursor
-        chosen = slice(*np.searchsorted(model.gaps.times, [start - spec.reach, stop]))
+        chosen = slice(*np.searchsorted(model.gaps.times, [start - spec.law.reach, stop]))
         times, series = model.gaps.times[chosen], model.gaps.series[chosen]
         if not len(times):
             return draws
@@ -126,7 +122,7 @@ class VarProcess(Process[VarSpec]):
         moving = model._replace(data=data, gaps=model.gaps._replace(times=times, series=series))
         state = cursor.state._replace(y_missing=cursor.state.y_missing[chosen])
         part, draws = cursor._replace(state=state, path=cursor.path[:stop]), draws.copy()
-        switching = spec.count > 1 and spec.column in series
+        switching = spec.law.count > 1 and spec.law.column in series
         sweeps = _SWITCHING_SWEEPS if switching else _SWEEPS
         call(draw_new_gaps, model, cursor, moving, part, sweeps, switching, draws, rng)
         return draws

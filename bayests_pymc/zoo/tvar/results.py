@@ -20,11 +20,11 @@ from ..._evidence.words import (
     thresholds_of,
 )
 from ..._model import enumeration
-from ..._model.priors import Categorical, Values
+from ..._model.priors import Categorical
 from ..._model.regimes import Switching
 from ..._posterior import structures
 from ..._posterior.fitted_model import FittedModel
-from ..._types import Bools, Floats
+from ..._types import Bools, Floats, Values
 from .granger import granger_questions
 from .priors import ROOT, unpack
 from .spec import VarSpec
@@ -37,7 +37,7 @@ class VarResults(SwitchingResults[VarSpec]):
 
     def _modelled(self, name: str) -> str:
         transformed = self.spec.transform.describe(name)
-        return f"Δ{transformed}" if self.spec.difference else transformed
+        return f"Δ{transformed}" if self.spec.law.difference else transformed
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each series in each regime, under one that says when it holds."""
@@ -45,7 +45,7 @@ class VarResults(SwitchingResults[VarSpec]):
         conditions = between(self.threshold_variable(estimates), thresholds_of(estimates))
         converted = spec.options["z_column"] and spec.transform.kind is not None
         sds = np.broadcast_to(
-            np.linalg.norm(unpack(estimates[ROOT], spec.k, np), axis=-1), (spec.count, spec.k)
+            np.linalg.norm(unpack(estimates[ROOT], spec.law.k, np), axis=-1), (spec.law.count, spec.law.k)
         )
         for j in range(int(estimates["n_regimes"])):
             if conditions:
@@ -53,18 +53,18 @@ class VarResults(SwitchingResults[VarSpec]):
                 lines.append(
                     regime_heading(j, conditions[j], users if converted and users != conditions[j] else None)
                 )
-            for i, name in enumerate(spec.names):
+            for i, name in enumerate(spec.law.names):
                 terms = regressor_terms(spec, estimates, (j, ..., i))
                 for lag, row in enumerate(estimates["phi"][j, :, i], 1):
-                    terms += zip(row, (delayed(self._modelled(x), lag) for x in spec.names), strict=True)
+                    terms += zip(row, (delayed(self._modelled(x), lag) for x in spec.law.names), strict=True)
                 terms.append((sds[j, i], f"e[t, {name}]"))
                 line = f"{self._modelled(name)}[t] = {linear_text(terms)}"
                 lines.append(f"  {line}" if conditions else line)
-        return [*lines, "Δ is the change from one time to the next"] if spec.difference else lines
+        return [*lines, "Δ is the change from one time to the next"] if spec.law.difference else lines
 
     def conditions(self, estimates: Values) -> list[str]:
         spec, column, thresholds = self.spec, self.spec.options["z_column"], thresholds_of(estimates)
-        if column and not spec.difference:
+        if column and not spec.law.difference:
             return between(delayed(column, int(estimates["delay"])), spec.transform.inverse(thresholds))
         if column and spec.transform.kind == "log":
             variable = f"change in {delayed(column, int(estimates['delay']))}"
@@ -76,10 +76,10 @@ class VarResults(SwitchingResults[VarSpec]):
         return delayed(self._modelled(column) if column else self.z_name, int(estimates["delay"]))
 
     def name(self) -> str:
-        return "vector autoregression" if self.spec.count == 1 else "threshold vector autoregression"
+        return "vector autoregression" if self.spec.law.count == 1 else "threshold vector autoregression"
 
     def kind(self) -> str:
-        if self.spec.count == 1:
+        if self.spec.law.count == 1:
             return "linear in the past values of all the series"
         variable = self.spec.options["z_column"] or self.z_name
         return f"nonlinear: it switches rules when {variable} crosses a threshold"
@@ -94,26 +94,31 @@ class VarResults(SwitchingResults[VarSpec]):
 
     def notes(self, fitted: FittedModel) -> Notes:
         spec, chosen = self.spec, structures.most_probable(fitted)
-        covariance = fitted.variable("covariance")[chosen].reshape(chosen.sum(), -1, spec.k, spec.k)
+        covariance = fitted.variable("covariance")[chosen].reshape(chosen.sum(), -1, spec.law.k, spec.law.k)
         covariance = covariance[:, : int(fitted.values["n_regimes"][chosen][0])]
         sds = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
         medians = np.median(covariance / sds[..., None] / sds[..., None, :], axis=0)
-        tables = [pd.DataFrame(each, pd.Index(spec.names, name="series"), spec.names) for each in medians]
+        tables = [
+            pd.DataFrame(each, pd.Index(spec.law.names, name="series"), spec.law.names) for each in medians
+        ]
         table = pd.concat(tables, keys=range(len(tables)), names=["regime"]) if len(tables) > 1 else tables[0]
         return {"Correlations of the errors e[t]": table}
 
     @property
     def switching(self) -> Switching:
-        return self.spec.switching
+        return self.spec.law.switching
 
     def exact_by_regimes(self) -> Floats | None:
         spec = self.spec
-        if spec.sums_change or not spec.collapses_covariance:
+        if spec.law.sums_change or not spec.law.collapses_covariance:
             return None
-        rows, known = spec.sorted_rows(spec.kernel_model), spec.parameters["threshold"].constant
-        grids = [] if self.linear_prior() == 1 else list(spec.switching.grids.values())
+        rows, known = (
+            spec.law.sorted_rows(spec.kernel_model, spec.cursor().prior),
+            spec.parameters["threshold"].constant,
+        )
+        grids = [] if self.linear_prior() == 1 else list(spec.law.switching.grids.values())
         if grids or self.linear_prior() == 1:
-            return enumeration.exact_by_regimes(rows, grids, 2e9 / (spec.width + spec.k) ** 3)
+            return enumeration.exact_by_regimes(rows, grids, 2e9 / (spec.law.width + spec.law.k) ** 3)
         if known is None:
             return None
         logs = rows.cells.log_prior.copy()
@@ -124,7 +129,7 @@ class VarResults(SwitchingResults[VarSpec]):
         return np.asarray(logsumexp(logs, axis=1))
 
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
-        return z_evidence(self.spec, fitted.states, rng) if self.spec.z_with_gaps else (0.0, 0.0)
+        return z_evidence(self.spec, fitted.states, rng) if self.spec.law.z_with_gaps else (0.0, 0.0)
 
     def with_regimes(self, weights: Floats) -> VarSpec:
         shared = self.spec.options["shared_variance"] and bool(weights[1] < 1)
@@ -133,4 +138,4 @@ class VarResults(SwitchingResults[VarSpec]):
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         granger = granger_questions(self.spec, fitted, rng)
-        return granger if self.spec.count == 1 else [self.linearity(STATEMENTS, fitted, rng), *granger]
+        return granger if self.spec.law.count == 1 else [self.linearity(STATEMENTS, fitted, rng), *granger]

@@ -98,7 +98,7 @@ class VarSpec(Spec):
     def _draw_gaps(self, rng: np.random.Generator, given: Values) -> Array:
         drawn = np.zeros(len(self.gaps))
         public = self.sampled_values((given | {self.gap_parameter.name: drawn}).__getitem__)
-        call(simulate_gaps, self.kernel_model, states.cursor(self), states.pack(self, public, ()), drawn, rng)
+        call(simulate_gaps, self.kernel_model, self.cursor(), states.pack(self, public, ()), drawn, rng)
         return drawn
 
     def extend_graph(self, builder: Graph) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.jit import implements, leaf, reduction
 from ...._kernels.priors import FREE, MEAN, SD
-from ...._kernels.regression import LOG_TAU, anchor_shift, draw_coefficients, integrate, sum_orders
-from ...._kernels.scalar import accept, count_up_to, draw_index, pick
+from ...._kernels.regression import anchor_shift, draw_coefficients, integrate, sum_orders
+from ...._kernels.scalar import LOG_2PI, accept, count_up_to, draw_index, pick
 from ...._types import Floats
 from .grid import MOST_TERMS, cell_of, log_volume, point_in
 from .law import Grid, Model, State, Structure, Workspace, modelled
@@ -97,7 +97,7 @@ def _log_evidence(
         workspace.prior[a, SD] = prior.coef[a, SD] * model.factors[difference, a, SD]
     integrate(workspace.work, workspace.prior, state.included, workspace.by_order)
     total = sum_orders(workspace.by_order, model.structure.log_order)
-    return total - 0.5 * len(weights) * (LOG_TAU + math.log(state.variance[0]))
+    return total - 0.5 * len(weights) * (LOG_2PI + math.log(state.variance[0]))
 
 
 @leaf

@@ -7,7 +7,8 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.jit import implements, kernel, leaf
 from ...._kernels.priors import FREE, SCALE, SHAPE, draw_inverse_gamma, log_inverse_gamma
-from ...._kernels.regression import LOG_TAU, integrate, pilot_fit, squares_at, sum_orders, variance_proposal
+from ...._kernels.regression import integrate, pilot_fit, squares_at, sum_orders, variance_proposal
+from ...._kernels.scalar import LOG_2PI
 from ...._types import Floats
 from .layout import Model, State
 from .sums import Workspace, current_sums, gather, new_workspace
@@ -39,7 +40,7 @@ def log_evidence(model: Model, prior: State, included: Floats, workspace: Worksp
     integrate(workspace.work, prior.coef, included, workspace.by_order)
     total = sum_orders(workspace.by_order, model.regression.selection.log_order)
     for group in range(len(workspace.counts)):
-        total -= 0.5 * workspace.counts[group] * (LOG_TAU + math.log(workspace.variance[group]))
+        total -= 0.5 * workspace.counts[group] * (LOG_2PI + math.log(workspace.variance[group]))
     return total
 
 

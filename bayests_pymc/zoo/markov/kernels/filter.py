@@ -16,16 +16,15 @@ from ...._kernels.regime_regression import (
     load_prior,
     weigh_orders,
 )
-from ...._kernels.regression import LOG_TAU, anchor_shift
-from ...._kernels.scalar import log_sum, vector_exp
+from ...._kernels.regression import anchor_shift
+from ...._kernels.scalar import LOG_2PI, log_sum, vector_exp
 from ...._types import Floats, Ints
 from .chain import variance_of
 from .layout import Model, State
 
 _SMALL = 1e-80  # below this the filter's probabilities are scaled up
-_FLOOR = (
-    -400.0
-)  # of a log density beside the row's largest; any lower would make subnormal numbers, which are slow
+_FLOOR = -400.0
+"""The least log density, relative to its row's largest. A lower one would make subnormal numbers, which are slow."""
 
 
 @leaf
@@ -179,4 +178,4 @@ def collapsed(model: Model, state: State, prior: State, path: Floats) -> float:
     cross_products(regression, weights)
     add_products(regression, 0, 0)
     weigh_orders(regression, 1 / variance)
-    return log_sum(regression.by_order) - 0.5 * len(weights) * (LOG_TAU + math.log(variance))
+    return log_sum(regression.by_order) - 0.5 * len(weights) * (LOG_2PI + math.log(variance))

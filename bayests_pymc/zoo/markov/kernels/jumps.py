@@ -12,8 +12,8 @@ import numpy as np
 from ...._kernels.jit import inlined, leaf
 from ...._kernels.noise.tails import log_constant, log_prior_of_tails, tails_of
 from ...._kernels.priors import FREE, MEAN, SCALE, SD, SHAPE, log_inverse_gamma, log_prior
-from ...._kernels.regression import LOG_TAU, anchor_shift
-from ...._kernels.scalar import accept, log_add, pick
+from ...._kernels.regression import anchor_shift
+from ...._kernels.scalar import LOG_2PI, accept, log_add, pick
 from ...._types import Floats
 from .chain import copy, exchangeable, exits_are_free, in_order, read_sticks, renumber, set_transition, swap
 from .filter import log_likelihood, refresh
@@ -29,7 +29,7 @@ def _logit(x: float) -> float:
 
 @inlined
 def _log_normal(x: float, mean: float, sd: float) -> float:
-    return -0.5 * (((x - mean) / sd) ** 2 + LOG_TAU) - math.log(sd)
+    return -0.5 * (((x - mean) / sd) ** 2 + LOG_2PI) - math.log(sd)
 
 
 @inlined
@@ -76,7 +76,7 @@ def _log_scale_mixture(squares: float, count: int) -> float:
     total = -math.inf
     for scale in (1 / _SPREAD, 1.0, _SPREAD):
         total = log_add(total, -0.5 * squares / scale**2 - count * math.log(scale))
-    return total - math.log(3) - 0.5 * count * LOG_TAU
+    return total - math.log(3) - 0.5 * count * LOG_2PI
 
 
 @leaf

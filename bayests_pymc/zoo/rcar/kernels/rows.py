@@ -6,7 +6,8 @@ import numpy as np
 
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import kernel, leaf, reduction
-from ...._kernels.regression import LOG_TAU, anchor_shift, dot
+from ...._kernels.regression import anchor_shift, dot
+from ...._kernels.scalar import LOG_2PI
 from ...._types import Floats
 from .law import line, uses
 from .layout import Model, Rows, State
@@ -146,7 +147,7 @@ def log_likelihood(model: Model, state: State, path: Floats, variances: Floats) 
     add_up(rows, variances, -1, 0, rows.spread)
     logs, squares = sums(rows.spread, 1.0, rows.spread, 0.0, rows.errors)
     return float(
-        -0.5 * (logs + squares / variances[0] + len(rows.errors) * (math.log(variances[0]) + LOG_TAU))
+        -0.5 * (logs + squares / variances[0] + len(rows.errors) * (math.log(variances[0]) + LOG_2PI))
     )
 
 
@@ -179,7 +180,7 @@ def weigh(rows: Rows, variances: Floats, used: Floats, work: Floats, scored: boo
                 for b in range(a + 1):
                     if b < first or b == a or used[b - first] > 0:
                         work[a, b] += dot(spare, rows.columns[b, start:])
-    return -0.5 * (logs + n * (math.log(variances[0]) + LOG_TAU))
+    return -0.5 * (logs + n * (math.log(variances[0]) + LOG_2PI))
 
 
 @leaf

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...._kernels.jit import implements, kernel, leaf
 from ...._kernels.priors import FREE, HIGH, MEAN, SD, log_prior
-from ...._kernels.regression import LOG_TAU, absorb
+from ...._kernels.regression import absorb
 from ...._kernels.scalar import (
+    LOG_2PI,
     accept,
     density,
     draw_truncated_normal,
@@ -80,7 +81,7 @@ def _draw_given_variance(
         limit = math.sqrt(row[HIGH] - v)
         usual, low, high = min(abs(mean) + sd, limit), (-limit - mean) / sd, (limit - mean) / sd
         level = math.log(usual / (usual * usual + v))
-        inside = math.log((1 - chance) * sd) + level + 0.5 * LOG_TAU + log_normal_between(low, high)
+        inside = math.log((1 - chance) * sd) + level + 0.5 * LOG_2PI + log_normal_between(low, high)
     total, current = log_add(log_add(above, below), inside), 0.0
     if not total > -math.inf:
         return

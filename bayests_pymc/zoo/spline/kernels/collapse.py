@@ -18,7 +18,8 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.jit import implements, inlined, kernel, leaf, reduction
 from ...._kernels.priors import FREE, MEAN, SD
-from ...._kernels.regression import LOG_TAU, absorb, draw_coefficients
+from ...._kernels.regression import absorb, draw_coefficients
+from ...._kernels.scalar import LOG_2PI
 from ...._types import Floats, Ints
 from .layout import AT, JUMPS, Model, State, Sums, damping_of, root_of, start_precision
 
@@ -234,7 +235,7 @@ def integrate_trend(space: Workspace, variance: float) -> float:
 @leaf
 def log_evidence(space: Workspace, variance: float) -> float:
     """`integrate_trend` with every constant, for normal noise."""
-    return integrate_trend(space, variance) - 0.5 * space.rows * (LOG_TAU + math.log(variance))
+    return integrate_trend(space, variance) - 0.5 * space.rows * (LOG_2PI + math.log(variance))
 
 
 @leaf

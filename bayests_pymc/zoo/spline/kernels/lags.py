@@ -32,10 +32,8 @@ from .layout import Model, State, damping_of, root_of, start_precision
 from .proposals import propose_root
 
 _ATTEMPTS = 4
-_SWITCH, _RHO = (
-    0.5,
-    0.85,
-)  # a uniform number below the first switches hypothesis, and above the last keeps rho
+_SWITCH, _RHO = 0.5, 0.85
+"""A uniform number below the first switches hypothesis, and above the last keeps rho."""
 
 
 class _Regression(NamedTuple):

@@ -14,8 +14,7 @@ from ...._kernels.jit import inlined, kernel, leaf
 from ...._kernels.noise.garch import log_likelihood_at
 from ...._kernels.noise.weights import read_errors
 from ...._kernels.priors import FREE, MEAN, SD
-from ...._kernels.regression import LOG_TAU
-from ...._kernels.scalar import accept, pick
+from ...._kernels.scalar import LOG_2PI, accept, pick
 from ...._types import Floats
 from .layout import Model, State
 from .proposals import draw_jump_site, jump_site_chance
@@ -25,7 +24,7 @@ _ATTEMPTS = 6
 
 @inlined
 def _log_normal(x: float, mean: float, sd: float) -> float:
-    return -0.5 * (((x - mean) / sd) ** 2 + LOG_TAU) - math.log(sd)
+    return -0.5 * (((x - mean) / sd) ** 2 + LOG_2PI) - math.log(sd)
 
 
 @leaf

@@ -12,8 +12,8 @@ from ...._kernels.regime_regression import (
     load_prior,
     weigh_orders,
 )
-from ...._kernels.regression import LOG_TAU, squares_at, substitute
-from ...._kernels.scalar import log_sum, vector_exp
+from ...._kernels.regression import squares_at, substitute
+from ...._kernels.scalar import LOG_2PI, log_sum, vector_exp
 from ...._types import Floats
 from .layout import LINEAR, LOGISTIC, Model, State
 
@@ -61,7 +61,7 @@ def gather(model: Model, delay: int, threshold: float, width: float) -> None:
 def log_evidence(model: Model, variance: float) -> float:
     """After `gather` and `load_prior`."""
     weigh_orders(model.regression, 1 / variance)
-    return log_sum(model.regression.by_order) - 0.5 * len(model.weights[0]) * (LOG_TAU + math.log(variance))
+    return log_sum(model.regression.by_order) - 0.5 * len(model.weights[0]) * (LOG_2PI + math.log(variance))
 
 
 @implements(family.collapsed, Model, inline=False)

@@ -8,10 +8,11 @@ from ...._kernels import chain, family, likelihood
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import implements, inlined, kernel, leaf
 from ...._kernels.noise.tails import draw_vector_weight, tails_of, vector_log_constant, vector_log_shape
+from ...._kernels.scalar import LOG_2PI
 from ...._kernels.z_process import draw_z, fill_z, latent_mean
 from ...._types import Floats, Ints
 from .layout import FIRST, Factors, Model, State
-from .matrices import LOG_TAU, add_multiple, cholesky, solve, solve_transposed, unpack
+from .matrices import add_multiple, cholesky, solve, solve_transposed, unpack
 
 implements(family.fill, Model)(fill_z)
 
@@ -106,7 +107,7 @@ def log_density(model: Model, state: State, path: Floats, t: int, regime: int) -
 
 @inlined
 def log_normal(value: float, mean: float, sd: float) -> float:
-    return -0.5 * (((value - mean) / sd) ** 2 + LOG_TAU) - math.log(sd)
+    return -0.5 * (((value - mean) / sd) ** 2 + LOG_2PI) - math.log(sd)
 
 
 @implements(likelihood.complete, Model, allocates=True)
@@ -215,6 +216,3 @@ def one_step(model: Model, cursor: Cursor, draws: Floats, means: Floats, regimes
             set_mean(model, cursor.state, cursor.path, t, t, regimes[draw, row])
             for i in range(means.shape[2]):
                 means[draw, row, i] = model.factors.mean[i]
-
-
-draw_weight = draw_vector_weight  # TEMPORARY

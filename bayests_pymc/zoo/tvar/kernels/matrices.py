@@ -8,8 +8,6 @@ from ...._kernels.jit import inlined, leaf, reduction
 from ...._types import Floats
 from .layout import Factors
 
-LOG_TAU = math.log(2 * math.pi)
-
 
 @reduction
 def dot(a: Floats, b: Floats, size: int) -> float:

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...._kernels.jit import inlined, kernel, leaf
 from ...._kernels.priors import MEAN, SD
+from ...._kernels.scalar import LOG_2PI
 from ...._types import Floats
 from .layout import Model, State
 from .matrices import (
-    LOG_TAU,
     add_multiple,
     cholesky,
     copy_lower,
@@ -141,7 +141,7 @@ def integrate_all(model: Model, work: Workspace, j: int) -> None:
     regression, k, count, scale = model.regression, len(work.scale), work.counts[j], model.factors.square
     eliminate(model, work, j)
     prior_scale(model, scale)
-    constant = log_wishart_constant(regression.freedom, cholesky(scale, k), k) - 0.5 * count * k * LOG_TAU
+    constant = log_wishart_constant(regression.freedom, cholesky(scale, k), k) - 0.5 * count * k * LOG_2PI
     constant -= log_wishart_constant(regression.freedom + count, 0.0, k)
     for order in range(len(work.by_order)):
         work.by_order[order] = regression.log_order[j, order]
@@ -238,7 +238,7 @@ def integrate_coefficients(model: Model, work: Workspace, j: int, g: int) -> Non
     for order in range(len(work.by_order)):
         total = regression.log_order[j, order]
         if total > -math.inf:
-            total -= work.counts[j] * (0.5 * k * LOG_TAU + factors.log_det[g])
+            total -= work.counts[j] * (0.5 * k * LOG_2PI + factors.log_det[g])
             if regression.conjugate:
                 total -= 0.5 * (
                     k * work.log_dets[order] + trace_of_product(work.scatters[order], factors.precision[g])

@@ -1,1 +1,0 @@
-"""TEMPORARY, until __init__.py stops importing it."""
