@@ -8,10 +8,13 @@ INSTALL := bin/python -m pip install --quiet --disable-pip-version-check --no-co
 PYTEST := bin/python -m pytest -q -W ignore::DeprecationWarning -W ignore::FutureWarning
 export PYTHON
 
-.PHONY: demo test oldest extras examples lint wheel bench site kernels
+.PHONY: demo quick test oldest extras examples lint wheel bench site kernels
 
 demo: $(READY)
 	MPLBACKEND=agg $(BIN)/python scripts/demo.py demo
+
+quick: kernels
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not example and not slow"
 
 test: kernels
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not example"
