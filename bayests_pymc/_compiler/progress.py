@@ -51,6 +51,8 @@ def showing(task: str) -> Iterator[Callable[[str], None]]:
         return
     try:
         show(task)
-        yield lambda stage: show(f"{task}, {time.perf_counter() - start:.1f} s{': ' * bool(stage)}{stage}")
+        yield lambda stage: show(
+            f"{task}, {time.perf_counter() - start:.1f} s" + (f": {stage}" if stage else "")
+        )
     finally:
         show("")

@@ -130,7 +130,7 @@ def filtered(
     rows = len(observed) - data.presample - np.sum(data.missing[data.presample :])
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total, live, run = rows * log_constant(tails_of(state.noise)), False, 0
+        total, filtering, run = rows * log_constant(tails_of(state.noise)), False, 0
         last_gap, discord = 0, 0.0  # the range of the particles' log densities in recent rows
         windows[0] = 0.0
         own = cursor.path if conditional else observed
@@ -139,11 +139,11 @@ def filtered(
             for channel in range(observed.shape[1]):
                 unknown = unknown or math.isnan(observed[t, channel])
             last_gap = t if unknown else last_gap
-            if unknown and not live:
+            if unknown and not filtering:
                 for i in range(particles):
                     copy_rows(windows[0], windows[i])
                     logs[i] = 0.0
-                live = True
+                filtering = True
             if run < len(data.runs) and t == data.runs[run, 1]:
                 run += 1
             tied = run < len(data.runs) and math.isnan(observed[t, 0]) and not math.isnan(data.run_sums[run])
@@ -151,19 +151,19 @@ def filtered(
             if closes:
                 total -= _log_given_sum(data, run)
             least, most = math.inf, -math.inf
-            for i in range(particles if live else 1):
+            for i in range(particles if filtering else 1):
                 rest = data.run_sums[run] - sums[i] if closes else math.nan
                 weight = extend(model, state, windows[i], observed if i else own, t, rest, rng)
                 sums[i] = sums[i] + windows[i, data.lookback, 0] if tied and not closes else 0.0
                 logs[i], least, most = logs[i] + weight, min(least, weight), max(most, weight)
-            if not live:
+            if not filtering:
                 total += weight
                 continue
             log_mean, effective = _accumulate(logs, cumulative)
             discord = 1.0 if unknown else max(min(most - least, 1.0), discord / 2)
             forgotten = t >= last_gap + data.lookback and (discord < _ALIKE or not data.memory)
             if t == len(observed) - 1 or effective == 0 or (closes == tied and forgotten):
-                total, live = total + log_mean, False
+                total, filtering = total + log_mean, False
                 if data.memory and effective > 0 and not conditional:
                     copy_rows(windows[_parent(cumulative, rng)], windows[0])
             elif effective < particles / 2:

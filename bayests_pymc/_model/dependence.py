@@ -83,8 +83,8 @@ def _changes_nothing_else(spec: Spec, parameter: Parameter, partners: Ints, fact
     after = before.copy()
     after[:, parameter.slots.ravel()] += steps
     np.add.at(after, (slice(None), partners), steps * factors)  # type: ignore[arg-type]
-    settled = after.copy()
-    spec.law.fill_derived(settled)
+    completed = after.copy()
+    spec.law.fill_derived(completed)
     both = np.stack([before, after])
     values = states.values_of(spec, both)
     for other in spec.sampled:
@@ -95,7 +95,7 @@ def _changes_nothing_else(spec: Spec, parameter: Parameter, partners: Ints, fact
                 logs = np.where(other.active(values, raw.shape), prior.log_density(raw, values), 0.0)
             if not np.allclose(logs[0], logs[1], rtol=1e-9, atol=1e-9, equal_nan=True):
                 return False
-    return np.array_equal(settled, after)
+    return np.array_equal(completed, after)
 
 
 def free_direction(spec: Spec, parameter: Parameter) -> tuple[Ints, Floats] | None:

@@ -58,6 +58,10 @@ class Tails(ABC):
         """The precisions that would make errors normal, given their ``squares`` alone."""
         return np.ones_like(squares)
 
+    def mixing_variance(self, values: Values, squares: Floats) -> Floats:
+        """The mean, given its square, of the variance of the normal that each error was drawn from."""
+        return np.ones_like(squares)
+
     def describe(self, estimates: Values) -> str:
         """A few words for the label of an axis."""
         return "normal"
@@ -146,6 +150,9 @@ class StudentT(Tails):
 
     def guess_weights(self, squares: Floats) -> Floats:
         return (self._TYPICAL_NU + 1) / (self._TYPICAL_NU + squares)
+
+    def mixing_variance(self, values: Values, squares: Floats) -> Floats:
+        return np.asarray(1 + (squares - 1) / (values["nu"] - 1))
 
     def describe(self, estimates: Values) -> str:
         return f"Student-t, nu = {plain_number(float(estimates['nu']))}"

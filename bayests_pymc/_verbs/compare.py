@@ -97,7 +97,8 @@ def _check_estimates(observed: dict[str, _Observations]) -> None:
         for label in others:
             if found[label] != found[first]:
                 lists = (
-                    ", ".join(found[x][:4]) + ", ..." * (len(found[x]) > 4) or "none" for x in (first, label)
+                    ", ".join(found[x][:4]) + (", ..." if len(found[x]) > 4 else "") or "none"
+                    for x in (first, label)
                 )
                 raise ValueError(
                     f"{first!r} and {label!r} differ in their {what} ({' against '.join(lists)}), so they cannot be "

@@ -107,23 +107,23 @@ def _varying(variable: xr.DataArray) -> Bools:
     return np.asarray(np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[:1, :1]).any(axis=(0, 1)))
 
 
-def _flattened(variable: xr.DataArray, live: Bools) -> xr.DataArray:
-    """The live elements along one new dim, labelled so that ArviZ prints them as it did before."""
+def _flattened(variable: xr.DataArray, varying: Bools) -> xr.DataArray:
+    """The varying elements along one new dim, labelled so that ArviZ prints them as it did before."""
     labels = [variable[dim].to_index().astype(str) for dim in variable.dims[2:]]
-    texts = [", ".join(own[i] for own, i in zip(labels, at, strict=True)) for at in np.argwhere(live)]
+    texts = [", ".join(own[i] for own, i in zip(labels, at, strict=True)) for at in np.argwhere(varying)]
     dim = f"{variable.name}_element"
-    return xr.DataArray(variable.to_numpy()[:, :, live], dims=("chain", "draw", dim), coords={dim: texts})
+    return xr.DataArray(variable.to_numpy()[:, :, varying], dims=("chain", "draw", dim), coords={dim: texts})
 
 
 def _pruned(posterior: xr.Dataset) -> xr.Dataset:
     """The posterior without the elements that are absent or constant."""
-    live = {name: mask for name, each in posterior.data_vars.items() if (mask := _varying(each)).any()}
+    varying = {name: mask for name, each in posterior.data_vars.items() if (mask := _varying(each)).any()}
     used: dict[Hashable, Ints] = {}
-    for name, mask in live.items():
+    for name, mask in varying.items():
         for dim, positions in zip(posterior[name].dims[2:], np.atleast_1d(mask).nonzero(), strict=False):
             used[dim] = np.union1d(used.get(dim, positions), positions)
     kept = {}
-    for name, mask in live.items():
+    for name, mask in varying.items():
         cut = posterior[name].isel(used, missing_dims="ignore")
         kept[name] = cut if mask.sum() == np.prod(cut.shape[2:]) else _flattened(posterior[name], mask)
     return xr.Dataset(kept, attrs=posterior.attrs)

@@ -37,7 +37,7 @@ def empty_mixture(law: Law) -> Mixture:
     slots = np.concatenate([np.zeros(0, int), *(p.slots.ravel() for p in parameters)])
     kinds = np.repeat([_KINDS.get(p.name, PLAIN) for p in parameters], [p.slots.size for p in parameters])
     held = [p.name for p in law.parameters.values() if isinstance(p.prior.working, Fixed) and p.slots.size]
-    usable = len(slots) <= _MOST_COORDINATES and held == ["intercept"] * (not law.options["intercept"])
+    usable = len(slots) <= _MOST_COORDINATES and held == ([] if law.options["intercept"] else ["intercept"])
     most, size = _MOST_COMPONENTS * usable, len(slots)
     return Mixture(
         slots,

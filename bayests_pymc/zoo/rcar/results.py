@@ -94,7 +94,7 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
         draws, count, rows = fitted.thinned(2e6), len(spec.law.lags), slice(spec.presample, None)
         total, squares, y = *np.zeros((2, len(spec.y) - spec.presample, count)), spec.y.copy()
         for draw in draws:
-            state, nu = spec.law.views(draw), spec.noise_values(draw).get("nu", np.inf)
+            state = spec.law.views(draw)
             used = (np.arange(count) < state.order) & (state.included > 0)
             phi, variance = used * state.coef[-count:], used * state.variances[1:]
             y[spec.gaps], line = state.y_missing, spec.law.regressors @ state.coef[:-count]
@@ -102,9 +102,7 @@ class RandomCoefficientResults(Results[RandomCoefficientSpec]):
             spread, error = state.variances[0] + lags**2 @ variance, y[rows] - line[rows] - lags @ phi
             gain = variance * lags / spread[:, None]
             mean = phi + gain * error[:, None]
-            widening = 1 + (error**2 / spread - 1) / (
-                nu - 1
-            )  # a large error widens a Student-t's other parts
+            widening = spec.noise.tails.mixing_variance(spec.noise_values(draw), error**2 / spread)
             total += mean
             squares += mean**2 + variance * (1 - gain * lags) * widening[:, None]
         mean = total / len(draws)
