@@ -74,6 +74,12 @@ def test_a_week_53_that_iso_lacks_is_never_dropped(follow, head, form, options):
     assert_ranks(series, range(len(MMWR)))
 
 
+def test_a_week_0_is_never_dropped(follow):
+    weeks = lines("year,week,x", (f"{year},{week}" for year in (2017, 2018) for week in range(53)))
+    (series,) = follow(weeks, "W0' is a week that the ISO calendar lacks")
+    assert_ranks(series, range(106))
+
+
 def test_stacked_series_are_never_run_together_for_want_of_dates(follow):
     weeks = lines("place,year,week,x", (f"{place},{year},{week}" for year, week in MMWR for place in "AB"))
     assert follow(weeks, "pick one series in where") == []
@@ -101,6 +107,7 @@ def grid(names, count, totals=0):
     [
         (range(1, 13), 12, 0),
         ([*range(1, 13), "Annual"], 12, 1),
+        ([*range(1, 13), "win", "spr", "sum", "aut", "year"], 12, 5),
         ("JFMAMJJASOND", 12, 0),
         (["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"], 12, 0),
         ([f"value_{n:02}" for n in range(1, 13)], 12, 0),
@@ -112,6 +119,25 @@ def grid(names, count, totals=0):
 def test_a_grid_of_years_by_periods_is_not_thinned_to_its_first_column(follow, names, count, totals):
     (series,) = follow(grid(names, count, totals), "of each year")
     assert_ranks(series, MONTHS[:: 12 // count])
+
+
+def test_numbered_months_that_start_in_april_keep_their_numbers(follow):
+    by_start, by_end = follow(grid([*range(4, 13), 1, 2, 3], 12), "of each year")
+    assert_ranks(by_start, MONTHS.shift(3))
+    assert_ranks(by_end, MONTHS.shift(-9))
+
+
+@pytest.mark.parametrize("names", ["Winter Spring Summer Autumn", "Jan-Mar Apr-Jun Jul-Sep Oct-Dec"])
+def test_no_one_season_of_a_grid_of_years_is_advised(follow, names):
+    assert follow(grid(names.split(), 4), "time within each row") == []
+
+
+def test_whole_dates_in_the_order_of_a_fiscal_year_are_read_as_written(read):
+    written = [at.replace(year=at.year - (at.month < 4)) for at in MONTHS.shift(3)]
+    content = lines("date,x", (at.date() for at in written))
+    with pytest.warns(DataWarning, match="fiscal_year='start'"):
+        assert_ranks(read(content)[written], written)
+    assert_ranks(read(content, fiscal_year="start"), MONTHS.shift(3))
 
 
 def test_twelve_unknown_names_may_be_months_or_series(follow):
@@ -192,6 +218,23 @@ def test_an_interval_is_dated_by_its_start(read, index, start, join, end):
     content = lines("when,x", index.strftime(start) + join + index.shift(1).strftime(end))
     for date_format in None, start, start + join + end:
         assert_ranks(read(content, date_format=date_format), index)
+
+
+@pytest.mark.parametrize("form", ["[{0}, {0})", "{0} ~ {0}", "{0} - {0} (CET/CEST)"])
+def test_the_format_of_the_whole_cell_reads_any_interval(read, form):
+    start, end = (index.strftime("%d.%m.%Y %H:%M") for index in (HOURS, HOURS.shift(1)))
+    cells = [f'"{form.replace("0", "").format(*ends)}"' for ends in zip(start, end, strict=True)]
+    date_format = form.format("%d.%m.%Y %H:%M")
+    assert_ranks(read(lines("when,x", cells), date_format=date_format), HOURS)
+    cells[-1] = cells[-1].replace("14.01", "44.01", 1)  # its end must not pass for its start
+    with pytest.raises(ValueError, match=r"line 31: .* does not match"):
+        read(lines("when,x", cells), date_format=date_format)
+
+
+def test_no_one_hour_of_a_column_of_intervals_is_advised(follow):
+    content = lines("day,slot,x", HOURS.strftime("%Y-%m-%d,%H - ") + HOURS.shift(1).strftime("%H"))
+    (series,) = follow(content, "count the time")
+    assert_ranks(series, range(len(HOURS)))
 
 
 def test_intervals_that_are_not_read_get_advice_that_works(follow):

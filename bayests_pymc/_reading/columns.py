@@ -118,7 +118,7 @@ def only_values(table: Table, taken: Collection[int], *, dated: bool) -> int:
             "name the separator in sep",
         )
     if len(found) > 1:
-        found.sort(key=lambda n: not table.varies(n))
+        found.sort(key=lambda n: (not table.varies(n), n not in named))
         choices = list(map(table.key, found))
         raise RefusalError(
             f"{len(found)} columns hold numbers ({listing(choices)})",
@@ -148,7 +148,7 @@ def _counts_time(table: Table, position: int) -> bool:
     labels = pd.Series(sample([cell for cell in dict.fromkeys(cells) if not is_total(cell)]), dtype=str)
     if table.kind(position) is not Kind.NUMBER:
         clocks = labels.str.match(r"(?i)\d\d?(:\d\d|\s?(h|[ap]\.?\s?m)\b)|[ap]\.?m\.?$")
-        clocks |= labels.map(fold).isin(SEASONS)
+        clocks |= labels.map(fold).isin(SEASONS) | labels.str.fullmatch(r"[0-2]\d\s?-\s?[0-2]\d")
         return bool((clocks | ("2000 " + labels).map(is_date)).mean() > 0.5)
     # Days and hours change from row to row, and either are many or have no name.
     restless = sum(map(str.__ne__, cells, cells[1:])) > len(cells) / 2

@@ -77,20 +77,21 @@ def are_split_years(cells: Sequence[str], *, named: bool = False) -> bool:
 
 
 def _check_weeks(cells: Sequence[str], lines: Sequence[int]) -> None:
-    """Refuse weeks that are not ISO weeks. Leaving out their week 53 would misdate the year that follows."""
+    """Refuse weeks that are not ISO weeks. Leaving out their week 0 or 53 would lose it, and misdate others."""
     for row, cell in enumerate(cells):
-        year = re.search(r"[12]\d{3}", cell) if "53" in cell else None
-        if (
-            year
-            and "53" in cell.replace(year[0], "", 1)
-            and date(int(year[0]), 12, 28).isocalendar().week < 53
-        ):
+        year = re.search(r"[12]\d{3}", cell)
+        week = year and re.search(r"\d+", cell.replace(year[0], "", 1))
+        if year and week and int(week[0]) in (0, 53) and int(week[0]) != _iso_weeks(int(year[0])):
             raise RefusalError(
                 f"line {lines[row]}: {cell!r} is a week that the ISO calendar lacks, so these weeks are counted "
                 "in another way, as epidemiological (MMWR) weeks are from Sunday",
                 "date each row by its first day",
                 _undated(cells),
             )
+
+
+def _iso_weeks(year: int) -> int:
+    return date(year, 12, 28).isocalendar().week
 
 
 def _not_dates(cells: Sequence[str], lines: Sequence[int], known: NDArray[np.bool_]) -> RefusalError:
@@ -317,7 +318,11 @@ def _format_of_start(date_format: str) -> str:
 
 
 def _strptime(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
-    """Read texts by a format, with NaT for those that do not match."""
+    """Read texts by a format, with NaT for those that do not match. Of an interval, only the start is read."""
+    if (start := _format_of_start(form)) != form:
+        # The mark ties the match to the beginning of a text, which pandas would otherwise search through.
+        marked = [f"@{text}" for text in texts]
+        return pd.to_datetime(marked, format=f"@{start}", exact=False, errors="coerce", utc="%z" in form)
     index = pd.to_datetime(texts, format=form, errors="coerce", utc="%z" in form)
     if index.unit != "ns" or index.tz or not index.hasnans:
         return index
@@ -337,7 +342,7 @@ def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> 
             f"date_format={date_format!r} has no fields; write one with the codes of strptime, "
             "such as %d/%m/%Y, or 'excel' or 'unix'"
         )
-    elif _format_of_start(form := date_format.replace("%q", "%m")) != form:
+    elif any(field not in _format_of_start(date_format) for field in re.findall("%[^%]", date_format)):
         raise RefusalError(
             f"line {lines[0]}: date_format={date_format!r} repeats a field, which it may do only for an "
             f"interval between two whole dates, and {quoted(cells[0])} does not match it as one",
@@ -345,7 +350,7 @@ def _formatted(cells: Sequence[str], lines: Sequence[int], date_format: str) -> 
             "write the start of each interval in full",
         )
     else:
-        texts = cells
+        form, texts = date_format.replace("%q", "%m"), cells
         if "%V" in form and not re.search("%[aAuw]", form):
             _check_weeks(cells, lines)
             form, texts = f"{form} %u", [f"{cell} 1" for cell in cells]

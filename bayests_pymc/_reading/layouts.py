@@ -9,7 +9,7 @@ from .patterns import sample
 from .rows import Kind, Row, kind_of
 from .spellings import form_of, is_date
 from .table import Table
-from .words import YEAR, fold, is_total, unflagged
+from .words import SEASONS, YEAR, fold, is_total, unflagged
 
 _PARTS_OF_TIME = (12, 24, 25, 31, 48, 52, 53, 96)  # of a year, a month or a day, which may have 25 hours
 _ROMAN = ["I", "II", "III", "IV", "V"]
@@ -108,16 +108,15 @@ def unnamed_periods(table: Table, dates: list[int], date_format: str | None) -> 
     counted = _count_up(names) or all(name == str(n) for n, name in zip(after, names, strict=True))
     cause = f"{len(after)} columns hold numbers ({listing(names)})"
     one_series = "name one in column if each is a series of its own"
-    # The year's total often follows its periods.
-    if (
-        len(dates) == 1
-        and all_match(r"[12]\d{3}", table.cells(dates[0]))
-        and len(after) in (4, 5, 12, 13)
-        and (counted or len(after) >= 12)
-    ):
+    # The year's total often follows its periods, and its seasons may follow its months.
+    whole_year = len(after) in (12, 13) or (
+        counted and (len(after) in (4, 5) or _numbers(names)[12:13] == [-1])
+    )
+    if whole_year and len(dates) == 1 and all_match(r"[12]\d{3}", table.cells(dates[0])):
         count, form, unit = (4, "%Y %q", "quarters") if len(after) < 12 else (12, "%Y %m", "months")
         if date_format == form:
-            periods = {n: str(number) for number, n in enumerate(after[:count], start=1)}
+            own, in_order = _numbers(names[:count]), list(range(1, count + 1))
+            periods = dict(zip(after, map(str, own if sorted(own) == in_order else in_order), strict=False))
             return _stack(table.names[: after[0]], "period", periods, table.rows)
         first = Advice(
             "choose one, such as {}, if each is a series of its own", "column", table.key(after[0])
@@ -130,7 +129,7 @@ def unnamed_periods(table: Table, dates: list[int], date_format: str | None) -> 
             one_series if counted else first,
         )
     halves = [fold(name) for name in names] in (["h1", "h2"], ["s1", "s2"])
-    if halves or (len(after) in _PARTS_OF_TIME and counted):
+    if halves or all(map(_names_season, names)) or (len(after) in _PARTS_OF_TIME and counted):
         raise RefusalError(
             f"{cause}, which may count the time within each row",
             "if so, give each value a row of its own with its date, as pandas.melt does",
@@ -139,11 +138,22 @@ def unnamed_periods(table: Table, dates: list[int], date_format: str | None) -> 
     return None
 
 
+def _names_season(name: str) -> bool:
+    """Whether a name is like "Winter" or "Jan-Mar"."""
+    first = re.split(r"\W", fold(name))[0]
+    return first in SEASONS or (first.isalpha() and is_date(f"2000 {first}"))
+
+
+def _numbers(names: list[str]) -> list[int]:
+    """The first number in each name, or -1."""
+    return [int(found[0]) if (found := re.search(r"\d+", name)) else -1 for name in names]
+
+
 def _count_up(names: list[str]) -> bool:
-    """Whether names are numbered in order, as 1, 2, ... or H00, H01, ... are, or are times or months' initials."""
+    """Whether names are numbered, as 1, 2, ... or H00, H01, ... are, or are times or months' initials."""
     if "".join(names[:12]).upper() in ("JFMAMJJASOND", "EFMAMJJASOND") or names[:5] == _ROMAN:
         return True
-    numbers = [int(found[0]) if (found := re.search(r"\d+", name)) else -1 for name in names[:12]]
+    numbers = sorted(_numbers(names[:12]))
     in_order = len(names) > 1 and numbers[0] in (0, 1) and numbers == [*range(numbers[0], numbers[-1] + 1)]
     return in_order or (len(names) > 1 and all_match(r"\d\d?:\d\d.*", names))
 

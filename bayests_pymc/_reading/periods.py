@@ -111,9 +111,15 @@ def calendar_stamps(
         return None
     if fiscal_year is None:
         row = int(crossings[0])
+        place = f"line {lines[row]}: {stamps[row]!r} follows {stamps[row - 1]!r}"
+        if not in_parts and form and all("d" in fields for fields in form.orders.values()):
+            warn(
+                f"In the file, {place}. The dates are taken as written, and sorted. If their years are fiscal years "
+                "or water years, pass fiscal_year='start' or fiscal_year='end', for the year that names each."
+            )
+            return None
         raise RefusalError(
-            f"line {lines[row]}: {stamps[row]!r} follows {stamps[row - 1]!r}, so the years do not begin in "
-            "January, as with fiscal years or water years",
+            f"{place}, so the years do not begin in January, as with fiscal years or water years",
             Advice("pass {} if each is named for the year in which it starts", "fiscal_year", "start"),
             Advice("pass {} if for the year in which it ends", "fiscal_year", "end"),
         )
