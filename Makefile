@@ -23,12 +23,13 @@ test: kernels
 examples: kernels
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m example
 
-# One small fit on the oldest versions that pyproject.toml allows, whose deprecation warnings are not ours to mend.
+# One small fit, and the tests of dates, on the oldest versions that pyproject.toml allows, whose deprecation warnings are not ours to mend.
 oldest: | $(BIN)/python
 	$(BIN)/python -m venv $(OTHERS)/oldest
 	$(BIN)/python scripts/oldest_versions.py > $(OTHERS)/oldest/pins.txt
-	$(OTHERS)/oldest/$(INSTALL) -r $(OTHERS)/oldest/pins.txt
-	$(ONE_THREAD) $(OTHERS)/oldest/$(PYTEST) tests/test_pymc_internals.py tests/test_oldest.py
+	$(OTHERS)/oldest/$(INSTALL) hypothesis pyarrow -r $(OTHERS)/oldest/pins.txt
+	$(ONE_THREAD) $(OTHERS)/oldest/$(PYTEST) tests/test_pymc_internals.py tests/test_oldest.py \
+		tests/test_calendar.py tests/test_frequencies.py tests/test_read_series_advice.py
 
 # pymc-extras needs an older PyMC than constraints.txt has.
 extras: | $(BIN)/python

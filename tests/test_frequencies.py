@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given, reject, settings
 from hypothesis import strategies as st
 from pandas import offsets
 from pandas.tseries.holiday import USFederalHolidayCalendar
@@ -62,20 +62,32 @@ def noise(index):
     return pd.Series(np.random.default_rng(0).normal(size=len(index)), index)
 
 
+def dates(start, count, freq, zone=None):
+    try:
+        return pd.date_range(str(start), periods=count, freq=freq, tz=zone, unit="us")
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 cannot itself apply some offsets before 1677
+        reject()
+
+
 def saved(calendar):
     return Calendar.from_dict(json.loads(json.dumps(calendar.to_dict())))
 
 
 @SEEDED
 @example(offsets.DateOffset(months=1, days=3), "2000-01-07", 10, None, False)
+@example(offsets.DateOffset(months=1), "2000-07-29", 14, None, False)
 @given(st.one_of(PLAIN, EXOTIC), ANY_STARTS, st.integers(10, 60), ZONES, st.booleans())
 def test_the_frequency_that_an_index_carries_is_its_calendar(freq, start, count, zone, newest_first):
     zone = None if str(start) < "1900" else zone
-    index = pd.date_range(str(start), periods=count + AHEAD, freq=freq, tz=zone, unit="us")
+    index = dates(start, count + AHEAD, freq, zone)
     y = noise(index[:count])
     series = as_series(y[::-1] if newest_first else y)
     np.testing.assert_array_equal(series.values, y)
-    for calendar in saved(series.calendar), as_series(to_pandas(series)).calendar:
+    with warnings.catch_warnings():
+        if series.calendar.moved:  # adding a month at a time slips from the 29th to the 28th, and stays there
+            warnings.filterwarnings("ignore", ".*follow no rule")
+        again = as_series(to_pandas(series))
+    for calendar in saved(series.calendar), again.calendar:
         assert list(calendar.labels(0, len(index))) == list(index)
         assert calendar.locate(index)[0].tolist() == list(range(len(index)))
     assert list(saved(series.calendar.cut(3, 8)).labels(0, 12)) == list(index[3:15])
@@ -166,7 +178,7 @@ def test_other_labels_backed_by_arrow_or_from_early_centuries(make, expected):
 @example(offsets.CustomBusinessDay(weekmask="Tue Wed Thu Fri Sat"), dt.date(1960, 1, 1), 40, set())
 @given(PLAIN, ANY_STARTS, st.integers(40, 70), st.sets(st.integers(0, 38), max_size=12))
 def test_bare_dates_go_on_by_their_frequency_or_the_user_is_told(freq, start, count, absent):
-    index = pd.date_range(str(start), periods=count + AHEAD, freq=freq, unit="us")
+    index = dates(start, count + AHEAD, freq)
     kept = pd.DatetimeIndex(np.delete(index[:count].to_numpy(), sorted(absent)))
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always", bts.DataWarning)
