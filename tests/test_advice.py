@@ -70,10 +70,30 @@ def test_logs_are_advised_for_an_explosive_series_only_if_it_is_positive(least):
 
 
 @pytest.mark.slow
+def test_the_sunspots_are_not_called_explosive_and_their_negative_forecasts_are_cured():
+    y = bts.datasets.sunspots()
+    fit = quick(bts.setar(y), 1000)
+    made = bts.report(fit, sensitivity=False, **QUIET)
+    assert "one of 3 linear rules" in made.answers["What else does the model say?"][0]
+    assert "n_regimes=3" in bts.summary(fit).structure
+    said = " ".join(made.cautions)
+    assert "is unstable far ahead" in said
+    assert "explosive" not in said
+    assert made.forecast["lower"].min() < 0
+    cured = quick(bts.setar(y, transform=options_in(said)["transform"]))
+    assert bts.forecast(cured, 12, random_seed=1).predictions["y"].min() >= 0
+
+
+@pytest.mark.slow
 def test_the_remedies_for_one_fit_run():
     y = bts.datasets.sunspots()
     said = cautions_of(quick(bts.ar(y, order=1), 100))
-    assert options_in(said) == {"volatility": "garch", "noise": "student-t", "outliers": True}
+    assert options_in(said) == {
+        "volatility": "garch",
+        "noise": "student-t",
+        "outliers": True,
+        "transform": "sqrt",
+    }
     assert bts.ar(y, order=1, **options_in(said))["nu"] is not None
     (analysis,) = run_calls_in(said, y=y)
     assert analysis.verdicts["unit_root"] < 0.5

@@ -20,6 +20,16 @@ def fit():
     return bts.sample(model, 2000, random_seed=1, progressbar=False)
 
 
+def test_a_fit_shows_the_way_to_arviz_and_that_way_works(fit):
+    shown = repr(fit)[:400]
+    assert "pass bts.given(fit) to az.summary or az.plot_trace" in shown
+    assert "pass bts.for_arviz(fit) to az.loo" in shown
+    table = az.summary(bts.given(fit))
+    assert table["mean"].notna().all()
+    assert not table.index.str.contains("_raw").any()
+    assert "bts.given" not in repr(bts.given(fit))
+
+
 def test_the_default_is_the_commonest_structure(fit):
     draws = fit.posterior.to_dataset().stack(sample=("chain", "draw"))
     rows = np.vstack([draws["n_regimes"], draws["delay"], draws["order"]]).T

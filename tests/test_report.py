@@ -11,7 +11,9 @@ import pytest
 
 import bayests_pymc as bts
 from bayests_pymc._analysis.fitter import Fit
+from bayests_pymc._plots.common import legend
 from bayests_pymc._report import verdicts
+from bayests_pymc._report.figures import picture
 
 from .small_fits import quick
 
@@ -52,6 +54,21 @@ def test_a_model_at_zero_is_folded_away(made):
     assert "Threshold autoregression" in shown
     assert escape("<i>line</i>") not in shown
     assert escape("<i>line</i>") in folded
+
+
+def test_long_names_leave_room_for_the_plot_on_a_phone():
+    widths = []
+
+    def draw(ax):
+        for side in "≤>":
+            ax.plot(
+                [0, 1], label=f"mostly change in sunspots[t-1] {side} -0.2394 at the series' latest level"
+            )
+        legend(ax)
+        ax.figure.canvas.mpl_connect("draw_event", lambda _: widths.append(ax.get_position().width))
+
+    picture("", draw)
+    assert widths[-1] > 0.75
 
 
 def test_the_page_is_self_contained_and_names_stay_text(made):

@@ -1,5 +1,6 @@
 """All of a report but the forecast: the answers, the cautions, the comparison and the models."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +26,7 @@ from .subject import Subject
 from .verdicts import leader_text
 
 _SHARES = {"probability": "probability", "forecast_weight": "share of forecast"}
+_LABEL_WIDTH = 26  # characters, which leave room for the bars on a phone
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def _span(spec: Spec) -> str:
 
 
 def _draw_shares(table: pd.DataFrame, ax: Any) -> None:
-    probability_bars(ax, table.index, table["probability"], table.get("probability_se", np.zeros(len(table))))
+    labels = [textwrap.fill(name, _LABEL_WIDTH) for name in table.index]
+    probability_bars(ax, labels, table["probability"], table.get("probability_se", np.zeros(len(table))))
     if "forecast_weight" in table:
         ax.containers[-1].set_label(_SHARES["probability"])
         rows, style = np.arange(len(table)) + 0.4, {"color": colour(4), "label": _SHARES["forecast_weight"]}
@@ -87,7 +90,7 @@ def _comparison(subject: Subject) -> Content:
     rest = f", with the {np.count_nonzero(~shown)} at 0.00" if not shown.all() else ""
     return [
         introduction,
-        picture(caption, partial(_draw_shares, table[shown]), height=0.9 + 0.35 * shown.sum()),
+        picture(caption, partial(_draw_shares, table[shown]), height=0.9 + 0.55 * shown.sum()),
         *_kinds(subject, subject.models.index[shown]),
         Folded(f"The evidence of all {len(table)} models{rest}", [table[columns]]),
         *left_out,

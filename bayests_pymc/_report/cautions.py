@@ -143,6 +143,8 @@ def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterat
     best = findings[subject.leader]
     if best.failed_checks:
         yield _failed_checks(subject, best)
+    if isinstance(negative := best.summary.notes.get("Values below zero"), str):
+        yield negative
     # The forecast of an analysis leaves explosive draws out, unless they are nearly all.
     if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else SURELY_EXPLOSIVE):
         yield _explosive(subject, best.summary.explosive)

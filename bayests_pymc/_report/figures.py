@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from .._plots.common import legend
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayests", "font.size": 9.5, "axes.titlesize": "medium"}
 _WIDE, _NARROW = 8.8, 3.7
 """The widths in inches at which the text comes out at a readable size on a desktop and on a phone."""
+_NARROW_LINE = 42  # characters of a label or a legend's entry that fit across a phone
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ def _uri(figure: Any) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(printable(buffer.getvalue()).encode()).decode()}"
 
 
+def _wrap(label: Any) -> None:
+    label.set_text("\n".join(textwrap.fill(line, _NARROW_LINE) for line in label.get_text().splitlines()))
+
+
 def _narrow(figure: Any, grid: Any, height: float) -> None:
     """Lay out the Axes (row, column) for a phone: one under another, with shorter legends and fewer ticks."""
     from matplotlib import dates
@@ -45,9 +51,12 @@ def _narrow(figure: Any, grid: Any, height: float) -> None:
             ax.set_ylabel(ax.get_ylabel() or grid[row, 0].get_ylabel())
         if isinstance(locator := ax.xaxis.get_major_locator(), dates.AutoDateLocator):
             locator.maxticks[dates.YEARLY] = 6
-        if (old := ax.get_legend()) and (len(old.get_texts()) > 2 or ax.get_title("left")):
-            legend(ax, ncols=2, title=ax.get_title("left"), title_fontsize="small")
+        if ax.get_legend():
+            legend(ax, title=ax.get_title("left"), title_fontsize="small")
             ax.set_title("", loc="left")
+            for entry in ax.get_legend().get_texts():
+                _wrap(entry)
+        _wrap(ax.xaxis.label)
 
 
 def picture(caption: str, draw: Callable[[Any], Any], *, height: float = 3.0, grid: Any = (1, 1)) -> Picture:

@@ -21,12 +21,12 @@ from .._plots.residuals import plot_residuals
 from .._plots.structure import draw_structure
 from .._plots.threshold import draw_threshold, has_threshold
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.structures import most_probable
+from .._posterior.structures import representative
 from .._verbs.residuals import residual_checks
 from .._verbs.summary import Summary, medians_of, sections, summarise
 from ..exceptions import BayestsWarning
 from .figures import Picture, panels, picture
-from .page import Content, without_zero_rows
+from .page import NEGLIGIBLE, Content, without_zero_rows
 
 _LEVEL = 0.01  # of each residual check, shared among the series. A judgement: at 0.05, one right model in 7 would fail.
 _MOST_RESPONSES = 5  # series; the responses of more are too many panels for a page
@@ -109,15 +109,15 @@ def examine(task: tuple[Source, bool, np.random.Generator]) -> Findings:
     pictures = _series_pictures(source, fitted, count, rng)
     pictures["Structure"] = []
     if summary.structure:
-        pictures["Structure"].append(
-            picture("The most probable structures", partial(draw_structure, fitted, top=6))
-        )
+        top = max(int((summary.structures["probability"] >= NEGLIGIBLE).sum()), 1)
+        draw = partial(draw_structure, fitted, top=top)
+        pictures["Structure"].append(picture("The most probable structures", draw, height=0.9 + 0.4 * top))
     if has_threshold(fitted):
         pictures["Structure"].append(picture("The thresholds", partial(draw_threshold, fitted)))
     if isinstance(summary.hypotheses, pd.DataFrame) and len(summary.hypotheses):
         draw, height = partial(draw_hypotheses, summary.hypotheses), 0.9 + 0.32 * len(summary.hypotheses)
         pictures["Hypotheses"] = [picture("Before and after the data", draw, height=height)]
-    words = results_of(fitted.spec).in_words(medians_of(fitted, most_probable(fitted)))
+    words = results_of(fitted.spec).in_words(medians_of(fitted, representative(fitted)))
     return Findings(summary, residual_checks(fitted), _LEVEL / count, pictures, words)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._adjust.adjustment import Adjustment
+from .._display import POINTERS
 from .._input import Calendar, Series
 from .._model.current_priors import current_spec
 from .._model.factory import common_options
@@ -71,6 +72,7 @@ def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None
         for name, values in {"y": adjustment.original.values, **arrays}.items():
             dims = [_full(prefix, "position"), _full(prefix, f"{name}_column")]
             data[_full(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
+    fit.attrs.update(POINTERS)
     known = fit["constant_data"].to_dataset() if "constant_data" in fit.children else xr.Dataset()
     fit["constant_data"] = xr.DataTree(known.assign(data))
     fit.attrs[ATTRIBUTE] = json.dumps({"format": FORMAT, "models": models, "samplers": samplers})

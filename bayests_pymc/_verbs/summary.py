@@ -149,7 +149,7 @@ def sections(found: Summary) -> dict[str, list[Block]]:
         **{heading: [note] for heading, note in found.notes.items()},
         "Dynamics": [
             *([found.dynamics] if len(found.dynamics) else []),
-            f"The probability that the process is explosive is {chance(found.explosive)}.",
+            f"The probability that this model is explosive is {chance(found.explosive)}.",
         ],
         "Priors": [found.priors],
         "Samplers": [f"{sampler}: {', '.join(names)}" for sampler, names in by_sampler.items()],

@@ -93,7 +93,7 @@ class VarResults(SwitchingResults[VarSpec]):
         return np.asarray((draws["n_regimes"] > 1) & (not self.spec.options["shared_variance"]))
 
     def notes(self, fitted: FittedModel) -> Notes:
-        spec, chosen = self.spec, structures.most_probable(fitted)
+        spec, chosen = self.spec, structures.representative(fitted)
         covariance = fitted.variable("covariance")[chosen].reshape(chosen.sum(), -1, spec.law.k, spec.law.k)
         covariance = covariance[:, : int(fitted.values["n_regimes"][chosen][0])]
         sds = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
