@@ -34,7 +34,9 @@ from ._verbs.summary import Summary, summary
 from ._workflows.backtest import Backtest, backtest
 from ._workflows.fit_many import fit_many
 from ._workflows.plot_backtest import plot_backtest
+from .distributions import BreakRegimes, MarkovRegimes, ThresholdRegimes
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
+from .steps import RegimeStep, ZooStep
 from .zoo.arima.factory import arima
 from .zoo.edtar.factory import edtar
 from .zoo.markov.factory import markov_ar
@@ -53,12 +55,17 @@ __all__ = [
     "Analysis",
     "Backtest",
     "BayestsWarning",
+    "BreakRegimes",
     "ConvergenceWarning",
     "DataWarning",
     "EvidenceWarning",
     "MarginalLikelihood",
+    "MarkovRegimes",
+    "RegimeStep",
     "Report",
     "Summary",
+    "ThresholdRegimes",
+    "ZooStep",
     "analyze",
     "ar",
     "arima",

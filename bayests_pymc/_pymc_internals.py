@@ -12,8 +12,11 @@ from pymc.distributions.distribution import _support_point as support_point_disp
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform as default_transform
 from pymc.distributions.truncated import TruncatedRV
+from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.abstract import _logprob as logprob_dispatch
+from pymc.logprob.utils import CheckParameterValue
 from pymc.model.core import MODEL_MANAGER
+from pymc.pytensorf import resolve_backend_compile_kwargs
 from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
@@ -23,6 +26,7 @@ __all__ = [
     "STEP_METHODS",
     "BlockedStep",
     "CensoredRV",
+    "CheckParameterValue",
     "Competence",
     "DiracDeltaRV",
     "NDArray",
@@ -36,5 +40,7 @@ __all__ = [
     "find_observations",
     "log_diff_normal_cdf",
     "logprob_dispatch",
+    "make_initial_point_fn",
+    "resolve_backend_compile_kwargs",
     "support_point_dispatch",
 ]

@@ -11,7 +11,7 @@ from .._input.series import list_times
 from .._input.structure import integer, number, one_of
 from .._parallel import Executor
 from .._posterior.averaging import Weights
-from .._sampling.sample import trouble
+from .._sampling.convergence import trouble
 from .._types import Seed
 from .._verbs.compare import keep_evidence
 from .._warn import warn

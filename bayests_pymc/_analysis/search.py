@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from .._sampling.sample import trouble
+from .._sampling.convergence import trouble
 from ..zoo import BASELINE, LINEAR
 from .candidates import Assumptions, Candidate, CandidateFits
 from .fitter import Fit, nothing_fitted

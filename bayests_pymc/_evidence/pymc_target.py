@@ -20,25 +20,34 @@ from .target import Target
 _REMEDY = "Pass the model that was sampled, with the data it had then."
 
 
-def pymc_target(fit: xr.DataTree, model: pm.Model) -> Target:
-    """The draws of `fit` on the unconstrained scale, with the joint log density of `model` there."""
-    if not model.free_RVs:
-        raise Refusal("The model has no free variables; its marginal likelihood is `model.logp().eval()`.")
+def transformed_draws(fit: xr.DataTree, model: pm.Model) -> dict[Tensor, Array]:
+    """Each free variable's draws on the unconstrained scale, once `fit` is known to be of `model`."""
     _check_data(fit, "observed_data", find_observations(model), required=True)
     _check_data(fit, "constant_data", find_constants(model), required=False)
-    draws = _read_draws(fit, model)
-    log_mass = log_prior_mass(model)
-    values = _unconstrain(draws, model)
+    return dict(zip(model.free_RVs, _unconstrain(_read_draws(fit, model), model), strict=True))
 
-    chains, length = draws[0].shape[:2]
+
+def pymc_target(
+    fit: xr.DataTree, model: pm.Model, marginal: tuple[Tensor, list[Tensor]] | None = None
+) -> Target:
+    """The draws of `fit` on the unconstrained scale, with the joint log density of `model` there.
+
+    ``marginal`` is another log density, with some variables summed out, and the variables that are left.
+    """
+    if not model.free_RVs:
+        raise Refusal("The model has no free variables; its marginal likelihood is `model.logp().eval()`.")
+    draws, log_mass = transformed_draws(fit, model), log_prior_mass(model)
+    log_p, variables = marginal or (model.logp(jacobian=True), model.free_RVs)
+
+    chains, length = draws[model.free_RVs[0]].shape[:2]
     rows = pt.lvector("discrete"), pt.dvector("continuous")
     columns: tuple[list[Array], list[Array]] = (
         [np.empty((chains, length, 0), dtype=np.int64)],
         [np.empty((chains, length, 0))],
     )
-    log_p = model.logp(jacobian=True)
     slices = {}
-    for rv, value in zip(model.free_RVs, values, strict=True):
+    for rv in variables:
+        value = draws[rv]
         variable, shape = model.rvs_to_values[rv], value.shape[2:]
         side = int(variable.dtype.startswith("float"))
         start, size = sum(block.shape[2] for block in columns[side]), math.prod(shape)

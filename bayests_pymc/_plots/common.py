@@ -75,11 +75,16 @@ def returned(axes: Array) -> "Axes | Array":
 
 def time_axis(ax: "Axes", calendar: Calendar, start: int, stop: int) -> Array:
     """Make the x axis of ``ax`` the series' time, and return the positions ``start .. stop - 1`` on it."""
+    times = calendar.coordinate(start, stop)
+    label_axis(ax, times, calendar.name or "", calendar.zone if calendar.utc else None)
+    return times
+
+
+def label_axis(ax: "Axes", times: Array, name: str, zone: str | None = None) -> None:
+    """Give the x axis of ``ax`` a name, and ticks that suit some dates or numbers."""
     from matplotlib import dates, ticker
 
-    times = calendar.coordinate(start, stop)
     if times.dtype.kind == "M":
-        zone = calendar.zone if calendar.utc else None
         locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         formatter = dates.ConciseDateFormatter(locator, tz=zone)  # type: ignore[no-untyped-call]
@@ -87,8 +92,7 @@ def time_axis(ax: "Axes", calendar: Calendar, start: int, stop: int) -> Array:
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(axis="x", useOffset=False)
-    ax.set_xlabel(plain(calendar.name or ""))
-    return times
+    ax.set_xlabel(plain(name))
 
 
 def outline(values: Floats, most: int = MOST_POINTS) -> Ints:

@@ -8,12 +8,14 @@ import xarray as xr
 
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.one_step import one_step_laws
+from .._posterior.regime_fit import RegimeFit, open_regimes
 from .._posterior.structures import likeliest_regimes
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
-from .common import band, colour, legend, line, plain, returned, series_label, stacked, title_above_legend
+from .common import band, colour, legend, line, panels, plain, returned, series_label, stacked, title_above_legend
 from .grid import for_each_series
 from .labels import regime_label
+from .own_regimes import draw_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,6 +72,16 @@ def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:
         line(own, times, mean, color=colour(0), linewidth=0.8, label="one-step mean")
 
 
+def _draw_own(every: list[RegimeFit], ax: Any) -> "Axes | Array":
+    axes = panels(ax, len(every), size=(9, 1.5 + 2 * len(every)))
+    for own, found in zip(axes, every, strict=True):
+        times = draw_rows(found, own, alpha=1.0 if len(found.labels) <= _MOST_STRIPES else 0.35)
+        labels = [f"{found.about.name} {number}" for number in range(found.about.count)]
+        shade_regimes(np.array([own]), times, found.probabilities, labels)
+        legend(own)
+    return returned(axes)
+
+
 @for_each_series
 def plot_regimes(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: Any = None
@@ -83,7 +95,7 @@ def plot_regimes(
     ----------
     fit : DataTree
     model, name : optional
-        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+        The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
     ax : Axes, or an array with one for each series, optional
 
     Examples
@@ -92,6 +104,8 @@ def plot_regimes(
     >>> model = bts.setar(bts.datasets.sunspots(), regimes=2, order=3)
     >>> ax = bts.plot_regimes(bts.sample(model, random_seed=1, progressbar=False))
     """
+    if own_regimes := open_regimes(fit, model, name):
+        return _draw_own(own_regimes, ax)
     fitted = open_fit(fit, model, name)
     series = [each.original for each in fitted.process.adjustments]
     axes, times = stacked(ax, [series_label(each) for each in series], series[0].calendar, 0, len(series[0]))

@@ -9,6 +9,8 @@ import xarray as xr
 from .._display import plain_number
 from .._evidence.results import results_of
 from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.regime_fit import RegimeFit, open_regimes
+from .._types import Floats
 from .._posterior.structures import LAGS, element_label, most_probable, structure_of, structure_text
 from .._verbs.given import agreeing
 from .._verbs.summary import medians_of
@@ -33,18 +35,44 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
     among = agreeing(fitted, structure) & np.isfinite(thresholds).any(axis=-1)
     if not among.any():
         raise ValueError("The draws of this structure have no threshold. Ask for two regimes or more.")
-    chosen, ax = among & most_probable(fitted, among, LAGS), panel(ax, size=(6, 3.5))
-    draws, dims = thresholds[chosen], fitted.spec.parameters["threshold"].dims
-    bins = np.histogram_bin_edges(draws[np.isfinite(draws)], 60).tolist()
-    for i in np.flatnonzero(np.isfinite(draws).all(axis=0)).tolist():
-        side = element_label(fitted, dims, (i,)) if dims else ""
-        label = f"{side if side.isalpha() else ''} median {plain_number(np.median(draws[:, i]), 4)}".strip()
-        ax.hist(draws[:, i], bins, density=True, color=colour(i), alpha=0.7, label=label)
+    chosen, dims = among & most_probable(fitted, among, LAGS), fitted.spec.parameters["threshold"].dims
+    sides = [element_label(fitted, dims, (i,)) if dims else "" for i in range(thresholds.shape[-1])]
+    draws = [(side if side.isalpha() else "", each) for side, each in zip(sides, thresholds[chosen].T, strict=True)]
     shown = {k: v for k, v in structure_of(fitted, chosen).items() if k not in LAGS or k in structure}
     text = structure_text(fitted, shown)
     title = f"threshold on {plain(results_of(fitted.spec).threshold_variable(medians_of(fitted, chosen)))}"
-    ax.set_xlabel(f"{title}\ngiven {text} (probability {chosen.mean():.2f})" if text else title)
-    ax.set_ylabel("posterior density")
+    return _histograms(draws, f"{title}\ngiven {text} (probability {chosen.mean():.2f})" if text else title, ax)
+
+
+def _draw_own(every: list[RegimeFit], ax: "Axes | None", **structure: Any) -> "Axes":
+    """The thresholds of `ThresholdRegimes`, on the likeliest column or on the ``variable`` named."""
+    every = [found for found in every if found.about.kind == "threshold" and found.about.variables]
+    if not every:
+        raise ValueError("These regimes have no threshold to plot. plot_regimes shows when each holds.")
+    if len(every) > 1:
+        raise ValueError(
+            f"This fit has several thresholds. Choose with name=, from {[x.about.name for x in every]}."
+        )
+    columns, wanted = every[0].thresholds(), structure.pop("variable", None)
+    drawn = [each for each in columns if each[1] and wanted in (None, each[0])]
+    if structure or not drawn:
+        raise ValueError(
+            f"Only variable= can be chosen here, from {[name for name, chance, _ in columns if chance]}."
+        )
+    column, chance, draws = drawn[0]
+    label = f"threshold on {plain(column)}" + (f"\n(probability {chance:.2f})" if len(columns) > 1 else "")
+    return _histograms([("", each) for each in draws.T], label, ax)
+
+
+def _histograms(draws: list[tuple[str, Floats]], label: str, ax: "Axes | None") -> "Axes":
+    """Those of the thresholds that every draw has, each given with its name if it has one."""
+    ax, pooled = panel(ax, size=(6, 3.5)), np.concatenate([each for _, each in draws])
+    bins = np.histogram_bin_edges(pooled[np.isfinite(pooled)], 60).tolist()
+    for i, (name, each) in enumerate(draws):
+        if np.isfinite(each).all():
+            entry = f"{name} median {plain_number(np.median(each), 4)}".strip()
+            ax.hist(each, bins, density=True, color=colour(i), alpha=0.7, label=entry)
+    ax.set(xlabel=label, ylabel="posterior density")
     ax.locator_params(axis="x", nbins=6)
     legend(ax)
     return ax
@@ -67,10 +95,10 @@ def plot_threshold(
     ----------
     fit : DataTree
     model, name : optional
-        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+        The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
     ax : Axes, optional
     **structure
-        Another structure, as in `given`.
+        Another structure, as in `given`. For `ThresholdRegimes`, ``variable=`` names another column of ``z``.
 
     Examples
     --------
@@ -79,4 +107,6 @@ def plot_threshold(
     >>> bts.plot_threshold(bts.sample(model, random_seed=1, progressbar=False)).get_xlabel()
     'threshold on sunspots[t-3]'
     """
+    if own_regimes := open_regimes(fit, model, name):
+        return _draw_own(own_regimes, ax, **structure)
     return draw_threshold(open_fit(fit, model, name), ax, **structure)

@@ -17,6 +17,7 @@ from .._sampling import record
 from .._sampling.plan import SamplingPlan
 from .._types import Array, Bools, Floats, Values
 from .process import Process, process_of
+from .regime_fit import refuse_regimes
 
 GIVEN = "given"  # the attribute that marks what `given` returns
 
@@ -138,6 +139,7 @@ def zoo_names(fit: xr.DataTree, model: pm.Model | None) -> list[str]:
 def open_fit(fit: xr.DataTree, model: pm.Model | None = None, name: str | None = None) -> FittedModel:
     """The zoo model called ``name`` in a fit, or its only one."""
     names = zoo_names(fit, model)
+    refuse_regimes(fit, model, name)
     if not names:
         raise ValueError(
             "This fit does not carry its specification, as one from bts.sample does. Pass its model as model=."

@@ -4,7 +4,7 @@ A change to what is written here needs a new ``FORMAT``, and a step in `_MIGRATI
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,14 +18,16 @@ from .._model.factory import common_options
 from .._model.inputs import Inputs
 from .._model.priors import Prior
 from .._model.spec import Spec
+from .._regimes.description import Description
 from .plan import SamplingPlan
 
 ATTRIBUTE = "bayests_pymc"
-FORMAT = 2
+FORMAT = 3
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: lambda record: (
-        record
-    ),  # format 2 has more options, and `spec_of` gives those that a record lacks their defaults
+    # Format 2 has more options, and `spec_of` gives those that a record lacks their defaults.
+    1: lambda record: record,
+    # Format 3 describes the regimes of a user's own model.
+    2: lambda record: record | {"regimes": []},
 }
 
 
@@ -46,8 +48,10 @@ class Part(NamedTuple):
         return cls(current_spec(plan.model, plan.submodel), plan.submodel.prefix, plan.isolated, plan.whole)
 
 
-def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None:
-    """Add the record of a fit's zoo models to it."""
+def write(
+    fit: xr.DataTree, parts: list[Part], samplers: dict[str, str], regimes: Sequence[Description] = ()
+) -> None:
+    """Add the record of a fit's zoo models and regimes to it."""
     models, data = {}, {}
     for spec, prefix, isolated, whole in parts:
         priors, adjustment = spec.saved_priors(), spec.adjustment
@@ -72,10 +76,18 @@ def write(fit: xr.DataTree, parts: list[Part], samplers: dict[str, str]) -> None
         for name, values in {"y": adjustment.original.values, **arrays}.items():
             dims = [_full(prefix, "position"), _full(prefix, f"{name}_column")]
             data[_full(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
+    for each in regimes:
+        data[_full(each.name, "series_values")] = (
+            [_full(each.name, x) for x in ("row", "place")],
+            each.series,
+        )
     fit.attrs.update(POINTERS)
     known = fit["constant_data"].to_dataset() if "constant_data" in fit.children else xr.Dataset()
     fit["constant_data"] = xr.DataTree(known.assign(data))
-    fit.attrs[ATTRIBUTE] = json.dumps({"format": FORMAT, "models": models, "samplers": samplers})
+    described = [each.to_dict() for each in regimes]
+    fit.attrs[ATTRIBUTE] = json.dumps(
+        {"format": FORMAT, "models": models, "regimes": described, "samplers": samplers}
+    )
 
 
 def read(fit: xr.DataTree) -> dict[str, Any] | None:
@@ -90,6 +102,15 @@ def read(fit: xr.DataTree) -> dict[str, Any] | None:
     for version in range(record["format"], FORMAT):
         record = _MIGRATIONS[version](record)
     return record
+
+
+def regimes_of(fit: xr.DataTree) -> list[Description]:
+    """The regimes that a fit records. Only a plot needs their series, so one that has been dropped is blank."""
+    data = fit["constant_data"].data_vars if "constant_data" in fit.children else {}
+    return [
+        Description(**entry, series=np.asarray(data.get(_full(entry["name"], "series_values"), [[np.nan]])))
+        for entry in (read(fit) or {"regimes": []})["regimes"]
+    ]
 
 
 def spec_of(fit: xr.DataTree, prefix: str, entry: dict[str, Any]) -> Spec:

@@ -10,17 +10,22 @@ from .._model import states
 from .._model.priors import Normal
 from .._model.tags import tag_of
 from .._parallel import in_task, may_start_processes
-from .._pymc_internals import NDArray, assign_step_methods
+from .._pymc_internals import NDArray, assign_step_methods, resolve_backend_compile_kwargs
+from .._regimes.density import Density
+from .._regimes.description import describe
+from .._regimes.kinds import regimes_in
+from .._regimes.step import RegimeStep
 from .._types import Array, Seed
 from .._warn import warn
 from ..exceptions import ConvergenceWarning
 from . import record, sample_panel
-from .convergence import disagreements
+from .convergence import trouble, with_advice
 from .interruption import interruptible, uncaught
 from .options import check_nuts_options, check_result, starting_values
 from .panel import Panel
 from .plan import SamplingPlan
 from .step import Placeholder, ZooStep
+from .summed_out import SummedOut
 from .sweeper import Point
 
 _SHORT = 2000  # below this length, starting processes for the chains costs more than it saves
@@ -79,19 +84,28 @@ def _finish(fit: xr.DataTree, parts: list[SamplingPlan], panel: Panel | None, ra
         sample_panel.add_data(fit, model)
 
 
-def _samplers(model: pm.Model, parts: list[SamplingPlan], given: Any, panel: bool) -> dict[str, str]:
+def _samplers(
+    model: pm.Model, parts: list[SamplingPlan], given: Any, panel: bool, density: Density | None
+) -> dict[str, str]:
     """The sampler that each free variable gets, in words."""
     found = {v.name: "slice, on the model's density" for v in model.free_RVs if tag_of(v)}
     for plan in parts:
         found |= {variable.name: plan.describe(short) for short, variable in plan.updated.items()}
+    for each in density.conditionals if density else ():
+        how = "exact, forward and backward" if each.rows else f"Metropolis, since {each.obstacle}"
+        found |= dict.fromkeys(each.regimes.variables, how)
     if panel:
         return {v.name: found.get(v.name, "slice, centred and non-centred in turn") for v in model.free_RVs}
     if given is not None or len(found) < len(model.free_RVs):
         provided, selected = assign_step_methods(model, given)
         others = [(type(step), step.vars) for step in provided] + list(selected.items())
         for method, values in others:
-            if method is not ZooStep:
-                found |= {model.values_to_rvs[value].name: method.__name__ for value in values}
+            variables = [model.values_to_rvs[value] for value in values]
+            if method is ZooStep and given is not None:  # it may have only some of a zoo model's variables
+                for plan in SamplingPlan.of_all(model, variables):
+                    found |= {variable.name: plan.describe(short) for short, variable in plan.updated.items()}
+            elif method not in (ZooStep, RegimeStep):
+                found |= {variable.name: method.__name__ for variable in variables}
     return found
 
 
@@ -104,10 +118,13 @@ def sample(
     progressbar: bool | str = True,
     **options: Any,
 ) -> xr.DataTree:
-    """Draw from the posterior of a zoo model, or of a model that encloses some.
+    """Draw from the posterior of a zoo model, of a model that encloses some, or of one with regimes of your own.
 
     Chains start from dispersed points, and a `ConvergenceWarning` says if they disagree. The fit carries its data
     and specification, so every verb works on it alone, also after ``to_netcdf`` and ``az.from_netcdf``.
+
+    Regimes of your own are summed out where the model allows it. NUTS then samples the rest, and the regimes are drawn
+    given each draw. `marginal_likelihood` and `for_arviz` need such a model as ``model=``.
 
     Parameters
     ----------
@@ -128,46 +145,32 @@ def sample(
     if not isinstance(model, pm.Model):
         raise TypeError(f"sample takes a model, such as bts.setar(y), not {type(model).__name__}.")
     model = model.root
-    parts = SamplingPlan.of_all(model)
-    if not parts:
-        raise ValueError("This model has no zoo model in it. Use pm.sample.")
+    parts, regimes = SamplingPlan.of_all(model), regimes_in(model)
+    if not (parts or regimes):
+        raise ValueError("This model has no zoo model in it, and no regimes to draw. Use pm.sample.")
     check_result(options)
     check = options.pop("compute_convergence_checks", True)
-    panel, options = sample_panel.choose(parts, options)
-    sampled = model
-    samplers = _samplers(model, parts, options.get("step"), panel is not None)
-    check_nuts_options(options, samplers)
-    options["initvals"] = starting_values(model, parts, options.get("initvals"))
+    density, summed, panel = None, None, None
+    if regimes:
+        density = Density(
+            model, resolve_backend_compile_kwargs(options.get("backend"), options.get("compile_kwargs"))
+        )
+        summed = SummedOut.of(density, options, np.random.default_rng(random_seed))
+    else:
+        panel, options = sample_panel.choose(parts, options)
+    if summed:
+        (sampled, options), samplers = summed.stand_in(options, chains), summed.samplers()
+    else:
+        sampled, samplers = model, _samplers(model, parts, options.get("step"), panel is not None, density)
+        check_nuts_options(options, samplers)
+        options["initvals"] = starting_values(model, parts, options.get("initvals"))
     if not may_start_processes():
         options["cores"] = 1
     if in_task() and options.get("callback") is not None:
         options["callback"] = uncaught(options["callback"])
-    first = parts[0]
-    plain = first.whole and all(
-        name in {*first.submodel.names, *_derived(first)} for name in model.named_vars
-    )
-    plain = plain and not {"step", "trace", "var_names", "idata_kwargs", "backend"}.intersection(options)
+    plain = not regimes and _is_plain(parts[0], options)
     if plain:
-        shapes = {variable: first.spec.parameters[name].shape for name, variable in first.updated.items()}
-        point = {v.name: np.zeros(shapes[model.values_to_rvs[v]], v.dtype) for v in model.value_vars}
-        step = ZooStep(
-            model.value_vars,
-            model=model,
-            compile_kwargs=options.get("compile_kwargs"),
-            initial_point=None if options.get("initvals") else Placeholder(point),
-        )
-        options |= {
-            "step": step,
-            "trace": _PointTrace.of(model, point),
-            "idata_kwargs": {"include_transformed": True},
-        }
-        if first.in_kernels and not options.get("initvals") and _ignores_start(first):
-            options["initvals"] = {
-                variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
-                for variable, shape in shapes.items()
-            }
-        if first.in_kernels and len(first.spec.y) * first.spec.law.sweeps < _SHORT:
-            options.setdefault("cores", 1)
+        options = _plain_options(parts[0], options)
     if panel is not None:
         sampled, options["step"] = sample_panel.stand_in(panel)
         options["trace"] = _PointTrace.of(sampled, {"panel": np.zeros(panel.width)})
@@ -185,10 +188,47 @@ def sample(
     _check_whole(fit, draws, chains, stoppable=options.get("callback") is not None and not in_task())
     if plain or panel:
         _finish(fit, parts, panel, random_seed)
-    record.write(fit, list(map(record.Part.of, parts)), samplers)
-    if check:
-        _warn_of_trouble(fit)
+    if summed:
+        summed.finish(fit)
+    record.write(fit, list(map(record.Part.of, parts)), samplers, describe(model, density))
+    if check and (found := trouble(fit)) is not None:
+        warn(
+            with_advice(found, "take more draws and a longer tune, or simplify the model"), ConvergenceWarning
+        )
     return fit
+
+
+def _is_plain(plan: SamplingPlan, options: dict[str, Any]) -> bool:
+    """Whether the model is one zoo model as it was built, and no option asks for PyMC's own steps or trace."""
+    if not plan.whole or {"step", "trace", "var_names", "idata_kwargs", "backend"}.intersection(options):
+        return False
+    return set(plan.model.named_vars) <= {*plan.submodel.names, *_derived(plan)}
+
+
+def _plain_options(plan: SamplingPlan, options: dict[str, Any]) -> dict[str, Any]:
+    """The options under which PyMC compiles nothing for a plain model."""
+    model, started = plan.model, bool(options.get("initvals"))
+    shapes = {variable: plan.spec.parameters[name].shape for name, variable in plan.updated.items()}
+    point = {v.name: np.zeros(shapes[model.values_to_rvs[v]], v.dtype) for v in model.value_vars}
+    step = ZooStep(
+        model.value_vars,
+        model=model,
+        compile_kwargs=options.get("compile_kwargs"),
+        initial_point=None if started else Placeholder(point),
+    )
+    options = options | {
+        "step": step,
+        "trace": _PointTrace.of(model, point),
+        "idata_kwargs": {"include_transformed": True},
+    }
+    if plan.in_kernels and not started and _ignores_start(plan):
+        options["initvals"] = {
+            variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
+            for variable, shape in shapes.items()
+        }
+    if plan.in_kernels and len(plan.spec.y) * plan.spec.law.sweeps < _SHORT:
+        options.setdefault("cores", 1)
+    return options
 
 
 def _check_whole(fit: xr.DataTree, draws: int, chains: int | None, *, stoppable: bool) -> None:
@@ -214,24 +254,3 @@ def _derived(plan: SamplingPlan) -> set[str]:
     """The names of the Deterministics that `_finish` computes."""
     with np.errstate(all="ignore"):
         return set(map(plan.submodel.name, states.public_of(plan.spec, plan.spec.blank_states())))
-
-
-def trouble(fit: xr.DataTree) -> str | None:
-    """What is wrong with a fit's chains, in a sentence, or None."""
-    posterior = fit["posterior"].to_dataset()
-    found = disagreements(posterior[[name for name in posterior.data_vars if not str(name).endswith("_raw")]])
-    if found:
-        more = f" and {len(found) - 4} more" if len(found) > 4 else ""
-        return f"The chains disagree on {', '.join(found[:4])}{more}."
-    stats = fit["sample_stats"].to_dataset() if "sample_stats" in fit.children else xr.Dataset()
-    if "diverging" in stats and (count := int(stats["diverging"].sum())):
-        return f"NUTS had {count} divergent transitions."
-    return None
-
-
-def _warn_of_trouble(fit: xr.DataTree) -> None:
-    if (found := trouble(fit)) is not None:
-        warn(
-            f"{found} Do not rely on this fit: take more draws and a longer tune, or simplify the model.",
-            ConvergenceWarning,
-        )

@@ -10,10 +10,12 @@ import xarray as xr
 from .._evidence import marginal
 from .._evidence.estimate import MarginalLikelihood
 from .._evidence.pymc_target import pymc_target
+from .._evidence.regimes import regime_evidence
 from .._evidence.results import results_of
 from .._input.structure import flag, one_of
 from .._posterior.across_series import across_series, as_table
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
+from .._regimes.kinds import free_regimes
 from .._types import Seed
 
 type Method = Literal["auto", "exact", "bridge", "gelfand-dey"]
@@ -36,7 +38,7 @@ def marginal_likelihood(
     Parameters
     ----------
     fit : DataTree
-        Of a zoo model, or of any PyMC model with proper priors.
+        Of a zoo model, or of any PyMC model with proper priors. Regimes of your own are summed out.
     method : {"auto", "exact", "bridge", "gelfand-dey"}
         "auto" takes the most accurate that is valid: enumeration and quadrature, else a bridge with the
         coefficients integrated out (reported as "rao-blackwell"), else a bridge on all parameters.
@@ -65,7 +67,10 @@ def marginal_likelihood(
         raise ValueError(
             'Only a zoo model on its own can have an exact marginal likelihood. Use method="auto".'
         )
-    found = marginal.estimate(pymc_target(fit, model.root), method, rng, warp)
+    if free_regimes(model.root):
+        found = regime_evidence(fit, model.root, method, rng, warp)
+    else:
+        found = marginal.estimate(pymc_target(fit, model.root), method, rng, warp)
     for part in parts:
         found = marginal.less_exogenous(marginal.of_users_values(found, part.spec), part, rng)
     return found

@@ -12,9 +12,11 @@ from .._posterior import partial_fits
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._posterior.one_step import one_step_laws
 from .._posterior.process import MOST_VALUES
+from .._posterior.regime_fit import regime_names
 from .._types import Array, Bools, Floats, Seed
 from .._warn import warn
 from ..exceptions import BayestsWarning
+from .own_regimes import regime_groups
 
 _PRIOR_DRAWS = 1000  # as many as a chain has by default
 
@@ -144,7 +146,8 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
     ----------
     fit : DataTree
     model : pm.Model, optional
-        The PyMC model, for a fit that does not carry its specification.
+        The PyMC model, for a fit that does not carry its specification, or that has regimes of your own. Those are
+        summed out of the log likelihood, which is then each value's given all the others.
     random_seed : optional
 
     Returns
@@ -164,7 +167,8 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
     3
     """
     rng = np.random.default_rng(random_seed)
-    parts = [open_fit(fit, model, name) for name in zoo_names(fit, model) or [""]]
+    own_regimes = regime_names(fit, model)
+    parts = [open_fit(fit, model, name) for name in zoo_names(fit, model) or ([] if own_regimes else [""])]
     if "observed_data" not in fit.children:
         raise ValueError("This fit has lost its observed_data group. Pass it as bts.sample returned it.")
     if (size := sum(len(part.states) * part.spec.y.size for part in parts)) > MOST_VALUES:
@@ -181,8 +185,12 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
         )
     copy, found = fit.copy(deep=True), [_groups(part, with_priors, rng) for part in parts]
     raw = [part.name(p.raw_name) for part in parts for p in part.spec.sampled if p.raw_name.endswith("_raw")]
+    if own_regimes:
+        found.append(regime_groups(fit, model, _PRIOR_DRAWS, rng))
+        raw += [f"{name}_raw" for name in own_regimes]
     for group in {"posterior", "warmup_posterior"}.intersection(copy.children):
         copy[group] = xr.DataTree(copy[group].to_dataset().drop_vars(raw, errors="ignore"))
     for group in found[0]:
-        copy[group] = xr.DataTree(xr.merge([each[group] for each in found], compat="override", join="exact"))
+        made = [each[group] for each in found if group in each]
+        copy[group] = xr.DataTree(xr.merge(made, compat="override", join="exact"))
     return copy

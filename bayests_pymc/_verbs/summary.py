@@ -20,13 +20,15 @@ from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
+from .._posterior.regime_fit import open_regimes
 from .._sampling import record
-from .._sampling.sample import trouble
+from .._sampling.convergence import trouble, with_advice
 from .._types import Bools, Seed, Values
 from ..exceptions import Refusal
 from .evidence import hypothesis_table
 from .fitted import fitted_table
 from .given import conditional
+from .own_regimes import summary_fields
 
 _SHOWN = 5  # structures
 _LISTED = 10  # outliers
@@ -60,7 +62,8 @@ class Summary:
     dynamics : DataFrame
         Each regime's long-run mean, largest root and mean duration, where they exist.
     explosive : float
-        The probability that the process is explosive, over all structures.
+        The probability that the process is explosive, over all structures. NaN for regimes of your own, whose
+        regimes, breaks and thresholds are in ``notes``.
     priors : DataFrame
         Each parameter's ``prior`` and its ``origin``: default, paper or user.
     samplers : dict
@@ -109,6 +112,13 @@ def _structure_blocks(found: Summary) -> Iterator[Block]:
         yield found.inclusion
 
 
+def _dynamics_blocks(found: Summary) -> Iterator[Block]:
+    if len(found.dynamics):
+        yield found.dynamics
+    if not np.isnan(found.explosive):
+        yield f"The probability that this model is explosive is {chance(found.explosive)}."
+
+
 def _estimate_blocks(found: Summary) -> Iterator[Block]:
     if isinstance(found.estimates, str):
         yield found.estimates
@@ -142,15 +152,12 @@ def sections(found: Summary) -> dict[str, list[Block]]:
     for variable, sampler in found.samplers.items():
         by_sampler.setdefault(sampler, []).append(variable)
     contents: dict[str, list[Block]] = {
-        "Warning": [f"{found.trouble} Do not rely on this fit: take more draws."] if found.trouble else [],
-        "Equation": [f"At the posterior medians{_condition(found)}:", found.equation],
+        "Warning": [with_advice(found.trouble, "take more draws")] if found.trouble else [],
+        "Equation": [f"At the posterior medians{_condition(found)}:", found.equation] if found.equation else [],
         "Structure": list(_structure_blocks(found)),
         "Hypotheses": [found.hypotheses] if len(found.hypotheses) else [],
         **{heading: [note] for heading, note in found.notes.items()},
-        "Dynamics": [
-            *([found.dynamics] if len(found.dynamics) else []),
-            f"The probability that this model is explosive is {chance(found.explosive)}.",
-        ],
+        "Dynamics": list(_dynamics_blocks(found)),
         "Priors": [found.priors],
         "Samplers": [f"{sampler}: {', '.join(names)}" for sampler, names in by_sampler.items()],
         "Estimates": list(_estimate_blocks(found)),
@@ -300,7 +307,7 @@ def summary(
     ----------
     fit : DataTree
     model, name : optional
-        The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
+        The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
 
     Returns
     -------
@@ -315,4 +322,6 @@ def summary(
     >>> print(bts.summary(fit).dynamics["median"][0, "largest_root"].round(1))
     0.8
     """
+    if own_regimes := open_regimes(fit, model, name):
+        return Summary(**summary_fields(own_regimes))
     return summarise(open_fit(fit, model, name), np.random.default_rng(random_seed))

@@ -15,7 +15,7 @@ from .._model import states
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval
 from .._posterior.structures import element_label, most_probable, structure_of, structure_text
-from .._sampling.sample import trouble
+from .._sampling.convergence import trouble
 from .._types import Array, Bools, Floats
 from .._verbs.evidence import hypothesis_table, marginal_likelihood
 from .._verbs.forecast import forecast, predict
