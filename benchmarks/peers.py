@@ -91,16 +91,29 @@ def jags_mtar_gaps() -> Run:
     return _jags("mtar_gaps", {"y": y, "n": len(y)}, ["b", "tau", "y[3:198]"], 3000, {}, load="glm")
 
 
-def _pymc(model: pm.Model, draws: int, metropolis: tuple[str, ...] = ()) -> Run:
-    """PyMC's own steps, run once beforehand so that their compilation is not counted."""
+def run_pymc(
+    model: pm.Model,
+    draws: int,
+    stepwise: tuple[str, ...] = (),
+    *,
+    method: Any = pm.Metropolis,
+    tune: int = 1000,
+    starts: dict[str, Any] | None = None,
+) -> Run:
+    """PyMC's own steps, run once beforehand so that their compilation is not counted.
+
+    The variables in which the likelihood is ``stepwise`` get ``method``. ``starts`` has a value for each chain.
+    """
+    initvals = starts and [{name: values[chain] for name, values in starts.items()} for chain in range(4)]
     with model:
-        given = [pm.Metropolis([model[name]]) for name in metropolis]
+        given = [method([model[name]]) for name in stepwise]
         methods = [method for method in pm.STEP_METHODS if method.name != "zoo"]
         step = instantiate_steppers(model, *assign_step_methods(model, given, methods))
         names = [variable.name for variable in model.free_RVs]
-        pm.sample(5, tune=2, step=step, var_names=names, random_seed=0, **QUIET)
+        options = QUIET | {"step": step, "var_names": names, "initvals": initvals}
+        pm.sample(5, tune=2, random_seed=0, **options)
         start = time.process_time()
-        fit = pm.sample(draws, step=step, var_names=names, random_seed=1, **QUIET)
+        fit = pm.sample(draws, tune=tune, random_seed=1, **options)
     return fit.posterior.to_dataset(), time.process_time() - start
 
 
@@ -117,7 +130,7 @@ def pymc_setar(*, half_normal: bool = False) -> Run:
             sigma = pt.sqrt(pm.InverseGamma("variance", 0.001, 0.001, shape=2, initval=[300, 300]))
         regime = (pt.as_tensor(columns)[:, delay + 1] > threshold).astype("int64")
         pm.Normal("y", (coef[regime] * columns).sum(axis=1), sigma[regime], observed=y[3:])
-    return _pymc(model, 3000, ("threshold",))
+    return run_pymc(model, 3000, ("threshold",))
 
 
 def pymc_panel() -> Run:
@@ -132,7 +145,7 @@ def pymc_panel() -> Run:
         threshold = pm.Uniform("threshold", *np.quantile(before, [0.15, 0.85], axis=1))
         at = series, (threshold[:, None] < before).astype("int64")
         pm.Normal("y", intercept[at] + phi[at] * before, pt.sqrt(variance)[at], observed=y[:, 1:])
-    return _pymc(model, 1000, ("threshold",))
+    return run_pymc(model, 1000, ("threshold",))
 
 
 def pymc_tar_t() -> Run:
@@ -148,11 +161,11 @@ def pymc_tar_t() -> Run:
         regime = (ends[None] < z[2:, None]).sum(axis=1)
         mean = (coef[regime] * columns).sum(axis=1)
         pm.StudentT("y", pm.Uniform("nu", 2, 100), mu=mean, sigma=pt.sqrt(variance)[regime], observed=y[2:])
-    draws, seconds = _pymc(model, 6000, ("ends",))
+    draws, seconds = run_pymc(model, 6000, ("ends",))
     return draws.assign(ends=draws["ends"].copy(data=np.sort(draws["ends"], axis=-1))), seconds
 
 
-def _nutpie(model: pm.Model, draws: int) -> Run:
+def run_nutpie(model: pm.Model, draws: int) -> Run:
     if find_spec("nutpie") is None:
         raise Absent("nutpie is not installed")
     import nutpie
@@ -175,7 +188,7 @@ def pymc_tvar() -> Run:
         pm.Normal(
             "second", mean[:, 1] + slope[upper] * (y[1:, 0] - mean[:, 0]), sd[upper, 1], observed=y[1:, 1]
         )
-    return _pymc(model, 3000, ("threshold",))
+    return run_pymc(model, 3000, ("threshold",))
 
 
 def nutpie_rcar() -> Run:
@@ -185,7 +198,7 @@ def nutpie_rcar() -> Run:
         pm.Normal(
             "y", coef[0] + coef[1] * y[:-1], pt.sqrt(variance[0] + variance[1] * y[:-1] ** 2), observed=y[1:]
         )
-    return _nutpie(model, 5000)
+    return run_nutpie(model, 5000)
 
 
 def _garch_h(squares: Any) -> Any:
@@ -207,7 +220,7 @@ def nutpie_ar_garch_t() -> Run:
         mean, nu = coef[0] + coef[1] * y[:-1], pm.Uniform("nu", 2, 100)
         h = _garch_h((y[1:] - mean) ** 2 / variance)
         pm.StudentT("y", nu, mu=mean, lam=nu / (nu - 2) / (variance * h), observed=y[1:])
-    return _nutpie(model, 1500)
+    return run_nutpie(model, 1500)
 
 
 def pymc_setar_garch() -> Run:
@@ -219,12 +232,12 @@ def pymc_setar_garch() -> Run:
         variance = pt.where(upper, variances[1], variances[0])
         h = _garch_h((y[1:] - mean) ** 2 / variance)
         pm.Normal("y", mean, pt.sqrt(variance * h), observed=y[1:])
-    return _pymc(model, 1000, ("threshold",))
+    return run_pymc(model, 1000, ("threshold",))
 
 
 def pymc_edtar() -> Run:
     """Our own model's density under PyMC's default steps."""
-    return _pymc(workloads.edtar(), 300)
+    return run_pymc(workloads.edtar(), 300)
 
 
 def pymc_spline_ar() -> Run:
@@ -238,7 +251,7 @@ def pymc_spline_ar() -> Run:
         pm.Normal(
             "y", trend[1:] + pt.where(unit_root, 1, stationary) * (y[:-1] - trend[:-1]), sigma, observed=y[1:]
         )
-    return _pymc(model, 1000)
+    return run_pymc(model, 1000)
 
 
 def _star_data() -> tuple[workloads.Floats, workloads.Floats, workloads.Floats]:
@@ -261,7 +274,7 @@ def nutpie_star() -> Run:
         share = pt.sigmoid((columns[:, 2] - pm.Uniform("threshold", *ends)) / pm.LogNormal("width", 0, 1))
         sigma = pt.sqrt(pm.InverseGamma("variance", 2, 1))
         pm.Normal("y", (1 - share) * means[:, 0] + share * means[:, 1], sigma, observed=y)
-    return _nutpie(model, 5000)
+    return run_nutpie(model, 5000)
 
 
 def jags_markov_ar() -> Run:
@@ -288,7 +301,7 @@ def nutpie_markov_ar() -> Run:
         later = pytensor.scan(step, [low[:-1], high[:-1]], [first], [stay[0], stay[1]], return_updates=False)
         chances = pt.concatenate([first[None], later])
         pm.Potential("y", pt.log(chances * high + (1 - chances) * low).sum())
-    draws, seconds = _nutpie(model, 3000)
+    draws, seconds = run_nutpie(model, 3000)
     order = np.argsort(draws["intercept"].to_numpy())
     for name in ("intercept", "stay"):
         draws[name] = draws[name].copy(data=np.take_along_axis(draws[name].to_numpy(), order, axis=-1))

@@ -7,9 +7,12 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
+
+from . import own_regimes
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "setar": {"regimes": 2, "order": 2},
@@ -18,25 +21,29 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "rcar": {"order": 1},
     "spline_ar": {},
 }
+OWN = ("hidden_markov", "one_break", "one_threshold")
+
+
+def build(family: str, length: int) -> pm.Model:
+    if family in OWN:
+        return getattr(own_regimes, family)(length)
+    y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(length))
+    return getattr(bts, family)(y + 0.5 * np.abs(np.roll(y, 1)), **OPTIONS[family])
 
 
 def measure(family: str, length: int, draws: int) -> str:
-    y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(length))
-    y += 0.5 * np.abs(np.roll(y, 1))
-    factory, quiet = (
-        getattr(bts, family),
-        {"progressbar": False, "cores": 1, "compute_convergence_checks": False},
-    )
-    bts.sample(factory(y[:200], **OPTIONS[family]), 5, tune=0, **quiet)
+    quiet = {"progressbar": False, "cores": 1, "compute_convergence_checks": False}
+    # PyTensor compiles a user's model for its own length; the zoo's kernels serve any.
+    bts.sample(build(family, length if family in OWN else 200), 5, tune=0, **quiet)
     start = time.process_time()
-    bts.sample(factory(y, **OPTIONS[family]), draws, tune=draws * 3 // 10, random_seed=1, **quiet)
+    bts.sample(build(family, length), draws, tune=draws * 3 // 10, random_seed=1, **quiet)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return f"{family:10} {length:>8,} values: {time.process_time() - start:6.1f} s, {peak:5.0f} MB"
+    return f"{family:13} {length:>8,} values: {time.process_time() - start:6.1f} s, {peak:5.0f} MB"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(OPTIONS))
+    parser.add_argument("families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}")
     parser.add_argument("--draws", type=int, default=1000)
     args = parser.parse_args()
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:

@@ -9,15 +9,17 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
 import bayests_pymc as bts
 
-from . import peers, workloads
+from . import own_regimes, peers, workloads
 
 PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "setar": {"JAGS": peers.jags_setar, "PyMC, Metropolis on the threshold": peers.pymc_setar},
@@ -33,20 +35,42 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "markov_ar": {"JAGS": peers.jags_markov_ar, "nutpie, regimes summed out": peers.nutpie_markov_ar},
     "ar_garch_t": {"nutpie": peers.nutpie_ar_garch_t},
     "setar_garch": {"PyMC, Metropolis on the threshold": peers.pymc_setar_garch},
+    "hidden_markov": {
+        "PyMC, binary Gibbs": own_regimes.gibbs_hidden_markov,
+        "nutpie, regimes summed out": own_regimes.nutpie_hidden_markov,
+    },
+    "one_break": {"PyMC, Metropolis on the break": own_regimes.metropolis_break},
+    "one_threshold": {
+        f"PyMC, {method.__name__} on the threshold": partial(own_regimes.plain_threshold, method)
+        for method in (pm.Metropolis, pm.Slice)
+    },
+    "break_modes": {"PyMC, Metropolis on the break": partial(own_regimes.metropolis_break, returns=True)},
+    "threshold_modes": {
+        f"PyMC, {method.__name__} on the threshold": partial(
+            own_regimes.plain_threshold, method, returns=True
+        )
+        for method in (pm.Metropolis, pm.Slice)
+    },
+}
+OWN: dict[str, Callable[[], pm.Model]] = {
+    "hidden_markov": own_regimes.hidden_markov,
+    "one_break": own_regimes.one_break,
+    "one_threshold": own_regimes.one_threshold,
+    "break_modes": partial(own_regimes.one_break, returns=True),
+    "threshold_modes": partial(own_regimes.one_threshold, returns=True),
 }
 R_HAT = 1.05
 
 
 def ours(workload: str) -> peers.Run:
-    build = getattr(workloads, workload)
+    build = OWN.get(workload) or getattr(workloads, workload)
     quiet = {"cores": 1, "progressbar": False}
     bts.sample(build(), 20, random_seed=0, compute_convergence_checks=False, **quiet)  # loads the kernels
     start = time.process_time()
     fit = bts.sample(build(), 1000 if workload == "panel" else 5000, random_seed=1, **quiet)
     seconds = time.process_time() - start
-    return fit.posterior.to_dataset()[
-        [name for name in fit.posterior.data_vars if not name.endswith("_raw")]
-    ], seconds
+    names = [name for name in fit.posterior.data_vars if not name.endswith("_raw") and name != "regime"]
+    return fit.posterior.to_dataset()[names], seconds
 
 
 def efficiency(draws: xr.Dataset, seconds: float) -> dict[str, float]:

@@ -112,7 +112,9 @@ def test_a_verb_of_zoo_models_says_why_it_cannot_apply(saved, verb):
         verb(saved)
 
 
-@pytest.mark.parametrize("verb", [bts.for_arviz, bts.marginal_likelihood, lambda fit: bts.compare({"a": fit})])
+@pytest.mark.parametrize(
+    "verb", [bts.for_arviz, bts.marginal_likelihood, lambda fit: bts.compare({"a": fit})]
+)
 def test_a_verb_that_needs_the_likelihood_asks_for_the_model(saved, verb):
     with pytest.raises(ValueError, match=r"models?="):
         verb(saved)
@@ -191,7 +193,9 @@ def test_later_rows_go_on_from_the_last_regime(rows):
         moves = pt.stack([pt.stack([stay, 1 - stay], -1), pt.stack([1 - stay, stay], -1)], -2)
         chain, late = bts.MarkovRegimes("r", 6, moves, dims="year"), bts.BreakRegimes("s", 6, dims="year")
         path = np.array([0, 0, 1, 0, 0, 1])
-        pm.Normal("y", 100.0 * chain + 10 * late, 0.1, observed=100 * path + [0, 0, 10, 10, 10, 10], dims="year")
+        pm.Normal(
+            "y", 100.0 * chain + 10 * late, 0.1, observed=100 * path + [0, 0, 10, 10, 10, 10], dims="year"
+        )
         fit = bts.sample(pm.modelcontext(None), **BRIEF | {"draws": 200})
         pm.set_data({"x": np.append(np.zeros(len(rows) - 3), [0.0, -2.0, 1.0])}, coords={"year": rows})
         y = predicted(fit, freeze_vars=["r_raw"])["y"]
@@ -227,7 +231,9 @@ def test_the_slower_route_is_named():
     with pm.Model() as model:
         regime = bts.BreakRegimes("r", 6)
         pm.Poisson("y", 1.0 + regime.cumsum(), observed=Y)
-    assert samplers(bts.sample(model, **BRIEF))["r_start"].startswith("Metropolis, since y depends on several rows")
+    assert samplers(bts.sample(model, **BRIEF))["r_start"].startswith(
+        "Metropolis, since y depends on several rows"
+    )
 
 
 def test_a_step_for_other_variables_is_refused():

@@ -153,7 +153,9 @@ def test_a_likelihood_that_mixes_the_rows_gets_metropolis_moves_with_the_right_l
         pm.Poisson("y", rates[1:] + rates[:-1] / 2, observed=Y[1:])
         pm.Potential("fewer", -0.1 * regime.sum() ** 2)
     logs = [
-        np.log(chance) + stats.poisson.logpmf(Y[1:], RATES[x][1:] + RATES[x][:-1] / 2).sum() - 0.1 * x.sum() ** 2
+        np.log(chance)
+        + stats.poisson.logpmf(Y[1:], RATES[x][1:] + RATES[x][:-1] / 2).sum()
+        - 0.1 * x.sum() ** 2
         for _, x, chance in prior
     ]
     step = bts.RegimeStep(model=model, compile_kwargs={"mode": "FAST_COMPILE"})
@@ -166,7 +168,9 @@ def test_two_regimes_in_one_likelihood_have_their_joint_law():
         first, second = KINDS["markov"][0](), bts.BreakRegimes("s", 6)
         pm.Poisson("y", 1.0 + 3 * first + 2 * second, observed=Y)
     pairs = list(itertools.product(markov_prior(6, MOVES), break_prior(6, 2, 1)))
-    weights = softmax([np.log(a[2] * b[2]) + stats.poisson.logpmf(Y, 1 + 3 * a[1] + 2 * b[1]).sum() for a, b in pairs])
+    weights = softmax(
+        [np.log(a[2] * b[2]) + stats.poisson.logpmf(Y, 1 + 3 * a[1] + 2 * b[1]).sum() for a, b in pairs]
+    )
     points = run(bts.RegimeStep(model=model), model, 1500, np.random.default_rng(3))
     assert_paths_follow([x["r"] for x in points], [a for a, _ in pairs], weights)
     assert_mean([x["s_start"][0] for x in points], weights @ [b[0]["r_start"][0] for _, b in pairs])
@@ -287,4 +291,6 @@ def test_unknown_transitions_match_quadrature():
     joint /= joint.sum()
     assert_mean(fit.posterior["moves"][..., 0, 0], joint.sum(axis=(1, 2)) @ stay)
     assert_mean(fit.posterior["moves"][..., 1, 1], joint.sum(axis=(0, 2)) @ stay)
-    assert_paths_follow(fit.posterior["r"].values.reshape(-1, 6), markov_prior(6, MOVES), joint.sum(axis=(0, 1)))
+    assert_paths_follow(
+        fit.posterior["r"].values.reshape(-1, 6), markov_prior(6, MOVES), joint.sum(axis=(0, 1))
+    )

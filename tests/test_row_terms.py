@@ -34,7 +34,9 @@ BY_ROW = {
     "long panel": lambda r, m: normal(m[r[DAY]]),
     "the row before alone": lambda r, m: normal(m[r[:-1]], Y[1:]),
     "two likelihoods": lambda r, m: (normal(m[r]), pm.Poisson("n", pt.exp(m)[r], observed=DAY)),
-    "multivariate": lambda r, m: pm.MvNormal("y", table(2, 2)[r], pt.stack([np.eye(2), 1 + np.eye(2)])[r], observed=X),
+    "multivariate": lambda r, m: pm.MvNormal(
+        "y", table(2, 2)[r], pt.stack([np.eye(2), 1 + np.eye(2)])[r], observed=X
+    ),
     "categorical": lambda r, m: pm.Categorical("y", pt.special.softmax(table(2, 5), axis=1)[r], observed=DAY),
     "mixture": lambda r, m: pm.ZeroInflatedPoisson("y", 0.7, pt.exp(m)[r], observed=DAY),
     "censored": lambda r, m: pm.Censored("y", pm.Normal.dist(m[r]), 0, None, observed=Y.clip(0)),
@@ -50,7 +52,9 @@ MIXED = {
     "centred": lambda r, m: normal(m[r] - m[r].mean()),
     "rolled": lambda r, m: normal(m[r] * pt.roll(r, 1)),
     "correlated errors": lambda r, m: pm.MvNormal("y", m[r], 1 + np.eye(5), observed=Y),
-    "autoregression": lambda r, m: pm.Potential("p", pm.logp(pm.AR.dist([0.5], init_dist=pm.Normal.dist(), shape=5), Y - m[r])),
+    "autoregression": lambda r, m: pm.Potential(
+        "p", pm.logp(pm.AR.dist([0.5], init_dist=pm.Normal.dist(), shape=5), Y - m[r])
+    ),
     "count in a prior": lambda r, m: pm.Normal("x", r.sum()),
     "mask": lambda r, m: pm.Potential("p", pt.as_tensor(Y)[r > 0].sum() ** 2),
     "coefficient that starts at 0": lambda r, m: normal(r[1:] + pm.Normal("rho") * r[:-1], Y[1:]),

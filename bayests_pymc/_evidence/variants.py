@@ -14,8 +14,8 @@ from .._model.spec import Spec
 from .._parallel import isolated
 from .._posterior.fitted_model import FittedModel
 from .._sampling import record
-from .._sampling.run import run_chains, runs_alone
 from .._sampling.convergence import trouble
+from .._sampling.run import run_chains, runs_alone
 from .._sampling.sample import sample
 from .._types import Bools
 from .._warn import warn

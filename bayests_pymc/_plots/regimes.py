@@ -12,7 +12,18 @@ from .._posterior.regime_fit import RegimeFit, open_regimes
 from .._posterior.structures import likeliest_regimes
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
-from .common import band, colour, legend, line, panels, plain, returned, series_label, stacked, title_above_legend
+from .common import (
+    band,
+    colour,
+    legend,
+    line,
+    panels,
+    plain,
+    returned,
+    series_label,
+    stacked,
+    title_above_legend,
+)
 from .grid import for_each_series
 from .labels import regime_label
 from .own_regimes import draw_rows

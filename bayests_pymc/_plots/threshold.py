@@ -10,8 +10,8 @@ from .._display import plain_number
 from .._evidence.results import results_of
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.regime_fit import RegimeFit, open_regimes
-from .._types import Floats
 from .._posterior.structures import LAGS, element_label, most_probable, structure_of, structure_text
+from .._types import Floats
 from .._verbs.given import agreeing
 from .._verbs.summary import medians_of
 from .common import colour, legend, panel, plain
@@ -37,11 +37,15 @@ def draw_threshold(fitted: FittedModel, ax: "Axes | None", **structure: Any) -> 
         raise ValueError("The draws of this structure have no threshold. Ask for two regimes or more.")
     chosen, dims = among & most_probable(fitted, among, LAGS), fitted.spec.parameters["threshold"].dims
     sides = [element_label(fitted, dims, (i,)) if dims else "" for i in range(thresholds.shape[-1])]
-    draws = [(side if side.isalpha() else "", each) for side, each in zip(sides, thresholds[chosen].T, strict=True)]
+    draws = [
+        (side if side.isalpha() else "", each) for side, each in zip(sides, thresholds[chosen].T, strict=True)
+    ]
     shown = {k: v for k, v in structure_of(fitted, chosen).items() if k not in LAGS or k in structure}
     text = structure_text(fitted, shown)
     title = f"threshold on {plain(results_of(fitted.spec).threshold_variable(medians_of(fitted, chosen)))}"
-    return _histograms(draws, f"{title}\ngiven {text} (probability {chosen.mean():.2f})" if text else title, ax)
+    return _histograms(
+        draws, f"{title}\ngiven {text} (probability {chosen.mean():.2f})" if text else title, ax
+    )
 
 
 def _draw_own(every: list[RegimeFit], ax: "Axes | None", **structure: Any) -> "Axes":

@@ -110,7 +110,9 @@ class Conditional:
 class Density:
     """The terms of a model's log density by name, and the `Conditional` of each of its regimes."""
 
-    def __init__(self, model: pm.Model, options: Mapping[str, Any] | None = None, point: Values | None = None) -> None:
+    def __init__(
+        self, model: pm.Model, options: Mapping[str, Any] | None = None, point: Values | None = None
+    ) -> None:
         self.model, self.options = model, dict(options or {})
         self.point = dict(point or model.initial_point(0))
         variables = [*model.basic_RVs, *model.potentials]

@@ -153,7 +153,9 @@ def sections(found: Summary) -> dict[str, list[Block]]:
         by_sampler.setdefault(sampler, []).append(variable)
     contents: dict[str, list[Block]] = {
         "Warning": [with_advice(found.trouble, "take more draws")] if found.trouble else [],
-        "Equation": [f"At the posterior medians{_condition(found)}:", found.equation] if found.equation else [],
+        "Equation": [f"At the posterior medians{_condition(found)}:", found.equation]
+        if found.equation
+        else [],
         "Structure": list(_structure_blocks(found)),
         "Hypotheses": [found.hypotheses] if len(found.hypotheses) else [],
         **{heading: [note] for heading, note in found.notes.items()},
