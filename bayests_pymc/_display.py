@@ -16,6 +16,11 @@ POINTERS = {
     "for_loo_and_checks": "pass bts.for_arviz(fit) to az.loo or az.plot_ppc_dist",
 }
 """Attributes of a fit, which xarray displays with it. Each is short enough to be shown whole in 80 columns."""
+OWN_POINTERS = {
+    "for_tables_and_plots": "name var_names in az.summary or az.plot_trace",
+    "for_loo_and_checks": "pass bts.for_arviz(fit, model=model) to az.loo",
+}
+"""The same for a model with regimes of the user's own, which have a value for each row."""
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # all but the line break
 _PROBABILITIES = {"prior", "posterior", "probability", "probability_se", "mcse", "forecast_weight"}

@@ -19,7 +19,7 @@ import bayests_pymc as bts
 from bayests_pymc.zoo import UNIVARIATE
 
 README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-ANALYSIS, EXAMPLE = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+ANALYSIS, EXAMPLE, _ = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
 PLAIN = f"""
 import arviz as az, numpy as np, pymc as pm
 y = np.array({bts.datasets.sunspots().tolist()})

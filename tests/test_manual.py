@@ -23,7 +23,7 @@ def test_the_reference_lists_every_public_name_once():
 
 def test_the_changelog_and_the_citation_are_of_this_version():
     version = tomllib.loads(read("pyproject.toml"))["project"]["version"]
-    assert re.findall(r"^## (.+)", read("CHANGELOG.md"), re.MULTILINE)[0] == version
+    assert re.findall(r"^## (\d.+)", read("CHANGELOG.md"), re.MULTILINE)[0] == version
     assert f"version: {version}" in read("CITATION.cff").splitlines()
 
 

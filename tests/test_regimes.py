@@ -87,7 +87,7 @@ def test_a_saved_fit_is_summarised_in_the_users_dates_and_names(saved):
     assert found.notes["Thresholds of shop::hot"].loc[("heat", 0), "probability"] == 1
     assert found.samplers["shop::rate"] == "NUTS"
     assert "shop::rate[1]" in str(found)
-    assert "Gamma(2, 5)" in str(found)
+    assert "Gamma(2, 0.2)" in str(found)
     assert list(bts.summary(saved, name="shop::late").notes) == ["Regimes", "Breaks"]
 
 
@@ -95,6 +95,8 @@ def test_the_plots_show_the_users_series_and_column(saved):
     hot, late = bts.plot_regimes(saved)
     assert (late.get_xlabel(), late.get_ylabel()) == ("month", "shop::sales")
     np.testing.assert_array_equal(hot.lines[0].get_ydata(), CALLS)
+    assert hot.get_legend().get_texts()[0].get_text().startswith("shop::hot 0: heat ≤ 0.")
+    assert late.get_legend().get_texts()[1].get_text().startswith("shop::late 1: from 2021-04")
     assert bts.plot_threshold(saved).get_xlabel().startswith("threshold on heat")
     with pytest.raises(ValueError, match="no threshold to plot"):
         bts.plot_threshold(saved, name="shop::late")
@@ -250,3 +252,20 @@ def test_spawned_chains_are_those_of_one_process(sample):
     options = BRIEF | {"model": model, "compile_kwargs": {"mode": "FAST_COMPILE"}, "nuts_sampler": "pymc"}
     alone, spawned = sample(**options), sample(**options | {"cores": 2, "mp_ctx": "spawn"})
     xr.testing.assert_allclose(alone.posterior.to_dataset(), spawned.posterior.to_dataset())
+
+
+@pytest.mark.parametrize("sample", [bts.sample, pm.sample], ids=["summed", "plain"])
+def test_a_parameter_with_too_few_regimes_is_refused(sample):
+    with pm.Model() as model:
+        regime = bts.BreakRegimes("r", 6, regimes=3)
+        pm.Poisson("y", pm.Gamma("rate", 2, 1, shape=2)[regime[np.arange(6) // 2]], observed=Y)
+    with pytest.raises(ValueError, match="as with shape=3"):
+        sample(model=model, **BRIEF)
+
+
+def test_a_threshold_that_has_been_fixed_is_summarised():
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 2, 0.2, shape=2)
+        pm.Poisson("calls", rate[bts.ThresholdRegimes("hot", WEATHER["heat"])], observed=CALLS)
+    found = bts.summary(bts.sample(pm.do(model, {"hot_threshold": [0.2]}), **BRIEF))
+    assert found.notes["Regimes"].loc[1, "share of rows"] == pytest.approx((WEATHER["heat"] > 0.2).mean())

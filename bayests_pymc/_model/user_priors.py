@@ -83,6 +83,18 @@ def _recipe(dist: Tensor) -> dict[str, Any] | None:
     return {"family": family, "parameters": values[: len(parameters)], "limits": values[len(parameters) :]}
 
 
+def in_words(dist: Tensor, known: Collection[Tensor]) -> str:
+    """A distribution with its parameters or, if they are not constants, with the ``known`` variables that enter them."""
+    if (recipe := _recipe(dist)) is None:
+        names = sorted({str(each.name) for each in ancestors(dist.owner.inputs, known) if each in known})
+        return f"{family_of(dist.owner.op) or dist.owner.op} of {', '.join(names)}".removesuffix(" of ")
+    family, parameters, limits = recipe["family"], recipe["parameters"], recipe["limits"]
+    if family in ("Gamma", "Exponential"):  # the Op holds a scale, where the user wrote a rate
+        parameters = [*parameters[:-1], 1 / parameters[-1]]
+    text = f"{family}({', '.join(map(show, parameters))})"
+    return text + (" on ({}, {})".format(*map(show, limits)) if limits else "")
+
+
 def _from_recipe(recipe: dict[str, Any]) -> Tensor:
     parameters = [pt.as_tensor(np.asarray(value)) for value in recipe["parameters"]]
     # These are the Op's parameters, not always those of the family's own `dist`, so go by the base class.
@@ -382,13 +394,7 @@ def interpret(
     recipe = _recipe(given)
     found = recipe and _native(recipe, like, *within)
     if not found:
-        text = family_of(given.owner.op) or str(given.owner.op)
-        if recipe:
-            text = f"{recipe['family']}({', '.join(map(show, recipe['parameters']))})"
-            text += " on ({}, {})".format(*map(show, recipe["limits"])) if recipe["limits"] else ""
-        else:
-            text += " of " + ", ".join(sorted({str(v.name) for v in ancestors([given], known) if v in known}))
-        found = NonconjugatePrior("distribution", text.removesuffix(" of "), like, recipe, low, high, given)
+        found = NonconjugatePrior("distribution", in_words(given, known), like, recipe, low, high, given)
         try:
             found = replace(found, stand_in=_stand_in(found, shape, like))
             found.base  # noqa: B018 - building it shows now whether PyMC can truncate it

@@ -1,7 +1,12 @@
 """What a legend calls a regime."""
 
+import numpy as np
+
 from .._evidence.results import results_of
+from .._evidence.words import between
+from .._input.labels import label_text
 from .._posterior.fitted_model import FittedModel
+from .._posterior.regime_fit import RegimeFit
 from .._posterior.structures import LAGS, most_probable
 from .._types import Bools
 from .._verbs.summary import medians_of
@@ -23,3 +28,16 @@ def regime_label(fitted: FittedModel, regime: int, among: Bools) -> str:
     hedged = chosen.sum() < _USUALLY * among.sum() and conditions[regime] != "otherwise"
     condition = f"mostly {conditions[regime]}" if hedged else conditions[regime]
     return f"{name}: {condition}" if isinstance(name, str) else condition
+
+
+def own_labels(found: RegimeFit) -> list[str]:
+    """Each of the user's own regimes by its number, which indexes their parameters, and when it most probably holds."""
+    about, conditions = found.about, [""] * found.about.count
+    if about.kind == "threshold" and about.variables:
+        column, chance, draws = found.thresholds()[0]
+        hedge = "mostly " if chance < _USUALLY else ""
+        conditions = [f": {hedge}{text}" for text in between(column, np.median(draws, axis=0))]
+    elif about.kind == "break" and about.variables:
+        starts, counts = np.unique(found.draws(about.variables[0]), axis=0, return_counts=True)
+        conditions[1:] = [f": from {label_text(found.labels[at])}" for at in starts[counts.argmax()]]
+    return [f"{about.name} {number}{condition}" for number, condition in enumerate(conditions)]

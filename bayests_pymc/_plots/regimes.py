@@ -25,7 +25,7 @@ from .common import (
     title_above_legend,
 )
 from .grid import for_each_series
-from .labels import regime_label
+from .labels import own_labels, regime_label
 from .own_regimes import draw_rows
 
 if TYPE_CHECKING:
@@ -87,8 +87,7 @@ def _draw_own(every: list[RegimeFit], ax: Any) -> "Axes | Array":
     axes = panels(ax, len(every), size=(9, 1.5 + 2 * len(every)))
     for own, found in zip(axes, every, strict=True):
         times = draw_rows(found, own, alpha=1.0 if len(found.labels) <= _MOST_STRIPES else 0.35)
-        labels = [f"{found.about.name} {number}" for number in range(found.about.count)]
-        shade_regimes(np.array([own]), times, found.probabilities, labels)
+        shade_regimes(np.array([own]), times, found.probabilities, own_labels(found))
         legend(own)
     return returned(axes)
 

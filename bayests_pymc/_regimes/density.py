@@ -91,7 +91,14 @@ class Conditional:
                 if value is not self.path and term in reached([value], [term]):
                     raise RowsMixed(f"{name} depends on {value.name} itself")
         values = {each: point[each.name] for each in self.model.value_vars}
-        return RowTerms(self.terms, self.path, values | {self.path: self.regimes.path(point)})
+        name, count = self.regimes.name, self.regimes.count
+        try:  # in the last regime, since compiled code would read past the end of a short parameter in silence
+            return RowTerms(self.terms, self.path, values | {self.path: np.full(self.regimes.rows.length, count - 1)})
+        except IndexError as error:
+            raise ValueError(
+                f"The model cannot be evaluated with {name} = {count - 1}: {str(error).splitlines()[0]}. "
+                f"Whatever {name} indexes needs a value for each of its {count} regimes, as with shape={count}."
+            ) from error
 
     @cached_property
     def log_likelihood(self) -> tuple[Tensor, Tensor]:

@@ -8,7 +8,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from .._model.row_terms import NO_ROW
-from .._model.user_priors import evaluate
+from .._model.user_priors import evaluate, in_words
 from .._types import Floats
 from .density import Conditional, Density
 from .kinds import Markov, Regimes, Thresholds, regimes_in
@@ -21,7 +21,7 @@ class Description:
     Attributes
     ----------
     kind : "threshold", "break" or "markov"
-    variables : the names of its free variables
+    variables : the names of its free variables, of which it has none if they have been fixed
     columns : the names of the candidates for a threshold variable
     by_row : the variables, itself among them, that follow from the regimes of single rows
     priors : by variable, those of the whole model
@@ -52,7 +52,7 @@ class Description:
             regimes.name,
             regimes.kind,
             regimes.count,
-            regimes.variables,
+            regimes.variables if conditional else [],
             regimes.columns if isinstance(regimes, Thresholds) else [],
             sorted({*following, *(x.name for x in path)}),
             _priors(model),
@@ -78,7 +78,7 @@ def _priors(model: pm.Model) -> dict[str, str]:
                 "uniform over the columns" if column else owner.describe()
             )
         elif not variable.name.endswith("_unobserved"):
-            found[variable.name] = pm.printing.str_for_dist(variable).partition(" ~ ")[2]
+            found[variable.name] = in_words(variable, set(model.named_vars.values()))
     return found
 
 

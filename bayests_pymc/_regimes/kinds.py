@@ -112,6 +112,7 @@ def _step(scale: float, smallest: float, rng: np.random.Generator) -> float:
     return float(rng.standard_normal() * scale * (smallest / scale) ** rng.random())
 
 
+_UNIFORM = "uniform, leaving each regime {} or more rows"
 _FROM_PRIOR = 0.2  # the share of proposals for breaks or thresholds that are new draws, to reach other modes
 
 
@@ -191,7 +192,7 @@ class Thresholds(Regimes):
         return _if_admissible(below, self.rows.length, self.least, -pt.as_tensor(self.log_volumes)[column])
 
     def describe(self) -> str:
-        return f"uniform, leaving each regime at least {self.least} rows"
+        return _UNIFORM.format(self.least)
 
 
 def _if_admissible(starts: Tensor, length: int, least: int, log_density: Tensor) -> Tensor:
@@ -236,7 +237,7 @@ class Breaks(Regimes):
         return _if_admissible(starts, self.rows.length, self.least, np.float64(-self._chain[1]))
 
     def describe(self) -> str:
-        return f"uniform, leaving each regime at least {self.least} rows"
+        return _UNIFORM.format(self.least)
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._adjust.adjustment import Adjustment
-from .._display import POINTERS
+from .._display import OWN_POINTERS, POINTERS
 from .._input import Calendar, Series
 from .._model.current_priors import current_spec
 from .._model.factory import common_options
@@ -81,7 +81,7 @@ def write(
             [_full(each.name, x) for x in ("row", "place")],
             each.series,
         )
-    fit.attrs.update(POINTERS)
+    fit.attrs.update(OWN_POINTERS if regimes else POINTERS)
     known = fit["constant_data"].to_dataset() if "constant_data" in fit.children else xr.Dataset()
     fit["constant_data"] = xr.DataTree(known.assign(data))
     described = [each.to_dict() for each in regimes]
