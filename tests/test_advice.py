@@ -108,7 +108,7 @@ def test_the_backtest_that_an_analysis_advises_runs(with_z):
     fixed = {"outliers": False, "noise": "normal", "volatility": "constant", "deseason": False}
     result = bts.analyze(**data, families=["tar" if with_z else "arima"], draws=100, **fixed, **QUIET)
     (backtest,) = run_calls_in(cautions_of(result), **data)
-    assert backtest.forecasts.loc["model", "log_score"].notna().sum() == 7
+    assert backtest.forecasts["log_score"].xs("model").notna().sum() == 7
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,9 @@ def test_every_released_call_still_binds_with_the_same_defaults(release):
 
 def test_nothing_else_looks_public():
     assert {name for name in vars(bts) if not name.startswith("_")} - set(bts.__all__) == {
+        "distributions",
         "exceptions",
+        "steps",
         "zoo",
     }
 

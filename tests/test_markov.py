@@ -15,6 +15,7 @@ from bayests_pymc._kernels.jit import call
 from bayests_pymc._kernels.likelihood import complete
 from bayests_pymc._model import states
 from bayests_pymc._posterior.fitted_model import open_fit
+from bayests_pymc._posterior.process import process_of
 from bayests_pymc._verbs.residuals import normal_scores
 
 from . import proof
@@ -49,8 +50,8 @@ def ordered_prior(monkeypatch):
     def draws(spec, count, rng):
         drawn = unordered(spec, 8 * count + 200, rng)
         values = states.values_of(spec, drawn)
-        keys = values[spec.key][..., 0] if spec.key == "phi" else values[spec.key]
-        keys = np.where(np.arange(spec.count) < values["n_regimes"][:, None], keys, 1e300)
+        keys = values[spec.law.key][..., 0] if spec.law.key == "phi" else values[spec.law.key]
+        keys = np.where(np.arange(spec.law.count) < values["n_regimes"][:, None], keys, 1e300)
         rising = (np.diff(keys) >= 0).all(axis=1)
         return drawn[rising & (rng.random(len(drawn)) < factorial(values["n_regimes"]) / 6)][:count]
 
@@ -74,7 +75,7 @@ def test_likelihood_and_probabilities_are_those_of_statsmodels(regimes):
     assert ours[0] == pytest.approx(theirs.llf, rel=1e-10)
     pointwise = model.compile_logp([model["y"]], sum=False, mode="FAST_COMPILE")
     np.testing.assert_allclose(pointwise(proof.point_of(model, spec, state[0]))[0], theirs.llf_obs, rtol=1e-8)
-    filtered, smoothed = spec.probabilities(state)
+    filtered, smoothed = process_of(spec).probabilities(state)
     np.testing.assert_allclose(filtered.T, theirs.filtered_marginal_probabilities, atol=1e-9)
     np.testing.assert_allclose(smoothed.T, theirs.smoothed_marginal_probabilities, atol=1e-9)
 

@@ -302,7 +302,7 @@ def test_plain_pymc_works(options):
         prior = pm.sample_prior_predictive(20, compile_kwargs=quick)
     assert np.isfinite(fit["log_likelihood"]["y"]).all()
     for group in (fit["posterior"], prior["prior"]):
-        expected = eta_of(spec_of(model).lags, group["phi"].to_numpy(), group["phi_variance"].to_numpy())
+        expected = eta_of(spec_of(model).law.lags, group["phi"].to_numpy(), group["phi_variance"].to_numpy())
         np.testing.assert_allclose(group["eta"], expected)
 
 

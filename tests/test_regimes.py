@@ -106,7 +106,8 @@ def test_the_plots_show_the_users_series_and_column(saved):
     "verb",
     [
         *(bts.fitted, bts.hypotheses, bts.criteria, bts.geweke, bts.given, bts.plot_residuals, bts.report),
-        *(lambda fit: bts.forecast(fit, 3), lambda fit: bts.simulate(fit, 3), bts.impulse_response),
+        *(lambda fit: bts.forecast(fit, 3), lambda fit: bts.simulate(fit, 3)),
+        lambda fit: bts.impulse_response(fit, 3),
     ],
 )
 def test_a_verb_of_zoo_models_says_why_it_cannot_apply(saved, verb):

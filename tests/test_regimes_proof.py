@@ -238,7 +238,7 @@ def test_chains_weigh_two_distant_modes_rightly(sample):
     """One break in a series that has two, with a value missing. Nothing between them has a chance."""
     y = np.repeat([2.0, 30.0, 2.0], 10)
     y[[3, 25]], shapes, prior = (np.nan, 0), np.array([1.0, 1.0]), break_prior(30, 2, 2)
-    y[[4, 5, 6, 26]] = 0, 1, 1, 3
+    y[[4, 5, 6, 26]] = 0, 1, 0, 3
     evidence, weights, means = exact_gamma_poisson(y, prior, shapes, 0.1)
     early = weights @ [point["r_start"][0] < 15 for point, _, _ in prior]
     assert 0.05 < early < 0.95

@@ -125,7 +125,7 @@ def test_collapsed_density_agrees_where_knots_are_closer_than_the_order():
         unit_root=0,
         priors=PRIORS | tight(intercept=5),
     )
-    assert "jump" in spec_of(model).collapses
+    assert "jump" in spec_of(model).law.collapses
     assert_density_agrees(model)
 
 

@@ -89,7 +89,7 @@ def test_joint_distribution_with_structure_and_gaps(noise):
 def test_joint_distribution_with_gaps_in_z():
     options = {"order": 1, "delay": range(2), "transition": "exponential", "trim": 2, "priors": PRIORS}
     model = bts.star(gappy(Y, 4, 9), gappy(Z, 3, 4, 5, 11), **options)
-    z_model = spec_of(model).z_model
+    z_model = spec_of(model).law.z_model
 
     def renew(cursor, rng):
         state, score, latents = cursor.state, 0.0, np.sqrt(cursor.state.z_variance) * rng.standard_normal(18)

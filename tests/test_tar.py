@@ -197,6 +197,6 @@ def test_a_name_cannot_be_used_twice():
 
 def test_a_fit_from_a_later_format_is_refused():
     fit = bts.sample(bts.ar(Y, order=1), **QUIET)
-    fit.attrs["bayests_pymc"] = fit.attrs["bayests_pymc"].replace('"format": 2', '"format": 99')
+    fit.attrs["bayests_pymc"] = fit.attrs["bayests_pymc"].replace('"format": 3', '"format": 99')
     with pytest.raises(ValueError, match="Upgrade"):
         bts.hypotheses(fit)

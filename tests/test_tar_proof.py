@@ -208,7 +208,7 @@ def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
         noise="student-t",
         priors=PRIORS,
     )
-    z_model = spec_of(model).z_model
+    z_model = spec_of(model).law.z_model
     if blocks:
         run_only(model, *blocks)
 
@@ -265,7 +265,7 @@ def test_evidence_given_a_z_with_a_gap_is_a_mixture_over_its_regime():
     """p(y | observed z) averages the two complete-data evidences by the chance of each under z's own model."""
     options = {"threshold": 0.45, "order": 1, "delay": 0, "priors": PRIORS, "z_order": 0}
     fit = bts.sample(bts.tar(Y, gappy(Z, 9), **options), 3000, random_seed=1, progressbar=False)
-    z_model, t = spec_of(bts.tar(Y, gappy(Z, 9), **options)).z_model, np.arange(1, 20)
+    z_model, t = spec_of(bts.tar(Y, gappy(Z, 9), **options)).law.z_model, np.arange(1, 20)
     mean, sd = np.meshgrid(np.linspace(-2, 2, 161), np.exp(np.linspace(-1.5, 1.5, 121)))
     cdf = stats.norm.cdf((z_model.cuts[:, None, None] - mean) / sd)
     weights = np.diff(cdf, axis=0)[np.searchsorted(z_model.levels, np.delete(Z, 9))].prod(axis=0)

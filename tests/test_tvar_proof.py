@@ -279,7 +279,7 @@ BUILDS = {
 
 
 def renew_z(spec, cursor, rng):
-    z_model, state, score = spec.z_model, cursor.state, 0.0
+    z_model, state, score = spec.law.z_model, cursor.state, 0.0
     latents = np.sqrt(state.z_variance) * rng.standard_normal(len(spec.y))
     for t in range(len(latents)):
         latents[t] += state.z_coef[0] + state.z_coef[1] * score
@@ -299,24 +299,23 @@ def test_joint_distribution(case):
     schedule = sweeper.sweep_moves if plan.corrected else spec.schedule
     if case == "joint move alone":
         schedule = ((joint_move,), (draw_z_parameters,))
-    known, levels = np.zeros((20 - start, 2)), cursor.path[:, FIRST:]
-    out, regimes, early = (
-        np.empty((1, len(known), 5)),
-        np.empty((1, len(known)), int),
+    future, levels, early = (
+        cursor.path[start:].copy(),
+        cursor.path[:, FIRST:],
         gaps.series[gaps.times < start],
     )
-    draw_series = Bound(
-        advance, spec.kernel_model, cursor, cursor.buffer[None], start, known, out, regimes, rng
-    )
+    out, regimes = np.empty((1, 1, len(future), 5)), np.empty((1, 1, len(future)), int)
+    origins, draws = np.array([[start]]), cursor.buffer[None]
+    draw_series = Bound(advance, spec.kernel_model, cursor, draws, origins, future, 0.0, 0, out, regimes, rng)
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for sweep in range(sweeps):
         cursor.state.y_missing[: len(early)] = rng.normal(gaps.center[early], gaps.spread[early])
-        if spec.z_with_gaps:
+        if spec.law.z_with_gaps:
             renew_z(spec, cursor, rng)
-        known[:] = cursor.path[start:, 1:3]
+        future[:] = cursor.path[start:]
         draw_series()
-        levels[start:] = out[0, :, :2]
-        cursor.state.y_missing[:] = levels[spec.missing]
+        levels[start:] = out[0, 0, :, :2]
+        cursor.state.y_missing[:] = levels[spec.law.missing]
         chain[sweep] = sampler.run(schedule, 1, rng)[0]
     assert_follows_prior(spec, chain, rng)
     first = (chain[:, spec.slots.y_missing[0]] - gaps.center[early[0]]) / gaps.spread[early[0]]

@@ -84,7 +84,7 @@ def _recipe(dist: Tensor) -> dict[str, Any] | None:
 
 
 def in_words(dist: Tensor, known: Collection[Tensor]) -> str:
-    """A distribution with its parameters or, if they are not constants, with the ``known`` variables that enter them."""
+    """A distribution with its parameters or, unless those are constants, with the ``known`` variables in them."""
     if (recipe := _recipe(dist)) is None:
         names = sorted({str(each.name) for each in ancestors(dist.owner.inputs, known) if each in known})
         return f"{family_of(dist.owner.op) or dist.owner.op} of {', '.join(names)}".removesuffix(" of ")

@@ -67,9 +67,10 @@ def plot_imputed(
     axes, times = stacked(ax, labels, process.original.calendar, 0, len(process.original))
     filled = imputations(fitted, ci_prob)
     for i, each in enumerate(process.adjustments):
+        _draw_gaps(axes[i], times, each.kept, filled[..., i], ci_prob)
         if at := list(each.outliers):
             axes[i].plot(times[at], each.original.values[at], "x", color=colour(1), label="misrecorded")
-        _draw_gaps(axes[i], times, each.kept, filled[..., i], ci_prob)
+            legend(axes[i])
     for own, (short, values) in zip(axes[len(process.adjustments) :], outside.items(), strict=True):
         draws = fitted.variable(f"{short}_missing").reshape(len(fitted.states), -1)
         _draw_gaps(own, times[-len(values) :], values, imputation(values, draws, ci_prob), ci_prob)

@@ -93,7 +93,9 @@ class Conditional:
         values = {each: point[each.name] for each in self.model.value_vars}
         name, count = self.regimes.name, self.regimes.count
         try:  # in the last regime, since compiled code would read past the end of a short parameter in silence
-            return RowTerms(self.terms, self.path, values | {self.path: np.full(self.regimes.rows.length, count - 1)})
+            return RowTerms(
+                self.terms, self.path, values | {self.path: np.full(self.regimes.rows.length, count - 1)}
+            )
         except IndexError as error:
             raise ValueError(
                 f"The model cannot be evaluated with {name} = {count - 1}: {str(error).splitlines()[0]}. "

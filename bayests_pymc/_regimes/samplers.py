@@ -144,7 +144,10 @@ def sampler_for(conditional: Conditional) -> Sampler:
 def possible_path(model: pm.Model, regimes: Regimes) -> Ints | None:
     """A path that the model allows at its starting point, if that rules out the one that it has."""
     options, point = {"mode": "FAST_COMPILE"}, model.initial_point(0)
-    with np.errstate(all="ignore"), contextlib.suppress(ValueError, pm.exceptions.SamplingError):
+    with (
+        np.errstate(all="ignore"),
+        contextlib.suppress(ValueError, NotImplementedError, pm.exceptions.SamplingError),
+    ):
         if PointFunction(model, [model.logp()], options)(point)[0] == -np.inf:
             (own,) = (each for each in Density(model, options, point).conditionals if each.regimes is regimes)
             return regimes.path(sampler_for(own).update(point, np.random.default_rng(0))[0])

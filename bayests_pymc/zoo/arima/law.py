@@ -190,11 +190,13 @@ def _inverse_filter(series: Tensor, psi: list[Tensor], length: int) -> Tensor:
         given = series
         for j in range(1, min(len(terms), (length - 1) // stride + 1)):
             series = series[j * stride :].inc((-1) ** j * terms[j] * given[: -j * stride])
-        pairs = [
-            [(i, 2 * k - i) for i in range(len(terms)) if 0 <= 2 * k - i < len(terms)]
+        # A square is written as a power, since PyTensor would flatten the products of all the rounds into one.
+        terms = [
+            (-1) ** k * terms[k] ** 2
+            + sum(2 * (-1) ** i * terms[i] * terms[2 * k - i] for i in range(k) if 2 * k - i < len(terms))
             for k in range(len(terms))
         ]
-        terms, stride = [sum((-1) ** i * terms[i] * terms[j] for i, j in own) for own in pairs], 2 * stride
+        stride *= 2
     return series
 
 
