@@ -1,5 +1,6 @@
 """Regimes in a user's model: each workload with this library's pieces, and as plain PyMC can write it."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ def switching_counts(length: int = 500) -> Floats:
     return rng.poisson(np.array([15.0, 26.0])[path]).astype(float)
 
 
-def _chain_parameters() -> tuple[Any, Any]:
-    return pm.Beta("stay", 8, 2, shape=2), pm.LogNormal("rate", np.log([15, 26]), 0.2)
+def _chain_parameters(**options: Any) -> tuple[Any, Any]:
+    return pm.Beta("stay", 8, 2, shape=2), pm.LogNormal("rate", np.log([15, 26]), 0.2, **options)
 
 
 def hidden_markov(length: int = 500) -> pm.Model:
@@ -48,10 +49,10 @@ def gibbs_hidden_markov() -> Run:
 
 
 def nutpie_hidden_markov() -> Run:
-    """With the regimes summed out by the forward filter. It gives no draws of them."""
+    """With the regimes summed out by the forward filter. Unless the rates are ordered, some chains swap them."""
     y = switching_counts()
     with pm.Model() as model:
-        stay, rate = _chain_parameters()
+        stay, rate = _chain_parameters(transform=pm.distributions.transforms.ordered)
         low, high = (pt.exp(pm.logp(pm.Poisson.dist(rate[j]), y)) for j in range(2))
 
         def step(low: Any, high: Any, chance: Any, stay_low: Any, stay_high: Any) -> Any:
@@ -86,12 +87,18 @@ def one_break(length: int = 500, *, returns: bool = False) -> pm.Model:
     return model
 
 
-def metropolis_break(*, returns: bool = False) -> Run:
-    y = shifted_counts(returns=returns)
-    least = int(np.ceil(TRIM["break"] * len(y)))
+def _plain(z: Floats, trim: float, likelihood: Any, method: Any, dispersed: bool) -> Run:
+    low, high = np.quantile(z, [trim, 1 - trim])
     with pm.Model() as model:
-        _rates((np.arange(len(y)) >= pm.DiscreteUniform("start", least, len(y) - least)).astype("int64"), y)
-    return run_pymc(model, 3000, starts={"start": np.linspace(2 * least, len(y) - 2 * least, 4).astype(int)})
+        likelihood((pm.Uniform("threshold", low, high) < z).astype("int64"))
+    starts = {"threshold": np.linspace(low, high, 6)[1:-1]} if dispersed else None
+    return run_pymc(model, 3000, ("threshold",), method=method, starts=starts)
+
+
+def plain_break(method: Any, *, returns: bool = False) -> Run:
+    """As a threshold in time, which mixes better than a discrete variable does."""
+    y = shifted_counts(returns=returns)
+    return _plain(np.arange(len(y), dtype=float), TRIM["break"], partial(_rates, y=y), method, returns)
 
 
 def regression(length: int = 500, *, returns: bool = False) -> tuple[Floats, Floats, Floats]:
@@ -122,8 +129,4 @@ def one_threshold(length: int = 500, *, returns: bool = False) -> pm.Model:
 
 def plain_threshold(method: Any, *, returns: bool = False) -> Run:
     y, x, z = regression(returns=returns)
-    low, high = np.quantile(z, [TRIM["threshold"], 1 - TRIM["threshold"]])
-    with pm.Model() as model:
-        _regression((pm.Uniform("threshold", low, high) < z).astype("int64"), y, x)
-    starts = {"threshold": np.linspace(low, high, 6)[1:-1]}
-    return run_pymc(model, 3000, ("threshold",), method=method, starts=starts)
+    return _plain(z, TRIM["threshold"], partial(_regression, y=y, x=x), method, returns)

@@ -2,7 +2,7 @@
 
 The figure is the smallest bulk ESS over all parameters, from four chains on one core, warm-up included and
 compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws,
-or 4 x 1,000 of the panel.
+or 4 x 1,000 of the panel. For regimes in a user's model, the time of a call with one draw is taken as compilation.
 """
 
 import argparse
@@ -20,6 +20,11 @@ import xarray as xr
 import bayests_pymc as bts
 
 from . import own_regimes, peers, workloads
+
+
+def _by_either_step(plain: Callable[..., peers.Run], **options: bool) -> dict[str, Callable[[], peers.Run]]:
+    return {f"PyMC, {step.__name__}": partial(plain, step, **options) for step in (pm.Metropolis, pm.Slice)}
+
 
 PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "setar": {"JAGS": peers.jags_setar, "PyMC, Metropolis on the threshold": peers.pymc_setar},
@@ -39,18 +44,10 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
         "PyMC, binary Gibbs": own_regimes.gibbs_hidden_markov,
         "nutpie, regimes summed out": own_regimes.nutpie_hidden_markov,
     },
-    "one_break": {"PyMC, Metropolis on the break": own_regimes.metropolis_break},
-    "one_threshold": {
-        f"PyMC, {method.__name__} on the threshold": partial(own_regimes.plain_threshold, method)
-        for method in (pm.Metropolis, pm.Slice)
-    },
-    "break_modes": {"PyMC, Metropolis on the break": partial(own_regimes.metropolis_break, returns=True)},
-    "threshold_modes": {
-        f"PyMC, {method.__name__} on the threshold": partial(
-            own_regimes.plain_threshold, method, returns=True
-        )
-        for method in (pm.Metropolis, pm.Slice)
-    },
+    "one_break": _by_either_step(own_regimes.plain_break),
+    "one_threshold": _by_either_step(own_regimes.plain_threshold),
+    "break_modes": _by_either_step(own_regimes.plain_break, returns=True),
+    "threshold_modes": _by_either_step(own_regimes.plain_threshold, returns=True),
 }
 OWN: dict[str, Callable[[], pm.Model]] = {
     "hidden_markov": own_regimes.hidden_markov,
@@ -66,9 +63,12 @@ def ours(workload: str) -> peers.Run:
     build = OWN.get(workload) or getattr(workloads, workload)
     quiet = {"cores": 1, "progressbar": False}
     bts.sample(build(), 20, random_seed=0, compute_convergence_checks=False, **quiet)  # loads the kernels
+    before = time.process_time()
+    if workload in OWN:  # PyTensor and nutpie compile such a model again in every call
+        bts.sample(build(), 1, tune=1, random_seed=0, compute_convergence_checks=False, **quiet)
     start = time.process_time()
     fit = bts.sample(build(), 1000 if workload == "panel" else 5000, random_seed=1, **quiet)
-    seconds = time.process_time() - start
+    seconds = time.process_time() - start - (start - before)
     names = [name for name in fit.posterior.data_vars if not name.endswith("_raw") and name != "regime"]
     return fit.posterior.to_dataset()[names], seconds
 

@@ -71,22 +71,23 @@ def _window_sums(values: Floats, width: int) -> Floats:
     return sums
 
 
-@_compiled
-def _normalise(weights: Floats) -> float:
-    """Turn log weights into probabilities, in place, and return the log of their sum."""
-    largest = -np.inf
-    for weight in weights:
-        largest = max(largest, weight)
-    if largest == -np.inf:
-        for i in range(len(weights)):
-            weights[i] = 0.0
+@numba.njit(inline="always")
+def _normalise(weights: Floats, t: int, j: int) -> float:
+    """Turn the log weights ``weights[t, j]`` into probabilities, in place, and return the log of their sum.
+
+    This is where the time goes, so it makes no view of the array, and takes no exponential or logarithm that it knows.
+    """
+    count, largest, total = weights.shape[2], -np.inf, 0.0
+    for i in range(count):
+        largest = max(largest, weights[t, j, i])
+    for i in range(count):
+        weight = weights[t, j, i]
+        weight = 0.0 if weight == -np.inf else 1.0 if weight == largest else math.exp(weight - largest)
+        weights[t, j, i], total = weight, total + weight
+    if total <= 1.0:
         return largest
-    total = 0.0
-    for i in range(len(weights)):
-        weights[i] = 1.0 if weights[i] == largest else math.exp(weights[i] - largest)
-        total += weights[i]
-    for i in range(len(weights)):
-        weights[i] /= total
+    for i in range(count):
+        weights[t, j, i] /= total
     return largest + math.log(total)
 
 
@@ -112,14 +113,14 @@ def forward(
             for i in range(count):
                 origins[t, j, i] = logs[entry - 1, i] + moves[entry_row, i, j] + windows[entry, j]
             origins[t, j, j] = logs[t - 1, j] + moves[stay_row, j, j] + log_likelihood[t, j]
-            logs[t, j] = _normalise(origins[t, j])
-    ends = logs[n - 1]
+            logs[t, j] = _normalise(origins, t, j)
+    ends = np.empty((1, 1, count))
     for j in range(count):
-        ends[j] += last[j]
-    return _normalise(ends), ends, origins
+        ends[0, 0, j] = logs[n - 1, j] + last[j]
+    return _normalise(ends, 0, 0), ends[0, 0], origins
 
 
-@_compiled
+@numba.njit(inline="always")
 def _choose(probabilities: Floats, uniform: float) -> int:
     chosen = 0
     for i in range(len(probabilities)):

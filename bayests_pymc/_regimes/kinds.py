@@ -1,5 +1,6 @@
 """The three kinds of regime: each one's prior as chains, and the variables that it has in a PyMC model."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -68,19 +69,20 @@ class Regimes(ABC):
 
     def draw(
         self, log_likelihood: Floats, parameters: Sequence[Array], rng: np.random.Generator
-    ) -> tuple[Values, float]:
-        """The free variables from their conditional law, and the log likelihood with them summed out."""
+    ) -> Values | None:
+        """The free variables from their conditional law, unless no value of them is possible."""
         chains = self.chains(*parameters)
         passes = [forward(*arguments(log_likelihood, chain)) for chain in chains]
-        logs = np.array([each[0] for each in passes])
-        column = int(np.argmax(logs + rng.gumbel(size=len(logs))))
-        path = draw_backward(*passes[column][1:], chains[column].least, rng.random(len(log_likelihood)))
-        total = float(np.logaddexp.reduce(logs)) if logs[column] > -np.inf else -np.inf
-        return (self.values(column, path, rng) if total > -np.inf else {}), total
+        column = max(range(len(passes)), key=lambda i: passes[i][0] + rng.gumbel())
+        total, ends, origins = passes[column]
+        if not math.isfinite(total):
+            return None
+        path = draw_backward(ends, origins, chains[column].least, rng.random(len(log_likelihood)))
+        return self.values(column, path, rng)
 
     def draw_from_prior(self, parameters: Sequence[Array], rng: np.random.Generator) -> Values:
         """The free variables from their prior."""
-        return self.draw(np.zeros((self.rows.length, self.count)), parameters, rng)[0]
+        return self.draw(np.zeros((self.rows.length, self.count)), parameters, rng) or {}
 
     def dispersed(self, rng: np.random.Generator) -> Ints:
         """A random path from which to start, in which the regimes have different stretches of the rows."""

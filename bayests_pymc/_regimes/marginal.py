@@ -54,7 +54,7 @@ class Marginal:
         variables = density.left(conditionals)
         self.started = any(value is not None for value in model.rvs_to_initial_values.values())
         self.shapes = {(name := model.rvs_to_values[x].name): density.point[name].shape for x in variables}
-        self.dtypes = {name: density.point[name].dtype for name in self.shapes}
+        self.dtypes = {name: density.point[name].dtype.name for name in self.shapes}
         self.start = self.vector(density.point)
         vector = pt.tensor(dtype="float64", shape=self.start.shape)
         total = rewrite_graph(
@@ -86,7 +86,7 @@ class Marginal:
         start = 0
         for name, shape in self.shapes.items():
             stop = start + math.prod(shape)
-            yield name, vector[start:stop].reshape(shape).astype(self.dtypes[name].name)
+            yield name, vector[start:stop].reshape(shape).astype(self.dtypes[name])
             start = stop
 
     def graph(self, density: Density, vector: Tensor, tilts: Sequence[Tensor] = ()) -> Tensor:
@@ -106,7 +106,7 @@ class Marginal:
     def evaluate(self, vector: Floats, tilts: Sequence[Floats] = ()) -> tuple[float, Floats, list[Floats]]:
         """The log density, its gradient, and each regime's probability at each row."""
         value, gradient, *probabilities = self.function(np.array(vector, np.float64), *(tilts or self.free))
-        return (float(value) if np.isfinite(value) else -np.inf), gradient, probabilities
+        return (float(value) if math.isfinite(value) else -np.inf), gradient, probabilities
 
     def labelling(self, reference: Sequence[Floats], probabilities: Sequence[Floats]) -> Labelling:
         """How the regimes of each Markov chain are numbered, against a reference."""

@@ -89,8 +89,7 @@ class ExactSampler(Sampler):
     def _move(self, point: Values, rng: np.random.Generator) -> tuple[Values, float]:
         log_likelihood: Floats
         log_likelihood, *parameters = self.inputs(point)
-        values, total = self.regimes.draw(log_likelihood, parameters, rng)
-        if not np.isfinite(total):
+        if (values := self.regimes.draw(log_likelihood, parameters, rng)) is None:
             impossible = np.flatnonzero(~np.isfinite(log_likelihood).any(axis=1))
             raise pm.exceptions.SamplingError(
                 f"No value of {self.regimes.name} is possible at the other variables' values"

@@ -35,6 +35,7 @@ _OPTIONS = {
     *("discard_tuned_samples", "keep_warning_stat", "target_accept", "nuts", "nuts_sampler", "var_names"),
 }
 _NAME = "parameters"
+_REMEMBERED = 64  # evaluations of the density
 _UNCOMPILED = get_mode("FAST_COMPILE").including("canonicalize", "specialize")
 
 # Judgements, which bear on speed alone. With more parameters than the first, the correlations at a mode are often
@@ -78,15 +79,24 @@ class _Compiled(Op):  # type: ignore[misc]
 
     def __init__(self, marginal: Marginal, space: Standardised) -> None:
         self.marginal, self.space = marginal, space
+        self.recent: dict[
+            bytes, tuple[Floats, Floats]
+        ] = {}  # NUTS starts each draw at a point that it has just seen
 
     def make_node(self, standardised: Tensor) -> Apply:
         return Apply(self, [standardised], [pt.dscalar(), standardised.type()])
 
     def perform(self, node: Apply, inputs: list[Floats], outputs: list[list[Any]]) -> None:
-        space = self.space
-        value, gradient, _ = self.marginal.evaluate(space.vector(inputs[0]))
-        outputs[0][0] = np.asarray(value)
-        outputs[1][0] = gradient @ space.scale if space.correlated else gradient * space.scale
+        space, key = self.space, inputs[0].tobytes()
+        if key not in self.recent:
+            if len(self.recent) >= _REMEMBERED:
+                self.recent.clear()
+            value, gradient, _ = self.marginal.evaluate(space.vector(inputs[0]))
+            self.recent[key] = (
+                np.asarray(value),
+                gradient @ space.scale if space.correlated else gradient * space.scale,
+            )
+        outputs[0][0], outputs[1][0] = (each.copy() for each in self.recent[key])
 
     def pullback(self, inputs: list[Tensor], outputs: list[Tensor], cotangents: list[Tensor]) -> list[Tensor]:
         return [cotangents[0] * outputs[1]]
