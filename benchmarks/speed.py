@@ -2,7 +2,7 @@
 
 The figure is the smallest bulk ESS over all parameters, from four chains on one core, warm-up included and
 compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws,
-or 4 x 1,000 of the panel. For regimes in a user's model, the time of a call with one draw is taken as compilation.
+or 4 x 1,000 of the panel. For regimes in a user's model, a call with four draws is timed as compilation.
 """
 
 import argparse
@@ -65,7 +65,7 @@ def ours(workload: str) -> peers.Run:
     bts.sample(build(), 20, random_seed=0, compute_convergence_checks=False, **quiet)  # loads the kernels
     before = time.process_time()
     if workload in OWN:  # PyTensor and nutpie compile such a model again in every call
-        bts.sample(build(), 1, tune=1, random_seed=0, compute_convergence_checks=False, **quiet)
+        bts.sample(build(), 4, tune=1, random_seed=0, compute_convergence_checks=False, **quiet)
     start = time.process_time()
     fit = bts.sample(build(), 1000 if workload == "panel" else 5000, random_seed=1, **quiet)
     seconds = time.process_time() - start - (start - before)

@@ -262,6 +262,7 @@ def test_impulse_responses_accumulate_and_are_in_the_users_units():
         bts.impulse_response(adjusted_fit(), 1, shock=-1e4)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_in_the_users_units():
     options = {"origins": 2, "executor": 1, "random_seed": 1, "progressbar": False, "draws": 250}
     ours = bts.backtest(SALES, {"m": partial(bts.ar, order=1, transform="log")}, **options).forecasts.loc["m"]
@@ -282,6 +283,7 @@ def test_plots_show_the_users_values(plot):
     plt.close(ax.figure)
 
 
+@pytest.mark.slow
 def test_fit_zoo_passes_the_options_or_warns():
     options = {
         "families": ["ar", "setar"],

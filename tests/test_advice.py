@@ -59,6 +59,7 @@ def test_every_remedy_for_the_residuals_suits_the_family_and_the_series(label, d
     assert spec_of(family.factory)(*data, **advised).options["noise"] == "student-t"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [0, 1])
 def test_logs_are_advised_for_an_explosive_series_only_if_it_is_positive(least):
     y = lfilter([1], [1, -1.05], NOISE[0] + 1)
@@ -111,6 +112,7 @@ def test_the_backtest_that_an_analysis_advises_runs(with_z):
     assert backtest.forecasts["log_score"].xs("model").notna().sum() == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "verb", [partial(bts.fit_zoo, families=["ar"]), partial(bts.analyze, families=["arima"])]
 )
@@ -124,6 +126,7 @@ def test_each_option_that_a_warning_about_the_data_names_silences_it(verb):
     assert len(verb(y, draws=100, **advised, **QUIET))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dated", [True, False])
 def test_the_splines_warning_of_too_few_lags_can_be_followed(dated):
     y = lfilter([1, 0, 0.9], [1], NOISE[0])
@@ -134,6 +137,7 @@ def test_the_splines_warning_of_too_few_lags_can_be_followed(dated):
     assert bts.spline_ar(y, n_knots=0, **advised)["phi"] is not None
 
 
+@pytest.mark.slow
 def test_the_future_of_a_regressor_is_asked_for_and_then_taken():
     fit = quick(bts.ar(NOISE[0], order=1, exog=NOISE[1]), 100)
     without, given = (bts.report(fit, steps=2, exog=x, sensitivity=False, **QUIET) for x in (None, [0, 1]))

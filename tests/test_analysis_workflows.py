@@ -44,6 +44,7 @@ def made(result):
     return bts.report(result, **QUIET)
 
 
+@pytest.mark.slow
 def test_the_report_has_the_forecast_then_the_answers_then_the_choices(result, made):
     assert list(made.answers) == [*QUESTIONS.values(), "Which model fits best?", "What comes next?"]
     assert made.answers["Is it seasonal?"][0].startswith("Yes. The probability is over 0.99")
@@ -127,6 +128,7 @@ def test_one_family_answers_with_its_own_test():
     )
 
 
+@pytest.mark.slow
 def test_years_are_not_called_a_lack_of_dates():
     result = bts.analyze(bts.datasets.nile(), families=["arima"], transform=None, draws=100, **QUIET)
     assert "here 1871 to 1970, imply no period" in result.choices["evidence"]["deseason"]

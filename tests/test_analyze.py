@@ -87,6 +87,7 @@ def test_it_survives_pickling_and_shows_itself(sales):
         assert "2011-06" in text
 
 
+@pytest.mark.slow
 def test_a_threshold_is_found_beneath_seasons_without_dates():
     y = noise(1, 360)
     for t in range(1, len(y)):
@@ -109,6 +110,7 @@ def test_heavy_tails_have_their_own_verdict():
     assert analyze(np.random.default_rng(3).standard_t(3, 400), outliers=False).verdicts["heavy_tails"] > 0.95
 
 
+@pytest.mark.slow
 def test_a_jump_in_level_is_no_unit_root():
     result = analyze(noise(4, phi=0.3) + 10 * (MONTHS > 90), ["arima", "spline_ar"])
     assert result.verdicts["unit_root"] < 0.1
@@ -138,11 +140,13 @@ def test_a_short_series_with_zeros_and_a_gap_is_forecast_within_reason(length):
     assert np.quantile(drawn[:, -1], 0.95) < 60 * np.nanmax(y)
 
 
+@pytest.mark.slow
 def test_a_series_that_is_explosive_is_forecast_so():
     y = lfilter([1], [1, -1.05], noise(6, 120) + 1) - 50
     assert np.median(paths(analyze(y, ["ar"], difference=0), 10)[:, -1]) > 1.5 * y[-1]
 
 
+@pytest.mark.slow
 def test_each_choice_can_be_fixed():
     fixed = {"transform": "sqrt", "deseason": False, "outliers": False, "difference": 1}
     fixed |= {"noise": "student-t", "volatility": "constant"}

@@ -157,6 +157,7 @@ def test_a_saved_analysis_keeps_its_weights_and_its_forecast(analysis):
     assert float(paths.mean()) == pytest.approx(mean, abs=4.5 * sd * np.sqrt(2 / paths.size))
 
 
+@pytest.mark.slow
 def test_a_saved_analysis_is_reported_with_its_verdicts_and_refitted_under_other_priors(analysis):
     fits, row = analysis
     made = bts.report(fits, executor=1, random_seed=0, progressbar=False)

@@ -64,6 +64,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SMALL)
 def test_joint_distribution(case):
     assert_joint_distribution(SMALL[case](), sweeps=30_000)
@@ -74,6 +75,7 @@ def test_density_agrees_with_pymc(case):
     assert_density_agrees(SMALL[case]() if case in SMALL else bts.arima(Y, order=2, exog=X))
 
 
+@pytest.mark.slow
 def test_structure_and_evidence_against_quadrature():
     y = lfilter([1, -0.4], [1, -0.85], np.random.default_rng(3).standard_normal(30))
     priors = {
@@ -109,6 +111,7 @@ def test_structure_and_evidence_against_quadrature():
         assert abs(found.log - logsumexp(logs)) < SIGMAS * np.hypot(found.se, 0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("difference", [0, 1, range(2)])
 def test_a_walk_measured_with_noise_has_a_unit_root_and_a_cycle_has_none(difference):
     steps, noise = np.random.default_rng(0).standard_normal((2, 300))

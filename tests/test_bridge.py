@@ -152,6 +152,7 @@ def test_known_integrals(make, estimator):
     assert result.method == ("gelfand-dey" if estimator is gelfand_dey else "bridge")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "estimator"),
     [(gaussian, bridge), (gaussian, gelfand_dey), (partial(thresholds, patterns=8, k=4), ESTIMATORS["warp"])],

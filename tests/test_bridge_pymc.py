@@ -31,6 +31,7 @@ def check(fit, model, truth):
         assert abs(result.log - truth) < min(4 * result.se, 0.05)
 
 
+@pytest.mark.slow
 def test_conjugate_regression_with_twelve_coefficients(rng):
     x = rng.normal(size=(60, 12)) + rng.normal(size=(60, 1))
     y = x @ rng.normal(size=12) + rng.normal(size=60)
@@ -46,6 +47,7 @@ def test_conjugate_regression_with_twelve_coefficients(rng):
     check(as_fit(variance=variances, beta=betas), model, truth)
 
 
+@pytest.mark.slow
 def test_dirichlet_multinomial(rng):
     alpha, counts = np.array([0.5, 1, 2, 3, 1]), np.array([0, 7, 2, 20, 11])
     with pm.Model() as model:
@@ -54,6 +56,7 @@ def test_dirichlet_multinomial(rng):
     check(as_fit(p=rng.dirichlet(alpha + counts, SIZE)), model, truth)
 
 
+@pytest.mark.slow
 def test_sampled_bernoulli_switch_with_a_gap_and_nested_names_reloaded_from_disk(tmp_path):
     y = np.array([0.9, -0.3, np.nan, 1.4, 0.2, 0.8])
     with pm.Model() as model, pm.Model("north"):
@@ -78,6 +81,7 @@ def test_sampled_bernoulli_switch_with_a_gap_and_nested_names_reloaded_from_disk
 # Without data the posterior is the prior, whose integral must come to 1.
 
 
+@pytest.mark.slow
 def test_bounds_that_move_wrap_or_are_untransformed(rng):
     with pm.Model() as model:
         top = pm.Gamma("top", 3, 1)
@@ -91,6 +95,7 @@ def test_bounds_that_move_wrap_or_are_untransformed(rng):
     )
 
 
+@pytest.mark.slow
 def test_ordered_and_confined_priors_are_renormalised(rng):
     with pm.Model() as model:
         pm.Normal("cuts", pm.Normal("centre"), 1, shape=(2, 3), transform=transforms.ordered)
@@ -106,6 +111,7 @@ def test_ordered_and_confined_priors_are_renormalised(rng):
     check(fit, model, 0)
 
 
+@pytest.mark.slow
 def test_zero_sum_and_correlation_priors(rng):
     with pm.Model() as model:
         pm.ZeroSumNormal("effects", 2, shape=3)
@@ -120,6 +126,7 @@ def test_zero_sum_and_correlation_priors(rng):
     check(as_fit(effects=effects - effects.mean(-1, keepdims=True), corr=corr, cov=cov), model, 0)
 
 
+@pytest.mark.slow
 def test_variables_with_named_dimensions(rng):
     with pm.Model(coords={"side": range(3)}) as model:
         pmd.HalfNormal("scale", 1, dims="side")

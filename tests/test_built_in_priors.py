@@ -91,6 +91,7 @@ def test_a_coefficient_that_may_drop_out_matches_quadrature(family, no_graph):
     assert abs(found.log - total - np.log(0.5)) < SIGMAS * np.hypot(found.se, 0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "given", "law"),
     [
@@ -127,6 +128,7 @@ def test_heavy_tails_do_not_hold_a_chain_at_a_rare_order(prior):
     assert az.ess(fit, var_names=["order", "phi"]).to_dataset().to_dataarray().min() > 1000
 
 
+@pytest.mark.slow
 def test_any_other_prior_compiles_no_likelihood(monkeypatch):
     asked, logp = [], pm.Model.logp
     monkeypatch.setattr(
@@ -136,6 +138,7 @@ def test_any_other_prior_compiles_no_likelihood(monkeypatch):
     assert [[variable.name for variable in each] for each in asked] == [["sigma"]]
 
 
+@pytest.mark.slow
 def test_a_prior_on_nu_matches_quadrature(no_graph):
     y, grid = Y * np.where(np.arange(20) % 7, 0.5, 3), np.arange(2.005, 30, 0.01)[:, None, None]
     scale = np.sqrt(np.exp(LOG_V)[:, None] * (grid - 2) / grid)
@@ -158,6 +161,7 @@ GAPPY = np.where(np.isin(np.arange(len(Y)), [6, 12, 13]), np.nan, Y)
 BOUNDED, HEAVY = (lambda: pm.Uniform.dist(-0.3, 0.5)), (lambda: pm.Laplace.dist(0.1, 0.15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factory", "y", "options", "more"),
     [
@@ -193,6 +197,7 @@ def test_joint_distribution(factory, y, options, more):
     assert_joint_distribution(factory(y, priors=priors, **options), sweeps=8000, sweeper_of=corrected_sampler)
 
 
+@pytest.mark.slow
 def test_hidden_regimes_under_limits_that_never_bind_have_the_conjugate_posterior():
     y = np.concatenate([Y, 2 + 0.5 * Y, Y[::-1]])
 
@@ -209,6 +214,7 @@ def test_hidden_regimes_under_limits_that_never_bind_have_the_conjugate_posterio
         assert_mean(corrected[name][..., regime], reference.mean(), name, float(az.mcse(reference)))
 
 
+@pytest.mark.slow
 def test_a_heavy_tailed_prior_does_not_make_rare_structures_sticky():
     """Proposals tabulated under a normal as wide as the Cauchy's tails seldom offer a third regime."""
     y = np.sqrt(bts.datasets.sunspots().to_numpy()[:289])

@@ -102,6 +102,7 @@ def test_a_saved_calendar_knows_its_past_and_future(index, frequency, period):
         assert calendar.position(index[at]) == calendar.position(calendar.text(at)) == at
 
 
+@pytest.mark.slow
 def test_coordinates_survive_netcdf(tmp_path):
     calendars = [calendar_of(index) for index, *_ in REGULAR.values()]
     coordinates = {f"t{k}": c.coordinate(0, len(c) + AHEAD) for k, c in enumerate(calendars)}

@@ -29,6 +29,7 @@ def run(text):
         return stop.code
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_report_fits_and_a_forecast(capsys):
     options = "--plain --model ar,mtar --steps 2 --seed 1 --cores 1 --no-sensitivity"
     assert run(f"data.csv --column =1+1 {options} --save-fits fits --save-forecast next.csv") == 0
@@ -134,6 +135,7 @@ def test_the_flags_that_an_error_names_give_the_option_that_it_meant(monkeypatch
     assert _cli._read(_cli._parser().parse_args(["data.csv", *shlex.split(advice)]), None) == options
 
 
+@pytest.mark.slow
 def test_an_interrupted_write_leaves_the_old_file(monkeypatch, tmp_path, capsys):
     def interrupt(_):
         raise KeyboardInterrupt

@@ -48,6 +48,7 @@ def test_the_error_is_carried_into_the_probabilities():
     np.testing.assert_allclose(table["probability_se"], softmax(noisy, axis=1).std(axis=0), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_users_own_model_stands_beside_the_zoo(fits):
     fit, model = own_fit(Y[2:])
     with pytest.raises(ValueError, match=r"models=\{'mine': model\}"):

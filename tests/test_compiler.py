@@ -155,6 +155,7 @@ def compiles(script=RUN):
     return "Compiling answer" in finish(start(script))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_only_if_its_file_is_damaged_or_the_options_change(folder, monkeypatch):
     assert compiles()
     (file,) = folder.glob("*.kernel")
@@ -169,6 +170,7 @@ def test_a_kernel_is_compiled_again_only_if_its_file_is_damaged_or_the_options_c
     assert len(list(folder.glob("*.kernel"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_second_process_waits_for_the_first_and_takes_over_if_that_is_killed(folder, killed):
     with start(PAUSE + RUN) as first:
@@ -186,6 +188,7 @@ def test_a_second_process_waits_for_the_first_and_takes_over_if_that_is_killed(f
     assert not compiles()
 
 
+@pytest.mark.slow
 def test_a_read_only_cache_is_read_and_what_it_lacks_is_compiled(folder):
     assert compiles()
     folder.chmod(0o555)
@@ -199,11 +202,13 @@ def test_a_read_only_cache_is_read_and_what_it_lacks_is_compiled(folder):
     assert "Compiling answer" not in logged
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_made_costs_only_time(folder):
     folder.parent.write_text("a file in the way")
     assert compiles()
 
 
+@pytest.mark.slow
 @posix
 def test_a_child_forked_while_a_thread_compiles_can_compile(folder):
     script = f"""
@@ -221,6 +226,7 @@ def test_a_child_forked_while_a_thread_compiles_can_compile(folder):
     assert compiles(textwrap.dedent(script))
 
 
+@pytest.mark.slow
 @posix
 def test_a_terminal_shows_one_line_that_moves_and_is_then_cleared(folder):
     ours, theirs = os.openpty()
@@ -238,6 +244,7 @@ def test_a_terminal_shows_one_line_that_moves_and_is_then_cleared(folder):
     assert last == ""
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_progress_and_saves_none_of_it(folder):
     shown = []
 

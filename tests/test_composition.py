@@ -69,6 +69,7 @@ def test_laplace_and_half_normal_priors_with_an_unknown_order(tmp_path):
     assert "corrected" in samplers(fit)["phi_raw"]
 
 
+@pytest.mark.slow
 @SAMPLERS
 def test_a_panel_pools_its_coefficients(plain):
     with pm.Model() as model:
@@ -107,6 +108,7 @@ def test_a_panel_pools_its_coefficients(plain):
             bts.marginal_likelihood(fit, name="north")
 
 
+@pytest.mark.slow
 @SAMPLERS
 def test_a_common_threshold(plain):
     with pm.Model() as model:
@@ -126,6 +128,7 @@ def test_a_common_threshold(plain):
         assert abs(found.log - logsumexp(logs) - np.log(0.05)) < SIGMAS * found.se
 
 
+@pytest.mark.slow
 @SAMPLERS
 def test_a_common_nu(plain):
     heavy = [Y * np.where(np.arange(20) % 7, 0.5, 3), OTHER]
@@ -142,6 +145,7 @@ def test_a_common_nu(plain):
     assert_mean(draw(model, plain).posterior["common"], softmax(logs) @ grid.ravel())
 
 
+@pytest.mark.slow
 @SAMPLERS
 @pytest.mark.parametrize("kind", ["likelihood", "potential"])
 def test_a_strong_term_added_afterwards(plain, kind):
@@ -157,6 +161,7 @@ def test_a_strong_term_added_afterwards(plain, kind):
     assert_mean(phi, softmax(logs) @ PHI)
 
 
+@pytest.mark.slow
 def test_a_term_on_a_variable_that_draws_lack_is_named():
     model = bts.setar(Y, regimes=range(1, 3), order=1, delay=1)
     with model:
@@ -168,6 +173,7 @@ def test_a_term_on_a_variable_that_draws_lack_is_named():
     assert set(np.unique(draw(model, draws=100).posterior["n_regimes"])) == {1, 2}
 
 
+@pytest.mark.slow
 @SAMPLERS
 def test_do_and_observe(plain):
     model = bts.ar(Y, order=1, priors=PRIORS)
@@ -179,6 +185,7 @@ def test_do_and_observe(plain):
     assert_mean(fit.posterior["phi"][..., 0] ** 2, weights @ PHI**2)
 
 
+@pytest.mark.slow
 def test_do_on_structure_and_on_a_masked_variable():
     model = bts.ar(Y, order=range(2), priors=PRIORS)
     weights = softmax(logsumexp(by_phi(Y), axis=1) + stats.norm(0, 0.3).logpdf(PHI))
@@ -187,6 +194,7 @@ def test_do_on_structure_and_on_a_masked_variable():
     assert_mean(fit.posterior["variance"], softmax(by_phi(Y)[290]) @ np.exp(LOG_V))
 
 
+@pytest.mark.slow
 def test_a_prior_on_the_threshold_is_renormalised():
     priors = PRIORS | {"threshold": pm.Logistic.dist(0.5, 0.25)}  # not a built-in one
     fit = draw(bts.setar(Y, regimes=2, order=1, delay=1, trim=4, priors=priors), draws=1500)
@@ -213,6 +221,7 @@ class Prior:
         return pm.Deterministic(name, 0.5 + 0.2 * pm.Normal(f"{name}_offset", dims=self.dims), dims=self.dims)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centered", [True, False])
 def test_an_object_that_creates_its_variable(centered):
     fit = draw(bts.ar(Y, order=1, priors=PRIORS | {"phi": Prior(centered)}))
@@ -227,6 +236,7 @@ def test_a_clone_keeps_the_fast_path(clone):
     assert set(samplers(fit).values()) == {"collapsed Gibbs"}
 
 
+@pytest.mark.slow
 def test_a_multivariate_prior():
     priors = PRIORS | {"phi": pm.MvNormal.dist([0.5, 0.0], pt.as_tensor([[0.04, 0.03], [0.03, 0.04]]))}
     t, root = np.arange(2, 20), np.linalg.cholesky([[0.04, 0.03], [0.03, 0.04]])
@@ -253,6 +263,7 @@ STEPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", STEPS.values(), ids=STEPS)
 def test_the_step_can_be_named_and_can_share_a_model_with_others(steps):
     with bts.ar(Y, order=range(2), priors=PRIORS) as model:

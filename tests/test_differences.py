@@ -76,6 +76,7 @@ def test_the_move_of_the_gaps_and_the_filter_match_quadrature(name, missing):
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) + 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outliers", [[], [39]])
 def test_evidence_and_imputations_match_quadrature(outliers):
     """The log levels of an AR(1) in growth rates are jointly normal, given its two parameters."""

@@ -132,12 +132,14 @@ def assert_matches(fit, table):
         assert abs(found.log - logsumexp(table["log"])) < SIGMAS * np.hypot(found.se, QUADRATURE_ERROR)
 
 
+@pytest.mark.slow
 def test_structure_and_evidence_match_quadrature():
     options = {"window": (range(2), 1), "delay": (range(1, 3), 1), "upper_first": 0.3, "trim": LEAST}
     fit = sample(bts.edtar(Y, order=range(2), priors=PRIORS, **options), 2500)
     assert_matches(fit, quadrature([(0, 1), (1, 1)], [(1, 1), (2, 1)], {(): 0.5, (1,): 0.5}, shared=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "laws"),
     [
@@ -152,6 +154,7 @@ def test_a_usual_prior_on_the_thresholds_matches_quadrature(prior, laws, no_grap
     assert_matches(fit, quadrature([(0, 1), (1, 1)], [(1, 1)], {(1,): 1.0}, shared=False, laws=laws))
 
 
+@pytest.mark.slow
 def test_a_lag_subset_and_a_regressor_match_quadrature():
     options = {"window": (1, range(2)), "delay": (1, 2), "upper_first": 0.3, "trim": LEAST, "exog": X}
     priors = PRIORS | {"beta": pm.Normal.dist(0, 0.3)}
@@ -160,6 +163,7 @@ def test_a_lag_subset_and_a_regressor_match_quadrature():
     assert_matches(fit, quadrature([(1, 0), (1, 1)], [(1, 2)], subsets, shared=True, exog=[X[START:]]))
 
 
+@pytest.mark.slow
 def test_hypotheses_of_a_reloaded_fit_match_quadrature(tmp_path):
     options = {"window": (0, 1), "delay": 1, "upper_first": 0.3, "trim": LEAST, "presample": START}
     sample(bts.edtar(Y, order=1, priors=PRIORS, **options), 1000).to_netcdf(tmp_path / "fit.nc")
@@ -173,6 +177,7 @@ def test_hypotheses_of_a_reloaded_fit_match_quadrature(tmp_path):
         assert abs(row["posterior"] - softmax([log, full])[0]) < SIGMAS * row["mcse"] + QUADRATURE_ERROR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -234,6 +239,7 @@ def test_a_chain_does_not_stick_in_a_narrow_mode_with_a_quiet_regime():
     assert min(float(each.min()) for each in effective.values()) > 0.2 * 4000
 
 
+@pytest.mark.slow
 def test_the_posterior_does_not_depend_on_units():
     y = np.round(bts.datasets.simulate_edtar(length=40, random_seed=1), 1)
     one, other = (

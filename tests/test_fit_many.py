@@ -40,6 +40,7 @@ def table(frame):
     return bts.fit_many(frame, SETAR, executor=1, **FULL)
 
 
+@pytest.mark.slow
 def test_a_row_says_what_the_verbs_say_of_its_saved_fit(frame, table, tmp_path):
     row = bts.fit_many(frame[["c"]], SETAR, folder=tmp_path, **FULL).loc["c"]
     assert list(table.index) == list("dcba")
@@ -100,6 +101,7 @@ def test_long_tables_split_into_the_columns_of_the_wide_one(frame):
         split(long, "shop", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["local", "threads", "spawn"])
 def test_every_executor_gives_the_same_table(frame, table, kind):
     def run(executor):
@@ -114,6 +116,7 @@ def test_every_executor_gives_the_same_table(frame, table, kind):
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_dask_worker_killed_midway_loses_nothing(frame, table, tmp_path):
     distributed = pytest.importorskip("distributed")
 
@@ -133,6 +136,7 @@ def test_a_dask_worker_killed_midway_loses_nothing(frame, table, tmp_path):
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(frame, table, tmp_path, monkeypatch):
     write, fitted = os.fsync, []
 

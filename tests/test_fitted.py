@@ -133,6 +133,7 @@ def test_aic_integrates_the_gaps_out():
     assert found["aic"] == pytest.approx(least + 6, abs=0.4)
 
 
+@pytest.mark.slow
 def test_gaps_in_z_that_switch_nothing_leave_the_aic_alone():
     y, z = switching(z=rain()), monthly(rain())
     options = {"regimes": 2, "order": 1, "delay": 1, "threshold": [0.0], "presample": 5}

@@ -73,6 +73,7 @@ def saved(calendar):
     return Calendar.from_dict(json.loads(json.dumps(calendar.to_dict())))
 
 
+@pytest.mark.slow
 @SEEDED
 @example(offsets.DateOffset(months=1, days=3), "2000-01-07", 10, None, False)
 @example(offsets.DateOffset(months=1), "2000-07-29", 14, None, False)
@@ -174,6 +175,7 @@ def test_other_labels_backed_by_arrow_or_from_early_centuries(make, expected):
     assert list(calendar.labels(0, 50)) == list(expected)
 
 
+@pytest.mark.slow
 @SEEDED
 @example(offsets.CustomBusinessDay(weekmask="Tue Wed Thu Fri Sat"), dt.date(1960, 1, 1), 40, set())
 @given(PLAIN, ANY_STARTS, st.integers(40, 70), st.sets(st.integers(0, 38), max_size=12))

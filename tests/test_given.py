@@ -20,6 +20,7 @@ def fit():
     return bts.sample(model, 2000, random_seed=1, progressbar=False)
 
 
+@pytest.mark.slow
 def test_a_fit_shows_the_way_to_arviz_and_that_way_works(fit):
     shown = repr(fit)[:400]
     assert "pass bts.given(fit) to az.summary or az.plot_trace" in shown
@@ -117,6 +118,7 @@ def test_its_result_is_not_a_fit(fit, verb):
         verb(bts.given(fit))
 
 
+@pytest.mark.slow
 def test_fixed_structure_and_named_models():
     y = np.random.default_rng(1).normal(size=40)
     with pm.Model() as model:

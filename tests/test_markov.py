@@ -58,6 +58,7 @@ def ordered_prior(monkeypatch):
     monkeypatch.setattr(proof, "prior_draws", draws)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regimes", [2, 3])
 def test_likelihood_and_probabilities_are_those_of_statsmodels(regimes):
     y, _ = switching(200, CYCLE, [-1, 0.5, 2], [0.5, 1, 0.7])
@@ -94,6 +95,7 @@ def path_probabilities(paths, count):
     return (first * np.exp(np.log(matrices).reshape(2048, -1) @ steps.T)).mean(axis=0)
 
 
+@pytest.mark.slow
 def test_posterior_and_evidence_against_enumeration_of_the_paths():
     y, logs = np.array([0.5, -0.3, 0.1, -2.2, -1.7, -2.4, 2.3, 1.6, 2.5, 0.2]), np.empty((3, 2))
     priors = PRIORS | {"intercept": pm.Normal.dist(0, 2)}
@@ -173,6 +175,7 @@ def cycle():
     return quick(bts.markov_ar(y, order=1), compute_convergence_checks=True), regimes
 
 
+@pytest.mark.slow
 def test_three_regimes_are_found_in_order_with_their_cycle(cycle):
     fit, regimes = cycle
     assert (fit.posterior["n_regimes"] == 3).all()
@@ -208,6 +211,7 @@ def test_a_variance_that_switches_alone_leaves_the_mean_linear():
     assert results.is_linear(fitted.values).all()
 
 
+@pytest.mark.slow
 def test_a_stay_that_is_given_regime_by_regime_keeps_them_in_order():
     """The regimes cannot be renumbered, so it is another path through the kernels. Reweighting must agree."""
     y, options = Y + 1.5 * (np.arange(18) // 6 == 1), {"order": 0, "switching": "intercept"}
@@ -221,6 +225,7 @@ def test_a_stay_that_is_given_regime_by_regime_keeps_them_in_order():
         assert_mean(held[..., j], draws.mean(), f"intercept[{j}]", stats.sem(draws))
 
 
+@pytest.mark.slow
 def test_other_priors_keep_the_order_and_agree_with_reweighting():
     y, options = Y + 1.5 * (np.arange(18) // 6 == 1), {"order": 0, "switching": "intercept"}
     plain = bts.sample(bts.markov_ar(y, priors=NO_LAGS, **options), 5000, **QUIET).posterior

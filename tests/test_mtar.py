@@ -137,6 +137,7 @@ def two_gaps():
 GRID_ERROR = 2e-3  # the midpoint rule's, of the order of its step squared over 12
 
 
+@pytest.mark.slow
 def test_gaps_match_quadrature(two_gaps):
     fit, grid, logs = two_gaps
     weights, gaps = softmax(logs["asymmetry", "both"]), fit.posterior["y_missing"].values
@@ -153,6 +154,7 @@ def test_gaps_match_quadrature(two_gaps):
     assert abs(found.log - logsumexp(logs["asymmetry", "both"])) < SIGMAS * found.se + GRID_ERROR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_tempering", [False, True])
 def test_hypotheses_with_gaps_match_quadrature(two_gaps, by_tempering, monkeypatch):
     fit, _, logs = two_gaps
@@ -178,6 +180,7 @@ def test_tail_of_a_complete_series():
     )
 
 
+@pytest.mark.slow
 def test_tail_with_many_gaps_is_a_ratio_of_evidence():
     y = gappy(np.random.default_rng(1).standard_normal(200), *range(4, 196, 3))
     options = {"order": 0, "priors": tight(intercept=1, rho=0.7)}
@@ -224,6 +227,7 @@ def test_density_agrees(y, options):
     assert_density_agrees(bts.mtar(y, **options))
 
 
+@pytest.mark.slow
 def test_other_prior_on_sigma_is_integrated_and_survives_saving(tmp_path):
     chosen = priors() | {"sigma": pm.HalfNormal.dist(0.5)}
     del chosen["variance"]

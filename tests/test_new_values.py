@@ -45,6 +45,7 @@ def test_the_forecast_starts_from_the_new_values(fit):
     assert bts.forecast(fit, 2, y=OLD, random_seed=1).equals(bts.forecast(fit, 2, random_seed=1))
 
 
+@pytest.mark.slow
 def test_a_new_gap_is_imputed_from_both_sides_but_predicts_from_its_past(fit):
     (c, phi, sigma), y = parameters(fit), LONGER.copy()
     y.iloc[70], y.iloc[71] = np.nan, 6.0

@@ -68,11 +68,13 @@ every_case = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @every_case
 def test_joint_distribution(family, noise):
     assert_joint_distribution(SMALL[family](**noise))
 
 
+@pytest.mark.slow
 @every_case
 def test_density_agrees_with_pymc(family, noise):
     assert_density_agrees(SMALL[family](**noise))
@@ -92,6 +94,7 @@ def test_likelihood_is_that_of_the_arch_package(noise):
     assert ours[0] == pytest.approx(fixed.loglikelihood, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_posterior_and_evidence_of_a_garch_t_against_quadrature():
     y = clustered(40, 1)
     priors = {"variance": pm.InverseGamma.dist(4, 3), "nu": pm.Uniform.dist(3, 12)}
@@ -117,6 +120,7 @@ def test_gaps_as_coordinates_and_the_particle_filter_give_one_evidence(monkeypat
     assert 0 < abs(one.log - other.log) < SIGMAS * np.hypot(one.se, other.se) < 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["ar", "mtar"])
 def test_chains_mix_where_garch_moves_the_coefficients_far_from_weighted_least_squares(family):
     """Proposals that ignored what an error does to later variances gave about ten effective draws here."""
@@ -135,11 +139,13 @@ def assert_same_hypotheses(one, other):
     assert one["posterior"].between(0.05, 0.95).any()
 
 
+@pytest.mark.slow
 def test_mtar_hypotheses_under_a_negligible_garch_are_the_exact_ones():
     y = np.cumsum(np.random.default_rng(3).standard_normal(80))
     assert_same_hypotheses(bts.mtar(y, order=range(3)), bts.mtar(y, order=range(3), priors=NO_GARCH, **GARCH))
 
 
+@pytest.mark.slow
 def test_gaps_of_z_under_a_negligible_garch_are_those_without_it():
     data = bts.datasets.simulate_tar(design=2, length=50, random_seed=3)
     y, z, options = (
@@ -164,6 +170,7 @@ def after_a_shock():
     return bts.sample(bts.ar(y, order=0, **GARCH), **QUIET)
 
 
+@pytest.mark.slow
 def test_forecasts_carry_h_forward(after_a_shock):
     posterior, sd = after_a_shock.posterior, bts.fitted(after_a_shock)["sd"]
     y = bts.forecast(after_a_shock, 60, random_seed=1)["predictions"]["y"].values
@@ -190,6 +197,7 @@ def test_summary_and_fitted_speak_of_garch(after_a_shock):
     assert [name for name in bts.fitted(after_a_shock) if name.startswith(("h", "_"))] == ["h"]
 
 
+@pytest.mark.slow
 def test_garch_errors_are_not_taken_for_regimes():
     y = clustered(500, 5, arch=0.25)
     plain, garch = (

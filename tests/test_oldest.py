@@ -10,6 +10,7 @@ import bayests_pymc as bts
 from bayests_pymc._sampling.sweeper import Sweeper
 
 
+@pytest.mark.slow
 def test_a_small_model_is_fitted_saved_and_used(tmp_path, monkeypatch):
     days = pd.bdate_range("2023-01-02", periods=205, freq="C", weekmask="1111110")
     values, rng = np.zeros(200), np.random.default_rng(0)

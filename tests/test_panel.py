@@ -68,6 +68,7 @@ def fit():
     return draw(panel(lambda: {"sigma": pm.HalfNormal.dist(1)}, order=range(2)), 1500)
 
 
+@pytest.mark.slow
 def test_the_mean_and_the_spread_match_quadrature(fit):
     sigma = np.sqrt(VARIANCE)
     logs = stats.norm(0, 0.5).logpdf(MEAN) + stats.halfnorm(scale=0.3).logpdf(SPREAD)
@@ -88,6 +89,7 @@ def test_the_mean_and_the_spread_match_quadrature(fit):
     assert_mean(unused.to_numpy()[posterior["a::order"] == 0] ** 2, 1.0, "a lag that is left out")
 
 
+@pytest.mark.slow
 def test_a_common_scale_of_the_variances_matches_quadrature():
     with pm.Model() as model:
         scale = pm.Gamma("scale", 2, 1)
@@ -102,6 +104,7 @@ def test_a_common_scale_of_the_variances_matches_quadrature():
     assert_mean(draw(model, 800).posterior["scale"], softmax(logs + stats.gamma(2).logpdf(grid)) @ grid)
 
 
+@pytest.mark.slow
 def test_chains_in_processes_draw_the_same_and_no_likelihood_is_built(monkeypatch):
     asked, logp = [], pm.Model.logp
     monkeypatch.setattr(
@@ -113,6 +116,7 @@ def test_chains_in_processes_draw_the_same_and_no_likelihood_is_built(monkeypatc
     assert {variable.name for each in asked for variable in each} == {"mean", "spread"}
 
 
+@pytest.mark.slow
 def test_the_verbs_gather_the_series(fit, tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     fit = az.from_netcdf(tmp_path / "fit.nc")
@@ -152,6 +156,7 @@ def test_harmless_options_keep_the_panels_sampler(options):
     assert sampler_of_the_spread(panel(dict, order=1), **options).startswith("slice")
 
 
+@pytest.mark.slow
 def test_an_option_that_needs_pymcs_steps_says_so():
     model, uncompiled = panel(dict, order=1), {"compile_kwargs": {"mode": "FAST_COMPILE"}}
     model.set_initval(model["mean"], 0.1)

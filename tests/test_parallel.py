@@ -25,6 +25,7 @@ def executor(request):
         yield 1 if request.param == "inline" else 2
 
 
+@pytest.mark.slow
 def test_errors_and_warnings_stay_with_their_task(executor):
     def work(x):
         warnings.warn(f"about {x}", DataWarning, stacklevel=1)
@@ -99,12 +100,14 @@ def test_a_task_that_always_loses_its_worker_fails_alone():
     ]
 
 
+@pytest.mark.slow
 def test_the_local_cores_take_over_from_a_broken_pool():
     with pytest.warns(BayestsWarning, match="executor broke"):
         found = map_tasks(abs, [-1, -2, -3], executor=Failing({1}, breaks=True), progressbar=False)
     assert [each.value for each in found] == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -118,6 +121,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert "[2, 3]" in printed
 
 
+@pytest.mark.slow
 def test_a_scripts_functions_may_be_annotated_with_its_type_aliases(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -142,6 +146,7 @@ def test_refusals():
         map_tasks(lambda _: lock, [1, 2], executor=2, progressbar=False)
 
 
+@pytest.mark.slow
 def test_idle_workers_follow_the_caller_and_are_replaced_when_a_module_changes(tmp_path, monkeypatch):
     def on_workers(function):
         return {

@@ -52,6 +52,7 @@ def test_regimes_are_shaded_given_their_likeliest_number():
     ]
 
 
+@pytest.mark.slow
 def test_legends_have_the_users_names_and_plain_numbers():
     z = with_gaps(monthly(3000 * rain()).rename("temp"), [30])
     fit = quick(bts.tar(switching(z=rain() - 0.6), z, regimes=2, order=1, delay=1))
@@ -98,6 +99,7 @@ def test_an_average_of_fits_can_be_drawn():
     assert bts.plot_forecast({"one": ar_fit(), "again": ar_fit()}, 3).get_ylabel() == "level"
 
 
+@pytest.mark.slow
 def test_gaps_of_y_and_z_are_drawn():
     y, z = with_gaps(switching(z=rain()), [5, 7]), with_gaps(monthly(rain()), [30])
     fit = quick(bts.tar(y, z, regimes=2, order=1, delay=1))
@@ -146,6 +148,7 @@ def test_the_users_axes_are_used(plot):
         plot(setar_fit(), ax=figure)
 
 
+@pytest.mark.slow
 def test_the_users_text_is_not_mathematics():
     fit = quick(bts.ar(linear().rename(r"US$ \frac{ in $m").rename_axis("$^$"), order=1))
     for plot in PLOTS[:4]:
@@ -154,6 +157,7 @@ def test_the_users_text_is_not_mathematics():
         assert any("$" in text.get_text() for text in figure.findobj(Text))
 
 
+@pytest.mark.slow
 def test_a_long_series_is_thinned_but_keeps_its_extremes():
     y = linear(30_000).to_numpy().copy()
     y[12_345] = 100

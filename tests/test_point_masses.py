@@ -80,6 +80,7 @@ def test_a_point_mass_that_cannot_matter_is_not(name, prior):
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The prior on phi has a point mass")
 @pytest.mark.parametrize("kind", ["censored", "a variable"])
 def test_the_data_decide_whether_a_point_mass_is_refused(kind):
@@ -88,6 +89,7 @@ def test_the_data_decide_whether_a_point_mass_is_refused(kind):
         draw(ar(NOISE, POINT_MASSES[kind]))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The prior on phi has a point mass")
 def test_a_lag_that_may_drop_out_is_refused_and_one_that_is_never_there_is_not():
     with pytest.raises(pm.exceptions.SamplingError, match="point mass at 0"):
@@ -98,6 +100,7 @@ def test_a_lag_that_may_drop_out_is_refused_and_one_that_is_never_there_is_not()
     assert (draw(model, 100)["phi"][..., 1, 0] > 0).all()
 
 
+@pytest.mark.slow
 def test_the_advice_works():
     truncated = draw(ar(NOISE, lambda: pm.Truncated.dist(pm.Normal.dist(), lower=0)))
     assert_mean(truncated["a::phi"][..., 0], posterior_mean(NOISE))

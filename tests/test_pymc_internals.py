@@ -23,6 +23,7 @@ def test_the_name_is_still_there(name):
     assert hasattr(importlib.import_module(module), short), f"PyMC {pm.__version__} has no {name}."
 
 
+@pytest.mark.slow
 def test_no_other_module_imports_a_private_name():
     paths = [path for path in PACKAGE.rglob("*.py") if path.name != "_pymc_internals.py"]
     assert not [(path.name, name) for path in paths for name in imports_from_pymc(path) if "._" in name]

@@ -62,6 +62,7 @@ def second_moment_radius(phi, variance):
     return np.abs(np.linalg.eigvals(recursion)).max()
 
 
+@pytest.mark.slow
 def test_lag_subsets_and_a_regressor_against_the_weighted_prior():
     priors, rng = tight(intercept=0.5, phi=0.5, beta=0.5) | RANDOM, np.random.default_rng(0)
     fit = sample(bts.rcar(SHORT, lags={1: 0.5, 2: 0.3}, exog=EXOG, priors=priors))
@@ -91,6 +92,7 @@ def test_lag_subsets_and_a_regressor_against_the_weighted_prior():
     assert_log_close(row["log_bayes_factor"], truth.log_evidence - constant.log_evidence, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chance", "top"), [(0.3, 1), (1.0, 1), (None, 2)])
 def test_priors_on_eta_against_the_weighted_prior(chance, top):
     priors = tight(intercept=0.5) | ({} if chance else {"eta": pm.Uniform.dist(0, top)})
@@ -113,6 +115,7 @@ def test_priors_on_eta_against_the_weighted_prior(chance, top):
         assert table["prior"]["stationary", "yes"] == 0.5
 
 
+@pytest.mark.slow
 def test_a_trend_and_foreign_priors_against_the_weighted_prior():
     priors = {
         "intercept": pm.Normal.dist(0, 0.5),
@@ -150,6 +153,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_joint_distribution(design):
     model = bts.rcar(GAPPY, presample=3, **DESIGNS[design])
@@ -177,6 +181,7 @@ def test_eta_is_the_radius_of_the_second_moment_recursion():
         np.testing.assert_allclose(eta_of(lags, phi, variance), expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_bayes_factors_far_in_the_tail_against_quadrature():
     y = simulate_rcar(length=600, phi=0.3, phi_variance=0.1, random_seed=1).to_numpy()
 
@@ -257,6 +262,7 @@ def test_forecasts_have_the_closed_form_moments(bursty):
         assert_mean((paths[..., step] - mean) ** 2 / spread, 1, "variance")
 
 
+@pytest.mark.slow
 def test_coefficient_path_and_gelfand_ghosh_against_draws_of_b(bursty):
     (y, fit), rng = bursty, np.random.default_rng(0)
     intercept, phi, variance, random = (
@@ -279,6 +285,7 @@ def test_a_trend_is_forecast_on_the_level_of_the_series():
     assert abs(draws_of(fit, "slope").mean() - 0.5) < SIGMAS * draws_of(fit, "slope").std()
 
 
+@pytest.mark.slow
 def test_a_saved_mixture_with_gaps_answers_as_before(tmp_path):
     y = pd.Series(np.append(GAPPY, SHORT), pd.period_range("2000-01", periods=32, freq="M"))
     fit = sample(bts.rcar(y, unit_root=0.5), 1000)
@@ -291,6 +298,7 @@ def test_a_saved_mixture_with_gaps_answers_as_before(tmp_path):
     assert "95% interval of eta" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"order": range(1, 3)}, {"unit_root": 0.5}], ids=["order", "mixture"])
 def test_plain_pymc_works(options):
     model, quick = bts.rcar(SHORT, **options), {"mode": "FAST_COMPILE"}

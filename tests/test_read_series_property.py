@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
@@ -112,6 +113,7 @@ def same(series, y):
     return list(dates) == list(y.index) and np.array_equal(series, y, equal_nan=True)
 
 
+@pytest.mark.slow
 def test_the_same_series_or_a_refusal(tmp_path):
     outcomes = Counter()
 

@@ -81,6 +81,7 @@ def saved(two_kinds, tmp_path_factory):
         return fit.load()
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_summarised_in_the_users_dates_and_names(saved):
     found = bts.summary(saved)
     assert found.notes["Breaks of shop::late"].loc[1, "most probable start"].startswith("2021-04")
@@ -188,6 +189,7 @@ def test_new_z_is_split_by_the_posteriors_threshold():
             predicted(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [range(2006, 2009), range(2000, 2009)], ids=["later", "longer"])
 def test_later_rows_go_on_from_the_last_regime(rows):
     with pm.Model(coords={"year": range(2000, 2006)}):

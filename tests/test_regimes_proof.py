@@ -122,6 +122,7 @@ def test_the_kernel_sums_and_smooths_as_enumeration_does(count, least):
         np.testing.assert_allclose(counts[1:], pairs, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_density_the_prior_draws_and_the_step_agree_with_enumeration(kind):
     declare, prior = KINDS[kind]
@@ -144,6 +145,7 @@ def test_the_density_the_prior_draws_and_the_step_agree_with_enumeration(kind):
         assert_mean([x["r_variable"] for x in points], softmax(logs) @ [x["r_variable"] for x, _, _ in prior])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["breaks", "thresholds", "markov"])
 def test_a_likelihood_that_mixes_the_rows_gets_metropolis_moves_with_the_right_law(kind):
     declare, prior = KINDS[kind]
@@ -163,6 +165,7 @@ def test_a_likelihood_that_mixes_the_rows_gets_metropolis_moves_with_the_right_l
     assert_paths_follow(list(map(step.samplers[0].regimes.path, points)), prior, softmax(logs))
 
 
+@pytest.mark.slow
 def test_two_regimes_in_one_likelihood_have_their_joint_law():
     with pm.Model() as model:
         first, second = KINDS["markov"][0](), bts.BreakRegimes("s", 6)

@@ -28,6 +28,7 @@ def made(tmp_path_factory):
     return bts.report({"<i>line</i>": fits["ar"], "setar": fits["setar"]}, path, steps=3, **QUIET), path
 
 
+@pytest.mark.slow
 def test_the_answers_come_first(made):
     report, path = made
     assert path.read_text(encoding="utf-8") == report.html
@@ -109,6 +110,7 @@ def test_in_a_browser(made, tmp_path, width):
     assert title == len(NAME)
 
 
+@pytest.mark.slow
 def test_trouble_and_bad_residuals_are_said_at_the_top():
     fit = bts.sample(bts.ar(bts.datasets.sunspots(), order=1), 200, random_seed=1, progressbar=False)
     fit.posterior["intercept"].values[0] += 5
@@ -121,6 +123,7 @@ def test_trouble_and_bad_residuals_are_said_at_the_top():
     assert report.html.index("did not converge") < report.html.index("Is it nonlinear?")
 
 
+@pytest.mark.slow
 def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
     noise = np.random.default_rng(1).normal(size=201)
     y = noise[1:] + 0.45 * noise[:-1]
@@ -173,6 +176,7 @@ def test_a_random_coefficient_is_linear_in_the_mean_to_analyze_and_to_every_repo
         assert "random-coefficient autoregression the mean is linear, and only the variance" in remark
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")
 def test_hidden_regimes_that_do_not_last_leave_the_mean_linear():
     rng = np.random.default_rng(0)

@@ -60,6 +60,7 @@ def test_so_is_a_folder_of_format_2(tmp_path, run, upgraded):
             assert row[list(values)].to_dict() == values
 
 
+@pytest.mark.slow
 def test_new_options_and_default_priors_do_not_disturb_it(old, monkeypatch):
     scales = Scales.of
     monkeypatch.setitem(common.COMMON, "novelty", common.Option(1, "int", "", lambda value, _: value))
@@ -68,6 +69,7 @@ def test_new_options_and_default_priors_do_not_disturb_it(old, monkeypatch):
     assert contents(old / "families") == contents(SAVED / "families")
 
 
+@pytest.mark.slow
 def test_it_takes_new_series_and_then_resumes_again(old):
     run = RUNS["families"] | {"frame": FAMILIES | {"new": table(9).rename(columns={"y": "rcar"})}}
     first = bts.fit_many(**run, folder=old / "families")
@@ -78,6 +80,7 @@ def test_it_takes_new_series_and_then_resumes_again(old):
     assert contents(old / "families") == after
 
 
+@pytest.mark.slow
 def test_a_fit_that_the_first_release_cut_short_is_fitted_again(old):
     (path,) = (old / "families").glob("ar-*.nc")
     with az.from_netcdf(SAVED / "families" / path.name) as fit:
@@ -124,6 +127,7 @@ def test_changed_data_and_a_changed_nonconjugate_prior_are_still_caught(old):
         )
 
 
+@pytest.mark.slow
 def test_a_change_to_the_enclosing_model_is_caught(tmp_path):
     def factory(y, spread=0.5, sd=0.2, data=0.0, link=pm.math.tanh):
         with pm.Model() as model:

@@ -67,6 +67,7 @@ def built(likelihood):
     return model, Density(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BY_ROW)
 def test_the_rows_add_up_to_the_models_density(name):
     model, density = built(BY_ROW[name])

@@ -66,6 +66,7 @@ def assert_works_with_pymc(fit):
     assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_fit_of_fit_zoo_works_with_pymcs_functions():
     assert_works_with_pymc(bts.fit_zoo(switching(), families=["setar"], draws=100, **QUIET)["setar"])
 

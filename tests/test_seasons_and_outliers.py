@@ -63,6 +63,7 @@ def test_the_linear_models_evidence_is_that_of_a_moving_average(theta):
     assert Whitened(Filter(theta), y, times, np.ones(19)).log_evidence() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLEAN)
 def test_clean_series_seldom_have_seasons_or_outliers(name):
     drawn = [dated(CLEAN[name](np.random.default_rng(seed))) for seed in range(20)]

@@ -219,6 +219,7 @@ def test_extreme_but_real_variation_is_accepted(data):
     assert_array_equal(as_series(data).values, data)
 
 
+@pytest.mark.slow
 def test_polars_is_not_imported():
     code = "import sys, bayests_pymc._input as i; i.as_series([1, 3] * 9); sys.exit('polars' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -98,10 +98,12 @@ def enumerated():
     return sample(model, 4000), table
 
 
+@pytest.mark.slow
 def test_sampler_matches_enumeration(enumerated):
     assert_posterior(*enumerated)
 
 
+@pytest.mark.slow
 def test_evidence_matches_enumeration(enumerated):
     assert assert_evidence(*enumerated, "auto").method == "exact"
     assert_evidence(*enumerated, "bridge")
@@ -117,6 +119,7 @@ def test_answers_without_enumeration(enumerated, monkeypatch, rare):
     assert_answer(*enumerated)
 
 
+@pytest.mark.slow
 def test_gaps_and_counts_that_are_not_adjacent():
     fit = sample(bts.spline_ar(GAPPED, n_knots={0: 1, 2: 1}, trim=3, priors=PRIORS), 3000)
     table = brute_force(GAPPED, (0, 2), 3)
@@ -136,6 +139,7 @@ def test_priors_that_are_not_conjugate():
     assert_evidence(fit, table, "auto")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "options"),
     [
@@ -234,6 +238,7 @@ def test_a_remote_hypothesis_has_its_own_knots(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_variable_of_the_enclosing_model_as_rho():
     with pm.Model() as model:
         bts.spline_ar(SHORT, n_knots=1, trim=3, priors=PRIORS | {"rho": pm.Data("known", 0.3)}, name="a")
@@ -242,6 +247,7 @@ def test_a_variable_of_the_enclosing_model_as_rho():
     assert_mean(fit["posterior"]["a::unit_root"], table["probability"] @ table["unit_root"])
 
 
+@pytest.mark.slow
 def test_plain_pymc():
     with bts.spline_ar(GAPPED, n_knots=range(3), trim=3):
         fit = pm.sample(20, tune=5, chains=1, random_seed=1, quiet=True, compute_convergence_checks=False)

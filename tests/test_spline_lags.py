@@ -62,6 +62,7 @@ def brute_force(y, orders):
     return table.assign(probability=softmax(table["log"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("orders", "method"), [(range(1), "exact"), (range(2), "rao-blackwell")])
 def test_sampler_evidence_and_answer_match_enumeration(orders, method):
     options = {
@@ -102,6 +103,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_joint_distribution(case):
     y, options = CASES[case]
@@ -152,6 +154,7 @@ def shifted():
     return y, sample(bts.spline_ar(y, **FULL), 500)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_finds_the_cycle_and_dates_the_jump(shifted, tmp_path):
     y, fit = shifted
     fit.to_netcdf(tmp_path / "fit.nc")

@@ -38,6 +38,7 @@ def log_evidence(columns, sds, response):
     return logsumexp(-0.5 * (np.log(2 * np.pi * totals) + squares / totals).sum(axis=-1), axis=-1, b=1 / 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transition", "given", "law"),
     [
@@ -78,6 +79,7 @@ def test_posterior_and_evidence_against_quadrature(transition, given, law, no_gr
     assert factor == pytest.approx(linear - total, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "noise", [{}, {"noise": "student-t", "volatility": "garch"}], ids=["normal", "garch t"]
 )
@@ -116,6 +118,7 @@ def test_the_kernels_density_is_the_models(build):
     assert_density_agrees(build())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "narrow"), [(0.001, True), (0.4, False)])
 def test_it_tells_a_step_from_a_slope_and_draws_either(width, narrow):
     fit = quick(bts.star(smooth(1000, width)), compute_convergence_checks=True)
@@ -128,6 +131,7 @@ def test_it_tells_a_step_from_a_slope_and_draws_either(width, narrow):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_width_from_the_enclosing_model_has_the_posterior_of_the_same_prior():
     y, options = smooth(60), {"order": 1, "delay": 2}
     alone = bts.sample(bts.star(y, priors=PRIORS, **options), 5000, **QUIET).posterior["width"]

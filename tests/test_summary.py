@@ -40,6 +40,7 @@ def test_a_linear_model_is_explosive_when_its_root_is():
     assert bts.summary(fit).explosive == share
 
 
+@pytest.mark.slow
 def test_an_unstable_inner_regime_is_not_an_explosive_process():
     y = simulate(lambda y: 1.5 * y if abs(y) <= 2 else 0.2 * y, 1500)
     found = bts.summary(sample(bts.setar(y, threshold=[-2, 2], order=1, delay=1)), random_seed=1)
@@ -90,6 +91,7 @@ def test_a_bug_is_not_shown_as_a_reason(monkeypatch):
         bts.summary(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayests_pymc.EvidenceWarning")
 def test_refits_are_kept_with_the_fit_and_only_for_its_draws(monkeypatch, tmp_path):
     fit = sample(bts.edtar(bts.datasets.nile(), order=1, window=1, delay=1), 300)
@@ -102,6 +104,7 @@ def test_refits_are_kept_with_the_fit_and_only_for_its_draws(monkeypatch, tmp_pa
         bts.hypotheses(fit.isel(draw=slice(250)))
 
 
+@pytest.mark.slow
 def test_the_equation_has_the_most_probable_number_of_regimes():
     fit = sample(bts.setar(bts.datasets.sunspots(), delay=3), 1000)
     found = bts.summary(fit, random_seed=1)

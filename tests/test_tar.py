@@ -20,6 +20,7 @@ def gappy(y):
     return y.mask(np.isin(np.arange(len(y)), [1, 30, 31, 32, 70]))
 
 
+@pytest.mark.slow
 def test_plain_pymc_picks_the_step_in_spawned_processes():
     model = bts.setar(Y, regimes=2, order=2)
     options = {"model": model, "chains": 2, "draws": 300, "compute_convergence_checks": False} | QUIET
@@ -32,6 +33,7 @@ def test_plain_pymc_picks_the_step_in_spawned_processes():
         xr.testing.assert_allclose(ours.posterior[name], variable)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter:UserWarning")  # a few sunspots are outliers
 def test_pymc_and_arviz_work_on_a_model_with_structure_and_gaps():
     model = bts.setar(gappy(Y), order=range(1, 3), noise="student-t")
@@ -73,6 +75,7 @@ def test_probabilities_do_not_depend_on_units(change):
     pd.testing.assert_series_equal(*tables, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_chains_started_at_each_number_of_regimes_agree():
     model = bts.tar(DESIGN["y"], DESIGN["z"], regimes=range(1, 5), order=range(4), delay=0, noise="student-t")
     starts = [{"n_regimes": count} for count in range(1, 5)]
@@ -95,6 +98,7 @@ def test_a_chain_leaves_a_start_whose_middle_regime_straddles_the_threshold(fact
     assert abs(fit.posterior["threshold"] - 0.3).min(axis=-1).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_error_of_the_evidence_is_honest():
     """Against the exact value, over fits from different seeds."""
     from bayests_pymc._evidence import marginal

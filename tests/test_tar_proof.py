@@ -81,6 +81,7 @@ def enumerate_tar(y, z, counts, delays, lag_sets, least, shared, exog=None, cdfs
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["setar", "tar", "shared", "subsets", "change"])
 def test_posterior_and_evidence_match_enumeration(case):
     priors = PRIORS | {"phi": pm.Normal.dist(0.2, 0.3)}
@@ -120,6 +121,7 @@ def test_posterior_and_evidence_match_enumeration(case):
     assert abs(linear["posterior"] - chance(lambda r, *_: r == 1)) < SIGMAS * linear["mcse"] + 1e-6
 
 
+@pytest.mark.slow
 def test_a_gap_and_the_evidence_match_quadrature():
     """The gap is a lag, a response and the threshold variable of a later row."""
     y, grid, t = gappy(Y, 9), np.linspace(-6, 6, 1200, endpoint=False) + 0.005, np.arange(1, 20)
@@ -162,6 +164,7 @@ def run_only(model, *blocks):
     spec.moves = lambda: tuple(spec.noise.move if block == "noise" else (block,) for block in blocks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "shared_variance": True}])
 def test_joint_distribution_of_a_setar_under_the_joint_move_alone(options):
     options |= {"regimes": range(1, 4), "delay": range(1, 3), "trim": 2, "priors": PRIORS}
@@ -170,6 +173,7 @@ def test_joint_distribution_of_a_setar_under_the_joint_move_alone(options):
     assert_joint_distribution(model, sweeps=40_000)
 
 
+@pytest.mark.slow
 def test_the_joint_move_alone_moves_every_gap_and_the_structure_as_the_other_moves_do():
     """Two samplers of one posterior. In the first, only joint moves change the regimes' parameters or the gaps of y."""
     data = bts.datasets.simulate_tar(design=2, length=60, random_seed=3)
@@ -243,6 +247,7 @@ def test_the_kernels_density_is_the_models_with_gaps_in_z():
     assert_density_agrees(model)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning")
 def test_correcting_by_the_whole_density_leaves_the_gaps_of_z_as_they_are():
     """A potential that is always 0 changes no posterior, but has every move corrected."""
@@ -261,6 +266,7 @@ def test_correcting_by_the_whole_density_leaves_the_gaps_of_z_as_they_are():
     assert_mean((corrected**2 - plain**2).mean(axis=-1), 0.0)
 
 
+@pytest.mark.slow
 def test_evidence_given_a_z_with_a_gap_is_a_mixture_over_its_regime():
     """p(y | observed z) averages the two complete-data evidences by the chance of each under z's own model."""
     options = {"threshold": 0.45, "order": 1, "delay": 0, "priors": PRIORS, "z_order": 0}

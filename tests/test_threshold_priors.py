@@ -60,6 +60,7 @@ def test_a_setar_matches_enumeration(case, no_graph):
     assert linear == pytest.approx(weights @ (counts == 1), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_joint_distribution_with_gaps(family):
     model = model_of(family, gappy(LONGER, 6, 7, 15), lambda at: pm.StudentT.dist(4, mu=at, sigma=0.3))

@@ -49,6 +49,7 @@ def linear():
     return bts.sample(bts.tvar(FRAME, regimes=1, order=1, difference=1), 200, **QUIET)
 
 
+@pytest.mark.slow
 def test_it_finds_the_structure_and_who_leads(fit):
     table, phi = bts.hypotheses(fit, random_seed=1)["posterior"], bts.given(fit).posterior["phi"]
     assert table["linear", "no"] > 0.99
@@ -91,6 +92,7 @@ def linear_parts(fit):
     )
 
 
+@pytest.mark.slow
 def test_new_values_move_the_origin_and_a_ragged_edge_is_drawn_given_its_row():
     fit, y = (
         bts.sample(bts.tvar(FRAME[:100], regimes=1, order=1, difference=1), 500, **QUIET),
@@ -134,6 +136,7 @@ def test_new_values_move_the_origin_and_a_ragged_edge_is_drawn_given_its_row():
             bts.forecast(fit, 1, y=other)
 
 
+@pytest.mark.slow
 def test_a_new_gap_that_sets_the_regime_has_its_posterior():
     """Against quadrature, under one draw of the parameters and Student-t noise."""
     logs = np.log(FRAME)
@@ -249,6 +252,7 @@ def test_the_evidence_of_logs_has_the_jacobian_and_compares(linear):
         )
 
 
+@pytest.mark.slow
 def test_pymc_gives_one_step_likelihoods_and_predictions():
     model = bts.tvar(GAPPY[:60], regimes=1, order=1)
     fit, fast = (
@@ -269,6 +273,7 @@ def test_pymc_gives_one_step_likelihoods_and_predictions():
     assert np.isfinite(pm.draw(model["y"], 2, mode="FAST_COMPILE")).all()
 
 
+@pytest.mark.slow
 def test_a_term_of_the_enclosing_model_reweights_the_posterior():
     alone = (
         bts.sample(bts.tvar(FRAME[:30], regimes=1, order=0), 2000, **QUIET)
@@ -304,6 +309,7 @@ def test_a_backtest_scores_each_series():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_report_answers_and_keeps_names_as_text(fit):
     page = bts.report(fit, steps=3, sensitivity=False, random_seed=1, progressbar=False)
     assert page.answers["Is it nonlinear?"][0].startswith("Yes")

@@ -142,6 +142,7 @@ def test_the_default_prior_matches_enumeration():
     assert_matches(fit, logs, structures, methods=("auto", "bridge"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shared", "phi_sd"), [(True, None), (False, 0.4), (True, 0.4), (False, None)])
 def test_other_priors_and_granger_match_integration_over_the_covariance(shared, phi_sd):
     oracle, y = Oracle(Y, Z), Y.to_numpy()
@@ -174,6 +175,7 @@ def test_other_priors_and_granger_match_integration_over_the_covariance(shared, 
     assert abs(found["log_bayes_factor"] - (yes - logsumexp(joint((0, 1))))) < SIGMAS * np.hypot(error, 0.02)
 
 
+@pytest.mark.slow
 def test_a_usual_prior_whose_limits_never_bind_matches_the_normal_one(no_graph):
     oracle, y = Oracle(Y, Z), Y.to_numpy()
     structures, (covariances, weights) = list(oracle.structures(Z)), oracle.covariances(1000)
@@ -190,6 +192,7 @@ def test_a_usual_prior_whose_limits_never_bind_matches_the_normal_one(no_graph):
     assert_matches(fit, logs, structures, float(np.linalg.norm(shares)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", ["outside", "column"])
 def test_a_gap_matches_quadrature(switch):
     frame, grid = gappy(Y, (8, 0)), np.linspace(-6, 12, 91)
@@ -213,6 +216,7 @@ def test_a_gap_matches_quadrature(switch):
     assert_mean(fit.posterior["y_missing"][..., 0], softmax(logs) @ values, "the gap", 0.003)
 
 
+@pytest.mark.slow
 def test_student_t_noise_matches_integration_over_the_weights():
     oracle, y, rng, count = Oracle(Y, Z), Y.to_numpy(), np.random.default_rng(1), 3000
     nu = rng.uniform(4, 12, (count, 1))
@@ -288,6 +292,7 @@ def renew_z(spec, cursor, rng):
     state.z_latent[:] = latents[z_model.gaps]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", BUILDS)
 def test_joint_distribution(case):
     """Geweke's test: drawing the series given the parameters, then the reverse, must keep the prior."""

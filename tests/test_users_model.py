@@ -89,6 +89,7 @@ def intact(model):
     return SamplingPlan(model, submodels(model)[""]).intact
 
 
+@pytest.mark.slow
 def test_an_intervention_that_changes_only_operations_is_sampled():
     model = bts.ar(Y, order=1)
     changed = pm.do(model, {"sigma": pt.exp(model["variance"])})
@@ -177,6 +178,7 @@ def test_an_option_that_pymc_ignores_is_named():
         bts.sample(bts.ar(Y, order=1), 5, **QUICK, initvals={"y": Y[1:]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factory", [bts.setar, bts.edtar])
 def test_a_threshold_has_no_gradient_to_mislead_an_optimiser(factory):
     model = factory(np.random.default_rng(0).normal(size=80), order=1)
@@ -263,6 +265,7 @@ def test_the_advice_on_a_prior_works(wrong, advice, followed):
     assert np.isfinite(bts.sample(bts.setar(Y, **options | followed), 5, **QUICK).posterior["phi"]).all()
 
 
+@pytest.mark.slow
 def test_a_hyperparameter_needs_its_model_and_structure_is_fixed_by_its_option():
     with pm.Model() as model:
         priors = {"phi": pm.Normal.dist(pm.Normal("mean"))}

@@ -111,6 +111,7 @@ def test_negative_forecasts_of_a_series_that_has_none_are_noted_and_cured():
     assert not bts.summary(ar_fit()).notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [bts.forecast, bts.simulate])
 def test_a_panel_warns_of_correlated_errors_and_a_var_keeps_them(shops, verb):
     frame, _, fit = shops

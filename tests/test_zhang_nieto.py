@@ -34,6 +34,7 @@ def test_the_simulator_refuses_bad_options():
         simulate_tar(length=0)
 
 
+@pytest.mark.slow
 def test_the_quick_reproduction_reads_a_file_of_prices(tmp_path, capsys):
     closes = 100 * np.exp(simulate_tar(design=2, random_seed=0).cumsum() / 100)
     closes = closes.set_axis(["bovespa", "dji"], axis=1).set_index(pd.bdate_range("2001-01-01", periods=300))

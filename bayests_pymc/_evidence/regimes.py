@@ -60,7 +60,9 @@ def regime_evidence(
 
     def labelling(vector: Floats) -> Labelling:
         with np.errstate(all="ignore"):
-            return marginal.labelling(modes[0].probabilities, np.nan_to_num(marginal.evaluate(vector)[2]))
+            return marginal.labelling(
+                modes[0].probabilities, list(map(np.nan_to_num, marginal.evaluate(vector)[2]))
+            )
 
     heights: dict[Labelling, float] = {}
     for mode in modes:

@@ -237,7 +237,7 @@ class _Tracer:
         self, node: Apply, variables: Sequence[Tensor]
     ) -> tuple[list[Any], dict[int, tuple[int, Tensor]]]:
         """A node's index for NumPy, with 0 for each entry that varies; and the axis and tensor of those, by place."""
-        index, varying, axis = [], {}, 0
+        index, varying, axis = list[Any](), {}, 0
         for place, entry in enumerate(subtensor.indices_from_subtensor(variables, node.op.idx_list)):
             if isinstance(entry, slice):
                 ends = entry.start, entry.stop, entry.step

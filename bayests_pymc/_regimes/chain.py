@@ -11,7 +11,8 @@ import hashlib
 import inspect
 import math
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numba
 import numpy as np
@@ -23,7 +24,13 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from .._types import Floats, Ints, Tensor
 
-_compiled = numba.njit(cache=True, error_model="numpy")
+
+def _compiled[F: Callable[..., Any]](function: F) -> F:
+    return cast(F, numba.njit(function, cache=True, error_model="numpy"))
+
+
+def _inlined[F: Callable[..., Any]](function: F) -> F:
+    return cast(F, numba.njit(function, inline="always"))
 
 
 class Chain(NamedTuple):
@@ -71,7 +78,7 @@ def _window_sums(values: Floats, width: int) -> Floats:
     return sums
 
 
-@numba.njit(inline="always")
+@_inlined
 def _normalise(weights: Floats, t: int, j: int) -> float:
     """Turn the log weights ``weights[t, j]`` into probabilities, in place, and return the log of their sum.
 
@@ -120,7 +127,7 @@ def forward(
     return _normalise(ends, 0, 0), ends[0, 0], origins
 
 
-@numba.njit(inline="always")
+@_inlined
 def _choose(probabilities: Floats, uniform: float) -> int:
     chosen = 0
     for i in range(len(probabilities)):

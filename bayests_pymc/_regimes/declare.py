@@ -8,8 +8,7 @@ from pytensor.raise_op import CheckAndRaise
 from .._input.structure import least_count
 from .._model.joint import joint
 from .._model.no_gradient import zero_without_gradient
-from .._model.priors import Values
-from .._types import Floats, Ints, Tensor
+from .._types import Floats, Ints, Tensor, Values
 from .chain import Chain, arguments, draw_backward, forward
 from .inputs import TOLERANCE, GivenRows, GivenTransition, GivenZ, can_change
 from .kinds import Breaks, Marked, Markov, Regimes, Thresholds
@@ -183,7 +182,7 @@ def _markov_chain(regimes: Markov, length: int, first: Tensor, moves: Tensor, st
 
 def markov(model: pm.Model, name: str, given: GivenRows, law: GivenTransition) -> Tensor:
     """Add the variables of `MarkovRegimes`."""
-    count, rows = law.count, _add_dim(model, given)
+    count, rows = law.regimes, _add_dim(model, given)
     length = _length_now(model, given)
     if length is None and law.by_row and law.moves.type.shape[0] is None and can_change(law.moves):
         length = law.moves.shape[0]

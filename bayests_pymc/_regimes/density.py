@@ -14,9 +14,9 @@ from pytensor.tensor.random.op import RandomVariable
 
 from .._model.row_terms import RowsMixed, RowTerms, reached, rewrite
 from .._model.user_priors import evaluate
-from .._types import Tensor
+from .._types import Tensor, Values
 from .chain import log_sum
-from .kinds import Marked, Markov, Regimes, Thresholds, Values, free_regimes
+from .kinds import Marked, Markov, Regimes, Thresholds, free_regimes
 from .rows import CarriedOn
 
 

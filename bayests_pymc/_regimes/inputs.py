@@ -39,7 +39,7 @@ class GivenZ(NamedTuple):
 class GivenTransition(NamedTuple):
     moves: Tensor  # (row, from, to), with one row if all have the same
     initial: Tensor | None
-    count: int
+    regimes: int
     by_row: bool
 
 
@@ -151,7 +151,7 @@ def read_z(model: pm.Model, name: str, z: Any, dims: Any) -> GivenZ:
             f"z must have a value for each row, or a column for each candidate; its shape is {values.shape}."
         )
     values, columns = values.reshape(len(values), -1), getattr(z, "columns", None)
-    own_dims = model.root.named_vars_to_dims.get(z.name, ()) if symbolic else ()
+    own_dims: Any = model.root.named_vars_to_dims.get(z.name, ()) if symbolic else ()
     if len(own_dims) == 2:
         columns = model.coords.get(own_dims[1])
     if columns is None:

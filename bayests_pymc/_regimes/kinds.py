@@ -15,12 +15,9 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
 from scipy.special import softmax
 
-from .._types import Array, Floats, Ints, Tensor
+from .._types import Array, Floats, Ints, Tensor, Values
 from .chain import Chain, arguments, draw_backward, forward, smooth
 from .rows import Rows
-
-type Values = dict[str, Array]
-"""The values of free variables, by their names in the model."""
 
 
 @dataclass(eq=False)

@@ -14,9 +14,9 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from scipy.optimize import linear_sum_assignment, minimize
 
 from .._model.tags import submodels
-from .._types import Floats, Ints, Tensor
+from .._types import Floats, Ints, Tensor, Values
 from .density import Density
-from .kinds import Markov, Values
+from .kinds import Markov
 
 _MOST_LABELLINGS = 120  # those of five regimes
 _NEGLIGIBLE = 9.0  # a mode with this much less log mass than the best, about 1e-4 of it, is dropped

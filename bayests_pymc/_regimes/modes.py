@@ -83,7 +83,7 @@ class Modes:
             if not (found := found and marginal.modes_among(list(marginal.relabelled(found[0])), found)):
                 return None
             own = marginal.evaluate(marginal.climb(marginal.start)[0])[2] if marginal.started else None
-        return cls(marginal, found, own and marginal.labelling(found[0].probabilities, own))
+        return cls(marginal, found, marginal.labelling(found[0].probabilities, own) if own else None)
 
     def start(self, chain: int, rng: np.random.Generator) -> Floats:
         """Where a chain starts: in each mode by turns, and more widely spread than the posterior is there."""

@@ -12,9 +12,9 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import random_generator_type
 
-from .._types import Floats, Ints, Tensor
+from .._types import Floats, Ints, Tensor, Values
 from .density import Conditional, Density
-from .kinds import Markov, Regimes, Values
+from .kinds import Markov, Regimes
 
 
 class PointFunction:

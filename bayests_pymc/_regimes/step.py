@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 
 from .._pymc_internals import STEP_METHODS, BlockedStep, Competence, StepMethodState
-from .._types import Tensor
+from .._types import Tensor, Values
 from .density import Density
-from .kinds import Markov, Regimes, Values, free_regimes, regimes_behind
+from .kinds import Markov, Regimes, free_regimes, regimes_behind
 from .marginal import Marginal
 from .modes import Modes
 from .samplers import sampler_for
@@ -82,7 +82,7 @@ class RegimeStep(BlockedStep):  # type: ignore[misc]
         # A jump must be followed by a new draw of all the regimes. The search has a seed of its own, since PyMC gives
         # none before the chains start, and a run must be repeatable.
         marginal = Marginal.of(density) if len(own) == len(density.conditionals) else None
-        self.modes = marginal and Modes.search(marginal, np.random.default_rng(0))
+        self.modes = Modes.search(marginal, np.random.default_rng(0)) if marginal else None
         # Another step may move the point before this one first sees it, so PyMC's word on the start is better.
         self.given_start = initial_point
         self.tuning_steps = self.steps_taken = self.held = 0
@@ -137,7 +137,8 @@ def _chosen(model: pm.Model, variables: Any) -> list[Regimes]:
         return every
     owners = {name: each for each in every for name in (each.name, *each.variables)}
     names = [
-        getattr(x, "name", x) for x in (variables if isinstance(variables, list | tuple) else [variables])
+        str(getattr(x, "name", x))
+        for x in (variables if isinstance(variables, list | tuple) else [variables])
     ]
     if strangers := [name for name in names if name not in owners]:
         raise ValueError(

@@ -19,12 +19,11 @@ from pytensor.graph.op import Op
 
 from .._pymc_internals import BlockedStep, StepMethodState
 from .._regimes.density import Density
-from .._regimes.kinds import Values
 from .._regimes.marginal import Marginal
 from .._regimes.modes import Modes
 from .._regimes.samplers import ExactSampler, PointFunction
 from .._regimes.trial import jittered
-from .._types import Floats, Tensor
+from .._types import Floats, Tensor, Values
 from .._warn import warn
 from ..exceptions import BayestsWarning
 from . import sample_panel

@@ -15,11 +15,10 @@ from .._model.row_terms import NO_ROW
 from .._posterior.intervals import interval, probability
 from .._posterior.regime_fit import RegimeFit
 from .._regimes.density import Conditional, Density
-from .._regimes.kinds import Values
 from .._regimes.samplers import PointFunction
 from .._sampling import record, sample_panel
 from .._sampling.convergence import trouble_with
-from .._types import Floats
+from .._types import Floats, Values
 from .._warn import warn
 from ..exceptions import BayestsWarning
 
