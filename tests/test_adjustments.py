@@ -49,6 +49,7 @@ def test_a_transform_has_its_inverse_and_its_slope(kind):
 SHAPE = np.exp(0.05 * (linear(100).to_numpy() - 10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("power", "unit"), [(-1, 2e13), (-2, 1e5), (-2, 1e8), (-2, 1e-8), (2, 1e-9)])
 def test_a_power_gives_the_same_answers_in_any_units(power, unit, tmp_path):
     y = np.where(np.arange(100) == 40, np.nan, SHAPE)

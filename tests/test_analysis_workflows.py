@@ -20,6 +20,8 @@ from bayests_pymc._workflows.sampling import entropy_of, generator
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")  # the chains are very short
 
+pytestmark = pytest.mark.slow
+
 QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
 NAME = "<b>sales</b>"
 quick = partial(bts.analyze, families=["arima"], transform="log", outliers=False, deseason=False)
@@ -44,7 +46,6 @@ def made(result):
     return bts.report(result, **QUIET)
 
 
-@pytest.mark.slow
 def test_the_report_has_the_forecast_then_the_answers_then_the_choices(result, made):
     assert list(made.answers) == [*QUESTIONS.values(), "Which model fits best?", "What comes next?"]
     assert made.answers["Is it seasonal?"][0].startswith("Yes. The probability is over 0.99")
@@ -83,7 +84,6 @@ def test_models_are_named_in_words_and_not_by_their_labels(result, made):
     assert re.search(r"<th>ARIMA model \(.*(normal noise|constant variance)", made.html)
 
 
-@pytest.mark.slow
 def test_saved_fits_give_the_same_report(result, made, tmp_path):
     for label, fit in result.items():
         fit.to_netcdf(tmp_path / f"{label}.nc", engine="h5netcdf")
@@ -107,7 +107,6 @@ def test_a_fit_that_is_not_refitted_moves_with_its_own_side(result):
     assert after / (1 - after) == pytest.approx(3 * before / (1 - before))
 
 
-@pytest.mark.slow
 def test_one_family_answers_with_its_own_test():
     y = bts.datasets.sunspots()
     alone = bts.analyze(
@@ -128,7 +127,6 @@ def test_one_family_answers_with_its_own_test():
     )
 
 
-@pytest.mark.slow
 def test_years_are_not_called_a_lack_of_dates():
     result = bts.analyze(bts.datasets.nile(), families=["arima"], transform=None, draws=100, **QUIET)
     assert "here 1871 to 1970, imply no period" in result.choices["evidence"]["deseason"]
@@ -159,7 +157,6 @@ def test_a_verb_for_one_fit_says_to_pick_one(result, verb):
         verb(result)
 
 
-@pytest.mark.slow
 def test_a_backtest_scores_what_forecast_gives(capsys):
     y = sales(2)
     found = bts.backtest(y, lambda past: quick(past), steps=2, origins=1, ci_prob=0.8, draws=100, **QUIET)
@@ -174,7 +171,6 @@ def test_a_backtest_scores_what_forecast_gives(capsys):
     np.testing.assert_allclose(own["log_score"], true, atol=0.7)
 
 
-@pytest.mark.slow
 def test_fit_many_saves_every_fit_and_resumes(tmp_path):
     frame = pd.DataFrame({"a": sales(3), "bad": -sales(4)})
     run = partial(bts.fit_many, frame, steps=2, draws=100, folder=tmp_path, **QUIET)

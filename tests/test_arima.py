@@ -120,6 +120,7 @@ def test_a_walk_measured_with_noise_has_a_unit_root_and_a_cycle_has_none(differe
         assert bts.hypotheses(fit, random_seed=1)["posterior"]["unit_root", truth] > 0.5
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_priors(tmp_path):
     fit = bts.sample(bts.arima(bts.datasets.nile(), prior_scale=2), 500, **QUIET)
     fit.to_netcdf(tmp_path / "fit.nc")

@@ -107,6 +107,7 @@ def test_scores_match_the_law_of_a_long_autoregression(gap):
     assert result.scores.loc["AR", "rmse"].to_numpy() == pytest.approx(np.abs(error), abs=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", ["none", "y", "z"])
 def test_nothing_after_an_origin_reaches_its_forecast(gaps):
     data = {"y": autoregression(90), "z": autoregression(90, 1), "exog": autoregression(90, 2)}
@@ -159,6 +160,7 @@ def test_models_are_averaged_over_the_same_targets():
     assert row["coverage"] == walk["observed"].between(walk["lower"], walk["upper"]).mean()
 
 
+@pytest.mark.slow
 def test_executors_agree_and_the_plot_shows_the_scores():
     run = partial(bts.backtest, autoregression(60).to_numpy(), {"$a$": AR1}, steps=2, origins=2)
     with ThreadPoolExecutor(2) as pool:

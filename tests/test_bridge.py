@@ -142,6 +142,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.slow
 @every_estimator
 @pytest.mark.parametrize("make", TARGETS)
 def test_known_integrals(make, estimator):

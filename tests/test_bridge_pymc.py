@@ -134,6 +134,7 @@ def test_variables_with_named_dimensions(rng):
     check(as_fit(scale=abs(rng.normal(size=(*SIZE, 3))), level=rng.uniform(2, 5, SIZE)), model, 0)
 
 
+@pytest.mark.slow
 def test_a_custom_density_that_is_nan_outside_its_support(rng):
     with pm.Model() as model:
         pm.CustomDist("x", logp=lambda x: pm.math.log(x) - x)

@@ -40,6 +40,7 @@ def levels(missing):
     return y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_graph_and_the_kernels_agree(name):
     early = (
@@ -49,6 +50,7 @@ def test_the_graph_and_the_kernels_agree(name):
     assert_density_agrees(MODELS[name](y, difference=1, presample=4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "missing"),
     [*((name, [20, 21]) for name in MODELS), ("setar", [20, 22]), ("setar", [1, 3]), ("setar", [1, 2])],

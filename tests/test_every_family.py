@@ -241,6 +241,7 @@ def test_every_kind_of_index_survives_saving(kind, tmp_path):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_results(tmp_path):
     fit = indexed_fit(INDEXES["days in a zone"])
     fit.to_netcdf(tmp_path / "fit.nc")

@@ -162,6 +162,7 @@ def test_an_interrupted_run_resumes(frame, table, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(found.drop(columns="file"), table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_folder_of_another_run_is_refused(frame, tmp_path):
     one, run = frame[["a"]], partial(bts.fit_many, folder=tmp_path, **QUICK | {"random_seed": None})
     pd.testing.assert_frame_equal(run(one, SETAR), run(one, lambda y: SETAR(y)))
@@ -212,6 +213,7 @@ def test_our_functions_keep_the_fingerprints_that_saved_folders_hold():
 AR = {"factory": partial(bts.ar, order=1), "evidence": False, "executor": 1} | QUICK
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", [3, 4], ids=["a fit", "a row"])
 def test_a_full_disk_keeps_the_finished_rows_and_nothing_else(frame, tmp_path, monkeypatch, failing):
     bts.fit_many(frame[["d"]], **AR)  # so that no kernel is written below

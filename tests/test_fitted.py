@@ -77,6 +77,7 @@ def test_gaps_are_imputed_in_the_presample_too():
         bts.fitted(fit, ci_prob=80)
 
 
+@pytest.mark.slow
 def test_nothing_of_size_draws_by_length_is_kept():
     y = linear(10_000).to_numpy()
     fit = quick(bts.ar(y, order=1), 500, cores=1)
@@ -143,6 +144,7 @@ def test_gaps_in_z_that_switch_nothing_leave_the_aic_alone():
     assert holed["aic"] == pytest.approx(whole["aic"], abs=0.5)
 
 
+@pytest.mark.slow
 def test_geweke_is_standard_normal_under_autocorrelation_and_sees_a_drift():
     noise = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(400, 1100)))[:, 100:]
     fit = ar_fit().isel(chain=np.zeros(400, int))

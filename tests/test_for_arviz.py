@@ -46,6 +46,7 @@ def test_the_log_likelihood_is_that_of_pymc(build):
     assert found.log_likelihood["time"].equals(fit.observed_data["time"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [bts.for_arviz, bts.given])
 def test_pymc_refuses_draws_that_lack_free_variables_and_takes_those_that_do_not(verb, tmp_path):
     fast = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
@@ -66,6 +67,7 @@ def test_pymc_refuses_draws_that_lack_free_variables_and_takes_those_that_do_not
         assert spread == pytest.approx(float(draws.posterior["sigma"].mean()), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [bts.setar, lambda y: bts.tvar(np.column_stack([y, y[::-1]]), "x0", order=range(2))],

@@ -105,6 +105,7 @@ def assert_goes_on(given, expected):
     assert calendar.position(expected[7]) == calendar.position(calendar.text(7)) == 7
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=150)
 @example("W", 2, dt.date(2001, 3, 5))
 @given(

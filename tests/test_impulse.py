@@ -58,6 +58,7 @@ def test_a_setar_from_one_date():
         np.testing.assert_allclose(flat(found.sel(horizon=1, shock=shock)), expected, atol=ERROR)
 
 
+@pytest.mark.slow
 def test_a_setar_by_starting_regime():
     fit, lasts = few(setar_fit()), switching().to_numpy()[:-1]
     each = np.array([expected_next(fit, last, -2) - expected_next(fit, last, 0) for last in lasts])

@@ -127,6 +127,7 @@ def test_posterior_and_evidence_against_enumeration_of_the_paths():
     assert factor == pytest.approx(logsumexp(logs[0]) - logsumexp(logs[1]), abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("ordered_prior")
 @pytest.mark.parametrize(
     "options",
@@ -202,6 +203,7 @@ def test_simulated_regimes_are_a_path_of_the_chain():
     assert_standard(((paths[:, 1:] == paths[:, :-1]) - stay) / np.sqrt(stay * (1 - stay)))
 
 
+@pytest.mark.slow
 def test_a_variance_that_switches_alone_leaves_the_mean_linear():
     y, _ = switching(300, np.array([[0.95, 0.05], [0.05, 0.95]]), [0, 0], [0.4, 2])
     fitted = open_fit(quick(bts.markov_ar(y, order=1, switching="variance")))

@@ -194,6 +194,7 @@ def test_tail_with_many_gaps_is_a_ratio_of_evidence():
     assert abs(found - (one.log - other.log)) < SIGMAS * error < 1
 
 
+@pytest.mark.slow
 def test_own_moves_of_gaps_agree_with_the_shared_kernel():
     """With unlike regimes, and gaps alone, in pairs, in a long run, in the presample and near the end."""
     spec = spec_of(bts.mtar(gappy(np.r_[Y, X[:9]], 1, 3, 4, 7, *range(9, 14), 16, 17, 27), lags=[1, 3]))
@@ -207,6 +208,7 @@ def test_own_moves_of_gaps_agree_with_the_shared_kernel():
             assert_mean(difference, 0, f"moment {power} of gap {gap}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"order": range(3)}, {"lags": range(1, 3), "exog": X}])
 def test_joint_distribution(options):
     sds = {"intercept": 0.5, "rho": 0.1, "phi": 0.25} | ({"beta": 0.4} if "exog" in options else {})

@@ -112,6 +112,7 @@ def test_posterior_and_evidence_of_a_garch_t_against_quadrature():
     assert abs(found.log - logsumexp(logs, b=1 / logs.size)) < SIGMAS * np.hypot(found.se, 0.005)
 
 
+@pytest.mark.slow
 def test_gaps_as_coordinates_and_the_particle_filter_give_one_evidence(monkeypatch):
     fit = bts.sample(bts.ar(gappy(clustered(60, 2), 0, 20, 21, 40), order=1, **T, **GARCH), **QUIET)
     one = bts.marginal_likelihood(fit, random_seed=1)

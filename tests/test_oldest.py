@@ -36,6 +36,7 @@ def test_a_small_model_is_fitted_saved_and_used(tmp_path, monkeypatch):
     assert "<img" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_many_series_are_fitted_and_resumed(tmp_path):
     frame = np.random.default_rng(0).normal(size=(60, 2))
     options = {"draws": 500, "evidence": False, "executor": 1, "random_seed": 1, "progressbar": False}

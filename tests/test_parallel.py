@@ -46,6 +46,7 @@ def test_tasks_do_not_see_the_callers_model():
     assert (found[0].value, found[0].error) == (None, None)
 
 
+@pytest.mark.slow
 def test_tasks_are_taken_only_as_there_is_room(executor):
     taken = []
     tasks = (taken.append(x) or x for x in range(40))

@@ -139,6 +139,7 @@ def test_the_step_reports_its_statistics_and_a_plain_fit_needs_only_its_model(kn
     np.testing.assert_array_equal(bts.plot_regimes(fit, model=model).lines[0].get_ydata(), Y)
 
 
+@pytest.mark.slow
 def test_the_log_likelihood_is_each_values_given_the_others(known_rates):
     model, fit = known_rates
     prior = markov_prior(6, MOVES)
@@ -211,6 +212,7 @@ def test_later_rows_go_on_from_the_last_regime(rows):
     assert_mean((y.sel(year=2008) > 50) == (y.sel(year=2007) > 50), 1 / (1 + np.exp(-3)))
 
 
+@pytest.mark.slow
 def test_a_chain_starts_where_the_data_are_possible():
     """NUTS moves first here, and would stop at a path that left a positive count in the regime without any."""
     with pm.Model() as model:
@@ -232,6 +234,7 @@ def test_a_zoo_model_and_regimes_are_sampled_side_by_side():
     assert "Breaks" in bts.summary(fit, name="late").notes
 
 
+@pytest.mark.slow
 def test_the_slower_route_is_named():
     with pm.Model() as model:
         regime = bts.BreakRegimes("r", 6)
@@ -266,6 +269,7 @@ def test_a_parameter_with_too_few_regimes_is_refused(sample):
         sample(model=model, **BRIEF)
 
 
+@pytest.mark.slow
 def test_a_threshold_that_has_been_fixed_is_summarised():
     with pm.Model() as model:
         rate = pm.Gamma("rate", 2, 0.2, shape=2)

@@ -31,6 +31,7 @@ def old(tmp_path):
     return shutil.copytree(SAVED, tmp_path / "old")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_a_folder_of_the_first_release_is_kept_whole(old, run):
     found = bts.fit_many(**RUNS[run], folder=old / run)

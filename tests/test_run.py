@@ -38,6 +38,7 @@ def test_a_fit_holds_what_sample_gives(label):
     assert ours.posterior.to_dataset().coords.equals(usual.posterior.to_dataset().coords)
 
 
+@pytest.mark.slow
 def test_its_draws_agree_with_those_of_sample():
     spec = spec_of(bts.setar)(bts.datasets.nile(), order=1, delay=1, transform="log", noise="student-t")
     ours, usual = run_chains(spec, 1500, np.random.default_rng(1)), quick(build(spec), 1500, random_seed=2)

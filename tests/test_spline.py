@@ -225,6 +225,7 @@ def test_one_hypothesis_alone_is_tested_under_the_same_priors(alone):
     assert unit_root(fits[0])["posterior"] == pytest.approx(unit_root(fits[1])["posterior"])
 
 
+@pytest.mark.slow
 def test_a_remote_hypothesis_has_its_own_knots(monkeypatch):
     """The draws' knots suit the stationary model, so averaging over them would understate the unit root."""
     fit = sample(bts.spline_ar(simulate_spline_ar(rho=0.2, random_seed=1), n_knots=range(2)))
@@ -282,6 +283,7 @@ def test_forecasts_continue_the_last_segment(bent):
     assert_mean(bts.forecast(fit, 24, random_seed=1)["predictions"]["y"].isel(time=-1) - expected, 0.0)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_dates_its_knot(bent, tmp_path):
     y, fit = bent
     fit.to_netcdf(tmp_path / "fit.nc")

@@ -111,12 +111,14 @@ def test_joint_distribution(case):
     assert_joint_distribution(model, sweeps=15_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["overlapping heads", "known knots", "garch"])
 def test_density_agrees(case):
     y, options = CASES[case]
     assert_density_agrees(bts.spline_ar(y, jumps=True, **options))
 
 
+@pytest.mark.slow
 def test_collapsed_density_agrees_where_knots_are_closer_than_the_order():
     model = bts.spline_ar(
         SHORT,
@@ -131,6 +133,7 @@ def test_collapsed_density_agrees_where_knots_are_closer_than_the_order():
     assert_density_agrees(model)
 
 
+@pytest.mark.slow
 def test_the_evidence_is_continuous_as_rho_nears_one():
     def evidence(**options):
         priors = PRIORS | options.pop("priors", {})

@@ -88,6 +88,7 @@ def test_joint_distribution_with_structure_and_gaps(noise):
     assert_joint_distribution(bts.star(gappy(Y, 1, 6, 7, 11), **options, **noise))
 
 
+@pytest.mark.slow
 def test_joint_distribution_with_gaps_in_z():
     options = {"order": 1, "delay": range(2), "transition": "exponential", "trim": 2, "priors": PRIORS}
     model = bts.star(gappy(Y, 4, 9), gappy(Z, 3, 4, 5, 11), **options)

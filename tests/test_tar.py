@@ -67,6 +67,7 @@ def test_what_a_draw_lacks_is_nan_or_zero():
     assert ((posterior["phi"] == 0) == (posterior["lag"] > posterior["order"])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [lambda y: 1e9 * y + 5e10, lambda y: 1e-6 * y])
 def test_probabilities_do_not_depend_on_units(change):
     nile, tables = bts.datasets.nile(), []

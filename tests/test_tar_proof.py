@@ -199,6 +199,7 @@ def test_the_joint_move_alone_moves_every_gap_and_the_structure_as_the_other_mov
                 assert_mean(ours <= cut, below.mean(), f"{name}{at}", error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "blocks", [None, (joint_move, "noise", draw_z_parameters)], ids=["all", "joint move"]
 )
@@ -242,6 +243,7 @@ def test_the_kernels_density_is_the_models(build):
     assert_density_agrees(build())
 
 
+@pytest.mark.slow
 def test_the_kernels_density_is_the_models_with_gaps_in_z():
     model = bts.tar(gappy(Y, 7), gappy(Z, 3, 4, 11), order=1, z_order=2, trim=3)
     assert_density_agrees(model)

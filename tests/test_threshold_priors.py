@@ -35,6 +35,7 @@ def model_of(family, y, law, **more):
     return factory(y, order=1, trim=3, priors=priors, **options, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PAIRS)
 def test_a_setar_matches_enumeration(case, no_graph):
     prior, *laws = PAIRS[case]
@@ -67,11 +68,13 @@ def test_joint_distribution_with_gaps(family):
     assert_joint_distribution(model, sweeps=10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_kernels_density_is_the_models(family):
     assert_density_agrees(model_of(family, LONGER, lambda at: pm.Laplace.dist(at, 0.5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "law"), [*((x, pm.Normal) for x in FAMILIES), ("star", pm.Logistic)])
 def test_a_reloaded_fit_has_the_same_evidence(family, law, tmp_path):
     model = model_of(family, LONGER, lambda at: law.dist(at, 3))  # most of it lies outside the range
@@ -94,6 +97,7 @@ def test_pymc_starts_inside_a_narrow_prior():
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
 
+@pytest.mark.slow
 def test_a_prior_beside_a_built_in_one_on_the_noise_builds_no_density(no_graph):
     priors = {"threshold": pm.Uniform.dist(-0.2, 0.1), "sigma": pm.HalfNormal.dist(1)}
     fit = bts.sample(bts.setar(LONGER, regimes=2, order=1, priors=priors), 500, **QUIET)

@@ -289,6 +289,7 @@ def test_a_term_of_the_enclosing_model_reweights_the_posterior():
     assert bts.forecast(found, 2).predictions["y"].shape == (2, 150, 2, 2)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_each_series():
     options = {
         "origins": 2,

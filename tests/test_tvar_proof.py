@@ -131,6 +131,7 @@ def assert_matches(fit, logs, structures, error=0.0, methods=("auto",)):
         assert abs(found.log - logsumexp(logs)) <= SIGMAS * np.hypot(found.se, error) + 1e-8, (method, found)
 
 
+@pytest.mark.slow
 def test_the_default_prior_matches_enumeration():
     oracle, y = Oracle(Y, Z), Y.to_numpy()
     structures = list(oracle.structures(Z))

@@ -76,6 +76,7 @@ def test_a_rival_is_fitted_under_the_priors_that_the_fit_had(changed):
     assert log_bayes_factor(fit, model=model) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_prior_on_a_threshold_follows_its_data():
     with pm.Model() as model:
         prior = pm.Normal.dist(pm.Data("mean", -0.5), 0.4)

@@ -100,6 +100,7 @@ def test_a_backtest_is_given_a_model():
     assert found.scores["n"]["SETAR", 1] == 1
 
 
+@pytest.mark.slow
 def test_negative_forecasts_of_a_series_that_has_none_are_noted_and_cured():
     y = bts.datasets.sunspots()
     fit = quick(bts.ar(y, order=2))
@@ -125,6 +126,7 @@ def test_a_panel_warns_of_correlated_errors_and_a_var_keeps_them(shops, verb):
     assert (paths[:, 0] + paths[:, 1]).std() == pytest.approx((frame["a"] + frame["b"]).std(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_pymc_gives_the_priors_that_for_arviz_leaves_out(shops):
     _, model, fit = shops

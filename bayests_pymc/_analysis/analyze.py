@@ -137,7 +137,8 @@ def analyze(
     --------
     >>> import bayests_pymc as bts
     >>> y = bts.datasets.sunspots()
-    >>> result = bts.analyze(y, families=["arima", "setar"], executor=1, random_seed=1, progressbar=False)
+    >>> quiet = {"executor": 1, "random_seed": 1, "progressbar": False}
+    >>> result = bts.analyze(y, families=["arima", "setar"], noise="normal", volatility="constant", **quiet)
     >>> bool(result.verdicts["nonlinear"] > 0.99), result.choices["value"]["transform"]
     (True, 'sqrt')
     """

@@ -167,7 +167,7 @@ class Thresholds(Regimes):
         nothing = np.zeros((self.rows.length, self.count))
         _, ends, origins = forward(*arguments(nothing, self.chains()[column]))
         path = draw_backward(ends, origins, self.least, rng.random(self.rows.length))
-        return self.values(column, path, rng)[self.variables[0]]
+        return np.asarray(self.values(column, path, rng)[self.variables[0]])
 
     def _column(self, values: Values) -> int:
         return int(values.get(f"{self.name}_variable", 0))
@@ -263,7 +263,7 @@ class Markov(Regimes):
         return {self.variable: path}
 
     def path(self, values: Values) -> Ints:
-        return values[self.variable]
+        return np.asarray(values[self.variable])
 
     def dispersed(self, rng: np.random.Generator) -> Ints:
         stretches = self.count * rng.integers(1, 5)
