@@ -18,9 +18,10 @@ from bayests_pymc._report import sensitivity
 from bayests_pymc._report.subject import subject_of
 from bayests_pymc._workflows.sampling import entropy_of, generator
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning")  # the chains are very short
-
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::bayests_pymc.BayestsWarning"),  # the chains are very short
+]
 
 QUIET = {"executor": 1, "random_seed": 1, "progressbar": False}
 NAME = "<b>sales</b>"
