@@ -248,7 +248,8 @@ def test_chains_weigh_two_distant_modes_rightly(sample):
     with pytensor.config.change_flags(mode="NUMBA"), pm.Model() as model:
         rate = pm.Gamma("rate", shapes, 0.1)
         with pytest.warns(pm.exceptions.ImputationWarning):
-            pm.Poisson("y", rate[bts.BreakRegimes("r", 30)], observed=y)
+            counts = np.ma.masked_array(np.nan_to_num(y).astype(int), np.isnan(y))
+            pm.Poisson("y", rate[bts.BreakRegimes("r", 30)], observed=counts)
         fit = sample(model=model, draws=600, tune=200, chains=2, **QUIET)
         assert_evidence(fit, model, evidence)
     starts = fit.posterior["r_start"][..., 0].values
