@@ -1,6 +1,15 @@
+import matplotlib.pyplot as plt
 import pymc as pm
 import pytensor
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def no_figures():
+    """Before a test as well as after it, since the examples in docstrings leave theirs open."""
+    plt.close("all")
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

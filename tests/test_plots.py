@@ -23,12 +23,6 @@ PLOTS = [bts.plot_regimes, bts.plot_forecast, bts.plot_imputed, bts.plot_residua
 PLOTS += [bts.plot_volatility]
 
 
-@pytest.fixture(autouse=True)
-def _closed():
-    yield
-    plt.close("all")
-
-
 def drawn(ax, label):
     return next(artist for artist in ax.get_children() if artist.get_label() == label)
 

@@ -1,7 +1,6 @@
 """Regimes in a user's model, as a user meets them: building, sampling, the verbs and predictions."""
 
 import arviz as az
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -25,12 +24,6 @@ WEATHER = pd.DataFrame(np.random.default_rng(0).normal(size=(24, 2)), MONTHS, ["
 CALLS = pd.Series(np.where(WEATHER["heat"] > 0.2, 20, 3), MONTHS)
 SHIFTED = np.repeat([3, 20], [15, 9])
 BRIEF = QUIET | {"draws": 40, "tune": 40, "chains": 2, "compute_convergence_checks": False}
-
-
-@pytest.fixture(autouse=True)
-def closed_figures():
-    yield
-    plt.close("all")
 
 
 def samplers(fit):

@@ -247,8 +247,8 @@ def test_chains_weigh_two_distant_modes_rightly(sample):
     assert 0.05 < early < 0.95
     with pytensor.config.change_flags(mode="NUMBA"), pm.Model() as model:
         rate = pm.Gamma("rate", shapes, 0.1)
+        counts = np.ma.masked_array(np.nan_to_num(y).astype(int), np.isnan(y))
         with pytest.warns(pm.exceptions.ImputationWarning):
-            counts = np.ma.masked_array(np.nan_to_num(y).astype(int), np.isnan(y))
             pm.Poisson("y", rate[bts.BreakRegimes("r", 30)], observed=counts)
         fit = sample(model=model, draws=600, tune=200, chains=2, **QUIET)
         assert_evidence(fit, model, evidence)

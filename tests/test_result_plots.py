@@ -6,12 +6,6 @@ import pytest
 import bayests_pymc as bts
 
 
-@pytest.fixture(autouse=True)
-def _close():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def fit():
     model = bts.setar(bts.datasets.nile(), order=range(2), delay=range(1, 3))

@@ -17,12 +17,6 @@ from tests.small_fits import ar_fit, flat, linear, quick, setar_fit
 FAST = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 
-@pytest.fixture(autouse=True)
-def _closed():
-    yield
-    plt.close("all")
-
-
 def refusal(call, *args, **options):
     with pytest.raises((ValueError, TypeError)) as caught:
         call(*args, **options)
