@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 
 import bayests_pymc as bts
 
-from .peers import Run, run_nutpie, run_pymc
+from .peers import Run, forward_filter, run_nutpie, run_pymc
 from .workloads import Floats
 
 TRIM = {"break": 0.05, "threshold": 0.15}
@@ -54,15 +53,7 @@ def nutpie_hidden_markov() -> Run:
     with pm.Model() as model:
         stay, rate = _chain_parameters(transform=pm.distributions.transforms.ordered)
         low, high = (pt.exp(pm.logp(pm.Poisson.dist(rate[j]), y)) for j in range(2))
-
-        def step(low: Any, high: Any, chance: Any, stay_low: Any, stay_high: Any) -> Any:
-            after = chance * high / (chance * high + (1 - chance) * low)
-            return after * stay_high + (1 - after) * (1 - stay_low)
-
-        first = (1 - stay[0]) / (2 - stay.sum())
-        later = pytensor.scan(step, [low[:-1], high[:-1]], [first], [stay[0], stay[1]], return_updates=False)
-        chances = pt.concatenate([first[None], later])
-        pm.Potential("y", pt.log(chances * high + (1 - chances) * low).sum())
+        pm.Potential("y", forward_filter(low, high, stay))
     return run_nutpie(model, 2000)
 
 

@@ -285,6 +285,19 @@ def jags_markov_ar() -> Run:
     )
 
 
+def forward_filter(low: Any, high: Any, stay: Any) -> Any:
+    """The log likelihood with two Markov regimes summed out, from each row's density under either."""
+
+    def step(low: Any, high: Any, chance: Any, stay_low: Any, stay_high: Any) -> Any:
+        after = chance * high / (chance * high + (1 - chance) * low)
+        return after * stay_high + (1 - after) * (1 - stay_low)
+
+    first = (1 - stay[0]) / (2 - stay.sum())
+    later = pytensor.scan(step, [low[:-1], high[:-1]], [first], [stay[0], stay[1]], return_updates=False)
+    chances = pt.concatenate([first[None], later])
+    return pt.log(chances * high + (1 - chances) * low).sum()
+
+
 def nutpie_markov_ar() -> Run:
     """With the regimes summed out by the forward filter, and put in order afterwards."""
     y = workloads.growth()
@@ -292,15 +305,7 @@ def nutpie_markov_ar() -> Run:
         stay, intercept = pm.Beta("stay", 8, 2, shape=2), pm.Normal("intercept", 0, 1, shape=2)
         errors, sigma = y[1:] - pm.Normal("phi", 0, 0.5) * y[:-1], pt.sqrt(pm.InverseGamma("variance", 3, 1))
         low, high = (pt.exp(pm.logp(pm.Normal.dist(intercept[j], sigma), errors)) for j in range(2))
-
-        def step(low: Any, high: Any, chance: Any, stay_low: Any, stay_high: Any) -> Any:
-            after = chance * high / (chance * high + (1 - chance) * low)
-            return after * stay_high + (1 - after) * (1 - stay_low)
-
-        first = (1 - stay[0]) / (2 - stay.sum())
-        later = pytensor.scan(step, [low[:-1], high[:-1]], [first], [stay[0], stay[1]], return_updates=False)
-        chances = pt.concatenate([first[None], later])
-        pm.Potential("y", pt.log(chances * high + (1 - chances) * low).sum())
+        pm.Potential("y", forward_filter(low, high, stay))
     draws, seconds = run_nutpie(model, 3000)
     order = np.argsort(draws["intercept"].to_numpy())
     for name in ("intercept", "stay"):
