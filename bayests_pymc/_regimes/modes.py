@@ -61,10 +61,10 @@ class Modes:
     def __init__(self, marginal: Marginal, found: list[Mode], preferred: Labelling | None) -> None:
         labellings = [marginal.labelling(found[0].probabilities, mode.probabilities) for mode in found]
         self.marginal, self.may_jump = marginal, len(set(labellings)) == 1
-        shares = Mixture(found).shares
+        self.found, self.mixture = found, Mixture(found)
+        shares = self.mixture.shares
         starts = [i for i, share in enumerate(shares) if share >= min(_WORTH_A_CHAIN, shares[0])]
         self.starts = [found[i] for i in [i for i in starts if labellings[i] == preferred] or starts]
-        self.found, self.mixture = found, Mixture(found)
 
     @classmethod
     def search(cls, marginal: Marginal, rng: np.random.Generator) -> Self | None:
