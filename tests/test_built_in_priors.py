@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 import bayests_pymc as bts
 from bayests_pymc._kernels.priors import log_prior
 from bayests_pymc._model.priors import Prior
-from bayests_pymc._model.user_priors import evaluate
+from bayests_pymc._model.pymc_distributions import evaluate
 from bayests_pymc._sampling.plan import SamplingPlan
 from bayests_pymc._sampling.sweeper import Sweeper
 from tests.proof import SIGMAS, assert_joint_distribution, assert_mean, spec_of

@@ -15,9 +15,10 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from .._types import Array, Tensor
+from .pymc_distributions import evaluate
 from .spec import Spec
 from .tags import Submodel, parents
-from .user_priors import NonconjugatePrior, evaluate
+from .user_priors import NonconjugatePrior
 
 
 def _named_inputs(model: pm.Model, dist: Tensor) -> list[Tensor]:

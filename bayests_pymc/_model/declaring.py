@@ -10,7 +10,8 @@ import numpy as np
 from .._types import Ints
 from .parameter import Parameter
 from .priors import Prior, scaled
-from .user_priors import WHOLE_LINE, interpret
+from .pymc_distributions import WHOLE_LINE
+from .user_priors import interpret
 
 
 class Parameters(dict[str, Parameter]):

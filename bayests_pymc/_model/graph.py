@@ -16,9 +16,11 @@ from . import states
 from .joint import joint
 from .no_gradient import zero_without_gradient
 from .parameter import Parameter
+from .point_masses import check_continuous
+from .pymc_distributions import support
 from .spec import Spec
 from .tags import Submodel, fingerprint, parents, tag
-from .user_priors import NonconjugatePrior, check_continuous, support
+from .user_priors import NonconjugatePrior
 
 
 def _logged(parameter: Parameter, dist: Tensor) -> bool:

@@ -12,7 +12,8 @@ import pytensor.tensor as pt
 from .._types import Array, Floats, Tensor, Values
 from .built_in_priors import LEAST_MASS, BuiltIn
 from .priors import Fixed, Prior
-from .user_priors import NonconjugatePrior, evaluate, is_random
+from .pymc_distributions import evaluate, is_random
+from .user_priors import NonconjugatePrior
 
 _HALVINGS = 50  # of a range, in finding a quantile, which leave about the last digit of a float
 

@@ -12,9 +12,9 @@ from .._pymc_internals import change_dist_size
 from .._types import Array, Floats, Tensor, Values
 from .joint import joint
 from .priors import Prior
+from .pymc_distributions import evaluate
 from .threshold_grid import ThresholdGrid, WeightedGrid, enough
 from .threshold_priors import TruncatedThresholdPrior
-from .user_priors import evaluate
 
 _BATCH, _MOST_BATCHES = 20_000, 50
 """With these, rejection sampling gives up on a mass of about one in a million."""

@@ -1,105 +1,32 @@
 """Users' priors: checked, and turned into the kernels' own kinds wherever that is exact."""
 
 import copy
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.op import RandomVariable
 
 from .._pymc_internals import (
-    CensoredRV,
-    DiracDeltaRV,
-    SymbolicRandomVariable,
-    TruncatedRV,
     change_dist_size,
-    default_transform,
 )
 from .._types import Array, Floats, Tensor, Values
-from .._warn import warn
-from ..exceptions import BayestsWarning, Refusal
+from ..exceptions import Refusal
 from .built_in_priors import Beta, BuiltIn, Gamma, InverseGamma, LogNormal, Uniform
-from .priors import Categorical, Fixed, Normal, Prior, show
-
-WHOLE_LINE = (-np.inf, np.inf)
-POINT_MASS_ADVICE = (
-    "To keep within limits, use pm.Truncated. To let a lag drop out, give it a continuous prior and leave the order or "
-    "the lags unknown."
+from .point_masses import check_continuous
+from .priors import Categorical, Fixed, Normal, Prior
+from .pymc_distributions import (
+    evaluate,
+    family_of,
+    from_recipe,
+    in_words,
+    is_random,
+    recipe_of,
+    truncated_to,
 )
-_NEGLIGIBLE_MASS = 1e-12  # a judgement: only data that contradict the prior could make such a point probable
-
-
-def is_random(variable: Tensor) -> bool:
-    """Whether a variable is the output of a distribution."""
-    return variable.owner is not None and isinstance(
-        variable.owner.op, RandomVariable | SymbolicRandomVariable
-    )
-
-
-def evaluate(variable: Tensor) -> Array:
-    """The value of a graph without inputs, with no compilation."""
-    if isinstance(variable, pytensor.graph.Constant):
-        return np.asarray(variable.data)
-    return np.asarray(pytensor.function([], variable, mode=pytensor.compile.Mode("py", None))())
-
-
-def _constants(tensors: Any) -> list[Array] | None:
-    """The values of some tensors, unless a random variable or `pm.Data` enters them."""
-    for node in ancestors(tensors):
-        if is_random(node) or (node.owner is None and not isinstance(node, pytensor.graph.Constant)):
-            return None
-    return [evaluate(tensor).astype(float if "float" in tensor.dtype else int) for tensor in tensors]
-
-
-def family_of(op: Any) -> str | None:
-    """The name of the PyMC distribution that an Op belongs to."""
-    for name in pm.distributions.__all__:
-        if getattr(getattr(pm, name, None), "rv_type", None) is type(op):
-            return str(name)
-    return None
-
-
-def _recipe(dist: Tensor) -> dict[str, Any] | None:
-    """A distribution as plain data, if it is of a named family with constant parameters."""
-    node, limits = dist.owner, []
-    if isinstance(node.op, TruncatedRV):
-        node, limits = node.op.base_rv_op.make_node(*node.inputs[:-2]), node.inputs[-2:]
-    family = family_of(node.op)
-    if family is None or getattr(node.op, "ndim_supp", 0) > 1:
-        return None
-    try:
-        parameters = node.op.dist_params(node)
-    except (TypeError, ValueError):  # an Op with no signature, such as a mixture, cannot list its parameters
-        return None
-    values = _constants([*parameters, *limits])
-    if values is None:
-        return None
-    return {"family": family, "parameters": values[: len(parameters)], "limits": values[len(parameters) :]}
-
-
-def in_words(dist: Tensor, known: Collection[Tensor]) -> str:
-    """A distribution with its parameters or, unless those are constants, with the ``known`` variables in them."""
-    if (recipe := _recipe(dist)) is None:
-        names = sorted({str(each.name) for each in ancestors(dist.owner.inputs, known) if each in known})
-        return f"{family_of(dist.owner.op) or dist.owner.op} of {', '.join(names)}".removesuffix(" of ")
-    family, parameters, limits = recipe["family"], recipe["parameters"], recipe["limits"]
-    if family in ("Gamma", "Exponential"):  # the Op holds a scale, where the user wrote a rate
-        parameters = [*parameters[:-1], 1 / parameters[-1]]
-    text = f"{family}({', '.join(map(show, parameters))})"
-    return text + (" on ({}, {})".format(*map(show, limits)) if limits else "")
-
-
-def _from_recipe(recipe: dict[str, Any]) -> Tensor:
-    parameters = [pt.as_tensor(np.asarray(value)) for value in recipe["parameters"]]
-    # These are the Op's parameters, not always those of the family's own `dist`, so go by the base class.
-    plain = pm.distributions.Distribution.dist.__func__(getattr(pm, recipe["family"]), parameters)
-    return pm.Truncated.dist(plain, *map(np.asarray, recipe["limits"])) if recipe["limits"] else plain
 
 
 @dataclass(frozen=True)
@@ -154,8 +81,8 @@ class NonconjugatePrior(Prior, kind="Foreign"):
                 f"The prior {self.text} could not be saved with the fit. Build the model again and pass it as model=."
             )
         created = self.role == "object" and self.recipe is not None
-        dist = _from_recipe(self.recipe or {}) if self.source is None or created else self.source
-        return _truncated(dist, *self.bounds)
+        dist = from_recipe(self.recipe or {}) if self.source is None or created else self.source
+        return truncated_to(dist, *self.bounds)
 
     @property
     def elementwise(self) -> bool:
@@ -180,28 +107,6 @@ class NonconjugatePrior(Prior, kind="Foreign"):
 
     def to_dict(self) -> dict[str, Any]:
         return Prior.to_dict(replace(self, source=None))
-
-
-def support(dist: Tensor) -> tuple[float, float]:
-    """Limits that a distribution surely keeps within, as its default transform shows them."""
-    transform = default_transform(dist.owner.op, dist)
-    if getattr(transform, "name", None) == "interval":
-        ends = transform.args_fn(*dist.owner.inputs)
-        low, high = (None if end is None else _constants([pt.as_tensor(end)]) for end in ends)
-        return float(np.min(low or -np.inf)), float(np.max(high or np.inf))
-    return {"log": (0, np.inf), "logodds": (0, 1)}.get(getattr(transform, "name", ""), WHOLE_LINE)
-
-
-def _truncated(dist: Tensor, low: float, high: float) -> Tensor:
-    """A distribution renormalised to a range, if it can spill outside it."""
-    least, most = support(dist)
-    if least >= low and most <= high:
-        return dist
-    if isinstance(dist.owner.op, TruncatedRV):
-        *inputs, lower, upper = dist.owner.inputs
-        base = dist.owner.op.base_rv_op.make_node(*inputs).default_output()
-        return pm.Truncated.dist(base, pt.maximum(lower, low), pt.minimum(upper, high))
-    return pm.Truncated.dist(dist, low if low > -np.inf else None, high if high < np.inf else None)
 
 
 def _native(recipe: dict[str, Any], like: Prior, low: float, high: float) -> Prior | None:
@@ -237,65 +142,7 @@ def _created_alone(source: Any) -> Tensor | None:
         except (KeyError, ValueError):  # it has dims, which only the real model knows
             return None
     alone = scratch.free_RVs == [variable] and variable.ndim == 0
-    return variable if alone and _recipe(variable) is not None else None
-
-
-def _repeated_draws(dist: Tensor) -> list[float]:
-    """The values that are drawn more than once, which is how a distribution of the user's making shows a point mass."""
-    try:
-        draws = pm.draw(change_dist_size(dist, 2000, expand=True), random_seed=0, mode="FAST_COMPILE")
-    except NotImplementedError:
-        return []
-    ordered = np.sort(draws, axis=0)
-    return ordered[1:][ordered[1:] == ordered[:-1]].tolist()  # type: ignore[no-any-return]
-
-
-def point_masses(dist: Tensor, known: Collection[Tensor] = ()) -> list[float]:
-    """The values at which a distribution may have a point mass, with NaN for one that is not a constant.
-
-    ``known`` are the model's variables, which as parameters of the distribution give it none.
-    """
-    found = _repeated_draws(dist) if type(dist.owner.op).__name__.startswith("Custom") else []
-    parts = [dist, *(each for each in ancestors(dist.owner.inputs, blockers=known) if each not in known)]
-    for node in (part.owner for part in parts if is_random(part)):
-        if isinstance(node.op, CensoredRV | DiracDeltaRV):
-            for place in node.inputs[-2:] if isinstance(node.op, CensoredRV) else node.inputs[-1:]:
-                found += np.ravel(_constants([place]) or np.nan).tolist()
-    return [value for value in np.unique(found).tolist() if not np.isinf(value)]
-
-
-def _negligible(dist: Tensor, value: float) -> bool:
-    """Whether a distribution is censored so far out, or so far beyond its support, that it might as well not be."""
-    if not isinstance(dist.owner.op, CensoredRV):
-        return False
-    uncensored, *limits = dist.owner.inputs
-    if _recipe(uncensored) is None or _constants(limits) is None:
-        return False
-    with np.errstate(all="ignore"):
-        return bool(np.all(evaluate(pm.logp(dist, np.float64(value))) < np.log(_NEGLIGIBLE_MASS)))
-
-
-def check_continuous(
-    name: str, dist: Tensor, known: Collection[Tensor] = (), within: tuple[float, float] = WHOLE_LINE
-) -> None:
-    """Warn of a point mass ``within`` the parameter's range, on which no move of a continuous sampler ever lands.
-
-    Whether that matters depends on the data, so it is `_sampling.point_masses` that can refuse it.
-    """
-    if isinstance(dist.owner.op, DiracDeltaRV):
-        if dist in known:  # the variable never leaves its value, which is right
-            return
-        raise ValueError(
-            f"The prior on {name} is a point mass, which the sampler cannot draw. To fix {name}, give "
-            f'priors={{"{name}": pm.math.constant(value)}}.'
-        )
-    inside = [x for x in point_masses(dist, known) if np.isnan(x) or within[0] < x < within[1]]
-    if not all(_negligible(dist, value) for value in inside):
-        warn(
-            f"The prior on {name} has a point mass, as a censored or hurdle distribution does, and the sampler never "
-            f"draws it. The fit is right only if the data rule that value out. {POINT_MASS_ADVICE}",
-            BayestsWarning,
-        )
+    return variable if alone and recipe_of(variable) is not None else None
 
 
 def _stand_in(prior: NonconjugatePrior, shape: tuple[int, ...], like: Prior) -> Prior:
@@ -341,7 +188,7 @@ def _check_mass(name: str, prior: Prior, shape: tuple[int, ...]) -> None:
 
 def _over_candidates(name: str, dist: Any, like: Categorical, shape: tuple[int, ...]) -> Categorical:
     """A discrete distribution, renormalised over the candidates that the options allow."""
-    if not isinstance(dist, pt.TensorVariable) or not is_random(dist) or dist.name or _recipe(dist) is None:
+    if not isinstance(dist, pt.TensorVariable) or not is_random(dist) or dist.name or recipe_of(dist) is None:
         raise TypeError(
             f"The prior on {name} must be a discrete distribution with constant parameters, such as "
             "pm.Poisson.dist(2). A dict in the option itself gives any weights."
@@ -364,7 +211,7 @@ def interpret(
     low, high = (None if np.isinf(end) else end for end in within)
     if hasattr(given, "create_variable"):
         alone = _created_alone(given)
-        recipe = None if alone is None else _recipe(alone)
+        recipe = None if alone is None else recipe_of(alone)
         prior = NonconjugatePrior("object", str(given), like, recipe, low, high, copy.deepcopy(given))
         return replace(prior, stand_in=_stand_in(prior, shape, like))
     if not isinstance(given, pt.TensorVariable):
@@ -391,7 +238,7 @@ def interpret(
         raise ValueError(
             f"The prior on {name} must be continuous and proper, such as a wide normal or inverse gamma."
         )
-    recipe = _recipe(given)
+    recipe = recipe_of(given)
     found = recipe and _native(recipe, like, *within)
     if not found:
         found = NonconjugatePrior("distribution", in_words(given, known), like, recipe, low, high, given)

@@ -12,8 +12,8 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
+from .._model.pymc_distributions import evaluate
 from .._model.row_terms import RowsMixed, RowTerms, reached, rewrite
-from .._model.user_priors import evaluate
 from .._types import Tensor, Values
 from .chain import log_sum
 from .kinds import Marked, Markov, Regimes, Thresholds, free_regimes

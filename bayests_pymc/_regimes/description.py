@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
+from .._model.pymc_distributions import evaluate, in_words
 from .._model.row_terms import NO_ROW
-from .._model.user_priors import evaluate, in_words
 from .._types import Floats
 from .density import Conditional, Density
 from .kinds import Markov, Regimes, Thresholds, regimes_in

@@ -13,8 +13,8 @@ from pytensor.graph.traversal import ancestors
 
 from .._input.labels import label_text
 from .._input.structure import integer
+from .._model.pymc_distributions import evaluate
 from .._model.tags import parents
-from .._model.user_priors import evaluate
 from .._types import Array, Floats, Tensor
 from .rows import storable
 from .trial import at_trial_point

@@ -15,7 +15,7 @@ from pytensor.tensor.random.op import RNGConsumerOp
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from .._input.labels import holds_dates, label_text
-from .._model.user_priors import evaluate
+from .._model.pymc_distributions import evaluate
 from .._types import Ints, Tensor
 
 

@@ -18,8 +18,9 @@ from .._model.dependence import usage_of
 from .._model.graph import left_out_of_fingerprint
 from .._model.parameter import Parameter
 from .._model.priors import Normal
+from .._model.pymc_distributions import family_of
 from .._model.tags import Submodel, fingerprint, submodels
-from .._model.user_priors import NonconjugatePrior, family_of
+from .._model.user_priors import NonconjugatePrior
 from .._types import Tensor
 from .corrector import correctable
 

@@ -14,8 +14,9 @@ import pymc as pm
 from scipy import stats
 from scipy.special import expit, logsumexp
 
+from .._model.point_masses import POINT_MASS_ADVICE, point_masses
 from .._model.tags import parents
-from .._model.user_priors import POINT_MASS_ADVICE, NonconjugatePrior, point_masses
+from .._model.user_priors import NonconjugatePrior
 from .._types import Tensor
 from .plan import SamplingPlan
 from .sweeper import Point, reader

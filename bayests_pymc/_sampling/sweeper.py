@@ -18,9 +18,9 @@ from .._kernels.likelihood import complete, marginal
 from .._model import states
 from .._model.parameter import Parameter
 from .._model.priors import Categorical, Fixed, Normal, Prior
+from .._model.pymc_distributions import evaluate
 from .._model.spec import Spec
 from .._model.tags import parents
-from .._model.user_priors import evaluate
 from .._types import Array, Floats, Tensor
 from .corrector import Corrector
 from .plan import SamplingPlan

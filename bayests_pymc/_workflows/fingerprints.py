@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from .._model.pymc_distributions import evaluate
 from .._model.tags import graph_hash, submodels
-from .._model.user_priors import evaluate
 from .._sampling.plan import SamplingPlan
 from .._types import Array
 

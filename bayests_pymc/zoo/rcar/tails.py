@@ -15,7 +15,8 @@ from ..._kernels.priors import FREE
 from ..._model import states
 from ..._model.built_in_priors import Gamma, Uniform
 from ..._model.priors import Normal
-from ..._model.user_priors import NonconjugatePrior, evaluate
+from ..._model.pymc_distributions import evaluate
+from ..._model.user_priors import NonconjugatePrior
 from ..._posterior.fitted_model import FittedModel
 from ..._types import Bools, Floats
 from ...exceptions import Refusal

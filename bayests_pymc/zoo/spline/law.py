@@ -16,9 +16,10 @@ from ..._model.built_in_priors import Uniform
 from ..._model.law import Law, Predictive
 from ..._model.parameter import Parameter
 from ..._model.priors import Categorical, Fixed, Normal
+from ..._model.pymc_distributions import support
 from ..._model.scales import interpolated, rough_errors
 from ..._model.spec import Spec
-from ..._model.user_priors import NonconjugatePrior, support
+from ..._model.user_priors import NonconjugatePrior
 from ..._types import Floats, Tensor, Values
 from .kernels.blocks import move_jointly, move_part
 from .kernels.collapse import read_series, tabulate
