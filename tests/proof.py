@@ -70,8 +70,9 @@ def assert_joint_distribution(model, *, sweeps=20_000, renew=None, sweeper_of=No
     early, steps = spec.gaps < spec.presample, len(spec.y) - spec.presample
     chain, out = np.empty((sweeps, spec.size)), np.empty((1, steps, len(spec.law.channels) + 3))
     future, schedule = cursor.path[spec.presample :].copy(), sweeper.sweep_moves if sweeper else spec.schedule
+    origins, drawn = np.array([spec.presample]), np.empty((0, steps))
     draw_series = Bound(
-        advance, kernel_model, cursor, cursor.buffer[None], np.array([spec.presample]), future, 0.0, out, rng
+        advance, kernel_model, cursor, cursor.buffer[None], origins, future, 0.0, drawn, out, rng
     )
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
     for sweep in range(sweeps):

@@ -1,4 +1,6 @@
-"""Student-t noise and GARCH, which every family takes from one place."""
+"""Heavy tails, skew, GARCH and leverage, which every family takes from one place."""
+
+from itertools import pairwise
 
 import arviz as az
 import numpy as np
@@ -7,6 +9,7 @@ import pymc as pm
 import pytest
 from arch import arch_model
 from scipy import stats
+from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 import bayests_pymc as bts
@@ -14,11 +17,15 @@ from bayests_pymc._evidence import marginal
 from bayests_pymc._kernels.jit import call
 from bayests_pymc._kernels.likelihood import complete
 from bayests_pymc._model import states
+from bayests_pymc._posterior.paths import draw_paths
+from bayests_pymc._posterior.process import process_of
+from bayests_pymc._sampling.run import run_chains
 
 from .proof import SIGMAS, assert_density_agrees, assert_joint_distribution, assert_mean, spec_of, tight
 
 QUIET = {"random_seed": 1, "progressbar": False}
 T, GARCH = {"noise": "student-t"}, {"volatility": "garch"}
+SKEW, GJR = {"noise": "skew-t"}, {"volatility": "gjr"}
 Y, Z = np.random.default_rng(0).standard_normal((2, 16))
 
 
@@ -62,6 +69,8 @@ CASES = [
     *((family, T) for family in ("mtar", "edtar", "rcar")),
     *((family, GARCH) for family in ("ar", "tar", "edtar")),
     *((family, T | GARCH) for family in ("white noise", "setar", "mtar")),
+    ("ar", SKEW),
+    ("setar", SKEW | GJR),
 ]
 every_case = pytest.mark.parametrize(
     ("family", "noise"), CASES, ids=[" ".join([family, *noise.values()]) for family, noise in CASES]
@@ -80,18 +89,84 @@ def test_density_agrees_with_pymc(family, noise):
     assert_density_agrees(SMALL[family](**noise))
 
 
-@pytest.mark.parametrize("noise", [{}, T])
-def test_likelihood_is_that_of_the_arch_package(noise):
-    y, (intercept, phi, variance, arch, garch, nu) = clustered(300, 0), (0.1, 0.3, 1.3, 0.15, 0.8, 5.5)
-    spec, ours = spec_of(bts.ar(y, order=1, **GARCH, **noise)), np.empty(1)
-    known = {"intercept": intercept, "phi": [phi], "variance": variance, "nu": nu}
-    known |= {"persistence": arch + garch, "arch_share": arch / (arch + garch)}
+@pytest.mark.parametrize("volatility", ["garch", "gjr"])
+@pytest.mark.parametrize(("noise", "dist"), [("normal", "normal"), ("student-t", "t"), ("skew-t", "skewt")])
+def test_likelihood_is_that_of_the_arch_package(noise, dist, volatility):
+    y, (intercept, phi, variance, persistence) = clustered(300, 0), (0.1, 0.3, 1.3, 0.95)
+    spec, ours = spec_of(bts.ar(y, order=1, noise=noise, volatility=volatility)), np.empty(1)
+    known = {"intercept": intercept, "phi": [phi], "variance": variance, "nu": 5.5, "skew": -0.3}
+    known |= {"persistence": persistence, "arch_share": 0.15, "fall_share": 0.8}
     state = states.pack(spec, known, (1,))
     call(complete, spec.kernel_model, spec.cursor(), state, ours, np.random.default_rng(0))
-    theirs = arch_model(y, mean="AR", lags=1, dist="t" if noise else "normal")
-    theirs.volatility.backcast = lambda _: variance  # h starts from 1
-    fixed = theirs.fix([intercept, phi, variance * (1 - arch - garch), arch, garch, *[nu] * len(noise)])
+    public, constant = states.public_of(spec, state), variance * (1 - persistence)
+    news, tails = (
+        [public[name][0][0] for name in names if name in public]
+        for names in (("arch", "leverage", "garch"), ("nu", "skew"))
+    )
+    theirs = arch_model(y, mean="AR", lags=1, o=int(volatility == "gjr"), dist=dist)
+    # Its first variance is the constant plus these shares of the backcast, where our h starts from 1.
+    theirs.volatility.backcast = lambda _: (variance - constant) / (sum(news) - sum(news[1:-1]) / 2)
+    fixed = theirs.fix([intercept, phi, constant, *news, *tails])
     assert ours[0] == pytest.approx(fixed.loglikelihood, rel=1e-10)
+
+
+def test_under_skew_and_leverage_sigma_is_still_the_long_run_sd():
+    """Were half the variance taken to lie below 0, as it does without skew, ``h`` would average 1.2."""
+    spec = spec_of(bts.ar(Y, order=0, **SKEW, **GJR))
+    known = {"intercept": 0.0, "variance": 1.0, "nu": 30.0, "skew": -0.6}
+    known |= {"persistence": 0.8, "arch_share": 0.25, "fall_share": 0.95}
+    draws, rng = states.pack(spec, known, (4000,)), np.random.default_rng(0)
+    assert_mean(draw_paths(process_of(spec), draws, 0, 40, rng, z=None, exog=None).sd[:, -1, 0] ** 2, 1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["ar", "setar"])
+def test_posterior_and_evidence_under_skew_and_leverage_against_the_priors_draws_reweighted(family):
+    y, rng, count = clustered(24, 1), np.random.default_rng(0), 100_000
+    y, regimes = y + 0.3 * y**2 - 0.3, 1 + (family == "setar")
+    options = {"regimes": 2, "delay": 1, "trim": 4} if regimes > 1 else {"presample": 1}
+    model = getattr(bts, family)(y, order=0, priors=tight(intercept=0.5), **options, **SKEW, **GJR)
+    fit, spec = bts.sample(model, **QUIET), spec_of(model)
+    drawn = {
+        p.name: p.prior.draw(rng, (count,), {})
+        for p in spec.sampled
+        if p.name in spec.noise_values(np.zeros(spec.size))
+    }
+    drawn |= {name: value for name, (value, _) in spec.noise.derive(drawn, np).items()}
+    threshold = rng.uniform(*np.sort(y[:-1])[[3, -4]], count)
+    intercept, sigma = rng.normal(0, 0.5, (regimes, count)), np.sqrt(3 / rng.gamma(4, size=(regimes, count)))
+    h, logs = 1.0, 0.0
+    for last, value in pairwise(y):
+        mean, sd = (np.where(last > threshold, x[-1], x[0]) for x in (intercept, sigma))
+        error = (value - mean) / sd
+        logs += spec.noise.tails.log_density(drawn, error / h**0.5) - np.log(sd * h**0.5)
+        news = (drawn["arch"] + drawn["leverage"] * (error < 0)) * error**2
+        h = 1 - drawn["persistence"] + news + drawn["garch"] * h
+    weights = np.exp(logs - logsumexp(logs))
+    drawn |= {"intercept": intercept[0], "sigma": sigma[0]} | (
+        {"threshold": threshold} if regimes > 1 else {}
+    )
+    for name, values in drawn.items():
+        mean, ours = weights @ values, fit.posterior[name].values.reshape(4, 1000, -1)[..., 0]
+        assert_mean(ours, mean, name, reference_error=np.linalg.norm(weights * (values - mean)))
+    found, error = bts.marginal_likelihood(fit, random_seed=1), np.linalg.norm(weights)
+    assert abs(found.log - logsumexp(logs, b=1 / count)) < SIGMAS * np.hypot(found.se, error) < 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, GARCH, {"intercept": False}])
+def test_chains_mix_under_strong_skew(options):
+    """With weights alone, and no shift of the intercept to the errors' mode, no proposal was ever accepted."""
+    y = lfilter([1], [1, -0.6], np.random.default_rng(3).exponential(size=300) - 1)
+    spec = spec_of(bts.ar(y, order=1, **SKEW, **options))
+    posterior = run_chains(spec, 300, np.random.default_rng(1), tune=100).posterior
+    assert posterior["skew"].mean() > 0.7
+    assert az.ess(posterior["phi"].values[..., 0]) > 200
+
+
+def test_several_series_refuse_skew():
+    with pytest.raises(ValueError, match="noise='skew-t' is for one series"):
+        bts.tvar(np.column_stack([Y, Z]), regimes=1, order=1, **SKEW)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Each kind of tails is one distribution, whether NumPy, PyMC or the kernels are asked."""
 
+from itertools import pairwise
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -30,6 +32,12 @@ def values(tails):
     }
 
 
+def in_kernels(tails, values):
+    noise = np.array(PLAIN)
+    noise[[p.place for p in tails.parameters]] = list(values.values())
+    return kernels.tails_of(noise)
+
+
 def test_the_density_has_mean_0_and_variance_1(tails, values):
     def moment(power):
         return integrate.quad(lambda e: e**power * np.exp(tails.log_density(values, e)), -np.inf, np.inf)[0]
@@ -49,10 +57,9 @@ def test_pymc_and_the_kernels_have_the_same_density(tails, values):
     dist = tails.dist({name: pt.as_tensor(x) for name, x in values.items()}, 1.0, 2.0, ERRORS.shape)
     np.testing.assert_allclose(pm.logp(dist, 1 + 2 * ERRORS).eval(mode="FAST_COMPILE"), expected)
     assert np.ptp(tails.log_kernel(values, pt.as_tensor(ERRORS)).eval(mode="FAST_COMPILE") - expected) < 1e-12
-    np.testing.assert_allclose(tails.vector_log_density(values, ERRORS**2, 1, np) - np.log(2), expected)
-    noise = np.array(PLAIN)
-    noise[[p.place for p in tails.parameters]] = list(values.values())
-    own = kernels.tails_of(noise)
+    if tails.symmetric:
+        np.testing.assert_allclose(tails.vector_log_density(values, ERRORS**2, 1, np) - np.log(2), expected)
+    own = in_kernels(tails, values)
     np.testing.assert_allclose(
         [kernels.log_shape(2 * e, 2.0, own) + kernels.log_constant(own) for e in ERRORS], expected
     )
@@ -60,6 +67,28 @@ def test_pymc_and_the_kernels_have_the_same_density(tails, values):
 
 def test_the_draws_follow_the_distribution_function(tails, values):
     rng = np.random.default_rng(1)
-    for drawn in tails.draw(values, (50_000,), rng), tails.draw_vectors(values, (50_000, 2), rng)[:, 1]:
+    own, dist = in_kernels(tails, values), tails.dist(values, 0.0, 1.0, (50_000,))
+    samples = [tails.draw(values, (50_000,), rng), pm.draw(dist, random_seed=rng, mode="FAST_COMPILE")]
+    samples.append(np.array([kernels.draw_noise(own, rng) for _ in range(20_000)]))
+    if tails.symmetric:
+        samples.append(tails.draw_vectors(values, (50_000, 2), rng)[:, 1])
+    for drawn in samples:
         for level in (0.01, 0.3, 0.9):
             assert_mean(drawn <= tails.quantile(values, level), level)
+
+
+@pytest.mark.parametrize(
+    "values", [{"nu": 2.5, "skew": 0.95}, {"nu": 5.0, "skew": -0.4}, {"nu": 90.0, "skew": 0.1}]
+)
+def test_the_variance_below_0_of_a_skewed_t_is_its_integral(values):
+    tails = TAILS["skew-t"]
+    stretches = pairwise([-np.inf, min(tails.quantile(values, (1 - values["skew"]) / 2), 0), 0])
+    parts = (integrate.quad(lambda e: e * e * np.exp(tails.log_density(values, e)), *x)[0] for x in stretches)
+    found = [
+        tails.variance_below(values, np),
+        tails.variance_below({x: pt.as_tensor(np.float64(values[x])) for x in values}, pt).eval(
+            mode="FAST_COMPILE"
+        ),
+        kernels.variance_below(in_kernels(tails, values)),
+    ]
+    np.testing.assert_allclose(found, sum(parts), rtol=1e-7)

@@ -10,10 +10,12 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayests_pymc as bts
+from bayests_pymc._kernels.chain import fill_gaps
 from bayests_pymc._kernels.z_gaps import draw_z_gaps
 from bayests_pymc._kernels.z_process import draw_z_parameters
 from bayests_pymc.zoo.tar.kernels.blocks import move_structure
 from bayests_pymc.zoo.tar.kernels.joint_move import joint_move
+from bayests_pymc.zoo.tar.kernels.scan import scan_thresholds
 from tests.proof import (
     SIGMAS,
     assert_density_agrees,
@@ -161,7 +163,9 @@ def test_joint_distribution_of_a_setar_with_structure_and_gaps(noise):
 
 def run_only(model, *blocks):
     spec = spec_of(model)
-    spec.moves = lambda: tuple(spec.noise.move if block == "noise" else (block,) for block in blocks)
+    moves = {"noise": spec.noise.move, scan_thresholds: spec.noise.corrected(scan_thresholds)}
+    moves[joint_move] = *spec.noise.corrected(joint_move), fill_gaps
+    spec.moves = lambda: tuple(moves.get(block, (block,)) for block in blocks)
 
 
 @pytest.mark.slow
@@ -201,17 +205,23 @@ def test_the_joint_move_alone_moves_every_gap_and_the_structure_as_the_other_mov
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "blocks", [None, (joint_move, "noise", draw_z_parameters)], ids=["all", "joint move"]
+    ("blocks", "noise"),
+    [
+        (None, {"noise": "student-t"}),
+        ((joint_move, "noise", draw_z_parameters), {"noise": "student-t"}),
+        ((joint_move, scan_thresholds, "noise", draw_z_parameters), {"noise": "skew-t", "volatility": "gjr"}),
+    ],
+    ids=["all", "joint move", "joint move and scan under skew and leverage"],
 )
-def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
+def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks, noise):
     model = bts.tar(
         gappy(Y[:18], 1, 4, 7, 8, 10),
         gappy(Z[:18], 3, 4, 5, 11),
         order=range(1, 3),
         delay=range(2),
         trim=2,
-        noise="student-t",
         priors=PRIORS,
+        **noise,
     )
     z_model = spec_of(model).law.z_model
     if blocks:
@@ -227,6 +237,16 @@ def test_joint_distribution_of_a_tar_with_gaps_in_both(blocks):
         state.z_latent[:] = latents[z_model.gaps]
 
     assert_joint_distribution(model, sweeps=40_000, renew=renew)
+
+
+@pytest.mark.slow
+def test_joint_distribution_of_the_scan_alone():
+    """Nothing else moves the thresholds, which have a prior of the user's. A gap falls inside their cells."""
+    priors = tight() | {"threshold": pm.Normal.dist(0.3, 0.6)}
+    options = {"regimes": 3, "order": 0, "delay": 1, "trim": 2, "volatility": "garch"}
+    model = bts.setar(gappy(Y[:15], 6), intercept=False, priors=priors, **options)
+    run_only(model, scan_thresholds, "noise")
+    assert_joint_distribution(model)
 
 
 @pytest.mark.parametrize(

@@ -9,25 +9,31 @@ from .jit import inlined
 
 
 class NoiseRows(NamedTuple):
-    """The noise of the ``n`` rows after the presample. A family reads only the first four fields.
+    """The noise of the ``n`` rows after the presample. A family reads only the first five fields.
 
     Given ``weights``, the error of row ``i`` is normal, with the law's variance divided by ``weights[i]``.
     """
 
-    weighted: bool  # whether the weights are other than 1, as under Student-t noise or GARCH
+    weighted: (
+        bool  # whether the weights are other than 1, as under any noise but the normal of constant variance
+    )
+    exact: bool  # whether the errors are normal given them, and not only nearly so: see `noise.working`
     heteroskedastic: bool  # whether each error's variance depends on the earlier errors, as under GARCH
     weights: Floats  # (n,)
-    working_h: Floats  # (n,): the fixed approximation to GARCH's h that the weights use: see `noise.weights`
-    pilot: Floats  # (n,): the squared errors that `working_h` is made from
-    squares: Floats  # (n,): each error over the law's sd, squared
+    working_h: Floats  # (n,): what stands in for GARCH's h, and for skew, in the weights: see `noise.working`
+    pilot: Floats  # (2, n): the mean of each error and of its square, which `working_h` is made from
+    errors: Floats  # (n,): each error over the law's sd
     groups: Ints  # (n,): which of the variances each row has
     spare: Floats  # (2, n)
+    trial: Floats  # room for a state's ``noise``
     slots: Ints  # where the state's ``noise`` lies in the flat state
     variances: Ints  # (variance,): and where the variances do
     variance_priors: Floats  # (variance, column): see `describe_variances`
     in_use: Bools  # (variance,)
     separate: bool  # whether a row's sd is the root of its own group's variance, which can then move alone
-    saved: Floats  # the flat state before a proposal, then the auxiliary scale and the log importance ratio
+    intercepts: Ints  # where those lie that skew may shift
+    saved: Floats  # the flat state before a proposal, and then the means of their priors
+    notes: Floats  # a few more numbers for `noise.working`
     proposals: Ints  # (1,): how many the chain has made
 
 

@@ -18,7 +18,7 @@ from .family import row_slopes, side_term
 from .jit import inlined, kernel, leaf
 from .mixture import draw_component, is_mixture, log_predictive
 from .noise.garch import follow_h, full_law
-from .noise.tails import NORMAL, Tails, draw_noise, draw_weight, log_shape, tails_of
+from .noise.tails import NORMAL, Tails, draw_noise, draw_weight, log_shape, tails_of, unskew
 from .priors import FREE
 from .scalar import accept, pick
 
@@ -67,10 +67,11 @@ def _linearise(
         if t < data.presample and t >= stop:
             continue
         mean, sd, regime = row_law(model, state, path, t, t)
-        error = path[t, 0] - mean
+        value, stretch = unskew((path[t, 0] - mean) / sd, tails if regime >= 0 else NORMAL)
         if reweigh:
-            workspace.weights[t - start] = draw_weight((error / sd) ** 2, tails, rng) if regime >= 0 else 1.0
-        precision = workspace.weights[t - start] / (sd * sd)
+            workspace.weights[t - start] = draw_weight(value**2, tails, rng) if regime >= 0 else 1.0
+        # Given its weight, an error is normal on each side of its mode, from which it is here measured.
+        error, precision = value * sd / stretch, workspace.weights[t - start] * (stretch / sd) ** 2
         total -= 0.5 * precision * error * error + math.log(sd)
         if t < stop:
             total += side_term(model, state, path[t, 0], t)
@@ -165,7 +166,7 @@ def _move(
     while t < len(path):
         if t >= reach and _forgotten(path, trial, t, data.lookback, data.memory, data.noise.heteroskedastic):
             if data.noise.heteroskedastic and t > data.presample:
-                rest, t = follow_h(path, trial, t, state.noise)
+                rest, t = follow_h(path, trial, t, state.noise, tails)
                 ratio += rest
             break
         if t >= data.presample:

@@ -11,7 +11,7 @@ from .family import collapsed, copy_rows, draw_exogenous
 from .gaps import row_law
 from .jit import inlined, kernel, leaf
 from .mixture import draw_component, log_predictive
-from .noise.tails import NORMAL, draw_noise, log_constant, log_shape, tails_of
+from .noise.tails import NORMAL, Tails, draw_noise, log_constant, log_shape, tails_of
 from .scalar import count_up_to
 
 _ALIKE = 0.03  # a range of log densities. The estimate is unbiased at any value, and noisier at a large one.
@@ -33,14 +33,15 @@ def complete(model: Any, cursor: Cursor, draws: Floats, out: Floats, rng: np.ran
     data, state, path = model.data, cursor.state, cursor.path
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total = (len(path) - data.presample) * log_constant(tails_of(state.noise))
+        tails = tails_of(state.noise)
+        total = (len(path) - data.presample) * log_constant(tails)
         for run in range(len(data.runs)):
             total -= _log_given_sum(data, run)
         for t in range(len(path)):
             total += draw_exogenous(model, state, path, t, t, rng)
             mean, sd, regime = row_law(model, state, path, t, t)
             if regime >= 0:
-                total += log_predictive(model, state, path, t, mean, sd, tails_of(state.noise))
+                total += log_predictive(model, state, path, t, mean, sd, tails)
             elif data.missing[t]:
                 total += log_shape(path[t, 0] - mean, sd, NORMAL) + log_constant(NORMAL)
         out[draw] = total
@@ -56,7 +57,14 @@ def marginal(model: Any, cursor: Cursor, draws: Floats, out: Floats) -> None:
 
 @inlined
 def extend(
-    model: Any, state: Any, window: Floats, source: Floats, t: int, rest: float, rng: np.random.Generator
+    model: Any,
+    state: Any,
+    tails: Tails,
+    window: Floats,
+    source: Floats,
+    t: int,
+    rest: float,
+    rng: np.random.Generator,
 ) -> float:
     """Move a particle's window on to time ``t``, drawing what ``source`` (time, channel) lacks there.
 
@@ -73,16 +81,14 @@ def extend(
     if not math.isnan(rest):
         window[last, 0] = rest
         if regime >= 0:
-            weight += log_predictive(
-                model, state, window, last, mean, sd, tails_of(state.noise)
-            ) + log_constant(tails_of(state.noise))
+            weight += log_predictive(model, state, window, last, mean, sd, tails) + log_constant(tails)
         else:
             weight += log_shape(rest - mean, sd, NORMAL) + log_constant(NORMAL)
     elif math.isnan(window[last, 0]):
         mean, sd, regime = draw_component(model, state, window, last, (mean, sd, regime), rng)
-        window[last, 0] = mean + sd * draw_noise(tails_of(state.noise) if regime >= 0 else NORMAL, rng)
+        window[last, 0] = mean + sd * draw_noise(tails if regime >= 0 else NORMAL, rng)
     elif regime >= 0 and not model.data.missing[t]:
-        weight += log_predictive(model, state, window, last, mean, sd, tails_of(state.noise))
+        weight += log_predictive(model, state, window, last, mean, sd, tails)
     return -math.inf if math.isnan(weight) else weight
 
 
@@ -130,7 +136,8 @@ def filtered(
     rows = len(observed) - data.presample - np.sum(data.missing[data.presample :])
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        total, filtering, run = rows * log_constant(tails_of(state.noise)), False, 0
+        tails = tails_of(state.noise)
+        total, filtering, run = rows * log_constant(tails), False, 0
         last_gap, discord = 0, 0.0  # the range of the particles' log densities in recent rows
         windows[0] = 0.0
         own = cursor.path if conditional else observed
@@ -153,7 +160,7 @@ def filtered(
             least, most = math.inf, -math.inf
             for i in range(particles if filtering else 1):
                 rest = data.run_sums[run] - sums[i] if closes else math.nan
-                weight = extend(model, state, windows[i], observed if i else own, t, rest, rng)
+                weight = extend(model, state, tails, windows[i], observed if i else own, t, rest, rng)
                 sums[i] = sums[i] + windows[i, data.lookback, 0] if tied and not closes else 0.0
                 logs[i], least, most = logs[i] + weight, min(least, weight), max(most, weight)
             if not filtering:

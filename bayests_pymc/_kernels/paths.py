@@ -52,13 +52,15 @@ def advance(
     origins: Ints,
     future: Floats,
     shock: float,
+    errors: Floats,
     out: Floats,
     rng: np.random.Generator,
 ) -> None:
     """Fill ``out`` (draw, step, channel + 3) with a path for each draw, whose first step is at its origin.
 
     ``future`` (step, channel) holds what is known of the other channels, and NaN elsewhere. ``shock`` is added to
-    the first value. The generator is used alike whatever the shock, so equal seeds give paired paths.
+    the first value. The generator is used alike whatever the shock, so equal seeds give paired paths. ``errors``
+    (draw, step) are the standardised ones, which are drawn if it is empty.
     """
     path, state, reach = cursor.path, cursor.state, model.data.lookback
     window = np.zeros((reach + len(future), path.shape[1]))
@@ -67,7 +69,7 @@ def advance(
         if _is_new(draws, draw):
             visit(model, cursor, draws[draw])
             known = model.data.presample
-        origin = origins[draw]
+        origin, tails = origins[draw], tails_of(state.noise)
         while model.data.memory and known < origin:
             full_law(model, state, path, known, known)
             known += 1
@@ -82,7 +84,8 @@ def advance(
             whole = full_law(model, state, window, row, origin + step)
             mean, sd, regime = draw_component(model, state, window, row, whole, rng)
             reveal(model, window, row, regime)
-            value = mean + sd * draw_noise(tails_of(state.noise), rng) + (shock if step == 0 else 0.0)
+            error = errors[draw, step] if len(errors) else draw_noise(tails, rng)
+            value = mean + sd * error + (shock if step == 0 else 0.0)
             window[row, 0] = HUGE if math.isnan(value) else min(max(value, -HUGE), HUGE)
             out[draw, step, MEAN], out[draw, step, SD], out[draw, step, REGIME] = mean, sd, regime
             for channel in range(path.shape[1]):

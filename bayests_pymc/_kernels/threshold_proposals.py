@@ -84,7 +84,8 @@ def _log_width(edges: Floats, i: int) -> float:
 
 
 @leaf
-def _within(edges: Floats, i: int, rng: np.random.Generator) -> float:
+def within(edges: Floats, i: int, rng: np.random.Generator) -> float:
+    """A point of the cell ``i``, at random."""
     value = edges[i] + (edges[i + 1] - edges[i]) * rng.random()
     return float(value if value < edges[i + 1] else edges[i])  # rounding must not reach the next cell
 
@@ -98,7 +99,7 @@ def shift(cells: Cells, new: Candidate, j: int, rng: np.random.Generator) -> flo
     target = cell + distance if rng.random() < 0.5 else cell - distance
     if not 0 <= target < cells.size[d]:
         return -math.inf
-    new.threshold[j] = _within(cells.edges[d], target, rng)
+    new.threshold[j] = within(cells.edges[d], target, rng)
     return _log_width(cells.edges[d], target) - _log_width(cells.edges[d], cell)
 
 
@@ -109,7 +110,7 @@ def birth(cells: Cells, new: Candidate, rng: np.random.Generator) -> float:
     if count == len(new.threshold):
         return -math.inf
     cell = pick(cells.size[d], rng)
-    value, j = _within(cells.edges[d], cell, rng), count
+    value, j = within(cells.edges[d], cell, rng), count
     while j and new.threshold[j - 1] > value:
         new.threshold[j], j = new.threshold[j - 1], j - 1
     new.threshold[j] = value
@@ -161,7 +162,7 @@ def independence_density(
             before, term = _step(proposal.later[table, d, regimes - 3, j - 1, before], held, rng)
         total += term - _log_width(proposal.edges[d], before)
         if draw:
-            candidate.threshold[j] = _within(proposal.edges[d], before, rng)
+            candidate.threshold[j] = within(proposal.edges[d], before, rng)
     return total
 
 

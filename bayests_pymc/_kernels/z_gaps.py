@@ -9,7 +9,7 @@ from .._types import Floats
 from . import family
 from .gaps import remember
 from .jit import implements, kernel, leaf
-from .noise.garch import full_law
+from .noise.garch import follow_h, full_law
 from .noise.tails import log_shape, tails_of
 from .priors import FREE
 from .scalar import accept, count_up_to, log_normal_between
@@ -76,6 +76,7 @@ def draw_z_gaps_singly(model: Any, state: Any, prior: Any, path: Floats, rng: np
         return
     remember(model, state, path, len(path))
     z_process, trial, backwards = model.z_process, path.copy(), rng.random() < 0.5
+    tails = tails_of(state.noise)
     for turn in range(len(state.z_latent)):
         gap = len(state.z_latent) - 1 - turn if backwards else turn
         start = z_process.data.gaps[gap]
@@ -90,13 +91,14 @@ def draw_z_gaps_singly(model: Any, state: Any, prior: Any, path: Floats, rng: np
         if switches:
             mean, sd, _ = family.law(model, state, trial, t, t)
             switches = mean != path[t, -3] or sd != path[t, -2]
-        while switches and t < len(path) and (t < first + 2 or trial[t - 1, -1] != path[t - 1, -1]):
+        while switches and t < min(first + 2, len(path)):
             mean, sd, _ = full_law(model, state, trial, t, t)
-            ratio += log_shape(path[t, 0] - mean, sd, tails_of(state.noise))
-            ratio -= log_shape(
-                path[t, 0] - path[t, -3], path[t, -2] * math.sqrt(path[t, -1]), tails_of(state.noise)
-            )
+            ratio += log_shape(path[t, 0] - mean, sd, tails)
+            ratio -= log_shape(path[t, 0] - path[t, -3], path[t, -2] * math.sqrt(path[t, -1]), tails)
             t += 1
+        if switches:
+            rest, t = follow_h(path, trial, t, state.noise, tails)
+            ratio += rest
         source, target = path, trial
         if accept(ratio, rng):
             state.z_latent[gap], source, target = latent, trial, path

@@ -31,8 +31,8 @@ from .inputs import Inputs
 from .spec import Spec
 
 type Priors = Mapping[str, Any] | str | None
-type Noise = Literal["normal", "student-t"]
-type Volatility = Literal["constant", "garch"]
+type Noise = Literal["normal", "student-t", "skew-t"]
+type Volatility = Literal["constant", "garch", "gjr"]
 type Transformation = Literal["log", "sqrt"] | float | None
 type Deseason = bool | float | Sequence[float] | None
 
@@ -102,18 +102,20 @@ def _period(season: Any, series: Series) -> int | None:
 COMMON = {
     "noise": Option(
         "normal",
-        '{"normal", "student-t"}',
-        "The Student-t has unit variance, and unknown degrees of freedom ``nu``.",
+        '{"normal", "student-t", "skew-t"}',
+        "The Student-t has unit variance, and unknown degrees of freedom ``nu``. For one series, "
+        '"skew-t" adds ``skew``, from -1 to 1.',
         lambda value, _: one_of(value, "noise", tuple(TAILS)),
         other_kernels=tuple(TAILS)[1:],
     ),
     "volatility": Option(
         "constant",
-        '{"constant", "garch"}',
+        '{"constant", "garch", "gjr"}',
         "With GARCH(1, 1) large errors come in clusters, and ``sigma`` is a long-run sd. Its priors are on "
-        "``persistence`` and ``arch_share``, from which ``arch`` and ``garch`` follow.",
+        "``persistence`` and ``arch_share``, from which ``arch`` and ``garch`` follow. "
+        'With "gjr" a fall has the coefficient ``arch + leverage``, which follows from ``fall_share``.',
         lambda value, _: one_of(value, "volatility", tuple(VOLATILITIES)),
-        other_kernels=tuple(VOLATILITIES)[1:],
+        other_kernels=tuple(VOLATILITIES)[1:2],
     ),
     "intercept": Option(
         True, "bool", "Whether the mean has a constant.", lambda value, _: flag(value, "intercept")

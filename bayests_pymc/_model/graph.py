@@ -189,7 +189,7 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
     mean = mean if shift is None else mean + shift
     if earlier is not None:
         y, mean = y + earlier, mean + earlier
-    sd = spec.noise.volatility.scale(values, (y - mean) / sd, sd, count)
+    sd = spec.noise.scale(values, (y - mean) / sd, sd, count)
     if len(rows) < count:
         mean, sd = mean[rows], sd[rows]
     return spec.noise.tails.dist(values, mean, sd, (len(rows),))

@@ -20,7 +20,7 @@ from .._types import Array, Floats, Ints, Tensor, Values
 from ..exceptions import Refusal
 from .declaring import Parameters
 from .parameter import Mask, Parameter
-from .priors import Categorical, Prior, Root
+from .priors import Categorical, Normal, Prior, Root
 from .scales import Scales
 
 
@@ -154,6 +154,14 @@ class Law(ABC):
     def variance_slots(self) -> Ints:
         """The variances that, multiplied together by a number, multiply the law's variance by it."""
         return np.asarray(self.slots.variance)
+
+    @property
+    def intercept_slots(self) -> Ints:
+        """The intercepts that skewed noise may shift for a proposal, with the ``MEAN`` of their priors' rows."""
+        intercept = self.parameters.get("intercept")
+        if self.noise.tails.symmetric or intercept is None or not isinstance(intercept.prior.working, Normal):
+            return np.zeros(0, np.int64)
+        return np.unique(intercept.slots)
 
     @property
     def sums_change(self) -> bool:

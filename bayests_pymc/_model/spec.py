@@ -18,6 +18,7 @@ from .._kernels.family import Data
 from .._kernels.gaps import move_gaps
 from .._kernels.noise import PLAIN
 from .._kernels.priors import COLUMNS
+from .._noise.noise import Noise
 from .._types import Array, Floats, Ints, Tensor, Values
 from .declaring import Parameters
 from .inputs import Inputs
@@ -44,6 +45,10 @@ class Spec:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.series, self.options = inputs, inputs.series, inputs.options
+        if self.vector and not Noise.of(self.options).tails.symmetric:
+            raise ValueError(
+                f"noise={self.options['noise']!r} is for one series at a time. For several, use noise='student-t'."
+            )
         self.adjustment = inputs.adjustment or Adjustment(inputs.series)
         self.y = self.modelled_values()
         self.gaps = np.flatnonzero(np.isnan(self.y))
@@ -113,7 +118,7 @@ class Spec:
 
     def derive(self, public: Values, xp: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
         """The variables that the noise and the law add to the posterior: see `Law.derive`."""
-        return self.noise.volatility.derive(public) | self.law.derive(public, xp)
+        return self.noise.derive(public, xp) | self.law.derive(public, xp)
 
     def extend_graph(self, builder: Graph) -> None:
         """See `Law.extend_graph`. A model of several series declares its ``y`` here too."""
@@ -181,7 +186,14 @@ class Spec:
             law.scales.center,
             law.scales.spread,
             law.regressors,
-            self.noise.rows(errors, self.slots.noise, law.variance_slots, law.separate_variances, self.size),
+            self.noise.rows(
+                errors,
+                self.slots.noise,
+                law.variance_slots,
+                law.intercept_slots,
+                law.separate_variances,
+                self.size,
+            ),
             law.sums_change,
             self.adjustment.gaps.sums,
         )
@@ -232,6 +244,8 @@ class Spec:
         sigma = typical * np.exp(rng.normal(0, 0.5, scale.shape))
         gaps = self.adjustment.gap_guesses + rng.normal(0, typical, len(self.adjustment.gaps.free))
         shared = {scale.name: sigma if scale.squared else sigma**2, self.gap_parameter.name: gaps}
+        for p in (self.parameters[each.name] for each in self.noise.parameters if each.central_start):
+            shared[p.name] = np.median(p.prior.working.draw(rng, (25,), {}), axis=0)
         return shared | self.law.starting_values(rng)
 
     def complete_states(self, states: Floats, rng: np.random.Generator) -> Floats:

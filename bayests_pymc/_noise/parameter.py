@@ -11,3 +11,6 @@ class NoiseParameter(NamedTuple):
     within: tuple[float, float]
     prior: dict[str, Any]
     paper_prior: dict[str, Any] | None = None
+    central_start: bool = (
+        False  # whether a chain that starts in the prior's tails would be slow to leave them
+    )

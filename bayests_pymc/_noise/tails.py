@@ -12,19 +12,25 @@ import pytensor.tensor as pt
 from scipy import special, stats
 
 from .._display import plain_number
-from .._kernels.noise import NU
+from .._kernels.noise import NU, SKEW
+from .._kernels.noise.tails import NODE_WEIGHTS, NODES
 from .._kernels.scalar import LOG_2PI
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
+from .two_piece import two_piece_t
 
 
 class Tails(ABC):
     """What the option ``noise`` chooses."""
 
     label: ClassVar[str]  # PyMC's name for the distribution
-    words: ClassVar[str] = ""  # what it adds to a model, for a report
     normal: ClassVar[bool] = False
+    symmetric: ClassVar[bool] = True  # and so normal given a weight, and with a form for several series
     parameters: ClassVar[tuple[NoiseParameter, ...]] = ()
+
+    def variance_below(self, values: Values, xp: Any) -> Tensor:
+        """The share of the variance that negative errors have. ``xp`` is `numpy` or `pytensor.tensor`."""
+        return 0.5
 
     # In the PyMC model
 
@@ -70,7 +76,7 @@ class Tails(ABC):
         """Any lines to follow a family's own equation."""
         return []
 
-    # For the errors of several series, whose covariance is the identity
+    # For the errors of several series, whose covariance is the identity, if the noise is symmetric
 
     @abstractmethod
     def vector_log_density(self, values: Values, square: Tensor, size: Any, xp: Any) -> Tensor:
@@ -112,9 +118,9 @@ class Normal(Tails):
 class StudentT(Tails):
     """Student's t with ``nu`` degrees of freedom, scaled to unit variance."""
 
-    label, words = "StudentT", "heavy tails"
+    label = "StudentT"
     # The default has its mode at 10 and its mean near 20, so it allows both heavy and nearly normal tails.
-    parameters = (
+    parameters: ClassVar[tuple[NoiseParameter, ...]] = (
         NoiseParameter(
             "nu",
             NU,
@@ -172,4 +178,83 @@ class StudentT(Tails):
         return np.asarray(normal * np.sqrt((nu - 2) / rng.chisquare(nu, shape[:-1]))[..., None])
 
 
-TAILS: dict[str, Tails] = {"normal": Normal(), "student-t": StudentT()}
+class SkewedT(StudentT):
+    """Hansen's (1994) skewed t: a Student-t whose halves are stretched by ``1 ± skew``, standardised again."""
+
+    label, symmetric = "SkewedT", False
+    # At 0.8 one half is nine times as wide as the other. Beyond that the density has all but an edge, which rests on
+    # a few rows, and chains mix slowly.
+    parameters = (
+        *StudentT.parameters,
+        NoiseParameter(
+            "skew", SKEW, (-1, 1), {"kind": "Uniform", "low": -0.8, "high": 0.8}, central_start=True
+        ),
+    )
+
+    def _moments(self, values: Values, xp: Any) -> tuple[Tensor, Tensor, Tensor]:
+        """The Student-t's mean absolute value, and its mean and sd once it is stretched."""
+        nu, skew = values["nu"], values["skew"]
+        size = 2 * xp.exp(self.vector_log_density(values, 0.0, 1, xp)) * (nu - 2) / (nu - 1)
+        return size, 2 * skew * size, xp.sqrt(1 + (3 - 4 * size**2) * skew**2)
+
+    def _unskew(self, values: Values, errors: Tensor, xp: Any) -> tuple[Tensor, Tensor]:
+        """The Student-t variable behind each error, and what its half is stretched by."""
+        _, mean, sd = self._moments(values, xp)
+        stretched = sd * errors + mean
+        stretch = xp.where(stretched > 0, 1 + values["skew"], 1 - values["skew"])
+        return stretched / stretch, stretch
+
+    def variance_below(self, values: Values, xp: Any) -> Tensor:
+        """As in the kernels, which give the reasoning."""
+        (size, mean, sd), sign = self._moments(values, xp), xp.where(values["skew"] < 0, -1.0, 1.0)
+        mean, left, right = sign * mean, 1 - sign * values["skew"], 1 + sign * values["skew"]
+        nodes = {"nu": (values["nu"] + 0 * mean)[..., None]}
+        heights = xp.exp(self.vector_log_density(nodes, ((mean / right)[..., None] * NODES) ** 2, 1, xp))
+        stretch = mean**3 * (heights * (NODE_WEIGHTS * (1 - NODES) ** 2)).sum(axis=-1)
+        share = (left * ((left**2 + mean**2) / 2 + left * mean * size) + stretch) / sd**2
+        return 0.5 + sign * (share - 0.5)
+
+    def dist(self, values: Values, mean: Tensor, sd: Tensor, shape: tuple[int, ...]) -> Tensor:
+        nu, (_, shift, spread) = values["nu"], self._moments(values, pt)
+        scale = sd * (pt.sqrt((nu - 2) / nu) / spread)
+        return two_piece_t(nu, values["skew"], mean - sd * (shift / spread), scale, shape)
+
+    def log_kernel(self, values: Values, errors: Tensor) -> Tensor:
+        return super().log_kernel(values, self._unskew(values, errors, pt)[0])
+
+    def log_density(self, values: Values, errors: Floats) -> Floats:
+        logs = super().log_density(values, self._unskew(values, errors, np)[0])
+        return np.asarray(logs + np.log(self._moments(values, np)[2]))
+
+    def cdf(self, values: Values, errors: Floats) -> Floats:
+        value, stretch = self._unskew(values, errors, np)
+        beyond = stretch * super().cdf(values, -np.abs(value))
+        return np.asarray(np.where(value > 0, 1 - beyond, beyond))
+
+    def survival(self, values: Values, errors: Floats) -> Floats:
+        return self.cdf({**values, "skew": -values["skew"]}, -errors)
+
+    def quantile(self, values: Values, levels: Floats) -> Floats:
+        skew, (_, mean, sd) = values["skew"], self._moments(values, np)
+        left = 2 * levels < 1 - skew
+        beyond = np.where(left, levels / (1 - skew), (1 - levels) / (1 + skew))
+        return np.asarray(
+            (super().quantile(values, beyond) * np.where(left, 1 - skew, -1 - skew) - mean) / sd
+        )
+
+    def draw(self, values: Values, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        skew, (_, mean, sd) = values["skew"], self._moments(values, np)
+        side = np.where(2 * rng.random(shape) < 1 + skew, 1.0, -1.0)
+        return np.asarray((np.abs(super().draw(values, shape, rng)) * (side + skew) - mean) / sd)
+
+    def describe(self, estimates: Values) -> str:
+        return f"skewed {super().describe(estimates)}, skew = {plain_number(float(estimates['skew']))}"
+
+    def equation(self, estimates: Values) -> list[str]:
+        nu, skew = (plain_number(float(estimates[name])) for name in ("nu", "skew"))
+        return [
+            f"e[t] is a skewed t with mean 0, unit variance, {nu} degrees of freedom and a skew of {skew}"
+        ]
+
+
+TAILS: dict[str, Tails] = {"normal": Normal(), "student-t": StudentT(), "skew-t": SkewedT()}

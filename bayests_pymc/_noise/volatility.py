@@ -1,4 +1,7 @@
-"""The recursions for ``h``, which multiplies the variance that a family's law gives each error."""
+"""The recursions for ``h``, which multiplies the variance that a family's law gives each error.
+
+``below`` is the share of the noise's variance that negative errors have: see `Tails.variance_below`.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -8,10 +11,7 @@ import pytensor.tensor as pt
 from scipy.signal import lfilter
 
 from .._display import plain_number
-from .._kernels.chain import Block, Move
-from .._kernels.noise import ARCH_SHARE, PERSISTENCE, garch
-from .._kernels.noise.scales import move_scales
-from .._kernels.noise.weights import finish_proposal, read_errors, start_proposal
+from .._kernels.noise import ARCH_SHARE, FALL_SHARE, PERSISTENCE, garch
 from .._types import Floats, Tensor, Values
 from .parameter import NoiseParameter
 
@@ -19,33 +19,23 @@ from .parameter import NoiseParameter
 class Volatility(ABC):
     """What the option ``volatility`` chooses."""
 
-    words: ClassVar[str] = ""  # what it adds to a model, for a report
     constant: ClassVar[bool] = False
     parameters: ClassVar[tuple[NoiseParameter, ...]] = ()
     channels: ClassVar[tuple[str, ...]] = ()  # its memory, which it keeps at the end of each row of a path
 
     @abstractmethod
-    def scale(self, values: Values, errors: Tensor, sd: Tensor, length: int) -> Tensor:
+    def scale(self, values: Values, below: Tensor, errors: Tensor, sd: Tensor, length: int) -> Tensor:
         """In PyTensor, ``sd * sqrt(h)`` at all ``length`` rows, given their errors over ``sd``."""
 
     @abstractmethod
     def guess(self, errors: Floats) -> Floats:
         """``h`` at typical values of the parameters, from rough standardised errors."""
 
-    @abstractmethod
-    def wrap(self, *blocks: Block) -> Move:
-        """The move that runs blocks which take ``h`` as known."""
-
-    @property
-    @abstractmethod
-    def block(self) -> Block:
-        """The block that moves the variances and all the noise's parameters, given the errors."""
-
-    def derive(self, public: Values) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
-        """More variables for the posterior, with their dims."""
+    def derive(self, public: Values, below: Tensor) -> dict[str, Tensor]:
+        """More variables for the posterior."""
         return {}
 
-    def equation(self, estimates: Values) -> list[str]:
+    def equation(self, estimates: Values, below: float) -> list[str]:
         """Any lines to follow a family's own equation."""
         return []
 
@@ -53,62 +43,68 @@ class Volatility(ABC):
 class Constant(Volatility):
     constant = True
 
-    def scale(self, values: Values, errors: Tensor, sd: Tensor, length: int) -> Tensor:
+    def scale(self, values: Values, below: Tensor, errors: Tensor, sd: Tensor, length: int) -> Tensor:
         return sd
 
     def guess(self, errors: Floats) -> Floats:
         return np.ones(len(errors))
 
-    def wrap(self, *blocks: Block) -> Move:
-        return blocks
-
-    @property
-    def block(self) -> Block:
-        return move_scales
-
 
 class Garch(Volatility):
     """GARCH(1, 1), with ``h`` 1 at the first row and in the long run."""
 
-    words, channels = "a changing variance", garch.CHANNELS
+    channels = garch.CHANNELS
     # The priors' means, 0.8 and 0.25, say that a large error is long remembered, and that the last one is the smaller
     # part of that memory, as in most fits to returns. Both still allow no GARCH at all.
-    parameters = (
+    parameters: ClassVar[tuple[NoiseParameter, ...]] = (
         NoiseParameter("persistence", PERSISTENCE, (0, 1), {"kind": "Beta", "alpha": 4.0, "beta": 1.0}),
         NoiseParameter("arch_share", ARCH_SHARE, (0, 1), {"kind": "Beta", "alpha": 1.5, "beta": 4.5}),
     )
     _TYPICAL_ARCH, _TYPICAL_GARCH = 0.15, 0.75  # they shape first proposals, and no result
 
-    def scale(self, values: Values, errors: Tensor, sd: Tensor, length: int) -> Tensor:
-        persistence, share = values["persistence"], values["arch_share"]
-        news = 1 - persistence + persistence * share * errors[:-1] ** 2
-        terms = pt.concatenate([[np.float64(1)], news])
-        return sd * pt.sqrt(discounted_sums(terms, persistence * (1 - share), length))
+    def scale(self, values: Values, below: Tensor, errors: Tensor, sd: Tensor, length: int) -> Tensor:
+        found, last = self.derive(values, below), errors[:-1]
+        arch = found["arch"] + found["leverage"] * (last < 0) if "leverage" in found else found["arch"]
+        terms = pt.concatenate([[np.float64(1)], 1 - values["persistence"] + arch * last**2])
+        return sd * pt.sqrt(discounted_sums(terms, found["garch"], length))
 
     def guess(self, errors: Floats) -> Floats:
         news = 1 - self._TYPICAL_ARCH - self._TYPICAL_GARCH + self._TYPICAL_ARCH * errors[:-1] ** 2
         return np.asarray(lfilter([1], [1, -self._TYPICAL_GARCH], np.concatenate([[1.0], news])))
 
-    def wrap(self, *blocks: Block) -> Move:
-        """``h`` depends on what the blocks move, so their result is only a proposal."""
-        return read_errors, start_proposal, *blocks, read_errors, finish_proposal
-
-    @property
-    def block(self) -> Block:
-        return garch.move_garch
-
-    def derive(self, public: Values) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
+    def derive(self, public: Values, below: Tensor) -> dict[str, Tensor]:
         """The textbook's two coefficients."""
         arch = public["persistence"] * public["arch_share"]
-        return {"arch": (arch, ()), "garch": (public["persistence"] - arch, ())}
+        return {"arch": arch, "garch": public["persistence"] - arch}
 
-    def equation(self, estimates: Values) -> list[str]:
-        persistence, share = float(estimates["persistence"]), float(estimates["arch_share"])
+    def equation(self, estimates: Values, below: float) -> list[str]:
+        found = {name: plain_number(float(value)) for name, value in self.derive(estimates, below).items()}
+        constant, arch = plain_number(1 - float(estimates["persistence"])), found["arch"]
+        if "leverage" in found:
+            arch = f"({arch} + {found['leverage']} if error[t-1] < 0)".replace("+ -", "- ")
         return [
             "The error's variance is also multiplied by h[t] (GARCH), so the sds above are long-run ones:",
-            f"  h[t] = {plain_number(1 - persistence)} + {plain_number(persistence * share)} (error[t-1] / sd[t-1])^2"
-            f" + {plain_number(persistence * (1 - share))} h[t-1]",
+            f"  h[t] = {constant} + {arch} (error[t-1] / sd[t-1])^2 + {found['garch']} h[t-1]",
         ]
+
+
+class Gjr(Garch):
+    """GARCH in which a fall has the coefficient ``arch + leverage``, and a rise ``arch``.
+
+    Their ratio is that of ``fall_share`` to ``1 - fall_share``. Their mean, weighted by the variance on each side of 0,
+    is GARCH's one coefficient, so ``persistence`` keeps its meaning under any skew.
+    """
+
+    # In the returns of a stock index, falls often have nearly all. In other series it is as often the rises.
+    parameters = (
+        *Garch.parameters,
+        NoiseParameter("fall_share", FALL_SHARE, (0, 1), {"kind": "Beta", "alpha": 1.0, "beta": 1.0}),
+    )
+
+    def derive(self, public: Values, below: Tensor) -> dict[str, Tensor]:
+        found, fall = super().derive(public, below), public["fall_share"]
+        both = found["arch"] / (fall * below + (1 - fall) * (1 - below))
+        return {"arch": both * (1 - fall), "leverage": both * (2 * fall - 1), "garch": found["garch"]}
 
 
 def discounted_sums(terms: Tensor, discount: Tensor, length: int) -> Tensor:
@@ -119,4 +115,4 @@ def discounted_sums(terms: Tensor, discount: Tensor, length: int) -> Tensor:
     return terms
 
 
-VOLATILITIES: dict[str, Volatility] = {"constant": Constant(), "garch": Garch()}
+VOLATILITIES: dict[str, Volatility] = {"constant": Constant(), "garch": Garch(), "gjr": Gjr()}

@@ -88,11 +88,13 @@ class Process[S: Spec]:
         rng: np.random.Generator,
         shock: float = 0.0,
         source: int = 0,
+        errors: Floats | None = None,
     ) -> Laws:
         """Simulate paths (draw, path, step, series), whose first steps are at ``origins`` (draw, path).
 
         ``model`` has the regressors for them, and ``future`` is from `future_rows`. ``shock`` is added to the first
         value of the series ``source``. The generator is used alike whatever the shock, so equal seeds pair the paths.
+        For one series, any standardised ``errors`` (draw * path, step) are used in place of random ones.
         """
         # The kernel takes a copy of the state for each path.
         if origins.shape[1] * draws.shape[1] > MOST_VALUES:
@@ -101,7 +103,8 @@ class Process[S: Spec]:
             )
         out = np.empty((origins.size, len(future), self.path.shape[1] + 3))
         each = np.repeat(draws, origins.shape[1], axis=0)
-        call(advance, model, self.cursor, each, origins.ravel(), future, shock, out, rng)
+        errors = np.empty((0, len(future))) if errors is None else np.ascontiguousarray(errors)
+        call(advance, model, self.cursor, each, origins.ravel(), future, shock, errors, out, rng)
         return self._laws(out.reshape(*origins.shape, *out.shape[1:]))
 
     def _laws(self, out: Floats) -> Laws:

@@ -19,6 +19,7 @@ from .._kernels.jit import call
 from .._kernels.likelihood import complete, filtered, marginal
 from .._model.factory import COMMON
 from .._model.tags import submodels
+from .._noise.tails import TAILS
 from .._parallel import Executor, map_tasks
 from .._posterior.fitted_model import open_fit
 from .._sampling.sample import sample
@@ -97,6 +98,8 @@ def _compile(task: tuple[str, bool, dict[str, Any]]) -> None:
     series = [columns[:, ::2]] if family.vector else [columns[:, 0]]
     if family.needs_z:
         series.append(columns[:, 1])
+    if family.vector and not TAILS[options.get("noise", "normal")].symmetric:
+        return
     model = family.factory(*series, **options)
     _bind(model, family)
     if not gaps and not options:

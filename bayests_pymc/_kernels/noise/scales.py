@@ -1,4 +1,4 @@
-"""The move of the variances and of ``nu``, given the errors, where the volatility is constant."""
+"""The move of the variances and of ``nu``, given the errors, for symmetric noise of constant volatility."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ..jit import implements, leaf
 from ..priors import FREE, HIGH, LOW, draw_variance, log_prior
 from ..scalar import density, slice_sample
 from . import NU
-from .tails import Tails, log_constant
+from .tails import log_constant, symmetric
 
 
 @leaf
@@ -35,6 +35,7 @@ class _Freedom(NamedTuple):
     """The posterior of ``log(nu - 2)``, holding either the variances or the t scales where they are."""
 
     noise: NoiseRows
+    squares: Floats
     buffer: Floats
     prior: Floats
     hold_scales: bool
@@ -47,8 +48,8 @@ def _freedom(target: _Freedom, x: float) -> float:
         return -math.inf
     stretch = t_variance_ratio(target.buffer[noise.slots[NU]], nu) if target.hold_scales else 1.0
     value = x + log_prior(target.prior, nu)
-    value += len(noise.squares) * (log_constant(Tails(nu)) - 0.5 * math.log(stretch))
-    value -= 0.5 * (nu + 1) * sum_log1p(noise.squares, 1 / (stretch * (nu - 2)))
+    value += len(target.squares) * (log_constant(symmetric(nu)) - 0.5 * math.log(stretch))
+    value -= 0.5 * (nu + 1) * sum_log1p(target.squares, 1 / (stretch * (nu - 2)))
     for j in range(len(noise.variances) if target.hold_scales else 0):
         if noise.in_use[j]:
             value += log_prior(noise.variance_priors[j], stretch * target.buffer[noise.variances[j]])
@@ -57,7 +58,9 @@ def _freedom(target: _Freedom, x: float) -> float:
 
 
 @leaf
-def _draw_nu(noise: NoiseRows, buffer: Floats, prior: Floats, rng: np.random.Generator) -> None:
+def _draw_nu(
+    noise: NoiseRows, squares: Floats, buffer: Floats, prior: Floats, rng: np.random.Generator
+) -> None:
     """Move ``nu``, rescaling the variances in use to suit.
 
     Heavy tails pin down the t scale and leave the variance tied to ``nu``; light ones do the opposite. So
@@ -66,12 +69,14 @@ def _draw_nu(noise: NoiseRows, buffer: Floats, prior: Floats, rng: np.random.Gen
     hold_scales, nu = rng.random() < 0.75 and len(noise.variances) > 0, buffer[noise.slots[NU]]
     for j in range(len(noise.variances)):
         hold_scales = hold_scales and (noise.variance_priors[j, FREE] > 0 or not noise.in_use[j])
-    new = 2 + math.exp(slice_sample(_Freedom(noise, buffer, prior, hold_scales), math.log(nu - 2), 2.0, rng))
+    new = 2 + math.exp(
+        slice_sample(_Freedom(noise, squares, buffer, prior, hold_scales), math.log(nu - 2), 2.0, rng)
+    )
     buffer[noise.slots[NU]], stretch = new, t_variance_ratio(nu, new) if hold_scales else 1.0
     for j in range(len(noise.variances)):
         buffer[noise.variances[j]] *= stretch if noise.in_use[j] else 1.0
-    for i in range(len(noise.squares)):
-        noise.squares[i] /= stretch
+    for i in range(len(squares)):
+        squares[i] /= stretch
 
 
 class _Spread(NamedTuple):
@@ -105,14 +110,16 @@ def _draw_variance(
 
 @leaf
 def move_scales(noise: NoiseRows, buffer: Floats, table: Floats, rng: np.random.Generator) -> None:
-    """The variances and ``nu`` given the errors, without GARCH, in an order that is reversed at random."""
-    squares, own, count = noise.squares, noise.spare[0], len(noise.variances)
+    """The variances and ``nu`` given the errors, in an order that is reversed at random."""
+    squares, own, count = noise.spare[1], noise.spare[0], len(noise.variances)
+    for i in range(len(squares)):
+        squares[i] = noise.errors[i] ** 2
     backwards = rng.random() < 0.5
     for turn in range(count + 1):
         j = count - turn if backwards else turn
         if j == count:
             if table[noise.slots[NU], FREE]:
-                _draw_nu(noise, buffer, table[noise.slots[NU]], rng)
+                _draw_nu(noise, squares, buffer, table[noise.slots[NU]], rng)
         elif noise.separate and noise.in_use[j] and noise.variance_priors[j, FREE]:
             size, before = 0, buffer[noise.variances[j]]
             for i in range(len(squares)):

@@ -142,7 +142,7 @@ class ArimaLaw(Law):
         for parameter in map(self.parameters.__getitem__, self.coefficients):
             if isinstance(parameter.prior, NormalOfLevels):
                 factors[1, parameter.slots, MEAN], factors[1, parameter.slots, SD] = (
-                    0.0,
+                    parameter.name == "intercept",  # whose mean is 0 already, unless the noise has shifted it
                     parameter.prior.shrink,
                 )
         workspace = Workspace(

@@ -76,9 +76,10 @@ class _Posterior:
         self.spec, self.template, self.lags = spec, draws[0], np.array(spec.law.lags)[used]
         free = spec.prior_table()[slots.coef[:-count], FREE] > 0
         self.phi, self.others = slots.coef[-count:][used], slots.coef[:-count][free]
-        noise = slots.noise[[each.place for each in spec.noise.parameters]]
+        noise = slots.noise[[each.place for each in spec.noise.parameters if each.within[0] >= 0]]
+        signed = slots.noise[[each.place for each in spec.noise.parameters if each.within[0] < 0]]
         self.slots = np.concatenate(
-            [self.phi, slots.variances[1:][used], slots.variances[:1], noise, self.others]
+            [self.phi, slots.variances[1:][used], slots.variances[:1], noise, signed, self.others]
         )
         self.logged = slice(len(self.phi), 2 * len(self.phi) + 1 + len(noise))
         self.center = spec.law.scales.center if free[0] and not spec.law.trend else 0.0

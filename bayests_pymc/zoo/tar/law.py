@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.chain import Cursor, Move
+from ..._kernels.chain import Cursor, Move, fill_gaps
 from ..._kernels.family import Data
 from ..._kernels.jit import call
 from ..._model import enumeration, regression
@@ -19,6 +19,7 @@ from ..._types import Floats, Ints, Tensor, Values
 from .kernels.blocks import draw_variances, move_structure
 from .kernels.joint_move import joint_move
 from .kernels.layout import Model, Regression, State, Sums, Switch
+from .kernels.scan import scan_thresholds
 from .kernels.segments import refresh, score, standardise_table
 
 MOST_BYTES = 2e9
@@ -63,7 +64,8 @@ class ThresholdLaw(LawWithZ):
         )
         self.switching.declare(self.switch_values, "z" if self.z_model else "y")
         self._declare_regimes(terms)
-        self.sweeps = 3 if self.count > 1 and self._has_gaps and self.length <= LONG else 1
+        longest = LONG if self.noise.exact else SHORT  # beyond that, `scan_thresholds` does more for less
+        self.sweeps = 3 if self.count > 1 and self._has_gaps and self.length <= longest else 1
         if not self.sums_change:
             self.collapses = ("order", "intercept", "phi", *(term.name for term in terms))
         self.declare_z()
@@ -79,11 +81,13 @@ class ThresholdLaw(LawWithZ):
     def moves(self) -> tuple[Move, ...]:
         """Gaps and weights slow the structure down, and the more so the longer the series."""
         noise, constant, heavy = self.noise, self.noise.volatility.constant, not self.noise.tails.normal
-        hindered = (self._has_gaps and self.kind == "tar" and constant) or (heavy and self.length > SHORT)
+        hindered = (self._has_gaps and self.kind == "tar") or (heavy and self.length > SHORT)
         joint = self.count > 1 and hindered
         moves = [noise.given_weights(move_structure), noise.move if self.sums_change else (draw_variances,)]
         if joint:
-            moves.append(noise.volatility.wrap(joint_move))
+            moves.append((*noise.corrected(joint_move), fill_gaps))  # the gaps may have been put back
+        if self.count > 1 and not noise.exact and self.length > SHORT:
+            moves.append(noise.corrected(scan_thresholds))
         if heavy and (joint or constant):
             moves.append(noise.move)
         return *moves, *self.z_moves

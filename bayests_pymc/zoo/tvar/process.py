@@ -69,6 +69,7 @@ class VarProcess(Process[VarSpec]):
         rng: np.random.Generator,
         shock: float = 0.0,
         source: int = 0,
+        errors: Floats | None = None,
     ) -> Laws:
         k, regimes = self.spec.law.k, np.empty((*origins.shape, len(future)), np.int64)
         out = np.empty((*regimes.shape, 2 * k + 1))

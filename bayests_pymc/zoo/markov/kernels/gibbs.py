@@ -7,8 +7,10 @@ import numpy as np
 
 from ...._kernels.gaps import draw_gaps
 from ...._kernels.jit import implements, kernel, leaf
+from ...._kernels.noise.lines import move_along_lines
 from ...._kernels.noise.scales import move_scales
 from ...._kernels.noise.weights import draw_weights, note_error
+from ...._kernels.noise.working import after_block, before_block, finish_proposal, start_proposal
 from ...._kernels.priors import FREE, log_prior
 from ...._kernels.regime_regression import (
     add_products,
@@ -137,6 +139,49 @@ def _weigh_coefficients(model: Model, state: State) -> None:
 
 
 @leaf
+def _move_noise(
+    model: Model, state: State, prior: State, buffer: Floats, table: Floats, rng: np.random.Generator
+) -> None:
+    _read_errors(model, state, prior)
+    if model.data.noise.exact:
+        move_scales(model.data.noise, buffer, table, rng)
+    else:
+        move_along_lines(model.data.noise, buffer, table, rng)
+
+
+@leaf
+def _read_again(model: Model, state: State, prior: State) -> None:
+    """`_read_errors`, after the coefficients have moved."""
+    for j in range(0 if model.regression.switches[0] else len(state.coef)):
+        state.coef[j, 0] = state.coef[0, 0]
+    find_errors(model, state)
+    _read_errors(model, state, prior)
+
+
+@leaf
+def _move_coefficients(
+    model: Model, state: State, prior: State, buffer: Floats, table: Floats, rng: np.random.Generator
+) -> None:
+    """As `Noise.given_weights` would run it, but on the errors along the path."""
+    noise = model.data.noise
+    if noise.weighted:
+        _read_errors(model, state, prior)
+        if not noise.exact:
+            start_proposal(noise, buffer, table, rng)
+            load_prior(model.regression, prior.coef)
+            _read_again(model, state, prior)
+            before_block(noise, buffer)
+        draw_weights(noise, buffer, rng)
+    _weigh_coefficients(model, state)
+    state.order[0] = draw_regimes(model.regression, state.coef, rng)
+    if not noise.exact:
+        _read_again(model, state, prior)
+        after_block(noise, buffer, table)
+        _read_again(model, state, prior)
+        finish_proposal(noise, buffer, rng)
+
+
+@leaf
 def _sweep(
     model: Model, state: State, prior: State, buffer: Floats, table: Floats, rng: np.random.Generator
 ) -> None:
@@ -144,19 +189,13 @@ def _sweep(
     draw_path(model, state, rng)
     if state.n_regimes[0] > 1:
         _draw_transition(model, state, prior, rng)
-    noise, scales_first = model.data.noise, rng.random() < 0.5
-    if scales_first:
-        _read_errors(model, state, prior)
-        move_scales(noise, buffer, table, rng)
-    if noise.weighted:
-        _read_errors(model, state, prior)
-        draw_weights(noise, buffer, rng)
-    _weigh_coefficients(model, state)
-    state.order[0] = draw_regimes(model.regression, state.coef, rng)
-    if not scales_first:
+    noise_first = rng.random() < 0.5
+    if noise_first:
+        _move_noise(model, state, prior, buffer, table, rng)
+    _move_coefficients(model, state, prior, buffer, table, rng)
+    if not noise_first:
         find_errors(model, state)
-        _read_errors(model, state, prior)
-        move_scales(noise, buffer, table, rng)
+        _move_noise(model, state, prior, buffer, table, rng)
 
 
 @leaf

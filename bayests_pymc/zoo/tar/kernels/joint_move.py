@@ -3,7 +3,8 @@
 Student-t weights and imputed gaps fit the structure under which they were drawn. On a long series they fit it so much
 better than any other that a move conditional on them is never accepted. This move does not condition on them. It
 proposes a structure, and then each regime's order, coefficients and variance from a normal approximation to the
-likelihood (`t_approximation`), as a reversible jump (Green 1995). It is accepted on the Student-t density itself.
+likelihood (`t_approximation`), as a reversible jump (Green 1995). It is accepted on the Student-t density itself,
+which under GARCH or skew is the working one of `noise.working`.
 
 Where ``z`` sets the regimes, the gaps of ``y`` are integrated out (`marginal_gaps`), and those of ``z`` move with the
 proposal (`z_quantiles`). The gaps of a SETAR decide its regimes, and so stay as they are.
@@ -17,7 +18,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.banded import draw_step
 from ...._kernels.jit import kernel, leaf
-from ...._kernels.noise.tails import log_shape, tails_of
+from ...._kernels.noise.tails import log_shape, symmetric, tails_of
 from ...._kernels.priors import FREE
 from ...._kernels.regression import Selection, anchor_shift
 from ...._kernels.scalar import accept, pick
@@ -64,7 +65,7 @@ class _Workspace(NamedTuple):
 def _workspace(
     model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator
 ) -> _Workspace:
-    movable = model.switch.channel > 0 and not model.data.noise.heteroskedastic
+    movable = model.switch.channel > 0
     integrated = movable and len(state.y_missing) > 0 and prior.y_missing[0, FREE] > 0
     for total in model.data.run_sums:
         integrated = integrated and math.isnan(total)  # gaps with a known sum are left to the shared move
@@ -132,6 +133,7 @@ def _ignore_undecided(model: Model, workspace: _Workspace, state: State) -> None
 def _convert_z(model: Model, workspace: _Workspace, state: State, path: Floats, task: int) -> float:
     """Convert each gap of ``z`` as ``task`` says. Returns their log density under the laws of `z_quantiles`."""
     heights, gap_rows, total = workspace.heights[: int(state.n_regimes[0])], workspace.gap_rows, 0.0
+    tails = symmetric(tails_of(state.noise).nu)
     _ignore_undecided(model, workspace, state)
     integrate_gaps(model, gap_rows, workspace.regimes, workspace.counted, workspace.coef, workspace.variances)
     moments(gap_rows)
@@ -146,7 +148,7 @@ def _convert_z(model: Model, workspace: _Workspace, state: State, path: Floats, 
                 )
             else:
                 error = error_of(model.sums.table[row], workspace.coef[j])
-                heights[j] = log_shape(error, math.sqrt(workspace.variances[j]), tails_of(state.noise))
+                heights[j] = log_shape(error, math.sqrt(workspace.variances[j]), tails)
             top = max(top, heights[j])
         for j in range(len(heights)):
             heights[j] = math.exp(heights[j] - top) + 1e-4

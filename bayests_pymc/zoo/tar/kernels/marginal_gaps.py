@@ -11,7 +11,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.banded import factor, invert, mean_step
 from ...._kernels.jit import inlined, kernel, leaf
-from ...._kernels.noise.tails import draw_weight, is_normal, tails_of
+from ...._kernels.noise.tails import draw_weight, tails_of
 from ...._kernels.scalar import count_up_to
 from ...._types import Floats, Ints
 from .layout import Model, State
@@ -35,19 +35,24 @@ class GapRows(NamedTuple):
 def find_gap_rows(
     model: Model, state: State, path: Floats, integrated: bool, rng: np.random.Generator
 ) -> GapRows:
-    """Draw the weights of the rows that hold a gap. Unless the gaps are ``integrated``, they count as observed."""
+    """Draw the weights of the rows that hold a gap. Unless the gaps are ``integrated``, they count as observed.
+
+    The weights take in the working ``h``, so those rows of the table are put back in the units of the gaps.
+    """
     data, lags, width = model.data, model.regression.lags, len(model.regression.anchors)
-    held = early = 0
+    held, early, tails = 0, 0, tails_of(state.noise)
     rows, gaps = np.empty(len(model.sums.table), np.int64), len(data.gaps) * int(integrated)
     for i in range(len(rows)):
         rows[held], held = i, held + int(integrated and model.sums.touched[i])
     weights, where, offsets = np.ones(held), np.empty((held, width), np.int64), np.empty(gaps)
     for i in range(held):
         t, first = data.presample + rows[i], width - 1 - len(lags)
-        if not is_normal(tails_of(state.noise)):
+        h = data.noise.working_h[rows[i]]
+        if data.noise.weighted:
             mean, sd, _ = family.law(model, state, path, t, t)
-            weights[i] = draw_weight(((path[t, 0] - mean) / sd) ** 2, tails_of(state.noise), rng)
+            weights[i] = draw_weight(((path[t, 0] - mean) / sd) ** 2 / h, tails, rng) / h
         for a in range(width):
+            model.sums.table[rows[i], a] *= math.sqrt(h)
             s = t - lags[a - first] if first <= a < width - 1 else t
             where[i, a] = count_up_to(data.gaps, s) - 1 if a >= first and data.missing[s] else -1
     while early < gaps and data.gaps[early] < data.presample:

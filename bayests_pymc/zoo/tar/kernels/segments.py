@@ -40,9 +40,9 @@ def tabulate(model: Model, path: Floats) -> None:
 
 @leaf
 def standardise_table(model: Model) -> None:
-    """After `tabulate`, divide each row by the root of its working ``h``, so that GARCH drops out."""
+    """After `tabulate`, divide each row by the root of its working ``h``, so that it drops out."""
     table, h = model.sums.table, model.data.noise.working_h
-    for i in range(len(table) if model.data.noise.heteroskedastic else 0):
+    for i in range(0 if model.data.noise.exact else len(table)):
         factor = 1 / math.sqrt(h[i])
         for a in range(table.shape[1]):
             table[i, a] *= factor

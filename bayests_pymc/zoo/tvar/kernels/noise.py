@@ -10,9 +10,9 @@ from ...._kernels.noise import NU
 from ...._kernels.noise.scales import sum_log1p, t_variance_ratio
 from ...._kernels.noise.tails import (
     LARGEST_SQUARE,
-    Tails,
     draw_vector_weight,
     is_normal,
+    symmetric,
     tails_of,
     vector_log_constant,
 )
@@ -65,7 +65,7 @@ def _freedom(target: _Freedom, x: float) -> float:
     stretch = t_variance_ratio(target.nu, nu) if target.hold_scales else 1.0
     value = x + log_prior(target.prior, nu) - target.shape * math.log(stretch) - target.scale / stretch
     value += len(target.squares) * (
-        vector_log_constant(Tails(nu), target.size) - 0.5 * target.size * math.log(stretch)
+        vector_log_constant(symmetric(nu), target.size) - 0.5 * target.size * math.log(stretch)
     )
     return value - 0.5 * (nu + target.size) * sum_log1p(target.squares, 1 / (stretch * (nu - 2)))
 
