@@ -26,6 +26,7 @@ from ._verbs.evidence import hypotheses, marginal_likelihood
 from ._verbs.fitted import fitted
 from ._verbs.for_arviz import for_arviz
 from ._verbs.forecast import forecast
+from ._verbs.forecast_table import forecast_table
 from ._verbs.geweke import geweke
 from ._verbs.given import given
 from ._verbs.impulse import impulse_response
@@ -79,6 +80,7 @@ __all__ = [
     "fitted",
     "for_arviz",
     "forecast",
+    "forecast_table",
     "geweke",
     "given",
     "hypotheses",

@@ -11,11 +11,15 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
+from bayests_pymc._model import states
 from bayests_pymc._model.factory import spec_of
+from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc._posterior.paths import Paths
 from bayests_pymc._posterior.process import process_of
-from bayests_pymc._verbs.forecast import Mixture
-from bayests_pymc._workflows.scores import crps, mean_error, score_mixture, score_random_walk
+from bayests_pymc._workflows import origins
+from bayests_pymc._workflows.scores import RandomWalk, Scoring, crps, mean_error, score_paths
+
+from .proof import SIGMAS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits gave warnings")
 
@@ -45,37 +49,43 @@ def constant_paths(count, steps, mean, sd, **options):
     spec = spec_of(bts.ar)(bts.datasets.nile(), order=0, **options)
     means, sds = (np.full((count, steps, 1), x) for x in (mean, sd))
     return process_of(spec), Paths(
-        means, means, sds, np.zeros((count, steps)), np.full((count, spec.size), 6.0), {}
+        means,
+        means,
+        sds,
+        np.zeros((count, steps)),
+        states.pack(spec, {"intercept": 0, "variance": 1, "nu": 6}, (count,)),
+        {},
     )
 
 
 def test_the_log_score_of_student_noise_has_the_stated_variance():
     grid = np.linspace(-200, 200, 40_001)
     process, paths = constant_paths(2, len(grid), 0.0, 2.0, noise="student-t")
-    scores = score_mixture(Mixture(np.zeros(2), {"t": paths}, -np.inf), {"t": process}, 0, grid, 0.9)
+    scores = score_paths([(process, paths)], -np.inf, 0, grid, Scoring(0.9, {}))
     density = np.exp(scores[:, 3])
     assert [np.trapezoid(density * grid**k, grid) for k in (0, 2)] == pytest.approx([1, 4], rel=1e-4)
 
 
 def test_a_mixture_is_scored_in_the_users_units():
-    parts = {
-        "log": constant_paths(3, 2, 1.0, 0.5, transform="log"),
-        "raw": constant_paths(1, 2, 2.0, 0.5),
-        "idle": constant_paths(0, 2, 9.0, 0.5),
-    }
-    processes, paths = ({label: part[i] for label, part in parts.items()} for i in (0, 1))
-    mixture = Mixture(np.array([0, 0, 0, 1]), paths, 0.0)
-    (mean, *_, log, _), below = score_mixture(mixture, processes, 0, np.array([2.5, -1.0]), 0.9)
+    parts = [constant_paths(3, 2, 1.0, 0.5, transform="log"), constant_paths(1, 2, 2.0, 0.5)]
+    (mean, _, _, log, *_), below = score_paths(parts, 0.0, 0, np.array([2.5, -1.0]), Scoring(0.9, {}))
     laws = stats.lognorm(0.5, scale=np.e), stats.norm(2, 0.5)
     assert mean == pytest.approx(0.75 * laws[0].mean() + 0.25 * 2)
     assert log == pytest.approx(np.log(0.75 * laws[0].pdf(2.5) + 0.25 * laws[1].pdf(2.5)))
     assert below[3] == -np.inf
 
 
-def test_the_random_walk_counts_gaps_as_steps():
-    found = score_random_walk(np.array([0.0, 1, np.nan, 3, 2, np.nan]), np.array([4.0, 0.0]), 0.8)
-    law = stats.t(3, 2, np.sqrt(4 / 3 * np.array([2, 3])))
-    assert pytest.approx(np.array([[2, 2], *law.interval(0.8), law.logpdf([4, 0])])) == found[:, :4].T
+@pytest.mark.parametrize(
+    ("total", "means", "variances", "targets"),
+    [(False, [2, 2], [2, 3], [4, 0]), (True, [2, 4], [2, 9], [4, 4])],
+)
+def test_the_random_walk_counts_gaps_as_steps(total, means, variances, targets):
+    """The sum of two values has the gap's shock and the first step's twice, and the second's once."""
+    past = np.array([0.0, 1, np.nan, 3, 2, np.nan])
+    found = RandomWalk(past, Scoring(0.8, {"q": 0.01}, total)).score(past, np.array([4.0, 0.0]))
+    law = stats.t(3, means, np.sqrt(4 / 3 * np.array(variances)))
+    expected = [means, *law.interval(0.8), law.ppf(0.01), law.logpdf(targets), law.cdf(targets)]
+    np.testing.assert_allclose(np.delete(found, 5, axis=1).T, expected)
 
 
 def test_the_error_of_a_mean_allows_for_overlap():
@@ -132,6 +142,79 @@ def test_nothing_after_an_origin_reaches_its_forecast(gaps):
     assert (second["crps"] > 900).all()
 
 
+@pytest.fixture
+def fits(monkeypatch):
+    """Those that a backtest makes."""
+    made, sample = [], origins.sample_quietly
+    monkeypatch.setattr(origins, "sample_quietly", lambda *given: made.append(sample(*given)) or made[-1])
+    return made
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"noise": "skew-t", "volatility": "gjr"},
+        {"transform": "log", "difference": 1, "deseason": 4},
+    ],
+    ids=["leverage", "adjusted"],
+)
+def test_between_refits_the_forecasts_are_those_of_the_old_draws_on_the_longer_series(fits, options):
+    exog = autoregression(80, 2)
+    y = np.exp(0.2 * (autoregression(80) + exog + np.arange(80) % 4))
+    y.iloc[[71, 74, 75]] = np.nan
+    model = partial(bts.ar, order=2, **options)
+    asked = {"steps": 2, "origins": 9, "refit_every": 9, "quantiles": [0.1, 0.9], "exog": exog}
+    found = bts.backtest(y, {"AR": model}, **asked, **QUICK | {"draws": 500}).forecasts.loc["AR"]
+    assert [len(open_fit(fit).process.original) for fit in fits] == [70]
+    for origin in (69, 70, 72, 75, 76, 77):
+        known = y.iloc[: origin + 1].loc[: y.iloc[: origin + 1].last_valid_index()]
+        steps = origin + 3 - len(known)
+        paths = bts.forecast(fits[0], steps, y=known, exog=exog, paths=4, random_seed=0).predictions["y"]
+        paths, rows = paths.values.reshape(-1, steps)[:, -2:], found.loc[y.index[origin]]
+        for column, level in (("q0.1", 0.1), ("q0.9", 0.9)):
+            shares = (paths < rows[column].to_numpy()).mean(axis=0)
+            assert shares == pytest.approx([level] * 2, abs=SIGMAS * np.sqrt(0.09 * (1 / 1000 + 1 / 4000)))
+
+
+@pytest.mark.slow
+def test_nothing_after_an_origin_reaches_its_forecast_between_refits():
+    y = autoregression(70)
+    y.iloc[[60, 62, 63]] = np.nan
+    changed, models = y + 1000 * (np.arange(70) > 63), {"AR": partial(bts.ar, order=2, difference=1)}
+    first, second = (
+        bts.backtest(each, models, origins=list(y.index[58:67]), refit_every=9, **QUICK).forecasts[FORECAST]
+        for each in (y, changed)
+    )
+    same = (first == second).all(axis=1).unstack("model")
+    assert same.eq(np.arange(58, 67) <= 63, axis=0).all(axis=None)
+
+
+def test_totals_and_their_quantiles_match_the_law_of_white_noise(fits):
+    y = pd.Series(np.random.default_rng(0).normal(1, 2, 1530))
+    asked = {"steps": 3, "origins": 20, "refit_every": 12, "quantiles": [0.2, 0.7], "total": True}
+    result = bts.backtest(y, {"AR": partial(bts.ar, order=0)}, **asked, **QUICK | {"draws": 1000})
+    assert [len(open_fit(fit).process.original) for fit in fits] == [1508, 1520]
+    rows, score = result.forecasts.loc["AR"].xs(3, level="horizon"), result.scores.loc["AR", 3]
+    total, law = y.rolling(3).sum().to_numpy()[-20:], stats.norm(3 * y.mean(), 3**0.5 * y.std())
+    np.testing.assert_allclose(rows["observed"], total)
+    error = SIGMAS * 0.5 / 2000**0.5  # of a probability, from 2,000 paths
+    np.testing.assert_allclose(rows["pit"], law.cdf(total), atol=error)
+    np.testing.assert_allclose(law.cdf(rows[["q0.2", "q0.7"]]), [[0.2, 0.7]] * 20, atol=error)
+    np.testing.assert_allclose(rows["mean"], law.mean(), atol=2 * error * law.std())
+    np.testing.assert_allclose(np.exp(rows["log_score"]), law.pdf(total), atol=error * 0.2)
+    errors = total - rows["q0.2"]
+    assert score["loss_q0.2"] == pytest.approx(np.maximum(0.2 * errors, -0.8 * errors).mean())
+    assert list(score[["breaches_q0.2", "breaches_q0.7"]]) == [sum(errors < 0), sum(total > rows["q0.7"])]
+    assert list(score[["expected_q0.2", "expected_q0.7"]]) == pytest.approx([4, 6])
+    # The walk's variance too is estimated only at a refit.
+    widths = result.forecasts.loc["random walk"].xs(1, level="horizon").eval("upper - lower").round(9)
+    assert widths.value_counts().tolist() == [12, 8]
+    axes = bts.plot_backtest(result)
+    assert list(axes[5].lines[0].get_ydata()) == list(score[["breaches_q0.2", "breaches_q0.7"]])
+    assert len(axes[7].lines[2].get_ydata()) == score["breaches_q0.2"]
+
+
 def test_forecasts_use_the_regressors_of_their_own_dates():
     exog = 10 * autoregression(60, 3)
     y = exog + 0.01 * autoregression(60)
@@ -180,6 +263,9 @@ def test_refusals():
         (AR1, {"origins": 55}, ValueError, "too few for 55 origins"),
         (AR1, {"origins": [y.index[-1]]}, ValueError, "a value to forecast"),
         (AR1, {"origins": "1910Q1"}, TypeError, "a list of times"),
+        (AR1, {"quantiles": [5]}, ValueError, "Each of quantiles"),
+        (AR1, {"refit_every": 0}, ValueError, "refit_every"),
+        (bts.tar, {"z": y.mask(y.index == "1912Q1"), "refit_every": 5}, ValueError, "z is missing at 1912Q1"),
         (AR1, {"z": y}, TypeError, "no factory has a parameter"),
         ({"random walk": AR1}, {}, ValueError, "label of a baseline"),
     ]:

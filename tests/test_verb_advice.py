@@ -107,16 +107,15 @@ def test_negative_forecasts_of_a_series_that_has_none_are_noted_and_cured():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("verb", [bts.forecast, bts.simulate])
-def test_a_panel_warns_of_correlated_errors_and_a_var_keeps_them(shops, verb):
+def test_a_simulated_panel_warns_of_correlated_errors_and_a_var_keeps_them(shops):
     frame, _, fit = shops
-    verb(fit, 1, name=["a", "d"])  # warnings are errors
+    bts.simulate(fit, 1, name=["a", "d"])  # warnings are errors
     with pytest.warns(bts.BayestsWarning, match=r"-0\.[78]\d for a and c"):
-        verb(fit, 1, name=["a", "c", "d"])
+        bts.simulate(fit, 1, name=["a", "c", "d"])
     with pytest.warns(bts.BayestsWarning, match="correlated") as caught:
-        verb(fit, 1)
+        bts.simulate(fit, 1)
     together = quick(run(r"bts\.tvar\(.*\)", str(caught[0].message), frame=frame))
-    paths = flat(verb(together, 1, random_seed=1).predictions["y"])[:, 0]
+    paths = flat(bts.simulate(together, 1, random_seed=1).predictions["y"])[:, 0]
     assert (paths[:, 0] + paths[:, 1]).std() == pytest.approx((frame["a"] + frame["b"]).std(), rel=0.1)
 
 

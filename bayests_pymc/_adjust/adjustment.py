@@ -201,9 +201,9 @@ class Adjustment:
             offsets[..., 1:] += np.cumsum(paths[..., :-1], axis=-1)
         return np.asarray(offsets)
 
-    def pattern_errors(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
-        """Draws (count, step) of what the patterns' uncertainty adds to a forecast from the series' end."""
-        calendar, end = self.original.calendar, len(self.original)
+    def pattern_errors(self, end: int, steps: int, count: int, rng: np.random.Generator) -> Floats:
+        """Draws (count, step) of what the patterns' uncertainty adds to a forecast from the position ``end``."""
+        calendar = self.original.calendar
         return sum(
             (each.errors(calendar, end, steps, count, rng) for each in self.patterns),
             np.zeros((count, steps)),

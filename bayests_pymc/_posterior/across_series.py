@@ -12,6 +12,7 @@ import xarray as xr
 
 from .fitted_model import open_fit, zoo_names
 from .panel_errors import warn_of_correlation
+from .predictions import are_predictions, joined
 
 type Gather = Callable[[Callable[..., Any], list[str], dict[str, Any]], Any]
 """Given the verb as a function of ``name`` and any changed options, the names, and the user's arguments."""
@@ -28,7 +29,7 @@ def across_series[F: Callable[..., Any]](gather: Gather) -> Callable[[F], F]:
         @wraps(verb)
         def across(*args: Any, **kwargs: Any) -> Any:
             fit, name = args[0] if args else kwargs.get(next(iter(signature.parameters))), kwargs.get("name")
-            if isinstance(name, str) or not isinstance(fit, xr.DataTree):
+            if isinstance(name, str) or not isinstance(fit, xr.DataTree) or are_predictions(fit):
                 return verb(*args, **kwargs)
             model = kwargs.get("model")
             names = zoo_names(fit, model)
@@ -40,7 +41,9 @@ def across_series[F: Callable[..., Any]](gather: Gather) -> Callable[[F], F]:
                 raise ValueError("name is an empty list. Leave it out for all the series.")
 
             def one(name: str, **options: Any) -> Any:
-                own = {key: _own(kwargs[key], name) for key in ("y", "z", "exog") if key in kwargs}
+                own = {
+                    key: own_part(kwargs[key], name) for key in ("y", "z", "exog", "actual") if key in kwargs
+                }
                 return verb(*args, **kwargs | own | options | {"name": name})
 
             return gather(one, names, signature.bind(*args, **kwargs).arguments)
@@ -50,7 +53,7 @@ def across_series[F: Callable[..., Any]](gather: Gather) -> Callable[[F], F]:
     return decorate
 
 
-def _own(data: Any, name: str) -> Any:
+def own_part(data: Any, name: str | None) -> Any:
     """A series' entry in a dict or column of a frame, or else what all the series share."""
     return data[name] if isinstance(data, dict | pd.DataFrame) and name in data else data
 
@@ -69,17 +72,12 @@ def as_table(one: Callable[..., Any], names: list[str], arguments: dict[str, Any
 
 
 def as_predictions(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> xr.DataTree:
-    """The series' predictions along a last dim, ``series``, with NaN at any time that one lacks."""
-    found = [one(name)["predictions"].to_dataset() for name in names]
-    if any("series" in each.dims for each in found):
-        raise ValueError(
-            f"One of these models has several series itself. Choose one with name=, from {names}."
-        )
+    """The series' predictions, each drawn by itself."""
+    found = joined({name: one(name) for name in names})
     if len(names) > 1:
         fit = next(iter(arguments.values()))
         warn_of_correlation({name: open_fit(fit, arguments.get("model"), name) for name in names})
-    joined = xr.concat(found, pd.Index(names, name="series"), join="outer", combine_attrs="drop_conflicts")
-    return xr.DataTree.from_dict({"predictions": joined.transpose(..., "series")})
+    return found
 
 
 def grid_shape(names: list[str]) -> tuple[int, int]:

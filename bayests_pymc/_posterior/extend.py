@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._input import Calendar, align_future
 from .._input.frame import read_frame
@@ -11,7 +12,7 @@ from .._input.future import calendar_ahead
 from .._input.series import Series, as_series, list_times, warn_of_early_end
 from .._input.table import read_table
 from .._model.regression import regressor_columns
-from .._model.scales import interpolated
+from .._model.spec import Spec
 from .._types import Floats, Ints
 from .fitted_model import FittedModel
 from .process import Process
@@ -126,15 +127,26 @@ def _continued(process: Process[Any], series: Series, z: Floats | None, exog: Fl
     return process.continued(series, process.future_rows(count, None if z is None else z[:, 0]), regressors)
 
 
+def with_guessed_gaps(longer: Process[Any], draws: Floats) -> Floats:
+    """States of the fit, with the new gaps of the ``longer`` series at the last level before each."""
+    guesses = longer.by_series(lambda each: np.diff(pd.Series(each.levels).ffill(), each.difference))
+    new = guesses.ravel()[longer.gaps[len(longer.spec.gaps) :]]
+    return np.hstack([draws, np.tile(new, (len(draws), 1))])
+
+
 def _with_new_gaps(longer: Process[Any], draws: Floats, rng: np.random.Generator) -> Floats:
     """States of the fit, with the gaps of the ``longer`` series drawn for each."""
-    spec, start = longer.spec, len(longer.spec.y)
+    start = len(longer.spec.y)
     if len(longer.y) == start:
         return draws
-    guesses = longer.by_series(lambda each: np.diff(interpolated(each.levels), each.difference))
-    new = guesses.ravel()[longer.gaps[len(spec.gaps) :]]
-    draws = np.hstack([draws, np.tile(new, (len(draws), 1))])
-    return longer.redraw_gaps(draws, start, len(longer.y), rng)
+    return longer.redraw_gaps(with_guessed_gaps(longer, draws), start, len(longer.y), rng)
+
+
+def along(process: Process[Any], y: Any, z: Floats | None, exog: Floats | None) -> Process[Any]:
+    """The process along ``y``, which goes on from its series, given any new ``z`` and ``exog`` (time, column)."""
+    longer = _continued(process, _continuation(process, y), z, exog)
+    longer.extended = True
+    return longer
 
 
 def extend(
@@ -169,10 +181,15 @@ def extend(
     return Extension(longer, future_z, future_exog)
 
 
+def reach_of_a_gap(longer: Process[Any]) -> int:
+    """How many later rows read a gap. A law with a memory reads them all, but soon little of them."""
+    spec: Spec = longer.spec
+    return max(spec.law.lookback, spec.adjustment.difference) + (_MEMORY if spec.law.memory else 0)
+
+
 def rows_after_gaps(longer: Process[Any]) -> Ints:
-    """The new rows whose law reads a gap. A law with a memory reads them all, but soon little of them."""
-    spec = longer.spec
-    reach = max(spec.law.lookback, spec.adjustment.difference) + (_MEMORY if spec.law.memory else 0)
+    """The new rows whose law reads a gap."""
+    spec, reach = longer.spec, reach_of_a_gap(longer)
     rows = np.unique(np.flatnonzero(np.isnan(longer.y).any(axis=1))[:, None] + np.arange(1, reach + 1))
     return rows[(rows >= len(spec.y)) & (rows < len(longer.y))]
 

@@ -97,7 +97,7 @@ def _described(other: Any) -> str:
     if "predictions" in _groups(other):
         return (
             "the paths of forecast or simulate. Pass the fit that they came from, or summarise them with "
-            'az.summary(paths, group="predictions", kind="stats")'
+            "bts.forecast_table(paths)"
         )
     if isinstance(other, pm.Model):
         return "a model. Sample it first"

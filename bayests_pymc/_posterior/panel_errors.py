@@ -1,11 +1,12 @@
-"""Whether the errors of a panel's series move together, which its model and so its paths do not allow for."""
+"""How the errors of a panel's series move together, which its model does not allow for, but its forecast does."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._types import Array, Floats
 from .._warn import warn
 from ..exceptions import BayestsWarning
 from .fitted_model import FittedModel, spaced
@@ -17,6 +18,7 @@ _LEVEL = 1e-4  # of each of the two tests
 _LEAST_CORRELATION = 0.3  # of a pair
 _LEAST_RATIO = 1.15  # of the sd of the total, to that under independence
 _DRAWS = 20  # whose one-step means are averaged
+_FEWEST_TIMES = 10  # that two series share, for their correlation to be estimated
 
 
 def _errors(fitted: FittedModel) -> pd.Series:
@@ -24,6 +26,25 @@ def _errors(fitted: FittedModel) -> pd.Series:
     process, start, draws = fitted.process, fitted.spec.presample, spaced(fitted.states, _DRAWS)
     total = sum(((process.y[start:] - x.mean) / x.sd).sum(axis=0) for _, x in one_step_laws(process, draws))
     return pd.Series(np.ravel(total) / len(draws), process.series.calendar.coordinate(start, len(process.y)))
+
+
+def correlated_scores(
+    fits: Sequence[FittedModel], times: Sequence[Array], count: int, rng: np.random.Generator
+) -> list[Floats]:
+    """For each series, standard normals (count, step) at its ``times``, correlated as its past errors were.
+
+    This is a Gaussian copula, whose correlations are those of the normal scores of the errors' ranks.
+    """
+    errors = pd.concat([_errors(each) for each in fits], axis=1, sort=False)
+    scores = special.ndtri(errors.rank() / (errors.count() + 1))
+    correlations = np.nan_to_num(scores.corr(min_periods=_FEWEST_TIMES).to_numpy())
+    np.fill_diagonal(correlations, 1.0)
+    variances, axes = np.linalg.eigh(correlations)  # pairs seen at different times can make some negative
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    every = np.unique(np.concatenate(times))
+    drawn = rng.standard_normal((count, len(every), len(fits))) @ root.T
+    return [drawn[:, np.searchsorted(every, own), i] for i, own in enumerate(times)]
 
 
 def warn_of_correlation(fits: Mapping[str, FittedModel]) -> None:
@@ -45,8 +66,8 @@ def warn_of_correlation(fits: Mapping[str, FittedModel]) -> None:
     first, second = (ranks.columns[side[most]] for side in pairs)
     warn(
         f"The errors of these series are correlated, by {correlations.mean():.2f} on average and by "
-        f"{correlations[most]:.2f} for {first} and {second}, but a panel draws them independently. Each series' own "
-        "paths are right; the spread of their total, or of a difference, is not. For that, fit the total as a "
+        f"{correlations[most]:.2f} for {first} and {second}, but these paths do not keep all of that. Each "
+        "series' own are right; the spread of their total, or of a difference, is not. For that, fit the total as a "
         "series of its own, or fit up to 20 series together with bts.tvar(frame, regimes=1).",
         BayestsWarning,
     )

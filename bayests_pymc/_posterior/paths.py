@@ -1,10 +1,9 @@
 """Paths simulated from a family's law: the part that forecasts, simulations and impulse responses share."""
 
-import json
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
+from scipy import special
 
 from .._input import align_future
 from .._input.structure import integer
@@ -30,7 +29,7 @@ def check_steps(steps: Any, draws: int) -> int:
     if count * draws > MOST_VALUES:
         raise ValueError(
             f"{draws:,} paths of {count:,} steps are past the limit of {MOST_VALUES:,} values. Ask for fewer "
-            "steps, or thin the fit first, as in fit.isel(draw=slice(None, None, 10), missing_dims='ignore')."
+            "steps or paths, or thin the fit first, as in fit.isel(draw=slice(None, None, 10), missing_dims='ignore')."
         )
     return count
 
@@ -85,23 +84,33 @@ def untransformed(process: Process[Any], values: Floats) -> Floats:
 def draw_paths(
     process: Process[Any],
     draws: Floats,
-    start: int,
+    start: int | Ints,
     steps: int,
     rng: np.random.Generator,
     *,
     z: Any,
     exog: Any,
+    scores: Floats | None = None,
 ) -> Paths:
-    """Simulate a continuation of the series before ``start``, once for each state in ``draws``."""
+    """Simulate a continuation of the series before ``start``, once for each state in ``draws``.
+
+    Each may have its own start, and ``exog`` then follows the last. For one series, any ``scores`` (draw, step) are the
+    errors, as standard normal quantiles.
+    """
     spec, steps = process.spec, check_steps(steps, len(draws) * len(process.adjustments))
-    model, future = model_until(process, start, steps, exog), _known_rows(process, start, steps, z)
-    draws, origins = process.completed(draws, rng), np.full((len(draws), 1), start)
-    laws = process.advance(model, draws, origins, future, rng)
+    origins, last = np.full(len(draws), start)[:, None], int(np.max(start))
+    model, future = model_until(process, last, steps, exog), _known_rows(process, last, steps, z)
+    draws = process.completed(draws, rng)
+    if scores is not None:
+        scores = spec.noise.tails.quantile(spec.noise_values(draws[:, None]), special.ndtr(scores))
+    laws = process.advance(model, draws, origins, future, rng, errors=scores)
     y, mean = laws.y[:, 0], laws.mean[:, 0]
     if any(each.changes_units for each in process.adjustments):
-        shifts = offsets(process, draws, np.array([[start]]), laws.y)[:, 0]
-        if start == len(process.y):
-            shifts += process.by_series(lambda each: each.pattern_errors(steps, len(draws), rng))
+        shifts = offsets(process, draws, np.reshape(start, (-1, 1)), laws.y)[:, 0]
+        for i, each in enumerate(process.adjustments):
+            for origin in np.unique(origins[origins >= len(spec.y)]) if each.patterns else ():
+                own = origins[:, 0] == origin
+                shifts[own, :, i] += each.pattern_errors(origin + each.difference, steps, own.sum(), rng)
         y, mean = untransformed(process, y + shifts), mean + shifts
     exogenous = {name: laws.channels[name][:, 0] for name in spec.law.exogenous}
     return Paths(y, mean, laws.sd[:, 0], laws.regime[:, 0].astype(np.int16), draws, exogenous)
@@ -110,28 +119,3 @@ def draw_paths(
 def variables_of(paths: Paths) -> dict[str, Array]:
     """What users see of some paths, by name."""
     return {"y": paths.y, "state": paths.regime, **paths.exogenous}
-
-
-def as_tree(
-    variables: dict[str, Array], like: xr.DataTree, times: Array, labels: Any, series: list[str] | None
-) -> xr.DataTree:
-    """Variables (chain * draw[, step[, series]]) as a ``predictions`` group, with the chains and draws of a fit.
-
-    Without the names of several ``series``, ``y`` loses its last axis.
-    """
-    if series is None:
-        variables = variables | {"y": variables["y"][..., 0]}
-    chain, draw = (like["posterior"][dim].to_numpy() for dim in ("chain", "draw"))
-    shaped = {
-        name: np.ascontiguousarray(values).reshape(len(chain), len(draw), *values.shape[1:])
-        for name, values in variables.items()
-    }
-    predictions = xr.Dataset(
-        {
-            name: (("chain", "draw", "time", "series")[: values.ndim], values)
-            for name, values in shaped.items()
-        },
-        coords={"chain": chain, "draw": draw, "time": times} | ({} if series is None else {"series": series}),
-    )
-    predictions["state"].attrs["labels"] = json.dumps(labels)
-    return xr.DataTree.from_dict({"predictions": predictions})

@@ -1,19 +1,22 @@
 """`forecast`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from .._posterior.across_series import across_series, as_predictions
+from .._input.structure import integer
+from .._posterior.across_series import across_series, own_part
 from .._posterior.averaging import kept_weights
 from .._posterior.dynamics import credible_states
-from .._posterior.extend import extend
+from .._posterior.extend import Extension, extend
 from .._posterior.fitted_model import FittedModel, open_fit
-from .._posterior.paths import Paths, as_tree, check_steps, draw_paths, variables_of
-from .._types import Array, Ints, Seed
+from .._posterior.panel_errors import correlated_scores, warn_of_correlation
+from .._posterior.paths import Paths, check_steps, draw_paths, variables_of
+from .._posterior.predictions import as_tree, joined
+from .._types import Array, Floats, Ints, Seed
 from .compare import compare
 
 
@@ -54,48 +57,50 @@ def open_fits(fits: Mapping[str, Any], models: Any, name: str | None) -> dict[st
 
 
 class Mixture(NamedTuple):
-    """The paths of an average of fits."""
+    """The draws of an average of fits."""
 
     source: Ints  # (path,): the number of the fit behind each
-    paths: dict[str, Paths]  # each fit's own
-    floor: float  # to which any lower value is to be raised
+    draws: dict[str, Floats]  # each fit's own
+    floor: float | None  # to which any lower value is to be raised
+
+    def floor_after(self, values: Floats) -> float:
+        """The floor, unless the series has been below it, as a longer one than was fitted can."""
+        return -np.inf if self.floor is None or np.nanmin(values) < self.floor else self.floor
 
 
-def mixed_paths(
-    fits: Mapping[str, FittedModel],
-    steps: int,
-    rng: np.random.Generator,
-    known: Mapping[str, Mapping[str, Any]] | None = None,
-    models: Any = None,
+def mix(
+    fits: Mapping[str, FittedModel], rng: np.random.Generator, paths: int = 1, models: Any = None
 ) -> Mixture:
-    """Share out the paths among the fits, and draw them. ``known`` has each fit's future ``z`` and ``exog``."""
+    """Share out among the fits so many ``paths`` for each draw of the first."""
     if (kept := kept_weights(each.tree for each in fits.values())) is None:
         table = compare({label: each.tree for label, each in fits.items()}, models=models, random_seed=rng)
         shares = np.array([table["probability"][label] for label in fits])
     else:
         shares = np.array([each.forecast for each in kept]) + 1e-300
-    count, edges = len(next(iter(fits.values())).states), np.cumsum(shares / shares.sum())[:-1]
+    count, edges = paths * len(next(iter(fits.values())).states), np.cumsum(shares / shares.sum())[:-1]
     # Stratified, so that each fit's share of the paths is within one of its due.
     source = rng.permutation(np.searchsorted(edges, (np.arange(count) + rng.random()) / count, side="right"))
-    paths = {}
+    draws = {}
     for number, (label, fitted) in enumerate(fits.items()):
-        due = np.count_nonzero(source == number)
-        pool = credible_states(fitted, int(due), rng) if kept and due else fitted.states
-        draws = pool[np.resize(rng.permutation(len(pool)), due)]
-        future = known[label] if known else {"z": None, "exog": None}
-        paths[label] = draw_paths(fitted.process, draws, len(fitted.process.y), steps, rng, **future)
-    floor = kept[0].floor if kept else None
-    if floor is None or np.nanmin(fitted.process.original.values) < floor:  # a longer y can be
-        floor = -np.inf
-    return Mixture(source, paths, floor)
+        due = int(np.count_nonzero(source == number))
+        pool = credible_states(fitted, due // paths, rng) if kept and due else fitted.states
+        draws[label] = pool[np.resize(rng.permutation(len(pool)), due)]
+    return Mixture(source, draws, kept[0].floor if kept else None)
 
 
 def _average(
-    fits: dict[str, FittedModel], steps: int, rng: np.random.Generator, y: Any, z: Any, exog: Any, models: Any
+    fits: dict[str, FittedModel],
+    steps: int,
+    paths: int,
+    rng: np.random.Generator,
+    y: Any,
+    z: Any,
+    exog: Any,
+    models: Any,
 ) -> xr.DataTree:
-    """As many paths as the first fit has draws, shared out among the fits by their probabilities."""
+    """Paths for each draw of the first fit, shared out among the fits by their probabilities."""
     first = next(iter(fits.values()))
-    count = len(first.states)
+    count = paths * len(first.states)
     steps = check_steps(steps, count)
     takes_z = {label for label, each in fits.items() if "z" in each.spec.law.exogenous}
     takes_exog = {label for label, each in fits.items() if each.spec.options["exog"]}
@@ -111,25 +116,59 @@ def _average(
         for label, each in fits.items()
     }
     fits = {label: each.fitted for label, each in extended.items()}
-    known = {label: {"z": each.z, "exog": each.exog} for label, each in extended.items()}
-    first = next(iter(fits.values()))
-    source, paths, floor = mixed_paths(fits, steps, rng, known, models)
-    variables: dict[str, Array] = {}
-    for number, own in enumerate(paths.values()):
+    mixture, variables = mix(fits, rng, paths, models), dict[str, Array]()
+    for number, (label, (fitted, own_z, own_exog)) in enumerate(extended.items()):
+        end = len(fitted.process.y)
+        own = draw_paths(fitted.process, mixture.draws[label], end, steps, rng, z=own_z, exog=own_exog)
         for short, values in variables_of(own).items():
             blank = np.full((count, *values.shape[1:]), 0 if short == "state" else np.nan, values.dtype)
-            variables.setdefault(short, blank)[source == number] = values
-    variables["y"] = np.maximum(variables["y"], floor)
-    variables["model"] = np.array([str(label) for label in fits])[source]
+            variables.setdefault(short, blank)[mixture.source == number] = values
+    process = next(iter(fits.values())).process
+    variables["y"] = np.maximum(variables["y"], mixture.floor_after(process.original.values))
+    variables["model"] = np.array([str(label) for label in fits])[mixture.source]
     labels = {str(label): each.spec.law.regimes for label, each in fits.items()}
-    return as_tree(variables, first.tree, _future_times(first, steps), labels, first.process.names)
+    return as_tree(variables, first.tree, process, len(process.y), labels)
 
 
-@across_series(as_predictions)
+def _alone(
+    extension: Extension, steps: int, paths: int, rng: np.random.Generator, scores: Floats | None = None
+) -> xr.DataTree:
+    """The forecast of one fit."""
+    (fitted, z, exog), process = extension, extension.fitted.process
+    draws, end = np.repeat(fitted.states, paths, axis=0), len(process.y)
+    drawn = draw_paths(process, draws, end, steps, rng, z=z, exog=exog, scores=scores)
+    return as_tree(variables_of(drawn), fitted.tree, process, end, fitted.spec.law.regimes)
+
+
+def _together(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> xr.DataTree:
+    """The forecast of a panel, whose series' errors are as correlated as they have been."""
+    fits = {name: open_fit(arguments["fit_or_fits"], arguments.get("model"), name) for name in names}
+    if len(fits) == 1 or any(each.spec.vector for each in fits.values()):
+        return joined({name: one(name) for name in names})
+    rng, paths = arguments["random_seed"], integer(arguments.get("paths", 1), "paths", 1)
+    count, extended = paths * len(fits[names[0]].states), {}
+    steps = check_steps(arguments["steps"], count)
+    for name, each in fits.items():
+        y, z, exog = (own_part(arguments.get(key), name) for key in ("y", "z", "exog"))
+        extended[name] = extend(each, y, rng, steps=steps, z=z, exog=exog)
+    longer = [each.fitted for each in extended.values()]
+    scores = correlated_scores(longer, [_future_times(each, steps) for each in longer], count, rng)
+    # A hidden regime, or a ``z`` that is forecast too, is drawn for each series apart.
+    if any(
+        x.fitted.spec.law.hidden or (x.fitted.spec.law.exogenous and x.z is None) for x in extended.values()
+    ):
+        warn_of_correlation(fits)
+    return joined(
+        {x: _alone(extended[x], steps, paths, rng, own) for x, own in zip(names, scores, strict=True)}
+    )
+
+
+@across_series(_together)
 def forecast(
     fit_or_fits: xr.DataTree | Mapping[str, xr.DataTree],
     steps: int,
     *,
+    paths: int = 1,
     y: Any = None,
     z: Any = None,
     exog: Any = None,
@@ -137,7 +176,7 @@ def forecast(
     name: str | None = None,
     random_seed: Seed = None,
 ) -> xr.DataTree:
-    """Draw the series' future: one path for each posterior draw.
+    """Draw the series' future, as paths from each posterior draw.
 
     Parameters
     ----------
@@ -145,6 +184,8 @@ def forecast(
         Several fits of the same observations are averaged, by the probabilities of `compare`. Those of `analyze` are
         averaged by its forecast weights, and without their explosive draws.
     steps : int
+    paths : int
+        For each draw. It lengthens the dim ``draw``. More of them steady a quantile far in a tail.
     y : array, Series or DataFrame, optional
         The fitted series and then values that came after it, to forecast from its end with the fit's own draws.
         ``z`` and ``exog`` must then cover the new values too. Several fits keep the weights that they had.
@@ -163,7 +204,8 @@ def forecast(
         Its ``predictions`` group has ``y``, ``state`` and for a TAR ``z``, each (chain, draw, time).
         ``state`` numbers the regimes, whose labels are JSON in its attribute ``labels``. An average of fits
         also has ``model`` (chain, draw), the label of the fit behind each path; ``z`` is NaN where that fit
-        has none. A `tvar`, or a panel with no ``name``, has one more dim, ``series``.
+        has none. A `tvar`, or a panel with no ``name``, has one more dim, ``series``. The group
+        ``constant_data`` has the values before them. `forecast_table` and `plot_forecast` take the whole.
 
     Examples
     --------
@@ -172,13 +214,9 @@ def forecast(
     >>> bts.forecast(fit, 12, random_seed=1).predictions["y"].shape
     (4, 1000, 12)
     """
-    rng = np.random.default_rng(random_seed)
+    rng, paths = np.random.default_rng(random_seed), integer(paths, "paths", 1)
     if several(fit_or_fits):
-        return _average(open_fits(fit_or_fits, model, name), steps, rng, y, z, exog, model)
+        return _average(open_fits(fit_or_fits, model, name), steps, paths, rng, y, z, exog, model)
     fitted = open_fit(cast(xr.DataTree, fit_or_fits), model, name)
-    steps = check_steps(steps, len(fitted.states))
-    fitted, z, exog = extend(fitted, y, rng, steps=steps, z=z, exog=exog)
-    variables = variables_of(predict(fitted, steps, rng, z=z, exog=exog))
-    return as_tree(
-        variables, fitted.tree, _future_times(fitted, steps), fitted.spec.law.regimes, fitted.process.names
-    )
+    steps = check_steps(steps, paths * len(fitted.states))
+    return _alone(extend(fitted, y, rng, steps=steps, z=z, exog=exog), steps, paths, rng)

@@ -9,7 +9,8 @@ import xarray as xr
 from .._posterior.across_series import across_series, as_predictions
 from .._posterior.extend import extend
 from .._posterior.fitted_model import open_fit
-from .._posterior.paths import as_tree, check_steps, draw_paths, variables_of
+from .._posterior.paths import check_steps, draw_paths, variables_of
+from .._posterior.predictions import as_tree
 from .._types import Seed
 
 
@@ -58,5 +59,4 @@ def simulate(
     steps = check_steps(rows if steps is None else steps, len(fitted.states))
     process = extend(fitted, None, rng, steps=max(steps - rows, 0), z=z, exog=exog).fitted.process
     paths = draw_paths(process, fitted.states, start, steps, rng, z=z, exog=exog)
-    times = process.series.calendar.coordinate(start, start + steps)
-    return as_tree(variables_of(paths), fit, times, fitted.spec.law.regimes, process.names)
+    return as_tree(variables_of(paths), fit, process, start, fitted.spec.law.regimes)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._input.series import MIN_OBSERVED
-from .._input.structure import integer
+from .._input.structure import flag, integer
 from .._parallel import Executor, Outcome, run_tasks
 from .._posterior.across_series import one_table
-from .._posterior.intervals import probability
+from .._posterior.intervals import probability, quantile_columns
 from .._types import Floats, Ints, Seed
 from ..exceptions import BayestsWarning
 from ..zoo import BASELINE, FAMILIES, VECTOR_BASELINE
 from .origins import Factory, Forecaster, History, takes
 from .sampling import check_factory, check_options, entropy_of, warn_of
-from .scores import COLUMNS, average
+from .scores import Scoring, average
 
 LINEAR, VECTOR_LINEAR, RANDOM_WALK = "AR", "VAR", "random walk"
 
@@ -32,18 +32,25 @@ class Backtest:
     scores : DataFrame
         By ``model`` and ``horizon``, over the ``n`` targets that every model forecast: ``log_score`` (higher
         is better), ``crps`` and ``rmse`` (lower is better), the ``coverage`` of the intervals, and
-        ``log_score_gain`` over the linear AR, with its standard error ``gain_se``.
+        ``log_score_gain`` over the linear AR, with its standard error ``gain_se``. For each quantile, such as 0.01:
+        its mean loss ``loss_q0.01`` (lower is better), the ``breaches_q0.01`` on its far side from the median, and the
+        number ``expected_q0.01``.
     forecasts : DataFrame
         By ``model``, ``origin`` and ``horizon``: the target's ``time`` and ``observed`` value, the forecast's
-        ``mean``, ``lower`` and ``upper``, its ``log_score`` and ``crps``, and its fit's ``warnings`` and
-        ``error``.
+        ``mean``, ``lower``, ``upper`` and quantiles such as ``q0.01``, its ``log_score`` and ``crps``, the ``pit`` (its
+        probability of a value below the observed), and its fit's ``warnings`` and ``error``.
     ci_prob : float
         The probability of the intervals.
+    quantiles : tuple of float
+    total : bool
+        Whether each target is the sum of the values up to its horizon.
     """
 
     scores: pd.DataFrame
     forecasts: pd.DataFrame
     ci_prob: float
+    quantiles: tuple[float, ...] = ()
+    total: bool = False
 
     def __repr__(self) -> str:
         return str(self.scores.to_string(float_format="{:.4g}".format))
@@ -78,26 +85,28 @@ def _forecasts(
     history: History,
     series: int,
     labels: list[Hashable],
-    origins: Ints,
+    blocks: list[Ints],
     steps: int,
+    scoring: Scoring,
     outcomes: list[Outcome[Floats]],
 ) -> pd.DataFrame:
-    """The table of forecasts of one of the series."""
-    scores = np.full((len(outcomes), steps, len(COLUMNS)), np.nan)
-    for row, outcome in zip(scores, outcomes, strict=True):
-        if outcome.value is not None:
-            row[: len(outcome.value)] = outcome.value[:, series]
+    """The table of forecasts of one of the series. Each model has an outcome for each of the ``blocks`` of origins."""
+    origins, sizes = np.concatenate(blocks), np.tile([len(each) for each in blocks], len(labels))
+    scores = [
+        np.full((size, steps, len(scoring.columns)), np.nan) if each.value is None else each.value[:, series]
+        for size, each in zip(sizes, outcomes, strict=True)
+    ]
     horizons, times = np.arange(1, steps + 1), history.series.calendar.labels(0, len(history.y) + steps)
-    targets = np.tile((origins[:, None] + horizons).ravel(), len(labels))
+    targets = np.tile(origins[:, None] + horizons, (len(labels), 1))
     models = pd.Index(labels, tupleize_cols=False)
     index = pd.MultiIndex.from_product(
         [models, times[origins], horizons], names=["model", "origin", "horizon"]
     )
-    observed = np.append(history.values[:, series], np.full(steps, np.nan))[targets]
+    observed = scoring.targets(np.append(history.values[:, series], np.full(steps, np.nan))[targets])
     notes = pd.DataFrame([(each.notes, each.error) for each in outcomes], dtype="string")
-    columns = {"time": times[targets], "observed": observed}
-    columns |= dict(zip(COLUMNS, scores.reshape(-1, len(COLUMNS)).T, strict=True))
-    columns |= {name: notes[i].array.repeat(steps) for i, name in enumerate(("warnings", "error"))}
+    columns = {"time": times[targets.ravel()], "observed": observed.ravel()}
+    columns |= dict(zip(scoring.columns, np.concatenate(scores).reshape(len(index), -1).T, strict=True))
+    columns |= {name: notes[i].array.repeat(steps * sizes) for i, name in enumerate(("warnings", "error"))}
     return pd.DataFrame(columns, index=index)
 
 
@@ -109,6 +118,9 @@ def backtest(
     origins: int | Iterable[Any] = 20,
     stride: int = 1,
     window: int | None = None,
+    refit_every: int = 1,
+    quantiles: float | Iterable[float] = (),
+    total: bool = False,
     z: Any = None,
     exog: Any = None,
     ci_prob: float | None = None,
@@ -119,8 +131,8 @@ def backtest(
 ) -> Backtest:
     """Score forecasts from rolling origins, beside those of a linear AR and a random walk.
 
-    At each origin the model is built and fitted anew on the values up to it, so nothing later reaches the
-    fit, nor the scaling of its default priors.
+    A model is built and fitted on the values up to an origin, so nothing later reaches the fit, nor the scaling of its
+    default priors.
 
     Parameters
     ----------
@@ -129,7 +141,7 @@ def backtest(
     factory : callable, or a dict of them by label
         From a series to a model, such as ``partial(bts.setar, regimes=2)``. One labelled "AR" replaces the
         baseline, which is otherwise `ar` with its defaults. With `analyze`, or a function that returns its result,
-        every choice is made anew at each origin, and the averaged forecast is scored.
+        every choice is made anew at each refit, and the averaged forecast is scored.
     steps : int
         The furthest horizon.
     origins : int, or a list of times of ``y``
@@ -139,6 +151,13 @@ def backtest(
         The distance between origins, when they are given as a number.
     window : int, optional
         Fit only this many values up to each origin. By default all of them.
+    refit_every : int
+        Fit at the first origin and then at every so many, the baselines too. In between, the last fit's draws forecast
+        from the new values, as in ``forecast(fit, steps, y=longer)``.
+    quantiles : float or list of floats
+        Keep and score these quantiles of each forecast, such as 0.01 for a value at risk.
+    total : bool
+        Score the sum of the values up to each horizon, in place of the value there.
     z, exog : array-like, optional
         Cut at each origin, and passed by name to each factory that has such a parameter. ``z`` is then
         forecast by its own model, while forecasts are given the true future of ``exog``.
@@ -169,9 +188,14 @@ def backtest(
         _factories(factory, history),
         history.origins(origins, steps, integer(stride, "stride", 1)),
     )
-    forecaster = Forecaster(factories, probability(ci_prob), entropy_of(random_seed), sample_options)
-    pairs = list(product(factories, positions.tolist()))
-    trials = (history.trial(label, origin, steps, window) for label, origin in pairs)
+    every = integer(refit_every, "refit_every", 1)
+    blocks = np.split(positions, np.arange(every, len(positions), every))
+    for block in blocks:
+        history.check_known_between(block)
+    scoring = Scoring(probability(ci_prob), quantile_columns(quantiles), flag(total, "total"))
+    forecaster = Forecaster(factories, scoring, entropy_of(random_seed), sample_options)
+    pairs = list(product(factories, blocks))
+    trials = (history.trial(label, block, steps, window) for label, block in pairs)
     finished = dict(
         run_tasks(
             forecaster,
@@ -184,11 +208,12 @@ def backtest(
     )
     outcomes = [finished[i] for i in range(len(pairs))]
     named = {
-        f"{label} at {history.series.calendar.text(at)}": finished[i] for i, (label, at) in enumerate(pairs)
+        f"{label} at {history.series.calendar.text(int(at[0]))}": finished[i]
+        for i, (label, at) in enumerate(pairs)
     }
     errors = {name: each.error for name, each in named.items() if each.error}
     notes = {name: each.notes for name, each in named.items() if each.notes}
-    own = outcomes[: len(positions) * (len(factory) if isinstance(factory, Mapping) else 1)]
+    own = outcomes[: len(blocks) * (len(factory) if isinstance(factory, Mapping) else 1)]
     if all(each.error for each in own):
         raise ValueError(f"Every fit failed. The first is {next(iter(errors))}: {own[0].error}")
     warn_of(
@@ -196,6 +221,9 @@ def backtest(
     )
     warn_of(notes, len(pairs), "gave warnings", ".forecasts['warnings']", BayestsWarning)
     count, names = history.values.shape[1], None if history.y.ndim == 1 else list(history.y.columns)
-    forecasts = [_forecasts(history, i, list(factories), positions, steps, outcomes) for i in range(count)]
-    scores = [average(each, positions, _linear(history)[0]) for each in forecasts]
-    return Backtest(one_table(scores, names), one_table(forecasts, names), forecaster.ci_prob)
+    forecasts = [
+        _forecasts(history, i, list(factories), blocks, steps, scoring, outcomes) for i in range(count)
+    ]
+    scores = [average(each, positions, _linear(history)[0], scoring) for each in forecasts]
+    tables = one_table(scores, names), one_table(forecasts, names)
+    return Backtest(*tables, scoring.ci_prob, tuple(scoring.quantiles.values()), scoring.total)

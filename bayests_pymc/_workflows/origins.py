@@ -1,8 +1,8 @@
-"""What is known at a forecast origin, and one model's forecast from it."""
+"""What is known at a forecast origin, and one fit's forecasts from it and from those before the next fit."""
 
 import inspect
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,28 +12,44 @@ import pandas as pd
 from .._analysis.result import Analysis
 from .._input.align import align_table
 from .._input.frame import is_frame, read_frame
-from .._input.series import MIN_OBSERVED, Series, as_series, to_pandas
+from .._input.series import MIN_OBSERVED, Series, as_series, list_times, to_pandas
 from .._input.structure import integer, is_integer
+from .._posterior.extend import along
 from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.paths import Paths
+from .._posterior.rolling import rolling_paths
 from .._types import Floats, Ints
-from .._verbs.forecast import Mixture, mixed_paths, open_fits, predict
+from .._verbs.forecast import Mixture, mix, open_fits
 from ..exceptions import DataWarning
 from .sampling import build_or_analyze, generator, sample_quietly
-from .scores import score_mixture, score_random_walk
+from .scores import RandomWalk, Scoring, score_paths
 
 type Factory = Callable[..., Any]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One model at one origin. Only ``past`` and ``known`` are shown to the factory."""
+    """One fit of a model, and the origins that it serves. The data run from its first value to its last target."""
 
     label: Hashable
-    origin: int
-    past: pd.Series | pd.DataFrame
-    known: dict[str, Any]  # ``z`` and ``exog``, on the times of ``past``
-    exog: pd.DataFrame | None  # over the times of ``past`` and of ``observed``
-    observed: Floats  # (step, series)
+    origin: int  # of the fit, in the whole series
+    seen: Ints  # at each origin, how many of the values are known
+    steps: int
+    y: pd.Series | pd.DataFrame
+    exogenous: dict[str, Any]  # ``z`` and ``exog``
+
+    @property
+    def values(self) -> Floats:
+        """(time, series)."""
+        return np.asarray(self.y.to_numpy().reshape(len(self.y), -1))
+
+    def known(self, data: Any) -> Any:
+        """What the fit may see. It is a copy, so that a factory cannot reach later values."""
+        return data if isinstance(data, str) else data.iloc[: self.seen[0]].copy()
+
+    def rows(self, role: str, start: int, stop: int | None = None) -> Floats:
+        """Those of ``z`` or ``exog``, (time, column)."""
+        return np.asarray(pd.DataFrame(self.exogenous[role]).to_numpy()[start:stop])
 
 
 @dataclass(frozen=True)
@@ -96,15 +112,23 @@ class History:
             )
         return found
 
-    def trial(self, label: Hashable, origin: int, steps: int, window: int | None) -> Trial:
-        """The data of one fit and its targets. They are copies, so that a factory cannot reach later values."""
-        start, stop = 0 if window is None else max(origin + 1 - window, 0), origin + 1
-        known = {role: values.iloc[start:stop].copy() for role, values in self.exogenous.items()}
-        exog = self.exogenous["exog"].iloc[start : stop + steps] if "exog" in known else None
-        if self.z_column:
-            known["z"] = self.z_column
-        observed = self.values[stop : stop + steps]
-        return Trial(label, origin, self.y.iloc[start:stop].copy(), known, exog, observed)
+    def trial(self, label: Hashable, origins: Ints, steps: int, window: int | None) -> Trial:
+        """The fit at the first of some origins."""
+        start = 0 if window is None else max(origins[0] + 1 - window, 0)
+        rows = slice(start, origins[-1] + 1 + steps)
+        exogenous = {role: values.iloc[rows] for role, values in self.exogenous.items()}
+        exogenous |= {"z": self.z_column} if self.z_column else {}
+        return Trial(label, int(origins[0]), origins + 1 - start, steps, self.y.iloc[rows], exogenous)
+
+    def check_known_between(self, origins: Ints) -> None:
+        """Refuse a gap in ``z`` that a fit's draws would have to be carried over."""
+        if "z" in self.exogenous and len(origins) > 1:
+            gaps = origins[0] + np.flatnonzero(self.exogenous["z"].iloc[origins[0] : origins[-1] + 1].isna())
+            if len(gaps):
+                raise ValueError(
+                    f"z is missing at {list_times(self.series.calendar, gaps)}, which only a refit can impute. Leave "
+                    "refit_every out, or fill those values in."
+                )
 
 
 def takes(factory: Factory, name: str) -> bool:
@@ -127,43 +151,77 @@ def _end(fitted: Series, past: Floats) -> int:
     )
 
 
+def _paths(fitted: FittedModel, draws: Floats, trial: Trial, rng: np.random.Generator) -> Iterator[Paths]:
+    """One fit's paths from each origin, up to its last target. They start after the last observed value."""
+    process, spec, values = fitted.process, fitted.spec, trial.values
+    end = _end(process.original, values[: trial.seen[0]])
+    observed = 1 + np.flatnonzero(~np.isnan(values).all(axis=1))
+    starts = np.append(end, observed[np.searchsorted(observed, trial.seen[1:], side="right") - 1])
+    first, last = end - len(process.y), int(starts[-1])  # the positions of the modelled series' ends
+    roles = [
+        role for role, used in (("z", "z" in spec.law.exogenous), ("exog", spec.options["exog"])) if used
+    ]
+    if lacking := [role for role in roles if role not in trial.exogenous and (role == "exog" or last > end)]:
+        raise ValueError(
+            f"The model has {lacking[0]}, whose later values it needs. Pass it to backtest as {lacking[0]}=."
+        )
+    exog = trial.rows("exog", 0) if "exog" in roles else None
+    if exog is not None and set(spec.options["exog"]) <= set(names := list(trial.exogenous["exog"])):
+        exog = exog[:, [names.index(name) for name in spec.options["exog"]]]
+    if last > end:
+        if exog is not None and np.isnan(exog[end:last]).any():
+            raise ValueError("exog has missing values between the origins. Fill them in.")
+        y = trial.y.iloc[end - len(process.original) : last]
+        z = trial.rows("z", end, last) if "z" in roles else None
+        y = y if process.original.calendar.dated else y.to_numpy()
+        draws, process = (
+            process.completed(draws, rng),
+            along(process, y, z, None if exog is None else exog[end:last]),
+        )
+    stops = np.minimum(trial.seen + trial.steps, len(values))
+    return rolling_paths(
+        process, draws, starts - first, stops - first, None if exog is None else exog[first:], rng
+    )
+
+
 @dataclass(frozen=True)
 class Forecaster:
-    """Fits a model at one origin, and scores its forecasts. A factory of None is the random walk."""
+    """Fits a model once, and scores its forecasts. A factory of None is the random walk."""
 
     factories: Mapping[Hashable, Factory | None]
-    ci_prob: float
+    scoring: Scoring
     entropy: int
     sample_options: Mapping[str, Any]
 
     def __call__(self, trial: Trial) -> Floats:
-        """The scores (step, series, column). Each series is scored on its own marginal forecasts."""
-        past = trial.past.to_numpy(copy=True).reshape(len(trial.past), -1)
-        if (factory := self.factories[trial.label]) is None:
-            pairs = zip(past.T, trial.observed.T, strict=True)
-            return np.stack([score_random_walk(*pair, self.ci_prob) for pair in pairs], axis=1)
-        fits, mixture = self._forecast(factory, trial, past)
-        processes = {label: each.process for label, each in fits.items()}
-        scores = [
-            score_mixture(mixture, processes, *each, self.ci_prob) for each in enumerate(trial.observed.T)
-        ]
-        return np.stack(scores, axis=1)
+        """The scores (origin, series, step, column). Each series is scored on its own marginal forecasts."""
+        factory, values = self.factories[trial.label], trial.values
+        scores = np.full((len(trial.seen), values.shape[1], trial.steps, len(self.scoring.columns)), np.nan)
+        found = self._of_a_walk(trial) if factory is None else self._of_a_model(factory, trial)
+        for row, own in zip(scores, found, strict=True):
+            row[:, : len(own[0])] = own
+        return scores
 
-    def _forecast(
-        self, factory: Factory, trial: Trial, past: Floats
-    ) -> tuple[dict[str, FittedModel], Mixture]:
-        """The fits at this origin, and their paths up to the last target."""
-        # An origin may fall on a gap, and the steps below allow for that. Each task has its own filters.
+    def _of_a_walk(self, trial: Trial) -> Iterator[list[Floats]]:
+        walks = [(RandomWalk(y[: trial.seen[0]], self.scoring), y) for y in trial.values.T]
+        for seen in trial.seen:
+            yield [walk.score(y[:seen], y[seen : seen + trial.steps]) for walk, y in walks]
+
+    def _of_a_model(self, factory: Factory, trial: Trial) -> Iterator[list[Floats]]:
+        # An origin may fall on a gap, and `_paths` allows for that. Each task has its own filters.
         warnings.filterwarnings("ignore", "y ends in|The rows of exog are taken to be", DataWarning)
-        known = {role: values for role, values in trial.known.items() if takes(factory, role)}
-        rng, last = generator(self.entropy, (trial.label, trial.origin)), len(past) + len(trial.observed)
-        model = build_or_analyze(factory, rng, self.sample_options, trial.past, **known)
+        known = {role: trial.known(data) for role, data in trial.exogenous.items() if takes(factory, role)}
+        rng, values = generator(self.entropy, (trial.label, trial.origin)), trial.values
+        model = build_or_analyze(factory, rng, self.sample_options, trial.known(trial.y), **known)
         if isinstance(model, Analysis):
             fits = open_fits(model, None, None)
-            return fits, mixed_paths(fits, last - _end(next(iter(fits.values())).process.original, past), rng)
-        fitted = open_fit(sample_quietly(model, rng, self.sample_options), model)
-        end, exog = _end(fitted.process.original, past), None
-        if trial.exog is not None and fitted.spec.options["exog"]:
-            exog = trial.exog.iloc[end:].reset_index(drop=True)
-        paths = predict(fitted, last - end, rng, exog=exog)
-        return {"": fitted}, Mixture(np.zeros(len(paths.y), int), {"": paths}, -np.inf)
+            mixture = mix(fits, rng)
+        else:
+            fits = {"": open_fit(sample_quietly(model, rng, self.sample_options), model)}
+            mixture = Mixture(np.zeros(len(fits[""].states), int), {"": fits[""].states}, None)
+        used = [(fits[label], draws) for label, draws in mixture.draws.items() if len(draws)]
+        every = [_paths(*each, trial, own) for each, own in zip(used, rng.spawn(len(used)), strict=True)]
+        for seen, *paths in zip(trial.seen, *every, strict=True):
+            parts = [(fitted.process, own) for (fitted, _), own in zip(used, paths, strict=True)]
+            floor, observed = mixture.floor_after(values[:seen]), values[seen : seen + trial.steps]
+            yield [score_paths(parts, floor, *each, self.scoring) for each in enumerate(observed.T)]

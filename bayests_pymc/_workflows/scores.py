@@ -1,6 +1,7 @@
 """Scores of probabilistic forecasts, and their averages over origins."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,34 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp
 
-from .._posterior.intervals import interval
+from .._posterior.intervals import quantiles_of
 from .._posterior.paths import Paths
 from .._posterior.process import Process
-from .._types import Floats, Ints
-from .._verbs.forecast import Mixture
+from .._types import Bools, Floats, Ints
 
-COLUMNS = ("mean", "lower", "upper", "log_score", "crps")
 _QUANTILES = 4000  # that stand for the random walk's law in its CRPS: as many as a default fit has paths
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What is kept of each forecast."""
+
+    ci_prob: float
+    quantiles: Mapping[str, float]  # by the name of the column
+    total: bool = False  # whether the target is the sum of the values up to each horizon
+
+    @property
+    def columns(self) -> list[str]:
+        return ["mean", "lower", "upper", *self.quantiles, "log_score", "crps", "pit"]
+
+    @property
+    def levels(self) -> list[float]:
+        """Those of the `columns` that are quantiles."""
+        return [(1 - self.ci_prob) / 2, (1 + self.ci_prob) / 2, *self.quantiles.values()]
+
+    def targets(self, values: Floats) -> Floats:
+        """From the ``values`` (..., step) after an origin."""
+        return np.cumsum(values, axis=-1) if self.total else values
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:
@@ -30,60 +51,74 @@ def crps(draws: Floats, observed: Floats) -> Floats:
     return np.asarray(2 * np.mean(losses, axis=0))
 
 
-def _mean_and_log_score(process: Process[Any], paths: Paths, series: int, observed: Floats) -> Floats:
-    """The predictive mean and log density (2, step) of one series, from the law of each value given its path.
+def _mean_and_log_score(process: Process[Any], paths: Paths, series: int, values: Floats) -> Floats:
+    """The predictive mean and the log density (2, step) of ``values`` (path or 1, step), from their laws given a path.
 
     Unlike a density estimated from the drawn values, this is right in the tails, and has no bandwidth.
     """
     spec, adjustment = process.spec, process.adjustments[series]
-    mean, sd = (part[:, -len(observed) :, series] for part in (paths.mean, paths.sd))
+    mean, sd = (part[:, -values.shape[1] :, series] for part in (paths.mean, paths.sd))
     transform = adjustment.transform
-    impossible = transform.outside(observed)
-    possible = np.where(impossible, np.nan, observed)
+    impossible = transform.outside(values) | np.isinf(values)
+    possible = np.where(impossible, np.nan, values)
     with np.errstate(over="ignore"):
         errors = (transform.forward(possible) - mean) / sd
         logs = spec.noise.tails.log_density(spec.noise_values(paths.draws[:, None]), errors)
-    slopes = transform.log_slopes(np.append(adjustment.kept, possible))[-len(observed) :]
-    density = logsumexp(logs - np.log(sd), axis=0) - np.log(len(mean)) + slopes
-    return np.array([transform.moments(mean, sd)[0].mean(axis=0), np.where(impossible, -np.inf, density)])
+    slopes = transform.log_slopes(np.append(adjustment.kept, possible))[-values.size :].reshape(values.shape)
+    density = logsumexp(np.where(impossible, -np.inf, logs - np.log(sd) + slopes), axis=0) - np.log(len(mean))
+    return np.array([transform.moments(mean, sd)[0].mean(axis=0), density])
 
 
-def score_mixture(
-    mixture: Mixture, processes: Mapping[str, Process[Any]], series: int, observed: Floats, ci_prob: float
+def score_paths(
+    parts: Sequence[tuple[Process[Any], Paths]], floor: float, series: int, observed: Floats, scoring: Scoring
 ) -> Floats:
-    """`COLUMNS` (step, column) of one series, in the user's units, for the last ``len(observed)`` steps of the paths.
+    """The columns (step, column) of one series, in the user's units, for the last ``len(observed)`` steps of the paths.
 
-    The density is each fit's, weighted by its share of them.
+    The density is each fit's, weighted by its share of them. No value is below the ``floor``. A total's density is that
+    of the last value which would bring each path to it.
     """
-    parts = {label: paths for label, paths in mixture.paths.items() if len(paths.y)}
-    shares = np.array([len(paths.y) for paths in parts.values()]) / len(mixture.source)
-    means, logs = np.stack(
-        [_mean_and_log_score(processes[x], parts[x], series, observed) for x in parts], axis=1
+    drawn = [paths.y[:, -len(observed) :, series] for _, paths in parts]
+    found, target = [], scoring.targets(observed)
+    for (process, paths), own in zip(parts, drawn, strict=True):
+        values = target[None]
+        if scoring.total:
+            values = values - np.cumsum(np.pad(np.maximum(own[:, :-1], floor), ((0, 0), (1, 0))), axis=1)
+        found.append(_mean_and_log_score(process, paths, series, np.where(values < floor, -np.inf, values)))
+    (means, logs), every = np.stack(found, axis=1), np.concatenate(drawn)
+    shares, y = np.array([len(own) for own in drawn]) / len(every), scoring.targets(np.maximum(every, floor))
+    mean = scoring.targets(shares @ means + np.maximum(floor - every, 0).mean(axis=0))
+    # The rank of the target among the paths, which is uniform if it is one more of them.
+    ranks = np.where(np.isnan(target), np.nan, ((y < target).sum(axis=0) + (y <= target).sum(axis=0) + 1) / 2)
+    log = logsumexp(logs, axis=0, b=shares[:, None])
+    return np.column_stack(
+        [mean, *quantiles_of(y, scoring.levels), log, crps(y, target), ranks / (len(y) + 1)]
     )
-    drawn = np.concatenate([paths.y[:, -len(observed) :, series] for paths in parts.values()])
-    y = np.maximum(drawn, mixture.floor)
-    average = shares @ means + np.maximum(mixture.floor - drawn, 0).mean(axis=0)
-    log = np.where(observed < mixture.floor, -np.inf, logsumexp(logs, axis=0, b=shares[:, None]))
-    return np.column_stack([average, *interval(y, ci_prob), log, crps(y, observed)])
 
 
-def score_random_walk(past: Floats, observed: Floats, ci_prob: float) -> Floats:
-    """`COLUMNS` for a Gaussian random walk without drift.
+class RandomWalk:
+    """A Gaussian random walk without drift, fitted to a ``past``.
 
     Under the prior 1 / variance its forecast is Student-t, with a degree of freedom for each observed change.
     """
-    times = np.flatnonzero(~np.isnan(past))
-    variance = np.mean(np.diff(past[times]) ** 2 / np.diff(times)) if len(times) > 1 else 0.0
-    if variance == 0:
-        raise ValueError("y does not vary before this origin. Take a later one, or a longer window.")
-    ahead = len(past) - times[-1] + np.arange(len(observed))
-    last, scale, law = past[times[-1]], np.sqrt(variance * ahead), stats.t(len(times) - 1)
-    width = scale * law.ppf((1 + ci_prob) / 2)
-    quantiles = last + scale * law.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)[:, None]
-    log = law.logpdf((observed - last) / scale) - np.log(scale)
-    return np.column_stack(
-        [np.full(len(ahead), last), last - width, last + width, log, crps(quantiles, observed)]
-    )
+
+    def __init__(self, past: Floats, scoring: Scoring) -> None:
+        times = np.flatnonzero(~np.isnan(past))
+        self.variance = np.mean(np.diff(past[times]) ** 2 / np.diff(times)) if len(times) > 1 else 0.0
+        if self.variance == 0:
+            raise ValueError("y does not vary before this origin. Take a later one, or a longer window.")
+        self.law, self.scoring = stats.t(len(times) - 1), scoring
+        self.ends, self.grid = map(self.law.ppf, (scoring.levels, (np.arange(_QUANTILES) + 0.5) / _QUANTILES))
+
+    def score(self, known: Floats, observed: Floats) -> Floats:
+        """The columns (step, column) of its forecast from the end of ``known``."""
+        last, steps = np.flatnonzero(~np.isnan(known))[-1], np.ones(len(observed))
+        # How often a shock counts in a target: one before the origin in all of them, and a later one in those after it.
+        counts, target = self.scoring.targets(steps), self.scoring.targets(observed)
+        mean = known[last] * counts
+        scale = np.sqrt(self.variance * ((len(known) - 1 - last) * counts**2 + np.cumsum(counts**2)))
+        errors, loss = (target - mean) / scale, crps(mean + scale * self.grid[:, None], target)
+        log = self.law.logpdf(errors) - np.log(scale)
+        return np.column_stack([mean, *mean + scale * self.ends[:, None], log, loss, self.law.cdf(errors)])
 
 
 def mean_error(values: Floats, origins: Ints, horizon: int) -> float:
@@ -100,14 +135,19 @@ def mean_error(values: Floats, origins: Ints, horizon: int) -> float:
     return float(np.sqrt(max(centred @ weights @ centred, 0) / (count**2 - weights.sum())))
 
 
-def average(forecasts: pd.DataFrame, origins: Ints, baseline: object) -> pd.DataFrame:
+def is_breach(observed: Floats, quantile: Floats, level: float) -> Bools:
+    """Whether a value lies beyond a quantile, on the side away from the median."""
+    return observed < quantile if level <= 0.5 else observed > quantile
+
+
+def average(forecasts: pd.DataFrame, origins: Ints, baseline: object, scoring: Scoring) -> pd.DataFrame:
     """Mean scores by model and horizon, over the targets that every model forecast.
 
     ``forecasts`` is the full product of models, origins and horizons. A model that never ran is left out.
     """
     models, horizons = (forecasts.index.unique(level) for level in ("model", "horizon"))
     shape = len(models), len(origins), len(horizons)
-    cube = {name: forecasts[name].to_numpy().reshape(shape) for name in ("observed", *COLUMNS)}
+    cube = {name: forecasts[name].to_numpy().reshape(shape) for name in ("observed", *scoring.columns)}
     scored = ~np.isnan(cube["crps"])
     ran = np.flatnonzero(~np.isnan(cube["mean"]).all(axis=(1, 2)))
     common, rows = scored[ran].all(axis=0), {}
@@ -118,11 +158,16 @@ def average(forecasts: pd.DataFrame, origins: Ints, baseline: object) -> pd.Data
             rows[models[m], horizon] = row
             if not at.any():
                 continue
-            y, mean, lower, upper, log, loss = (values[m, at, h] for values in cube.values())
+            y, mean, lower, upper, *quantiles, log, loss, _ = (values[m, at, h] for values in cube.values())
             row |= {"log_score": log.mean(), "crps": loss.mean(), "rmse": np.sqrt(np.mean((y - mean) ** 2))}
             row["coverage"] = np.mean((lower <= y) & (y <= upper))
             gain = log - cube["log_score"][models.get_loc(baseline), at, h]
             row |= {"log_score_gain": gain.mean(), "gain_se": mean_error(gain, origins[at], horizon)}
+            for (name, level), own in zip(scoring.quantiles.items(), quantiles, strict=True):
+                row[f"loss_{name}"] = np.mean((level - (y < own)) * (y - own))
+                row[f"breaches_{name}"] = int(is_breach(y, own, level).sum())
+                row[f"expected_{name}"] = len(y) * min(level, 1 - level)
     columns = ["n", "log_score", "crps", "rmse", "coverage", "log_score_gain", "gain_se"]
+    columns += [f"{kind}_{name}" for name in scoring.quantiles for kind in ("loss", "breaches", "expected")]
     index = pd.MultiIndex.from_tuples(list(rows), names=["model", "horizon"])
     return pd.DataFrame(list(rows.values()), index=index, columns=columns)
