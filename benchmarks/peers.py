@@ -17,6 +17,8 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 
+from bayests_pymc._noise.tails import TAILS
+
 from . import workloads
 
 type Run = tuple[xr.Dataset, float]
@@ -220,6 +222,23 @@ def nutpie_ar_garch_t() -> Run:
         mean, nu = coef[0] + coef[1] * y[:-1], pm.Uniform("nu", 2, 100)
         h = _garch_h((y[1:] - mean) ** 2 / variance)
         pm.StudentT("y", nu, mu=mean, lam=nu / (nu - 2) / (variance * h), observed=y[1:])
+    return run_nutpie(model, 1500)
+
+
+def nutpie_ar_gjr_skew() -> Run:
+    """The same posterior as ours. The density and the variance below 0 are the library's own expressions."""
+    y, tails = workloads.leveraged_returns(), TAILS["skew-t"]
+    with pm.Model() as model:
+        coef, variance = pm.Normal("coef", 0, 1, shape=2), pm.InverseGamma("variance", 2, 1)
+        values = {"nu": pm.Uniform("nu", 2, 100), "skew": pm.Uniform("skew", -0.8, 0.8)}
+        mean, fall, below = (
+            coef[0] + coef[1] * y[:-1],
+            pm.Beta("fall_share", 1, 1),
+            tails.variance_below(values, pt),
+        )
+        side = pt.where(y[1:] < mean, fall, 1 - fall) / (fall * below + (1 - fall) * (1 - below))
+        sd = pt.sqrt(variance * _garch_h(side * (y[1:] - mean) ** 2 / variance))
+        model.register_rv(tails.dist(values, mean, sd, (len(y) - 1,)), "y", observed=y[1:])
     return run_nutpie(model, 1500)
 
 

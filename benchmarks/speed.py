@@ -39,6 +39,7 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "star": {"JAGS": peers.jags_star, "nutpie": peers.nutpie_star},
     "markov_ar": {"JAGS": peers.jags_markov_ar, "nutpie, regimes summed out": peers.nutpie_markov_ar},
     "ar_garch_t": {"nutpie": peers.nutpie_ar_garch_t},
+    "ar_gjr_skew": {"nutpie": peers.nutpie_ar_gjr_skew},
     "setar_garch": {"PyMC, Metropolis on the threshold": peers.pymc_setar_garch},
     "hidden_markov": {
         "PyMC, binary Gibbs": own_regimes.gibbs_hidden_markov,

@@ -103,6 +103,22 @@ def ar_garch_t() -> pm.Model:
     return bts.ar(linear_returns(), order=1, noise="student-t", volatility="garch", priors=priors)
 
 
+def leveraged_returns() -> Floats:
+    """2,000 values of an AR(1) whose errors have a longer left tail, and whose variance rises most after a fall."""
+    rng, y, h = np.random.default_rng(0), np.zeros(2000), 1.0
+    noise = rng.standard_t(6, len(y))
+    noise *= np.where(noise < 0, 1.15, 0.85)
+    for t, value in enumerate((noise[1:] - noise.mean()) / noise.std(), 1):
+        error = np.sqrt(h) * value
+        y[t], h = 0.2 * y[t - 1] + error, 0.05 + (0.04 + 0.1 * (error < 0)) * error**2 + 0.85 * h
+    return y
+
+
+def ar_gjr_skew() -> pm.Model:
+    priors = garch_priors() | {"nu": pm.Uniform.dist(2, 100)}
+    return bts.ar(leveraged_returns(), order=1, noise="skew-t", volatility="gjr", priors=priors)
+
+
 def setar_garch() -> pm.Model:
     return bts.setar(
         switching_returns(), regimes=2, order=1, delay=1, volatility="garch", priors=garch_priors()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,9 +151,22 @@ def test_a_forecast_goes_on_from_a_longer_series(result):
     assert later.median(["chain", "draw"])[-1] == pytest.approx(1.2 * y[-1], rel=0.1)
 
 
-@pytest.mark.parametrize(
-    "verb", [bts.summary, bts.fitted, bts.hypotheses, bts.plot_regimes, bts.marginal_likelihood]
-)
+def test_summary_fitted_and_the_plots_show_the_leading_model_and_name_it(result):
+    label, reordered = next(iter(result)), dict(reversed(result.items()))
+    assert bts.summary(reordered).title.startswith(
+        f"{label}, the leading model of the analysis (probability "
+    )
+    table = bts.fitted(fit=result)
+    assert table.columns.name == label
+    pd.testing.assert_frame_equal(table, bts.fitted(result[label]), check_names=False)
+    assert bts.plot_residuals(result)[0].figure.get_suptitle().startswith(label)
+    assert bts.plot_volatility(result, ax=plt.subplots()[1]).texts[-1].get_text() == label
+    assert "An average of models" in bts.plot_forecast(result, 3).get_title("left")
+    with pytest.raises(ValueError, match=f"This was of {label}, the leading"):
+        bts.plot_threshold(result)
+
+
+@pytest.mark.parametrize("verb", [bts.hypotheses, bts.marginal_likelihood])
 def test_a_verb_for_one_fit_says_to_pick_one(result, verb):
     with pytest.raises(TypeError, match=re.escape(f'Pick one, as result["{next(iter(result))}"]')):
         verb(result)

@@ -185,3 +185,24 @@ def test_chains_that_disagree_are_run_longer():
     before, after = (each[slow].tree.posterior for each in (fits, longer))
     assert before.sizes == after.sizes
     assert az.ess(after["delay"].to_numpy() * 1.0) > 2 * az.ess(before["delay"].to_numpy() * 1.0)
+
+
+@pytest.mark.slow
+def test_skewed_noise_is_not_taken_for_regimes():
+    """With symmetric noise alone, the hidden regimes won by a wide margin."""
+    y = lfilter([1], [1, -0.5], np.random.default_rng(0).exponential(size=200) - 1)
+    plain = {"deseason": False, "outliers": False, "volatility": "constant", "difference": 0}
+    result = analyze(y, ("arima", "markov_ar"), **plain)
+    assert result.choices["value"]["noise"] == "skew-t"
+    assert result.verdicts["nonlinear"] < 0.5
+
+
+@pytest.mark.slow
+def test_leverage_is_found_where_the_variance_changes():
+    y, h = np.random.default_rng(0).standard_normal(600), 1.0
+    for t in range(len(y)):
+        y[t] *= h**0.5
+        h = 0.1 + 0.4 * min(y[t], 0) ** 2 + 0.7 * h
+    result = analyze(y, ("arima",), deseason=False, outliers=False, noise="normal")
+    assert result.choices["value"]["volatility"] == "gjr"
+    assert result.verdicts["changing_variance"] > 0.99

@@ -25,7 +25,7 @@ from .fitter import Fit, Fitter
 from .preparation import AUTO, Kind, Preparation, is_auto, prepare, transforms_to_try
 from .result import QUESTIONS, Analysis
 from .saved import keep
-from .search import MATTERS, SCREENING_DRAWS, Search, screen
+from .search import MATTERS, SCREENING_DRAWS, Search, add_asymmetries, screen
 
 _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
@@ -171,7 +171,7 @@ def analyze(
             DataWarning,
         )
 
-    search = Search(store, screened, given, draws)
+    search = Search(store, add_asymmetries(store, screened, given), given, draws)
     fits, by_noise = search.run(names)
     if length_is_free:
         fits |= search.run_longer(fits)

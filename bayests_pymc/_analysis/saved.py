@@ -8,13 +8,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._posterior.averaging import kept_weights
+from .._posterior.averaging import ANALYSIS, kept_weights
 from .._posterior.fitted_model import open_fit
-from .._sampling import record
 from .candidates import Assumptions, Candidate
 from .result import Analysis
-
-_ATTRIBUTE = f"{record.ATTRIBUTE}_analysis"
 
 
 @dataclass(frozen=True)
@@ -36,17 +33,17 @@ def keep(analysis: Analysis, fixed: Iterable[str]) -> None:
     }
     for rank, (label, row) in enumerate(analysis.models.to_dict("index").items()):
         own = {"rank": rank, "row": row, "candidate": analysis._candidates[label]}
-        analysis[label].attrs[_ATTRIBUTE] = json.dumps(shared | own, default=lambda number: number.item())
+        analysis[label].attrs[ANALYSIS] = json.dumps(shared | own, default=lambda number: number.item())
 
 
 def restore(fits: Any) -> Restored | None:
     """The analysis of which a mapping holds every fit and no other, under the mapping's own labels."""
     if not isinstance(fits, Mapping) or not fits:
         return None
-    if not all(isinstance(fit, xr.DataTree) and _ATTRIBUTE in fit.attrs for fit in fits.values()):
+    if not all(isinstance(fit, xr.DataTree) and ANALYSIS in fit.attrs for fit in fits.values()):
         return None
     trees = {str(label): fit for label, fit in fits.items()}
-    stored = {label: json.loads(fit.attrs[_ATTRIBUTE]) for label, fit in trees.items()}
+    stored = {label: json.loads(fit.attrs[ANALYSIS]) for label, fit in trees.items()}
     stored = dict(sorted(stored.items(), key=lambda item: item[1]["rank"]))
     leader, shared = next(iter(stored.items()))
     ranks = [own["rank"] for own in stored.values()]

@@ -1,16 +1,21 @@
 """Which models to fit. The linear one weighs the assumptions, and the others are fitted under the likeliest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
+from .._posterior.fitted_model import open_fit
+from .._posterior.panel_errors import standardised_errors
 from .._sampling.convergence import trouble
 from ..zoo import BASELINE, LINEAR
 from .candidates import Assumptions, Candidate, CandidateFits
 from .fitter import Fit, nothing_fitted
 from .preparation import Kind, is_auto
-from .weighing import NOISES, VOLATILITIES, assumptions_posterior, candidate_priors, posterior, ranked
+from .weighing import assumptions_posterior, candidate_priors, posterior, ranked
 
 # These are judgements, which trade time against the chance of leaving out a model that would have counted.
 SCREENING_DRAWS = 300
@@ -22,7 +27,12 @@ _CLOSE = 0.3  # of a second transform, on which every family is then fitted too
 _LEADS = 0.4  # of a family, under which the noise is then judged again
 _SETTLED = 0.9  # of a difference, beyond which most families are not fitted with the other
 
-_KINDS_OF_NOISE = list(product(NOISES, VOLATILITIES))  # from the simplest to the richest
+_LIKELY = 0.5  # of heavy tails or a changing variance, from which skew or leverage is tried
+_SKEWED = 3.0  # a gain in the log likelihood from which skew is tried in any case: a skewness of 2.4 standard errors
+
+_KINDS_OF_NOISE = list(
+    product(("normal", "student-t"), ("constant", "garch"))
+)  # from the simplest to the richest
 
 
 def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
@@ -43,6 +53,56 @@ def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
     return fits | fit(list(hopeful), _KINDS_OF_NOISE)
 
 
+def _allowed(fits: Mapping[Candidate, Fit], given: Mapping[str, Any]) -> dict[Candidate, Fit]:
+    """Those whose noise is as the user's ``given`` options ask."""
+    fixed = [x for x in ("noise", "volatility") if not is_auto(given[x])]
+    return {
+        x: fit
+        for x, fit in fits.items()
+        if all(getattr(x.assumptions, name) == given[name] for name in fixed)
+    }
+
+
+def _gain_from_skew(fit: Fit) -> float:
+    """Roughly what skew would add to the log likelihood: half the square of the errors' skewness over its error."""
+    errors = standardised_errors(open_fit(fit.tree)).dropna()
+    return float(len(errors) * np.nan_to_num(stats.skew(errors)) ** 2 / 12)
+
+
+def add_asymmetries(
+    store: CandidateFits, screened: dict[Candidate, Fit], given: Mapping[str, Any]
+) -> dict[Candidate, Fit]:
+    """The ``screened`` fits, and the linear model under skew and then leverage, where they are promising or fixed."""
+
+    def fit(listed: Iterable[Assumptions], **changed: str) -> dict[Candidate, Fit]:
+        candidates = [Candidate(LINEAR, each._replace(**changed), None) for each in listed]
+        return store.fit(candidates, SCREENING_DRAWS, "Choosing")
+
+    def likely(option: str, plain: str, asked: str) -> list[Assumptions]:
+        chances = assumptions_posterior(_allowed(screened, given) or screened)
+        if given[option] == asked:
+            return list(chances)
+        worthwhile = (
+            is_auto(given[option])
+            and sum(p for x, p in chances.items() if getattr(x, option) != plain) > _LIKELY
+        )
+        return [each for each, chance in chances.items() if worthwhile and chance > MATTERS]
+
+    skewed, fits = (
+        likely("noise", "normal", "skew-t"),
+        {each.assumptions: fit for each, fit in screened.items()},
+    )
+    order = list(assumptions_posterior(_allowed(screened, given) or screened))
+    for transform in dict.fromkeys(each.transform for each in order if is_auto(given["noise"])):
+        # A transform may lead only for making skewed errors symmetric, so each is given its chance.
+        best = next(each for each in order if each.transform == transform)
+        gain, behind = _gain_from_skew(fits[best]), fits[order[0]].evidence.log - fits[best].evidence.log
+        if gain > max(_SKEWED, behind / 2):
+            skewed.append(best)
+    screened = screened | fit(skewed, noise="skew-t")
+    return screened | fit(likely("volatility", "constant", "gjr"), volatility="gjr")
+
+
 @dataclass
 class Search:
     """The fits of every family under the assumptions that the user's ``given`` options allow."""
@@ -52,18 +112,10 @@ class Search:
     given: Mapping[str, Any]
     draws: int
 
-    def _allowed(self, assumptions: Assumptions) -> bool:
-        return all(
-            is_auto(self.given[x]) or self.given[x] == getattr(assumptions, x)
-            for x in ("noise", "volatility")
-        )
-
     @property
     def assumptions(self) -> dict[Assumptions, float]:
         """The probability of the allowed assumptions under the linear model, best first."""
-        return assumptions_posterior(
-            {each: fit for each, fit in self.screened.items() if self._allowed(each.assumptions)}
-        )
+        return assumptions_posterior(_allowed(self.screened, self.given))
 
     @property
     def unit_root(self) -> float:
@@ -128,12 +180,16 @@ class Search:
         lead = sum(chance for each, chance in posterior(fits, priors).items() if each.family == leader.family)
         if leader.family == LINEAR or not leader.takes_volatility or lead < _LEADS:
             return fits, self.screened
+        likely = [each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE]
+        kinds = dict.fromkeys(
+            [*_KINDS_OF_NOISE, *((x.noise, x.volatility) for x in (leader.assumptions, *likely))]
+        )
         others = [
-            leader._replace(assumptions=Assumptions(leader.assumptions.transform, *noise))
-            for noise in _KINDS_OF_NOISE
+            leader._replace(assumptions=leader.assumptions._replace(noise=noise, volatility=volatility))
+            for noise, volatility in kinds
         ]
         by_noise = self.store.fit(others, self.draws, "Checking the noise")
-        fits |= {each: fit for each, fit in by_noise.items() if self._allowed(each.assumptions)}
+        fits |= _allowed(by_noise, self.given)
         return fits, by_noise if len(by_noise) == len(others) else self.screened
 
     def run_longer(self, fits: Mapping[Candidate, Fit]) -> dict[Candidate, Fit]:

@@ -16,8 +16,9 @@ from .candidates import Assumptions, Candidate
 from .fitter import Fit
 from .preparation import TRANSFORMS
 
-NOISES, VOLATILITIES = ("normal", "student-t"), ("constant", "garch")
-"""Those that `analyze` weighs, all equally likely."""
+NOISES = {"normal": 1.0, "student-t": 0.75, "skew-t": 0.25}
+VOLATILITIES = {"constant": 1.0, "garch": 0.75, "gjr": 0.25}
+"""Those that `analyze` weighs, with their prior weights. The first has even odds against the rest."""
 
 TEMPERING = 0.5
 """The power of the evidence in a forecast's weights. No model is true, and the evidence would trust one too much.
@@ -38,7 +39,11 @@ A judgement, which allows it a factor of 20.
 
 def assumptions_prior(assumptions: Assumptions) -> float:
     """Up to a constant. A power that the user fixed has no rival."""
-    return TRANSFORMS.get(assumptions.transform, 1.0)
+    return (
+        TRANSFORMS.get(assumptions.transform, 1.0)
+        * NOISES[assumptions.noise]
+        * VOLATILITIES[assumptions.volatility]
+    )
 
 
 def posterior[K](fits: Mapping[K, Fit], priors: Mapping[K, float], power: float = 1.0) -> dict[K, float]:
@@ -145,8 +150,9 @@ def _heavy_share(fit: Fit) -> float:
 
 
 def noise_verdicts(fits: Mapping[Candidate, Fit]) -> dict[str, float]:
-    """From fits of one model under every kind of noise."""
-    chances, heavy_prior = assumptions_posterior(fits), float(np.mean([_heavy_prior(x) for x in NOISES]))
+    """From fits of one model under every kind of noise, but for any skew and leverage that seemed not worth trying."""
+    chances = assumptions_posterior(fits)
+    heavy_prior = float(np.average([_heavy_prior(x) for x in NOISES], weights=list(NOISES.values())))
     heavy = sum(chances[each.assumptions] * _heavy_share(fit) for each, fit in fits.items())
     changing = sum(chance for each, chance in chances.items() if each.volatility != "constant")
     return {"changing_variance": min(changing, 1.0), "heavy_tails": _from_even_odds(heavy, heavy_prior)}

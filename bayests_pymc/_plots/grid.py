@@ -1,11 +1,14 @@
-"""A plot of one zoo model, drawn for each of a panel's."""
+"""A plot of one zoo model, drawn for each of a panel's, or for the leading one of an analysis."""
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._posterior.across_series import across_series, grid_shape
+from .._posterior.leading_fit import Leader, of_leading_fit
 from .._types import Array
-from .common import panels, plain, title_above_legend
+from .common import GUIDE, panels, plain, title_above_legend
 
 
 def _as_grid(one: Callable[..., Any], names: list[str], arguments: dict[str, Any]) -> Array:
@@ -21,6 +24,21 @@ def _as_grid(one: Callable[..., Any], names: list[str], arguments: dict[str, Any
         each.remove()
     return axes[: len(names)]
 
+
+def _name_the_model(axes: Any, leader: Leader, options: dict[str, Any]) -> Any:
+    """Above the figure; or if that is the user's, in a corner of the first Axes."""
+    first = np.ravel(axes)[0]
+    if options.get("ax") is None:
+        first.figure.suptitle(plain(leader), x=0.01, horizontalalignment="left", fontsize="medium")
+    else:
+        first.text(
+            0.01, 0.99, plain(leader.label), transform=first.transAxes, verticalalignment="top", color=GUIDE
+        )
+    return axes
+
+
+for_an_analysis = of_leading_fit(_name_the_model)
+"""Lets a plot take the result of `analyze`."""
 
 for_each_series = across_series(_as_grid)
 """Lets a plot that takes one Axes draw a grid of them, one for each series of a panel."""

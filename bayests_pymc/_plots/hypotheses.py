@@ -11,7 +11,7 @@ from .._types import Seed
 from .._verbs.evidence import hypotheses
 from .bars import probability_bars
 from .common import GUIDE, colour, legend
-from .grid import for_each_series
+from .grid import for_an_analysis, for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +28,7 @@ def draw_hypotheses(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     return ax
 
 
+@for_an_analysis
 @for_each_series
 def plot_hypotheses(
     fit: xr.DataTree,
@@ -42,6 +43,7 @@ def plot_hypotheses(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.
     ax : Axes, optional

@@ -14,6 +14,7 @@ from .._posterior.structures import regimes_of
 from .._types import Array, Floats, Seed
 from .._verbs.impulse import responses
 from .common import GUIDE, INK, band, colour, legend, panels, plain, returned
+from .grid import for_an_analysis
 from .labels import regime_label
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ def _by_series(
     return axes
 
 
+@for_an_analysis
 def plot_impulse_response(
     fit: xr.DataTree,
     steps: int = 20,

@@ -12,6 +12,7 @@ from .._posterior.intervals import probability
 from .._types import Array, Floats
 from .._verbs.fitted import imputation, imputations
 from .common import ACCENT, MOST_POINTS, colour, legend, line, plain, returned, series_label, stacked
+from .grid import for_an_analysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,7 @@ def _draw_gaps(ax: "Axes", times: Array, values: Floats, filled: Floats, ci_prob
     legend(ax)
 
 
+@for_an_analysis
 def plot_imputed(
     fit: xr.DataTree,
     *,
@@ -43,6 +45,7 @@ def plot_imputed(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     ci_prob : float, optional
         By default ArviZ's ``stats.ci_prob``.
     model, name : optional

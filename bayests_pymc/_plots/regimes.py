@@ -24,7 +24,7 @@ from .common import (
     stacked,
     title_above_legend,
 )
-from .grid import for_each_series
+from .grid import for_an_analysis, for_each_series
 from .labels import own_labels, regime_label
 from .own_regimes import draw_rows
 
@@ -92,6 +92,7 @@ def _draw_own(every: list[RegimeFit], ax: Any) -> "Axes | Array":
     return returned(axes)
 
 
+@for_an_analysis
 @for_each_series
 def plot_regimes(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, ax: Any = None
@@ -104,6 +105,7 @@ def plot_regimes(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
     ax : Axes, or an array with one for each series, optional

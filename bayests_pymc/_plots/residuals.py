@@ -12,6 +12,7 @@ from .._posterior.fitted_model import FittedModel, open_fit
 from .._types import Array, Floats
 from .._verbs.residuals import autocorrelations, normal_scores
 from .common import ACCENT, GUIDE, INK, MOST_POINTS, band, line, panels, plain, time_axis
+from .grid import for_an_analysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,6 +89,7 @@ def _draw_checks(axes: Array, fitted: FittedModel, scores: Floats, lags: int) ->
     _quantile_plot(axes[3], scores, fitted)
 
 
+@for_an_analysis
 def plot_residuals(
     fit: xr.DataTree,
     *,
@@ -106,6 +108,7 @@ def plot_residuals(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     lags : int, optional
         Of the autocorrelations. By default 10 log10 of the length.
     model, name : optional

@@ -9,7 +9,7 @@ from .._input.structure import integer
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.structures import pieces, structure_table, structure_text
 from .bars import probability_bars
-from .grid import for_each_series
+from .grid import for_an_analysis, for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +41,7 @@ def draw_structure(fitted: FittedModel, ax: "Axes | None", top: int) -> "Axes":
     return ax
 
 
+@for_an_analysis
 @for_each_series
 def plot_structure(
     fit: xr.DataTree,
@@ -55,6 +56,7 @@ def plot_structure(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     top : int
         How many to show.
     model, name : optional

@@ -15,7 +15,7 @@ from .._types import Floats
 from .._verbs.given import agreeing
 from .._verbs.summary import medians_of
 from .common import colour, legend, panel, plain
-from .grid import for_each_series
+from .grid import for_an_analysis, for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +82,7 @@ def _histograms(draws: list[tuple[str, Floats]], label: str, ax: "Axes | None") 
     return ax
 
 
+@for_an_analysis
 @for_each_series
 def plot_threshold(
     fit: xr.DataTree,
@@ -98,6 +99,7 @@ def plot_threshold(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
     ax : Axes, optional

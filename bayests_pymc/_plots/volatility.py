@@ -11,7 +11,7 @@ from .._posterior.intervals import interval, probability
 from .._posterior.one_step import one_step_laws
 from .._types import Array
 from .common import ACCENT, GUIDE, band, legend, line, outline, returned, series_label, stacked
-from .grid import for_each_series
+from .grid import for_an_analysis, for_each_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_VALUES = 4e6  # draws times rows, which quantiles need in memory all at once
 
 
+@for_an_analysis
 @for_each_series
 def plot_volatility(
     fit: xr.DataTree,
@@ -38,6 +39,7 @@ def plot_volatility(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     ci_prob : float, optional
         By default ArviZ's ``stats.ci_prob``.
     model, name : optional

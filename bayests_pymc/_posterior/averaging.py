@@ -9,6 +9,9 @@ import xarray as xr
 from .._sampling import record
 
 _ATTRIBUTE = f"{record.ATTRIBUTE}_weights"
+ANALYSIS = (
+    f"{record.ATTRIBUTE}_analysis"  # the attribute with the rest of the analysis, and this fit's rank in it
+)
 
 ROOT_ODDS = 10.0
 """Multiplies the odds of a unit root in a forecast, since expecting a return to a mean that moves is costly."""

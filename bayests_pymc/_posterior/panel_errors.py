@@ -21,7 +21,7 @@ _DRAWS = 20  # whose one-step means are averaged
 _FEWEST_TIMES = 10  # that two series share, for their correlation to be estimated
 
 
-def _errors(fitted: FittedModel) -> pd.Series:
+def standardised_errors(fitted: FittedModel) -> pd.Series:
     """The standardised one-step errors of a model of one series, by date."""
     process, start, draws = fitted.process, fitted.spec.presample, spaced(fitted.states, _DRAWS)
     total = sum(((process.y[start:] - x.mean) / x.sd).sum(axis=0) for _, x in one_step_laws(process, draws))
@@ -35,7 +35,7 @@ def correlated_scores(
 
     This is a Gaussian copula, whose correlations are those of the normal scores of the errors' ranks.
     """
-    errors = pd.concat([_errors(each) for each in fits], axis=1, sort=False)
+    errors = pd.concat([standardised_errors(each) for each in fits], axis=1, sort=False)
     scores = special.ndtri(errors.rank() / (errors.count() + 1))
     correlations = np.nan_to_num(scores.corr(min_periods=_FEWEST_TIMES).to_numpy())
     np.fill_diagonal(correlations, 1.0)
@@ -49,7 +49,9 @@ def correlated_scores(
 
 def warn_of_correlation(fits: Mapping[str, FittedModel]) -> None:
     """Warn if the rank correlations of the errors are large for some pair, or in total (Pesaran's CD test)."""
-    ranks = pd.concat({name: _errors(each) for name, each in fits.items()}, axis=1, sort=False).rank()
+    ranks = pd.concat(
+        {name: standardised_errors(each) for name, each in fits.items()}, axis=1, sort=False
+    ).rank()
     seen, pairs = ranks.notna().to_numpy(float), np.triu_indices(len(fits), 1)
     correlations, counts = np.nan_to_num(ranks.corr().to_numpy()[pairs]), (seen.T @ seen)[pairs]
     scores = correlations * np.sqrt(

@@ -48,6 +48,7 @@ def _untried_options(failed: list[str], spec: Spec) -> list[str]:
             _may_take_logs(spec),
         ),
         ("normality", "noise", 'noise="student-t"', spec.noise.tails.normal),
+        ("normality", "noise", 'noise="skew-t"', spec.options["noise"] == "student-t" and not spec.vector),
         ("normality", "outliers", "outliers=True", not made.outliers),
     ]
     return [

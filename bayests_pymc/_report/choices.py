@@ -24,10 +24,12 @@ _LEADS: dict[str, dict[Any, str]] = {
     "noise": {
         "normal": "The noise was taken as normal.",
         "student-t": "Heavy tails were allowed for (Student-t noise).",
+        "skew-t": "Heavy tails and skew were allowed for (skewed-t noise).",
     },
     "volatility": {
         "constant": "The variance was taken as constant.",
         "garch": "The variance was allowed to change (GARCH).",
+        "gjr": "The variance was allowed to change, and differently after falls and rises (GJR-GARCH).",
     },
 }
 _DOTTED = 60  # values of a cycle, up to which each gets a dot

@@ -11,8 +11,8 @@ from .._posterior.fitted_model import FittedModel
 _WORDS: dict[str, dict[Any, str]] = {
     "transform": {"none": "untransformed", "log": "in logs", "sqrt": "in square roots"},
     "difference": {0: "of the levels", 1: "of the changes", "inferred": "of the levels or the changes"},
-    "noise": {"normal": "normal noise", "student-t": "heavy tails"},
-    "volatility": {"constant": "constant variance", "garch": "changing variance"},
+    "noise": {"normal": "normal noise", "student-t": "heavy tails", "skew-t": "skewed noise"},
+    "volatility": {"constant": "constant variance", "garch": "changing variance", "gjr": "leverage"},
 }
 """By the column of `Analysis.models`, and its value."""
 

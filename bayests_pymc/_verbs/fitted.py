@@ -13,6 +13,7 @@ from .._posterior.across_series import across_series, as_table
 from .._posterior.extend import before, extend, rows_after_gaps
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval, probability
+from .._posterior.leading_fit import of_leading_fit
 from .._posterior.one_step import one_step_laws
 from .._posterior.process import Laws, Process
 from .._types import Array, Floats
@@ -109,6 +110,7 @@ def fitted_table(fitted: FittedModel, ci_prob: float | None = None) -> pd.DataFr
     )
 
 
+@of_leading_fit(lambda table, leader, _: table.rename_axis(columns=leader.label))
 @across_series(as_table)
 def fitted(
     fit: xr.DataTree,
@@ -125,6 +127,7 @@ def fitted(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown. Its label names the columns.
     y : array, Series or DataFrame, optional
         The fitted series and then values that came after it. Their rows are one-step predictions and errors out of
         sample, from the fit's own draws. The family's own columns are then left out, and the probability of a

@@ -20,6 +20,7 @@ from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
+from .._posterior.leading_fit import of_leading_fit
 from .._posterior.regime_fit import open_regimes
 from .._sampling import record
 from .._sampling.convergence import trouble, with_advice
@@ -299,6 +300,7 @@ def _panel_table(one: Callable[..., Any], names: list[str], arguments: dict[str,
     return pd.concat(tables, names=["series", "variable"])
 
 
+@of_leading_fit(lambda found, leader, _: replace(found, title=f"{leader}. {found.title}"))
 @across_series(_panel_table)
 def summary(
     fit: xr.DataTree, *, model: pm.Model | None = None, name: str | None = None, random_seed: Seed = None
@@ -308,6 +310,7 @@ def summary(
     Parameters
     ----------
     fit : DataTree
+        Or the result of `analyze`, whose leading model is then shown.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
 

@@ -64,8 +64,9 @@ class ThresholdLaw(LawWithZ):
         )
         self.switching.declare(self.switch_values, "z" if self.z_model else "y")
         self._declare_regimes(terms)
-        longest = LONG if self.noise.exact else SHORT  # beyond that, `scan_thresholds` does more for less
-        self.sweeps = 3 if self.count > 1 and self._has_gaps and self.length <= longest else 1
+        self.sweeps = (
+            3 if self.count > 1 and self._has_gaps and self.length <= LONG and not self._scans else 1
+        )
         if not self.sums_change:
             self.collapses = ("order", "intercept", "phi", *(term.name for term in terms))
         self.declare_z()
@@ -73,6 +74,11 @@ class ThresholdLaw(LawWithZ):
     @property
     def _has_gaps(self) -> bool:
         return len(self.gaps) + len(self.slots.z_latent) > 0
+
+    @property
+    def _scans(self) -> bool:
+        """Whether `scan_thresholds` runs, which lets the dearer moves of the structure be fewer."""
+        return self.count > 1 and not self.noise.exact and self.length > SHORT
 
     @property
     def sums_change(self) -> bool:
@@ -86,8 +92,9 @@ class ThresholdLaw(LawWithZ):
         moves = [noise.given_weights(move_structure), noise.move if self.sums_change else (draw_variances,)]
         if joint:
             moves.append((*noise.corrected(joint_move), fill_gaps))  # the gaps may have been put back
-        if self.count > 1 and not noise.exact and self.length > SHORT:
-            moves.append(noise.corrected(scan_thresholds))
+        if self._scans:  # twice, since the coefficients and the thresholds hold each other back
+            scan = noise.corrected(scan_thresholds)
+            moves += [scan, moves[0], scan]
         if heavy and (joint or constant):
             moves.append(noise.move)
         return *moves, *self.z_moves
@@ -175,7 +182,7 @@ class ThresholdLaw(LawWithZ):
             enumeration.no_proposal(),
             self.z_process(),
             self._effort(n),
-            2 if n <= LONG else 1,
+            2 if n <= LONG and not self._scans else 1,
         )
         path = np.column_stack([interpolated(channel) for channel in start.path.T])
         call(refresh, model, path, np.ones(n))
@@ -200,6 +207,8 @@ class ThresholdLaw(LawWithZ):
         """A move costs the same at any length, so make more of them where the rest of a sweep is dear."""
         if self.count == 1:
             return 1
+        if self._scans:
+            return 8
         unknown = np.count_nonzero(self.options["regimes"]) > 1
         return int(
             np.clip(n // 100, 10, 30) if self.sums_change else np.clip(n // 1000, 6 if unknown else 3, 30)
