@@ -34,7 +34,7 @@ from ._verbs.summary import Summary, summary
 from ._workflows.backtest import Backtest, backtest
 from ._workflows.fit_many import fit_many
 from ._workflows.plot_backtest import plot_backtest
-from .distributions import BreakRegimes, MarkovRegimes, ThresholdRegimes
+from .distributions import BreakRegimes, MarkovRegimes, ThresholdRegimes, latent
 from .exceptions import BayestsWarning, ConvergenceWarning, DataWarning, EvidenceWarning
 from .steps import RegimeStep, ZooStep
 from .zoo.arima.factory import arima
@@ -83,6 +83,7 @@ __all__ = [
     "given",
     "hypotheses",
     "impulse_response",
+    "latent",
     "marginal_likelihood",
     "markov_ar",
     "mtar",

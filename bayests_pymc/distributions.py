@@ -1,15 +1,28 @@
-"""Regimes for a model of your own. Each is called inside ``with pm.Model():``, like a distribution."""
+"""Regimes and latent paths for a model of your own. Each is called inside ``with pm.Model():``, like a distribution."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import pymc as pm
 
-from ._input.structure import integer, trimming
+from ._input.calendar import Calendar
+from ._input.frequency import infer_calendar
+from ._input.series import MIN_OBSERVED, Series
+from ._input.structure import integer, number, trimming
+from ._model.factory import spec_of
+from ._model.graph import build
+from ._model.latent import stand_in
+from ._observation.observation import OWN_LIKELIHOOD
 from ._regimes import declare
 from ._regimes.inputs import read_rows, read_transition, read_z
 from ._types import Tensor
+from ._warn import warn
+from .exceptions import DataWarning
 
-__all__ = ["BreakRegimes", "MarkovRegimes", "ThresholdRegimes"]
+__all__ = ["BreakRegimes", "MarkovRegimes", "ThresholdRegimes", "latent"]
 
 type Dims = str | tuple[str] | list[str] | None
 
@@ -17,7 +30,7 @@ type Dims = str | tuple[str] | list[str] | None
 def _open_model(caller: str, name: Any) -> pm.Model:
     if not isinstance(name, str):
         raise TypeError(
-            f'{caller} takes a name first, as in bts.{caller}("regime", ...), not {type(name).__name__}.'
+            f'{caller} takes a name first, as in bts.{caller}("name", ...), not {type(name).__name__}.'
         )
     model = pm.Model.get_context(error_if_none=False)
     if model is None:
@@ -124,3 +137,81 @@ def MarkovRegimes(name: str, rows: Any, transition: Any, *, initial: Any = None,
     model = _open_model("MarkovRegimes", name)
     given = read_rows(model, name, rows, dims)
     return declare.markov(model, name, given, read_transition(model, transition, initial, given.length))
+
+
+def _calendar(rows: Any, length: int) -> Calendar:
+    """That of some rows. If dates are absent from it, the rows are numbered instead."""
+    if np.ndim(rows):
+        index = pd.Index(rows.to_series() if hasattr(rows, "dims") else rows)
+        try:
+            if len(calendar := infer_calendar(index, "rows")) == length:
+                return calendar
+        except (TypeError, ValueError):
+            pass
+        warn(
+            "The labels of rows are not evenly spaced, so the rows are taken as consecutive, and forecasts and plots "
+            "number them. If times are missing, give them all, and observe only some rows of the path.",
+            DataWarning,
+        )
+    return infer_calendar(pd.RangeIndex(length), "rows")
+
+
+def latent(
+    name: str,
+    factory: Callable[..., pm.Model],
+    rows: Any,
+    *,
+    center: float = 0.0,
+    scale: float = 1.0,
+    dims: Dims = None,
+    **options: Any,
+) -> Tensor:
+    """A path that follows a law of the zoo, and is seen only through your own likelihood.
+
+    Each observation must depend on one row of the path. The path is recorded as ``name``, and the law's variables as
+    ``{name}::phi`` and so on. `summary`, `plot_regimes` and `forecast` work on it.
+
+    Parameters
+    ----------
+    name : str
+    factory : function
+        `ar`, `setar`, `tar`, `star`, `markov_ar` or `arima`.
+    rows : int or index
+        How many there are, or their labels in order, which then label the dim.
+    center, scale : float
+        Your guesses at the path's mean and sd. They stand for the series' own in the default priors. The presample
+        is normal with them, and an unknown threshold lies where ``trim`` would put it in such normal values.
+    dims : str, optional
+    **options
+        Those of the factory, with ``z`` for a `tar`. There are no adjustments, and no GARCH.
+
+    Examples
+    --------
+    >>> import bayests_pymc as bts, numpy as np, pymc as pm
+    >>> returns = np.random.default_rng(1).standard_t(5, 200)
+    >>> with pm.Model() as model:
+    ...     x = bts.latent("x", bts.ar, len(returns), order=1)
+    ...     y = pm.Normal("returns", 0, pm.math.exp(x / 2), observed=returns)
+    >>> model.free_RVs
+    [x::phi, x::intercept, x::variance, x]
+    """
+    model = _open_model("latent", name)
+    if isinstance(factory, partial) and not factory.args:
+        factory, options = factory.func, factory.keywords | options
+    if not hasattr(factory, "may_be_latent"):
+        raise TypeError(f"latent takes a factory itself, such as bts.setar, and its options after it, not {factory!r}.")
+    if "observation" in options:
+        raise ValueError("latent takes no observation: write the likelihood yourself, given the path.")
+    if not name or model.name_for(name) in model.root.named_vars:
+        raise ValueError(f"latent needs a name that is new to the model, not {name!r}.")
+    center, scale = number(center, "center", -np.inf, np.inf), number(scale, "scale", 0, np.inf)
+    given = read_rows(model, name, rows, dims)
+    length = integer(given.length, "The number of rows", MIN_OBSERVED)
+    series = Series(center + scale * stand_in(length), _calendar(rows, length), name)
+    spec = spec_of(factory)(series, observation=OWN_LIKELIHOOD, **options)
+    if len(spec.y) < length:
+        raise ValueError(f"z covers {len(spec.y):,} of the {length:,} rows. Give it a value at the first and the last.")
+    if given.dim is not None and given.dim not in model.coords:
+        model.add_coord(given.dim, given.labels, length=length)
+    build(spec, name, dim=given.dim)
+    return model[name]

@@ -10,11 +10,16 @@ import numpy as np
 from .._input.calendar import Calendar
 from .._input.series import MIN_OBSERVED, Series, check_values, list_times, observed_span
 from .._input.table import warn
+from .._observation.observation import Observation
 from .._types import Floats, Ints, Tensor
 from .differences import Gaps
 from .outliers import find_outliers
 from .seasons import Pattern, seasonal_patterns, total_pattern
+from .ties import Rounding, Ties
 from .transform import Transform
+
+
+_NEARBY, _FAR = 6, 5.0  # values on each side, and sds from their median. Both are judgements.
 
 
 def _positions(dates: Any, calendar: Calendar) -> Iterable[int]:
@@ -50,9 +55,10 @@ def checked_outliers(option: Any, series: Series) -> bool | list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """The steps, in order: transform, make the outliers gaps, subtract the patterns, and difference.
+    """The steps, in order: transform, make the outliers gaps, undo any rounding, subtract the patterns, and difference.
 
     A *level* has had all but the last. Positions are the user's, which are ``difference`` more than the model's.
+    For counts the transform is the log of their rate, and the levels are only a rough guide to the latent path.
     """
 
     original: Series
@@ -60,6 +66,8 @@ class Adjustment:
     outliers: tuple[int, ...] = ()
     patterns: tuple[Pattern, ...] = ()
     difference: int = 0
+    observation: Observation = Observation()  # noqa: RUF009
+    rounding: Rounding | None = None
 
     @classmethod
     def estimate(
@@ -69,6 +77,7 @@ class Adjustment:
         outliers: bool | Iterable[int] = (),
         deseason: Iterable[float] = (),
         difference: int = 0,
+        observation: str | None = None,
         *,
         keep_units: bool = False,
     ) -> Self:
@@ -77,21 +86,27 @@ class Adjustment:
         ``keep_units`` says that the user gave something, such as a threshold, in the units of the modelled series.
         """
         named, periods = () if isinstance(outliers, bool) else tuple(outliers), tuple(deseason)
-        made = cls(series, Transform.of(transform), named, difference=difference)
-        made.transform.check(made.kept, series.calendar.text)
+        seen_as = Observation(observation)
+        if seen_as.own:
+            return cls(series, observation=seen_as)
+        own = Transform.of("log" if seen_as.counts else transform).in_units_of(series.values)
+        made = cls(series, own, named, difference=difference, observation=seen_as)
+        made.check_domain()
         # A constant in the levels leaves no trace in their changes.
         suited = made.transform.suited_to(made.kept, keep_units=keep_units and not difference)
         made = replace(made, transform=suited)
         made._check(made.levels)
-        if outliers is True and (found := find_outliers(made._as_series(made.levels), periods)):
+        if outliers is True and (found := made.misrecorded(periods)):
             made = replace(made, outliers=found)
             warn(
                 f"y seems misrecorded at {list_times(series.calendar, np.array(found))}, so "
                 f"{'that value is' if len(found) == 1 else f'those {len(found):,} values are'} taken as missing. "
                 "bts.fitted shows the imputations. To choose for yourself, list the dates in outliers=."
             )
+        if not seen_as.counts:
+            made = replace(made, rounding=Rounding.estimate(made.kept, made.transform))
         if periods:
-            made = replace(made, patterns=seasonal_patterns(made._as_series(made.levels), periods))
+            made = replace(made, patterns=seasonal_patterns(made.seasonal_series, periods))
         if difference and (pairs := np.count_nonzero(~np.isnan(made.series.values))) < MIN_OBSERVED:
             raise ValueError(
                 f"difference=1 needs {MIN_OBSERVED} changes between neighbouring observed values, and y has {pairs}. "
@@ -103,8 +118,35 @@ class Adjustment:
     def _as_series(self, values: Floats) -> Series:
         return replace(self.original, values=values)
 
+    def check_domain(self) -> None:
+        """Refuse values that the transform, or the observation, cannot take."""
+        checker = self.observation if self.observation.counts else self.transform
+        checker.check(self.kept, self.original.calendar.text)
+
+    def misrecorded(self, periods: tuple[float, ...]) -> tuple[int, ...]:
+        """The outliers that a search finds. A count must also be beyond the Poisson noise of those near it."""
+        found = np.array(find_outliers(self._as_series(self.transformed), periods), int)
+        if self.observation.counts and len(found):
+            # The root of a Poisson count has an sd of a half.
+            roots = np.sqrt(self.kept)
+            nearby = [np.nanmedian(roots[max(at - _NEARBY, 0) : at + _NEARBY + 1]) for at in found]
+            found = found[(np.abs(roots[found] - nearby) > _FAR / 2) & (np.array(nearby) > 0)]
+        return tuple(found.tolist())
+
+    @property
+    def seasonal_series(self) -> Series:
+        """What the seasonal patterns are estimated from."""
+        if not self.observation.counts:
+            return self._as_series(self.transformed)
+        rough = self.observation.rough_log_rates(self.kept)
+        if self.observation.inflated:
+            return self._as_series(rough)
+        # Small counts show less of a change in the log rate. By Stein's identity for the Poisson, this is the share.
+        counts = self.kept[~np.isnan(rough)]
+        return self._as_series(rough / np.mean(counts * np.log((counts + 0.5) / np.abs(counts - 0.5))))
+
     def _check(self, values: Floats) -> None:
-        if self.active:
+        if self.active and not self.observation.latent:
             role = f"The adjusted series, {self.describe()},"
             observed_span(values, role)
             check_values(values, role)
@@ -112,21 +154,31 @@ class Adjustment:
     @property
     def changes_units(self) -> bool:
         """Whether the modelled values differ from the user's."""
-        return bool(self.transform.kind is not None or self.patterns or self.difference)
+        return bool(self.transform.kind is not None or self.patterns or self.difference or self.rounding)
 
     @property
     def active(self) -> bool:
         """Whether it does anything."""
-        return self.changes_units or bool(self.outliers)
+        return self.changes_units or bool(self.outliers) or self.observation.latent
 
     @property
     def periods(self) -> tuple[float, ...]:
         return tuple(pattern.period for pattern in self.patterns)
 
+    @property
+    def observed(self) -> Floats:
+        """The user's values. A path under the user's own likelihood has none."""
+        return np.full(len(self.original), np.nan) if self.observation.own else self.original.values
+
+    @cached_property
+    def ties(self) -> Ties:
+        """The repeated values that neither counting nor rounding accounts for."""
+        return Ties() if self.observation.latent or self.rounding else Ties.of(self.kept)
+
     @cached_property
     def kept(self) -> Floats:
         """The user's values, with NaN at the outliers too."""
-        values = self.original.values.copy()
+        values = self.observed.copy()
         values[list(self.outliers)] = np.nan
         return values
 
@@ -140,9 +192,27 @@ class Adjustment:
         """The seasonal pattern along the series, in transformed units."""
         return total_pattern(self.patterns, self.original.calendar, 0, len(self.original))
 
+    def _unrounded(self, plain: Floats, name: str) -> Floats:
+        """``plain``, with the rounding's own array of that name as far as that goes."""
+        own = getattr(self.rounding, name, plain[:0])
+        return np.where(np.isnan(plain), np.nan, np.append(own, plain[len(own) :]))
+
+    @cached_property
+    def transformed(self) -> Floats:
+        if self.observation.latent:
+            return np.log(self.kept + 0.5) if self.observation.counts else self.original.values
+        return self._unrounded(self.transform.forward(self.kept), "values")
+
+    @cached_property
+    def log_slopes(self) -> Floats:
+        """For each value, what turns the log density of the modelled series into that of the user's."""
+        if self.observation.latent:
+            return 0 * self.kept
+        return self._unrounded(self.transform.log_slopes(self.kept), "log_slopes")
+
     @cached_property
     def levels(self) -> Floats:
-        return self.transform.forward(self.kept) - self.pattern
+        return self.transformed - self.pattern
 
     @cached_property
     def series(self) -> Series:
@@ -150,14 +220,19 @@ class Adjustment:
         calendar = self.original.calendar.cut(self.difference, len(self.original))
         return Series(np.diff(self.levels, self.difference), calendar, self.original.name)
 
+    @property
+    def modelled(self) -> Floats:
+        """Its values, with NaN at the gaps, which for a latent path are all of them."""
+        return np.full(len(self.series), np.nan) if self.observation.latent else self.series.values
+
     @cached_property
     def gaps(self) -> Gaps:
-        return Gaps(self.levels, self.difference)
+        return Gaps(self.modelled if self.observation.latent else self.levels, self.difference)
 
     @cached_property
     def observations(self) -> Floats:
         """The modelled series, where a gap that closes a run holds the run's sum, which is what was observed."""
-        values = self.series.values.copy()
+        values = (self.kept if self.observation.latent else self.series.values).copy()
         values[self.gaps.closing] = self.gaps.known_sums
         return values
 
@@ -174,11 +249,17 @@ class Adjustment:
 
     def log_jacobian(self, presample: int) -> float:
         """What turns the log density of the `observations` after a presample into that of the user's values."""
-        return float(self.transform.log_slopes(self.kept)[self.explained(presample)].sum())
+        return float(self.log_slopes[self.explained(presample)].sum())
 
     def imputed(self, free: Tensor, xp: Any = np) -> Tensor:
         """The `missing` values (..., gap) in the user's units, given the modelled series' free gaps."""
-        return self.transform.inverse(self.gaps.levels(free, xp) + self.pattern[self.missing], xp)
+        values = self.transform.inverse(self.gaps.levels(free, xp) + self.pattern[self.missing], xp)
+        return self.rounding(values, xp) if self.rounding else values
+
+    def in_users_units(self, paths: Floats) -> Floats:
+        """Simulated values, from the transformed units. For counts they are the rates."""
+        values = self.transform.inverse_of_paths(paths)
+        return np.asarray(self.rounding(values)) if self.rounding else values
 
     def levels_at(self, positions: Ints, free: Floats) -> Floats:
         """Levels (draw, k) at ``positions`` (draw or 1, k), given the free gaps (draw, gap)."""
@@ -212,32 +293,42 @@ class Adjustment:
     def continued(self, longer: Series) -> Self:
         """The same steps on a series that goes on from this one. Nothing is estimated again."""
         made = replace(self, original=longer)
-        made.transform.check(made.kept, longer.calendar.text)
+        made.check_domain()
         return made
 
     def describe(self, name: str = "y") -> str:
         """The modelled series in words, as in "the change in log(y)"."""
-        text = self.transform.describe(name)
+        text = self.transform.describe(f"rate of {name}" if self.observation.counts else name)
+        if self.rounding:
+            text += " before rounding"
         if self.patterns:
             text += " less its seasonal pattern"
         return f"the change in {text}" if self.difference else text
 
     def to_dict(self) -> dict[str, Any]:
         """All but the user's series, as JSON."""
+        rare = {
+            "bare": self.transform.bare,
+            "whole": self.transform.whole > 1 and self.transform.whole,
+            "observation": self.observation.kind,
+            "rounding": self.rounding and self.rounding.to_dict(),
+        }
         return {
             "transform": self.transform.kind,
             "outliers": list(self.outliers),
             "patterns": [pattern.to_dict() for pattern in self.patterns],
             "difference": self.difference,
-        } | ({"bare": True} if self.transform.bare else {})
+        } | {name: value for name, value in rare.items() if value}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any], original: Series) -> Self:
         """The inverse of `to_dict`."""
         return cls(
             original,
-            Transform(saved["transform"], saved.get("bare", False)),
+            Transform(saved["transform"], saved.get("bare", False), saved.get("whole", 1.0)),
             tuple(saved["outliers"]),
             tuple(map(Pattern.from_dict, saved["patterns"])),
             saved["difference"],
+            Observation(saved.get("observation")),
+            Rounding.from_dict(saved["rounding"]) if "rounding" in saved else None,
         )

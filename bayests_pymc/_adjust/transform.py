@@ -1,4 +1,4 @@
-"""Logs, square roots and Box-Cox powers, there and back."""
+"""Logs, logits, square roots and Box-Cox powers, there and back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from .._input.table import warn
 from .._kernels.paths import HUGE
 from .._types import Bools, Floats, Tensor
 
+NAMES = ("log", "sqrt", "log1p", "logit")
 MOST_POWER = 3
 # Beside the 1 in y**power - 1, float64 rounds to 1e-16. In trials, rounding began to show in forecasts and in the
 # evidence when the typical step of y**power was near the first of these, and spoilt them near the second.
@@ -19,31 +20,47 @@ _FEW_DIGITS, _NO_DIGITS = 1e-12, 1e-15
 _SMALL_BESIDE_ONE = 1e-3
 # In sds. A judgement: under 1 value in 4,000 lies beyond this, and the quadrature stops short of it.
 _NEAR_POLE = 3.5
+_LARGEST_LOGIT = 35.0  # whose share float64 still tells from 1
 
 
 @dataclass(frozen=True)
 class Transform:
-    """An increasing function, for arrays of any shape. ``kind`` is None, "log", "sqrt" or a Box-Cox power."""
+    """An increasing function, for arrays of any shape. ``kind`` is None, one of `NAMES` or a Box-Cox power."""
 
     kind: str | float | None = None
     bare: bool = False
     """Whether a Box-Cox power is ``y**power / power``, without the usual ``- 1``."""
+    whole: float = 1.0
+    """Of which a logit's values are shares: 100 for percentages."""
 
     @classmethod
     def of(cls, option: Any) -> Self:
         """The transform that a user's option names."""
-        if option is None or (isinstance(option, str) and option in ("log", "sqrt")):
+        if option is None or (isinstance(option, str) and option in NAMES):
             return cls(option)
         if isinstance(option, bool) or not isinstance(option, Real):
-            raise ValueError(f'transform must be "log", "sqrt", a Box-Cox power or None, not {option!r}.')
+            raise ValueError(
+                f'transform must be "log", "sqrt", "log1p", "logit", a Box-Cox power or None, not {option!r}.'
+            )
         power = number(option, "transform, a Box-Cox power,", -MOST_POWER, MOST_POWER, ends=True)
         return cls(power or "log")
 
     @property
     def power(self) -> float:
         if self.kind is None or isinstance(self.kind, str):
-            return {None: 1.0, "log": 0.0, "sqrt": 0.5}[self.kind]
+            return {None: 1.0, "sqrt": 0.5}.get(self.kind, 0.0)
         return self.kind
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the values that it takes. Only a positive power takes its lower end."""
+        if self.kind is None:
+            return -np.inf, np.inf
+        return -1.0 if self.kind == "log1p" else 0.0, self.whole if self.kind == "logit" else np.inf
+
+    def in_units_of(self, values: Floats) -> Self:
+        """This transform, as one of percentages if it is a logit and most ``values`` are above 1."""
+        return replace(self, whole=100.0) if self.kind == "logit" and np.nanmedian(values) > 1 else self
 
     def suited_to(self, values: Floats, *, keep_units: bool = False, role: str = "y") -> Self:
         """This transform, made `bare` if subtracting 1 would round away the differences between ``values`` (time,).
@@ -77,7 +94,7 @@ class Transform:
         if self.kind is None:
             return name
         if isinstance(self.kind, str):
-            return f"{self.kind}({name})"
+            return f"{self.kind}({name})" if self.whole == 1 else f"logit({name} / {self.whole:g})"
         power = f"{name}^{self.power:g}"
         return f"{power} / {self.power:g}" if self.bare else f"({power} - 1) / {self.power:g}"
 
@@ -87,13 +104,16 @@ class Transform:
         if not len(outside):
             return
         others = f" (and at {len(outside) - 1:,} other times)" if len(outside) > 1 else ""
-        remedy = (
-            'Use transform="sqrt", which allows zeros' if np.nanmin(values) == 0 else "Leave transform out"
-        )
+        low, high = self.domain
+        needs = f"of {low:g} or more" if self.power > 0 else f"above {low:g}"
+        remedy = 'Use transform="sqrt", which allows zeros' if np.nanmin(values) == 0 else "Leave transform out"
+        remedy += f", or add a constant to {role}"
+        if self.kind == "logit":
+            needs = "strictly between 0 and 1, or percentages strictly between 0 and 100"
+            remedy = f"Leave transform out, or move the shares of exactly 0 or {high:g} a little inside"
         raise ValueError(
-            f"transform={self.kind!r} needs values {'of 0 or more' if self.power > 0 else 'above 0'}, but "
-            f"{role} is {values[outside[0]]:g} at {time_text(int(outside[0]))}{others}. {remedy}, or add a "
-            f"constant to {role}. If the value is a code for missing data, set it to NaN."
+            f"transform={self.kind!r} needs values {needs}, but {role} is {values[outside[0]]:g} at "
+            f"{time_text(int(outside[0]))}{others}. {remedy}. If the value is a code for missing data, set it to NaN."
         )
 
     def forward(self, values: Floats) -> Floats:
@@ -103,8 +123,10 @@ class Transform:
         if self.kind == "sqrt":
             return np.sqrt(values)
         with np.errstate(divide="ignore", over="ignore"):
-            logs = np.log(values)
-            if self.kind == "log":
+            logs = np.log1p(values) if self.kind == "log1p" else np.log(values)
+            if self.kind == "logit":
+                return logs - np.log(self.whole - values)
+            if not self.power:
                 return logs
             return (np.exp if self.bare else np.expm1)(self.power * logs) / self.power
 
@@ -117,6 +139,10 @@ class Transform:
             return xp.clip(values, -HUGE, HUGE)
         if self.kind == "sqrt":
             return xp.clip(values, 0.0, HUGE**0.5) ** 2
+        if self.kind == "logit":
+            return self.whole / (1 + xp.exp(-xp.clip(values, -np.log(HUGE), _LARGEST_LOGIT)))
+        if self.kind == "log1p":
+            return xp.expm1(xp.clip(values, -_LARGEST_LOGIT, np.log(HUGE)))
         least = -np.inf if self.power > 0 else -np.log(HUGE)
         most = np.inf if self.power < 0 else np.log(HUGE)
         with np.errstate(divide="ignore", over="ignore"):
@@ -154,7 +180,13 @@ class Transform:
 
     def outside(self, values: Floats) -> Bools:
         """Which values are outside the domain."""
-        return np.asarray((values < 0 if self.power > 0 else values <= 0) & (self.kind is not None))
+        low, high = self.domain
+        return np.asarray((values < low if self.power > 0 else values <= low) | (values >= high))
+
+    def inside(self, values: Floats, near: Floats) -> Floats:
+        """``values``, where any outside the domain has gone to its edge, or else halfway there from one ``near`` it."""
+        edges = np.clip(values, *self.domain)
+        return np.where(self.outside(edges), (edges + near) / 2, edges)
 
     def log_slopes(self, values: Floats) -> Floats:
         """The log of the derivative at each value: summed over the observations, the log Jacobian.
@@ -164,6 +196,10 @@ class Transform:
         """
         if self.kind is None:
             return 0.0 * values
+        if self.kind == "log1p":
+            return -np.log1p(values)
+        if self.kind == "logit":
+            return -np.log(values * (1 - values / self.whole))
         half = np.min(values[values > 0], initial=HUGE) / 2
         logs = (self.power - 1) * np.log(np.where(values == 0, half, values))
         if self.power > 0:

@@ -87,7 +87,7 @@ def extend(
 
 
 @leaf
-def _accumulate(logs: Floats, cumulative: Floats) -> tuple[float, float]:
+def accumulate(logs: Floats, cumulative: Floats) -> tuple[float, float]:
     """The log mean weight and the effective number of particles. Fills ``cumulative`` up to a constant."""
     top, total, squares = -math.inf, 0.0, 0.0
     for value in logs:
@@ -102,7 +102,8 @@ def _accumulate(logs: Floats, cumulative: Floats) -> tuple[float, float]:
 
 
 @inlined
-def _parent(cumulative: Floats, rng: np.random.Generator) -> int:
+def draw_parent(cumulative: Floats, rng: np.random.Generator) -> int:
+    """After `accumulate`, a particle drawn by its weight."""
     return min(count_up_to(cumulative, rng.random() * cumulative[-1]), len(cumulative) - 1)
 
 
@@ -159,17 +160,17 @@ def filtered(
             if not filtering:
                 total += weight
                 continue
-            log_mean, effective = _accumulate(logs, cumulative)
+            log_mean, effective = accumulate(logs, cumulative)
             discord = 1.0 if unknown else max(min(most - least, 1.0), discord / 2)
             forgotten = t >= last_gap + data.lookback and (discord < _ALIKE or not data.memory)
             if t == len(observed) - 1 or effective == 0 or (closes == tied and forgotten):
                 total, filtering = total + log_mean, False
                 if data.memory and effective > 0 and not conditional:
-                    copy_rows(windows[_parent(cumulative, rng)], windows[0])
+                    copy_rows(windows[draw_parent(cumulative, rng)], windows[0])
             elif effective < particles / 2:
                 total += log_mean
                 for i in range(particles):
-                    parent = 0 if conditional and i == 0 else _parent(cumulative, rng)
+                    parent = 0 if conditional and i == 0 else draw_parent(cumulative, rng)
                     copy_rows(windows[parent], spare[i])
                     logs[i], spare_sums[i] = 0.0, sums[parent]
                 windows, spare, sums, spare_sums = spare, windows, spare_sums, sums

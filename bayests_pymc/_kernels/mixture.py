@@ -38,3 +38,11 @@ def draw_component(
 @inlined
 def reveal(model: Any, path: Floats, row: int, regime: int) -> None:
     """Let later rows know which component was drawn, so that a simulation's regimes are a path of the chain."""
+
+
+@inlined
+def component(
+    model: Any, state: Any, path: Floats, row: int, number: int, whole: tuple[float, float, int]
+) -> tuple[float, float, float]:
+    """The probability, mean and sd of one component."""
+    return 1.0, whole[0], whole[1]

@@ -14,7 +14,7 @@ from .._types import Bools, Floats, Ints
 from .family import Data
 from .jit import leaf, reduction
 from .priors import COLUMNS
-from .regression import anchor_shift, draw_coefficients, integrate, load
+from .regression import anchor_shift, draw_coefficients, integrate, load, log_coefficient_prior
 from .scalar import draw_index
 
 
@@ -120,6 +120,16 @@ def load_prior(regression: JointRegression, prior: Floats) -> None:
         for regime in range(len(prior) if regression.switches[i] else 1):
             for column in range(prior.shape[2]):
                 regression.prior[regression.place[regime, i], column] = prior[regime, i, column]
+
+
+@leaf
+def log_regimes_prior(regression: JointRegression, coef: Floats, prior: Floats, regimes: int, order: int) -> float:
+    """The log prior of an order, and of the coefficients (regime, k) that so many ``regimes`` then use."""
+    total = regression.log_order[order]
+    for i in range(coef.shape[1] - len(regression.lags) + order):
+        for regime in range(regimes if regression.switches[i] else 1):
+            total += log_coefficient_prior(coef[regime], prior[regime], regression.anchors, i)
+    return float(total)
 
 
 @leaf

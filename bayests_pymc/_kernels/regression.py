@@ -245,6 +245,25 @@ def anchor_shift(coef: Floats, anchors: Floats) -> float:
 
 
 @leaf
+def log_coefficient_prior(coef: Floats, prior: Floats, anchors: Floats, i: int) -> float:
+    """The log prior density of one of ``coef`` (k,), which are in the user's units; 0 if it is held fixed."""
+    if not prior[i, SD] > 0:
+        return 0.0
+    value = coef[i] if i else coef[0] - anchor_shift(coef, anchors)
+    return float(-0.5 * (((value - prior[i, MEAN]) / prior[i, SD]) ** 2 + LOG_2PI) - math.log(prior[i, SD]))
+
+
+@leaf
+def log_coefficients_prior(coef: Floats, prior: Floats, anchors: Floats, included: Floats, order: int) -> float:
+    """That of all the coefficients that a regression uses."""
+    first, total = len(coef) - len(included), 0.0
+    for i in range(first + order):
+        if i < first or included[i - first] > 0:
+            total += log_coefficient_prior(coef, prior, anchors, i)
+    return total
+
+
+@leaf
 def squares_at(gram: Floats, coef: Floats) -> float:
     """The weighted sum of squared residuals at coefficients about the anchors."""
     k = len(coef)

@@ -214,6 +214,12 @@ def _log_prior(cells: Cells, candidate: Candidate) -> float:
 
 
 @leaf
+def log_structure_prior(cells: Cells, candidate: Candidate, free: bool) -> float:
+    """The log prior of the number of regimes, the delay and, if they are ``free``, the thresholds."""
+    return -math.inf if free and not admissible(cells, candidate) else _log_prior(cells, candidate)
+
+
+@leaf
 def log_prior_ratio(cells: Cells, now: Candidate, new: Candidate, free: bool) -> float:
     """The prior of the structure ``new`` over that of ``now``."""
     if free and not admissible(cells, new):

@@ -58,6 +58,9 @@ def usage_of(spec: Spec, parameters: Sequence[Parameter]) -> Usage | None:
     values = np.concatenate([*candidates.values()] or [np.zeros(1, np.int64)])
     conditions = []
     for element in np.flatnonzero(~used.all(axis=0)):
+        if not used[:, element].any():
+            conditions.append((element, slots[0], np.zeros(width, bool)))
+            continue
         # From a state that uses the element, change one slot at a time.
         changed = np.tile(trials[used[:, element].argmax()], (len(slots), 1))
         changed[np.arange(len(slots)), slots] = values

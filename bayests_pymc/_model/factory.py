@@ -23,6 +23,7 @@ from .._input.series import Series, warn_of_early_end
 from .._input.structure import flag, integer, number, one_of
 from .._noise.tails import TAILS
 from .._noise.volatility import VOLATILITIES
+from .._observation.observation import COUNTS, Observation
 from .._types import Floats
 from .._warn import warn
 from ..exceptions import BayestsWarning
@@ -33,10 +34,11 @@ from .spec import Spec
 type Priors = Mapping[str, Any] | str | None
 type Noise = Literal["normal", "student-t"]
 type Volatility = Literal["constant", "garch"]
-type Transformation = Literal["log", "sqrt"] | float | None
+type Transformation = Literal["log", "sqrt", "log1p", "logit"] | float | None
+type Counts = Literal["poisson", "zero-inflated-poisson"] | None
 type Deseason = bool | float | Sequence[float] | None
 
-ADJUSTMENTS = ("transform", "outliers", "deseason", "difference")
+ADJUSTMENTS = ("transform", "outliers", "deseason", "difference", "observation")
 MOST_REGRESSORS = 100
 
 
@@ -45,6 +47,7 @@ class CommonButDifference(TypedDict, total=False):
 
     noise: Noise
     volatility: Volatility
+    observation: Counts
     intercept: bool
     trend: bool
     transform: Transformation
@@ -115,6 +118,15 @@ COMMON = {
         lambda value, _: one_of(value, "volatility", tuple(VOLATILITIES)),
         other_kernels=tuple(VOLATILITIES)[1:],
     ),
+    "observation": Option(
+        None,
+        '{"poisson", "zero-inflated-poisson"}, optional',
+        "For counts. The law is then that of their log rate, which is recorded as ``latent``, and its noise gives the "
+        "overdispersion. With zero inflation, a count is 0 with probability ``zero_share`` whatever its rate. Only "
+        "`ar`, `setar`, `tar`, `star`, `markov_ar` and `arima` take it.",
+        lambda value, _: Observation.checked(value),
+        other_kernels=COUNTS[:1],
+    ),
     "intercept": Option(
         True, "bool", "Whether the mean has a constant.", lambda value, _: flag(value, "intercept")
     ),
@@ -126,8 +138,9 @@ COMMON = {
     ),
     "transform": Option(
         None,
-        '{"log", "sqrt"} or float, optional',
-        "Models the log, the square root or this Box-Cox power of ``y``. Parameters, priors and thresholds are in "
+        '{"log", "sqrt", "log1p", "logit"} or float, optional',
+        "Models that function, or this Box-Cox power, of ``y``. A logit is of shares, or of percentages if most values "
+        "are above 1. Parameters, priors and thresholds are in "
         "the units that this and the next three options leave; forecasts and imputations are in those of ``y``.",
         lambda value, _: Transform.of(value).kind,
     ),
@@ -213,6 +226,22 @@ def units_matter(arguments: Mapping[str, Any], threshold: Any) -> bool:
     return bool(arguments.get("priors")) or threshold is not None or not arguments.get("intercept", True)
 
 
+def _check_latent(common: Mapping[str, Any]) -> None:
+    """Refuse the options that a latent path cannot take."""
+    own = Observation(common["observation"]).own
+    remedies = {
+        "volatility": "Leave it out; Student-t noise allows for bursts",
+        "transform": "Leave it out" + (", and transform the path in your model" if own else ": the law is of the log rate"),
+        "difference": "For a path that wanders, use arima, whose difference is part of its law",
+    }
+    if own:
+        remedies |= {"outliers": "Leave those rows out of your likelihood", "deseason": "Use season="}
+    for name, remedy in remedies.items():
+        if common[name] and common[name] != COMMON[name].default:
+            what = "latent" if own else f"observation={common['observation']!r}"
+            raise ValueError(f"{what} does not go with {name}. {remedy}.")
+
+
 def common_inputs(
     y: Any,
     series: Series,
@@ -235,6 +264,8 @@ def common_inputs(
         arrays["exog"], names = align_table(y, series, exog)
         integer(len(names), "The number of exog columns", 1, MOST_REGRESSORS)
     common = common_options(arguments, series)
+    if common["observation"]:
+        _check_latent(common)
     asked = {name: common[name] for name in ADJUSTMENTS}
     adjustment = Adjustment.estimate(
         series, **asked, keep_units=units_matter(arguments, options.get("threshold"))
@@ -273,10 +304,13 @@ def _docstring(text: str, names: Collection[str]) -> str:
 
 
 class factory:
-    """Decorates a function that returns a `Spec`. The family takes every `COMMON` option but those ``without``."""
+    """Decorates a function that returns a `Spec`. The family takes every `COMMON` option but those ``without``.
 
-    def __init__(self, *, without: Collection[str] = ()) -> None:
-        self.without = without
+    It refuses an ``observation`` unless its path may be ``latent``, for which it fills in the hooks of `_kernels.latent`.
+    """
+
+    def __init__(self, *, without: Collection[str] = (), latent: bool = False) -> None:
+        self.without, self.latent = without, latent
 
     def __call__[**P](self, describe: Callable[P, Spec]) -> Callable[P, pm.Model]:
         signature = _signature(describe, self.without)
@@ -289,13 +323,21 @@ class factory:
                     f"{describe.__name__}() got an unexpected keyword argument {unknown!r}"
                     + (f". Did you mean {close[0]!r}?" if close else "")
                 )
+            if not self.latent and Observation.checked(kwargs.get("observation")):
+                raise ValueError(
+                    f"{describe.__name__} needs its series to be seen directly, so it takes no observation and cannot "
+                    "be latent. Use ar, setar, tar, star, markov_ar or arima."
+                )
             return describe(*args, **kwargs)
 
         @functools.wraps(checked)
         def public(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
-            return build(checked(*args, **kwargs), kwargs.get("name"))  # type: ignore[arg-type]
+            spec = checked(*args, **kwargs)
+            spec.warn_of_ties()
+            return build(spec, kwargs.get("name"))  # type: ignore[arg-type]
 
         vars(checked)["__signature__"] = vars(public)["__signature__"] = signature
+        vars(public)["may_be_latent"] = self.latent
         public.__annotations__ = {name: p.annotation for name, p in signature.parameters.items()} | {
             "return": pm.Model
         }

@@ -10,6 +10,7 @@ from scipy import stats
 
 from .._kernels.jit import call
 from .._kernels.paths import simulate_gaps
+from .._observation.counts import draw_log_rates
 from .._pymc_internals import default_transform
 from .._types import Array, Tensor, Values
 from . import states
@@ -156,14 +157,36 @@ class Builder:
             if spec.adjustment.changes_units:
                 self.deterministic("y_missing", spec.adjustment.imputed(free, pt), ("gap",))
         spec.coords["time"] = spec.series.calendar.coordinate(spec.presample, len(spec.y))[seen]
-        abrupt = not spec.law.smooth and any(p.name == "threshold" for p in spec.sampled)
-        shift = zero_without_gradient(self.values["threshold"]) if abrupt else None
-        dist = _one_step(spec, self.values, filled, seen, shift)
+        dist = _one_step(spec, self.values, filled, seen, _shift(spec, self.values))
         self.register(dist, "y", ("time",), observed=spec.observations[seen])
+
+    def latent_path(self, dim: str | None) -> None:
+        """Declare the path, and any counts given it. A path under the user's own likelihood has the user's ``dim``."""
+        spec, latent = self.spec, self.spec.latent
+        assert latent is not None
+        dist = _gaps(spec, self.values)
+        if latent.observation.own:
+            name = self.model.prefix.rpartition("::")[2]
+            self._claim(self.model.parent.register_rv(dist, name, dims=dim and (dim,), default_transform=None))
+            return
+        path = self.register(dist, "latent", ("latent_time",))
+        given, rows = self.values | {"latent": path}, spec.presample + spec.observed_rows
+        if missing := spec.parameters.get("y_missing"):
+            self.register(missing.prior.dist(missing.shape, given), "y_missing", ("gap",))
+        spec.coords["time"], counts = spec.coords["latent_time"][rows], spec.adjustment.kept[rows].astype("int64")
+        self.register(latent.counts_at(rows).dist(rows.shape, given), "y", ("time",), observed=counts)
+
+
+def _shift(spec: Spec, values: Values) -> Tensor:
+    """For `_one_step`: 0, in a form that refuses a gradient in a threshold, if the likelihood has none."""
+    abrupt = not spec.law.smooth and any(p.name == "threshold" for p in spec.sampled)
+    return zero_without_gradient(values["threshold"]) if abrupt else None
 
 
 def _filled(spec: Spec, free: Tensor) -> Tensor:
     """The modelled series, given its free gaps."""
+    if spec.latent:
+        return free
     gaps = spec.adjustment.gaps
     filled = pt.as_tensor(np.nan_to_num(spec.y))[gaps.free].set(free)
     return filled[gaps.closing].set(gaps.close(free, pt)) if gaps.tied else filled
@@ -196,30 +219,43 @@ def _one_step(spec: Spec, values: Values, filled: Tensor, rows: Array, shift: Te
 
 
 def _gaps(spec: Spec, values: Values) -> Tensor:
-    """The free gaps as one variable, whose log density is their own one-step terms."""
+    """The free gaps as one variable, whose log density is their own one-step terms.
+
+    A path's presample is given any counts there, so that the model's density is that of the later ones.
+    """
     gaps, center, spread = spec.adjustment.gaps, spec.law.scales.center, spec.law.scales.spread
     early = int(np.count_nonzero(gaps.free < spec.presample))
     # A sum within the presample is given, so the prior of its terms is conditioned on it.
     given_sums = (gaps.runs[:, 1] <= spec.presample) & ~np.isnan(gaps.sums)
-    counts = np.diff(gaps.runs[given_sums]).ravel()
-    constant = stats.norm.logpdf(gaps.sums[given_sums], counts * center, np.sqrt(counts) * spread).sum()
+    sizes = np.diff(gaps.runs[given_sums]).ravel()
+    constant = stats.norm.logpdf(gaps.sums[given_sums], sizes * center, np.sqrt(sizes) * spread).sum()
+    rows, counts, levels = spec.latent.presample_counts if spec.latent else np.zeros((3, 0), int)
+    constant += spec.latent.log_presample if spec.latent else 0.0
 
     def logp(free: Tensor, given: Values) -> Tensor:
         filled = _filled(spec, free)
         total = pm.logp(pm.Normal.dist(center, spread), filled[spec.gaps[spec.gaps < spec.presample]]).sum()
         if early < len(gaps.free):
-            later = _one_step(spec, given, filled, gaps.free[early:] - spec.presample)
+            shift = _shift(spec, given) if spec.latent else None
+            later = _one_step(spec, given, filled, gaps.free[early:] - spec.presample, shift)
             total += pm.logp(later, free[early:]).sum()
+        if len(rows):
+            total += pm.logp(pm.Poisson.dist(pt.exp(filled[rows] + levels)), counts).sum()
         return total - constant
 
     def draw(rng: np.random.Generator, given: Values) -> Array:
-        drawn = np.zeros(len(gaps.free))
-        state = states.pack(spec, given | {spec.gap_parameter.name: drawn}, ())
-        call(simulate_gaps, spec.kernel_model, spec.cursor(), state, drawn, rng)
+        drawn, model, first = np.zeros(len(gaps.free)), spec.kernel_model, early if len(rows) else 0
+        if first:
+            drawn[:first] = rng.normal(center, spread, first)
+            drawn[rows] = draw_log_rates(counts, center + levels, spread, rng) - levels
+            model = model._replace(data=model.data._replace(missing=np.arange(len(drawn)) >= first))
+        unknown = {p.name: np.zeros(p.shape) for p in spec.sampled if p.predicted}
+        state = states.pack(spec, given | unknown | {spec.gap_parameter.name: drawn}, ())
+        call(simulate_gaps, model, spec.cursor(), state, drawn[first:], rng)
         return drawn
 
-    start = spec.adjustment.gap_guesses
-    return joint("Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start)
+    start = np.full(len(spec.y), center) if spec.adjustment.observation.own else spec.adjustment.gap_guesses
+    return joint("Path" if spec.latent else "Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start)
 
 
 def left_out_of_fingerprint(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Tensor]]:
@@ -235,8 +271,11 @@ def left_out_of_fingerprint(model: pm.Model, submodel: Submodel) -> tuple[list[s
     return skip, stops
 
 
-def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.Model:
-    """A spec's PyMC model, nested under ``name`` in any enclosing model unless it is ``detached``."""
+def build(spec: Spec, name: str | None = None, *, detached: bool = False, dim: str | None = None) -> pm.Model:
+    """A spec's PyMC model, nested under ``name`` in any enclosing model unless it is ``detached``.
+
+    ``dim`` is that of a path under the user's own likelihood.
+    """
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be a string, not {name!r}.")
     model = pm.Model(model=None) if detached else pm.Model(name=name or "")
@@ -247,7 +286,9 @@ def build(spec: Spec, name: str | None = None, *, detached: bool = False) -> pm.
     with model:
         builder = Builder(spec, model)
         builder.parameters()
-        if not spec.vector:
+        if spec.latent:
+            builder.latent_path(dim)
+        elif not spec.vector:
             builder.series()
     builder.submodel.fingerprint = fingerprint(
         model.root, builder.submodel, *left_out_of_fingerprint(model.root, builder.submodel)

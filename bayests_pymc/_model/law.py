@@ -11,17 +11,24 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from .._adjust.ties import MOST, Ties
 from .._input.series import Series
 from .._kernels.chain import Block, Cursor, Move
 from .._kernels.family import Data
+from .._kernels.latent.blocks import move_path
+from .._kernels.latent.together import move_together
 from .._kernels.noise import PLAIN
 from .._noise.noise import Noise
-from .._types import Array, Floats, Ints, Tensor, Values
+from .._types import Array, Bools, Floats, Ints, Tensor, Values
 from ..exceptions import Refusal
+from .built_in_priors import InverseGamma
 from .declaring import Parameters
 from .parameter import Mask, Parameter
 from .priors import Categorical, Prior, Root
 from .scales import Scales
+
+# In a draw of a latent path, without regimes and with. With these, the default draws mostly give an R-hat under 1.01.
+_LATENT_SWEEPS = 2, 6
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,14 @@ class Outline:
     runs: Ints  # (run, 2): where each run of them starts and stops
     plain_gaps: bool = True  # whether each gap is free and lies between known values
     difference: int = 0  # how many of the user's first values were lost in taking differences
+    unseen: Bools | None = None  # if the path is latent, the rows of which the reference says nothing
+    spare: int = 0  # how many numbers at the start of the flat state are not the family's
+    ties: Ties = Ties()  # noqa: RUF009  (it is frozen)
+
+    @property
+    def latent(self) -> bool:
+        """Whether no value is seen. All are then gaps, and are moved by the kernels of `_kernels.latent`."""
+        return self.unseen is not None
 
 
 class Predictive(NamedTuple):
@@ -69,6 +84,8 @@ class Law(ABC):
     hidden: ClassVar[bool] = False  # whether the past leaves the regime unknown: see `_kernels.mixture`
     smooth: ClassVar[bool] = False  # whether the likelihood has a gradient in ``threshold``, if there is one
     separate_variances: ClassVar[bool] = True  # whether the sd is the root of one variance, its regime's
+    latent_blocks: ClassVar[tuple[Block, ...]] = (move_path, move_together)  # which move a latent path
+    given_the_path: ClassVar[tuple[str, ...]] = ("n_regimes",)  # the parameters that never move together with it
 
     # `declare` sets these, where the defaults do not hold.
     title: str  # such as "SETAR"
@@ -180,14 +197,14 @@ class Law(ABC):
     def allocate(self, state: Callable[..., Any], **shapes: tuple[int, ...]) -> None:
         """Lay out the family's state, which ends with the ``noise`` and ``y_missing``. ``slots`` indexes it."""
         self._state, self._shapes = state, shapes | {"noise": (len(PLAIN),), "y_missing": self.gaps.shape}
-        self.size = sum(int(np.prod(shape)) for shape in self._shapes.values())
+        self.size = self.outline.spare + sum(int(np.prod(shape)) for shape in self._shapes.values())
         self.slots = self.views(np.arange(self.size))
 
     def add_variance(
         self, slots: Ints, dims: tuple[str, ...], *, paper: Prior | None = None, present: Mask | None = None
     ) -> None:
         """Declare the noise's ``variance``, or its ``sigma`` if the user's prior is on that."""
-        default, parameters, positive = self.scales.variance_prior, self.parameters, (0, np.inf)
+        default, parameters, positive = self._variance_prior, self.parameters, (0, np.inf)
         if "sigma" in parameters.given and "variance" in parameters.given:
             raise ValueError("priors has both sigma and variance, which is its square. Keep one of them.")
         if "sigma" in parameters.given:
@@ -200,9 +217,20 @@ class Law(ABC):
 
     # What follows from the above
 
+    @property
+    def _variance_prior(self) -> InverseGamma:
+        """Each tie adds part of an error of the typical size, the more the commoner they are.
+
+        A regime that holds only the ties then has an sd of about that size times their share.
+        """
+        ties, usual = self.outline.ties, self.scales.variance_prior
+        errors = ties.number * ties.share**2
+        return InverseGamma(usual.shape + errors / 2, usual.scale + errors * self.outline.scales.noise**2 / 2) if errors else usual
+
     def _declare_noise(self) -> None:
         for each in self.noise.parameters:
-            default, slot = Prior.from_dict(each.prior), self.slots.noise[each.place]
+            stored = (self.outline.ties.share >= MOST and each.tied_prior) or each.prior
+            default, slot = Prior.from_dict(stored), self.slots.noise[each.place]
             paper = None if each.paper_prior is None else Prior.from_dict(each.paper_prior)
             self.parameters.add(each.name, slot, (), default, paper=paper, within=each.within)
         if memory := self.noise.volatility.channels:
@@ -210,6 +238,8 @@ class Law(ABC):
             self.lookback = max(self.lookback, 1)
         if self.noise.weighted:
             self.collapses, self.sweeps = (), max(self.sweeps, self.noise.sweeps(self.length))
+        if self.outline.latent:
+            self.sweeps = _LATENT_SWEEPS[len(self.regimes) > 1]
 
     @property
     def user_presample(self) -> int:
@@ -239,7 +269,7 @@ class Law(ABC):
 
     def views(self, buffer: Array) -> Any:
         """The family's state, as views of the first axis of ``buffer``."""
-        parts, start = {}, 0
+        parts, start = {}, self.outline.spare
         for name, shape in self._shapes.items():
             stop = start + int(np.prod(shape))
             parts[name], start = buffer[start:stop].reshape(shape + buffer.shape[1:]), stop

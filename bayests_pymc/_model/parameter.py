@@ -31,6 +31,7 @@ class Parameter:
     squared: bool = False  # the state holds its square
     ordinal: bool = False  # discrete, but a place on a line rather than a piece of structure
     private: bool = False  # in the posterior only because PyMC needs it
+    predicted: bool = False  # nothing depends on it, so the kernels leave it out and it is drawn after them
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -19,11 +19,13 @@ class Scales:
     step: float
 
     @classmethod
-    def of(cls, values: Floats) -> "Scales":
-        """Measure a series with NaN at its gaps."""
+    def of(cls, values: Floats, *, tied: bool = False) -> "Scales":
+        """Measure a series with NaN at its gaps. If many values are ``tied``, a robust sd would see only those."""
         center, spread = float(np.nanmean(values)), float(np.nanstd(values))
         step = float(np.sqrt(np.mean(np.diff(interpolated(values)) ** 2)))
-        return cls(center, spread, spread * _noise((values - center) / spread), step)
+        standard = (values - center) / spread
+        plain = np.nanstd(_errors(standard, np.zeros((len(values), 0)))[0]) if tied else 0.0
+        return cls(center, spread, spread * max(_noise(standard), float(plain)), step)
 
     @property
     def variance_prior(self) -> InverseGamma:

@@ -1,7 +1,7 @@
 """`Spec`: one model of the zoo on one series, in full, with no PyMC model behind it.
 
 It joins the parts of a model: the `Adjustment` from the user's series to the modelled one, a family's `Law` with its
-`Noise`, and the observed values.
+`Noise`, and the observed values. If those are not the modelled series itself, it has a `LatentPath` too.
 """
 
 import copy
@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._adjust.adjustment import Adjustment
+from .._adjust.advice import warn_of_ties
 from .._kernels.chain import Cursor, Move
 from .._kernels.family import Data
 from .._kernels.gaps import move_gaps
@@ -21,6 +22,7 @@ from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Ints, Tensor, Values
 from .declaring import Parameters
 from .inputs import Inputs
+from .latent import LatentPath, outline_of
 from .law import Graph, Law, Outline
 from .parameter import Parameter
 from .priors import Latent, Prior
@@ -56,22 +58,29 @@ class Spec:
         self.law = law = self.law_type(self.options, inputs.arrays, self.outline(), self.parameters)
         self.noise, self.presample, self.coords = law.noise, law.presample, law.coords
         self.slots, self.size = law.slots, law.size
-        self.gap_parameter = self.declare_gaps()
+        self.latent = LatentPath(law, self.adjustment) if law.outline.latent else None
+        self.gap_parameter = self.latent.declare() if self.latent else self.declare_gaps()
         self.parameters.check_names()
 
     # The series
 
     def modelled_values(self) -> Floats:
         """``y``, with NaN at its gaps."""
-        return self.series.values
+        return self.adjustment.modelled
+
+    def warn_of_ties(self) -> None:
+        """Tell whoever builds this model what it cannot describe."""
+        if not self.vector:
+            warn_of_ties(self.adjustment)
 
     def outline(self) -> Outline:
-        """What the law is told. The series is seen directly, so it is its own reference."""
-        gaps = self.adjustment.gaps
+        """What the law is told. A series that is seen directly is its own reference."""
+        if self.adjustment.observation.latent:
+            return outline_of(self.adjustment)
+        gaps, ties = self.adjustment.gaps, self.adjustment.ties
         plain = not (gaps.tied or np.isnan(self.y[[0, -1]]).any())
-        return Outline(
-            self.series, Scales.of(self.y), self.gaps, gaps.runs, plain, self.adjustment.difference
-        )
+        scales = Scales.of(self.y, tied=ties.number > 0)
+        return Outline(self.series, scales, self.gaps, gaps.runs, plain, self.adjustment.difference, ties=ties)
 
     def declare_gaps(self) -> Parameter:
         """Users' ``y_missing`` is in their own units, so in any others the gaps go by another name."""
@@ -170,7 +179,7 @@ class Spec:
     @cached_property
     def data(self) -> Data:
         law = self.law
-        errors = (rough_errors(self.y) if self.noise.weighted else np.zeros(len(self.y)))[self.presample :]
+        errors = (rough_errors(law.reference) if self.noise.weighted else np.zeros(len(self.y)))[self.presample :]
         return Data(
             self.presample,
             law.lookback,
@@ -188,7 +197,11 @@ class Spec:
 
     @cached_property
     def kernel_model(self) -> Any:
-        return self.law.kernel_model(self.data, self.cursor())
+        if (unseen := self.law.outline.unseen) is None:
+            return self.law.kernel_model(self.data, self.cursor())
+        # Proposals are fitted to the reference values, where those say anything.
+        start = self.cursor()._replace(path=self.law.path_of(self.law.reference))
+        return self.law.kernel_model(self.data._replace(missing=unseen), start)._replace(data=self.data)
 
     def observed_path(self) -> Floats:
         """The path, (time, channel), with NaN at the gaps."""
@@ -220,6 +233,8 @@ class Spec:
     def schedule(self) -> tuple[Move, ...]:
         """The moves of one sweep, in order."""
         moves = self.moves()
+        if self.latent:
+            return self.latent.around(moves)
         return (*moves, (move_gaps,)) if self.law.shared_gaps and len(self.gaps) else moves
 
     def moves(self) -> tuple[Move, ...]:

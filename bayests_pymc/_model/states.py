@@ -60,14 +60,14 @@ def dispersed(spec: Spec, rng: np.random.Generator) -> Floats:
     state, chosen = spec.blank_states(), spec.starting_values(rng)
     for parameter in spec.sampled:
         prior, value = parameter.prior.working, chosen.get(parameter.name)
-        if value is None:
+        if value is None and not parameter.predicted:
             with np.errstate(all="ignore"):
                 given = values_of(spec, state)
             drawn = [
                 prior.draw(rng, parameter.shape, given) for _ in range(9 if isinstance(prior, Normal) else 1)
             ]
             value = np.median(drawn, axis=0)
-        write(parameter, state, value)
+        write(parameter, state, 0.0 if value is None else value)
     return zeroed(spec, state)
 
 
@@ -87,13 +87,21 @@ def public_of(spec: Spec, states: Floats) -> dict[str, tuple[Array, tuple[str, .
         return found | spec.derive(public, np)
     noise = spec.law.scale_parameter
     name, public[name] = sigma_or_variance(noise, public[noise.name], np)
-    if len(spec.gaps):
+    if len(spec.gaps) and not spec.latent:
         found["y_missing"] = (spec.adjustment.imputed(values[spec.gap_parameter.name]), ("gap",))
     return found | {name: (public[name], noise.dims)} | spec.derive(public, np)
 
 
+def draw_predicted(spec: Spec, states: Floats, rng: np.random.Generator) -> None:
+    """Draw, in place, the parameters that are `Parameter.predicted`."""
+    for parameter in (p for p in spec.sampled if p.predicted):
+        shape = states.shape[:-1] + parameter.shape
+        write(parameter, states, parameter.prior.draw(rng, shape, values_of(spec, states)))
+
+
 def redraw_unused(spec: Spec, states: Floats, priors: Mapping[str, Prior], rng: np.random.Generator) -> None:
     """Draw, in place, what the structure does not use from its prior, which is its full conditional."""
+    draw_predicted(spec, states, rng)
     if not any(p.masked for p in spec.sampled):
         return
     values = values_of(spec, states)

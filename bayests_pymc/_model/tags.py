@@ -18,6 +18,11 @@ from .spec import Spec
 type Encode = Callable[[Array], bytes]  # how a constant enters a hash
 
 
+def full_name(prefix: str, short: str) -> str:
+    """That of a variable or a dim of the zoo model ``prefix``. Either part may be empty."""
+    return "::".join(filter(None, (prefix, short)))
+
+
 @dataclass(eq=False)
 class Submodel:
     """A zoo model as a part, or the whole, of a PyMC model."""
@@ -30,7 +35,7 @@ class Submodel:
 
     def name(self, short: str) -> str:
         """The full name of one of its variables or dims."""
-        return f"{self.prefix}::{short}" if self.prefix else short
+        return full_name(self.prefix, short)
 
 
 def tag(variable: Tensor, submodel: Submodel) -> None:

@@ -12,7 +12,7 @@ import xarray as xr
 from .._model import states
 from .._model.current_priors import current_spec
 from .._model.spec import Spec
-from .._model.tags import submodels
+from .._model.tags import full_name, submodels
 from .._sampling import record
 from .._sampling.plan import SamplingPlan
 from .._types import Array, Bools, Floats, Values
@@ -34,7 +34,7 @@ class FittedModel:
 
     def name(self, short: str) -> str:
         """The name in the fit of one of the model's variables or dims."""
-        return f"{self.prefix}::{short}" if self.prefix else short
+        return full_name(self.prefix, short)
 
     @property
     def shape(self) -> tuple[int, int]:

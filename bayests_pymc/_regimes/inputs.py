@@ -83,7 +83,7 @@ def _rows(model: pm.Model, name: str, length: int, labels: pd.Index | None, dims
         return GivenRows(length, None if labels is None else _dim_for(model, name, labels), labels, None)
     dims = (dims,) if isinstance(dims, str) else tuple(dims)
     if len(dims) != 1:
-        raise ValueError(f"Regimes have one dim, that of the rows, but dims is {dims}.")
+        raise ValueError(f"{name} has one dim, that of the rows, but dims is {dims}.")
     (dim,) = dims
     if dim in model.dim_lengths:
         if (theirs := int(evaluate(pt.as_tensor(model.dim_lengths[dim])))) != length:

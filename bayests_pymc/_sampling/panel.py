@@ -50,6 +50,8 @@ def hyperparameters(model: pm.Model, plans: Sequence[SamplingPlan]) -> Hyperpara
         return None
     if any(not plan.in_kernels or not plan.intact or plan.conditioned or plan.spec.vector for plan in plans):
         return None
+    if any(plan.spec.latent for plan in plans):
+        return None
     updated = {variable for plan in plans for variable in plan.updated.values()}
     variables = [variable for variable in model.free_RVs if variable not in updated]
     if not variables or any(tag_of(v) or "float" not in v.dtype for v in variables):

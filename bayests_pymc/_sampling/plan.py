@@ -16,6 +16,7 @@ from pytensor.graph.traversal import ancestors
 from .._model.built_in_priors import InverseGamma
 from .._model.dependence import usage_of
 from .._model.graph import left_out_of_fingerprint
+from .._model.latent import OWN_PATH
 from .._model.parameter import Parameter
 from .._model.priors import Normal
 from .._model.pymc_distributions import family_of
@@ -118,7 +119,9 @@ class SamplingPlan:
 
     def _split(self, assigned: Collection[Tensor]) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
         """The parameters that are `updated`, and those that are `conditioned` on."""
-        in_likelihood = set(ancestors([v for v in self.variables if v in self.model.observed_RVs]))
+        latent = {self.submodel.name(p.name) for p in self.spec.sampled if p.latent and self.spec.latent}
+        ends = [v for v in self.variables if v in self.model.observed_RVs or v.name in latent]
+        in_likelihood = set(ancestors(ends))
         updated, conditioned = {}, {}
         for parameter in self.spec.sampled:
             raw = self.model.named_vars.get(self.submodel.name(parameter.raw_name))
@@ -144,8 +147,13 @@ class SamplingPlan:
         return isinstance(prior, NonconjugatePrior) and prior.needs_correction
 
     def _has_outside_children(self, name: str) -> bool:
-        """Whether some term of the enclosing model depends on an updated parameter."""
-        return not self.variables.issuperset(self.graph.children[self.updated[name]])
+        """Whether some term of the enclosing model depends on an updated parameter, and is not in the kernels."""
+        return name != OWN_PATH and not self.variables.issuperset(self.graph.children[self.updated[name]])
+
+    @property
+    def has_own_likelihood(self) -> bool:
+        """Whether the kernels move the path of `latent`. The terms that depend on it are then in the working posterior."""
+        return OWN_PATH in self.updated
 
     def _conditionally_conjugate(self, name: str) -> bool:
         variable, working = self.updated[name], self.spec.parameters[name].prior.working
@@ -173,6 +181,7 @@ class SamplingPlan:
         """Whether the zoo model is independent of the rest, and so has the posterior and evidence it would alone."""
         return (
             self.intact
+            and not self.spec.adjustment.observation.own
             and not self.conditioned
             and not any(map(self._has_outside_children, self.updated))
             and all(self.graph.parents[variable] <= self.variables for variable in self.variables)
@@ -186,6 +195,8 @@ class SamplingPlan:
 
     def describe(self, name: str) -> str:
         """How an updated parameter is sampled, in the words that a fit records."""
+        if self.spec.latent and name == self.spec.gap_parameter.name:
+            return "Metropolis on blocks of rows, and together with each parameter"
         if not self.corrected:
             return "collapsed Gibbs"
         method = "collapsed proposals, Metropolis-corrected"

@@ -18,6 +18,7 @@ from .._model.factory import common_options
 from .._model.inputs import Inputs
 from .._model.priors import Prior
 from .._model.spec import Spec
+from .._model.tags import full_name
 from .._regimes.description import Description
 from .plan import SamplingPlan
 
@@ -29,10 +30,6 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     # Format 3 describes the regimes of a user's own model.
     2: lambda record: record | {"regimes": []},
 }
-
-
-def _full(prefix: str, short: str) -> str:
-    return f"{prefix}::{short}" if prefix else short
 
 
 class Part(NamedTuple):
@@ -74,11 +71,11 @@ def write(
             for name, values in spec.inputs.arrays.items()
         }
         for name, values in {"y": adjustment.original.values, **arrays}.items():
-            dims = [_full(prefix, "position"), _full(prefix, f"{name}_column")]
-            data[_full(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
+            dims = [full_name(prefix, "position"), full_name(prefix, f"{name}_column")]
+            data[full_name(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
     for each in regimes:
-        data[_full(each.name, "series_values")] = (
-            [_full(each.name, x) for x in ("row", "place")],
+        data[full_name(each.name, "series_values")] = (
+            [full_name(each.name, x) for x in ("row", "place")],
             each.series,
         )
     fit.attrs.update(OWN_POINTERS if regimes else POINTERS)
@@ -108,14 +105,14 @@ def regimes_of(fit: xr.DataTree) -> list[Description]:
     """The regimes that a fit records. Only a plot needs their series, so one that has been dropped is blank."""
     data = fit["constant_data"].data_vars if "constant_data" in fit.children else {}
     return [
-        Description(**entry, series=np.asarray(data.get(_full(entry["name"], "series_values"), [[np.nan]])))
+        Description(**entry, series=np.asarray(data.get(full_name(entry["name"], "series_values"), [[np.nan]])))
         for entry in (read(fit) or {"regimes": []})["regimes"]
     ]
 
 
 def spec_of(fit: xr.DataTree, prefix: str, entry: dict[str, Any]) -> Spec:
     """The spec that one entry of a record describes."""
-    names = {name: _full(prefix, f"{name}_values") for name in ("y", *entry["arrays"])}
+    names = {name: full_name(prefix, f"{name}_values") for name in ("y", *entry["arrays"])}
     if "constant_data" not in fit.children or not set(names.values()) <= set(fit["constant_data"].data_vars):
         raise ValueError("This fit has lost the series in its constant_data group. Pass its model as model=.")
     arrays = {

@@ -10,12 +10,13 @@ import pymc as pm
 import xarray as xr
 from arviz_base import make_attrs
 
-from .._kernels.chain import Chain, Move
+from .._kernels.chain import Move
 from .._model import states
 from .._model.spec import Spec
 from .._model.user_priors import NonconjugatePrior
 from .._types import Array, Floats
 from . import record
+from .latent_moves import chain_of
 
 CHAINS, TUNE = 4, 300  # as `sample` has them
 _ROWS_IN_A_BATCH = 200  # each so many values cut a chain once more, so that Ctrl-C is soon answered
@@ -31,7 +32,7 @@ class Runner:
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.cursor = spec, spec.cursor()
-        self._chain = Chain(spec.kernel_model, self.cursor)
+        self._chain = chain_of(spec, self.cursor)
 
     def advance(self, state: Floats, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         """The ``count`` draws that follow a state, each after all the ``moves``."""
@@ -65,6 +66,7 @@ def _free_variables(
 
 
 def _posterior(spec: Spec, drawn: Floats, rng: np.random.Generator) -> xr.Dataset:
+    states.draw_predicted(spec, drawn, rng)
     variables = states.public_of(spec, drawn) | _free_variables(spec, drawn, rng)
     coords = {"chain": np.arange(drawn.shape[0]), "draw": np.arange(drawn.shape[1])}
     coords |= {dim: np.array(spec.coords[dim]) for _, dims in variables.values() for dim in dims}
@@ -80,6 +82,8 @@ def _observed_data(spec: Spec) -> xr.Dataset:
     if spec.vector:
         coords["series"] = np.array(spec.coords["series"])
     found = xr.Dataset({"y": (tuple(coords), spec.observations[rows])}, coords)
+    if spec.latent:
+        found = found.astype(np.int64)
     for name in spec.law.exogenous:
         values = spec.inputs.arrays[name]
         if not (seen := ~np.isnan(values)).all():

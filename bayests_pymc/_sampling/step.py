@@ -123,7 +123,7 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         self._collapsible: list[Sweeper] = []
         self._corrected: list[_Corrected] = []
         for plan in plans:
-            sweeper = Sweeper(plan, point)
+            sweeper = Sweeper(plan, point, compile_kwargs)
             if plan.in_kernels:
                 self._in_kernels.append(sweeper)
                 if _collapses_for(set(others), plan, sweeper):
@@ -237,10 +237,10 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
 def _sliced(plan: SamplingPlan) -> list[Tensor]:
     """The corrected variables that also get slice moves: the continuous ones.
 
-    The gaps of an altered model are left out. They are many, and their own kernel is nearly right.
+    A latent path, and the gaps of an altered model, are left out. They are many, and their own kernel is nearly right.
     """
     parameters = [plan.spec.parameters[name] for name in plan.corrected]
-    gaps = plan.spec.gap_parameter if plan.altered else None
+    gaps = plan.spec.gap_parameter if plan.altered or plan.spec.latent else None
     return [plan.updated[p.name] for p in parameters if not p.prior.discrete and p is not gaps]
 
 

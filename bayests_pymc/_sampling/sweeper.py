@@ -6,13 +6,14 @@ numbers. A *move* updates some of them, and a *sweep* runs each move in turn. Se
 
 import math
 from collections.abc import Callable, Collection, Iterator
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
 from pytensor.graph.traversal import ancestors
 
-from .._kernels.chain import Chain, Move
+from .._kernels.chain import Move
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, marginal
 from .._model import states
@@ -23,6 +24,8 @@ from .._model.spec import Spec
 from .._model.tags import parents
 from .._types import Array, Floats, Tensor
 from .corrector import Corrector
+from .latent_moves import chain_of
+from .own_likelihood import OwnLikelihood
 from .plan import SamplingPlan
 
 type Point = dict[str, Array]
@@ -78,7 +81,7 @@ def _working_spec(plan: SamplingPlan) -> Spec:
 class Sweeper:
     """One zoo model's kernels. `sweep` runs them where they need no help, and `propose` where PyMC corrects them."""
 
-    def __init__(self, plan: SamplingPlan, point: Point | None = None) -> None:
+    def __init__(self, plan: SamplingPlan, point: Point | None = None, compile_kwargs: dict[str, Any] | None = None) -> None:
         """``point`` has typical values for any parameters that the enclosing model supplies."""
         model = plan.model
         self.spec = _working_spec(plan)
@@ -87,6 +90,7 @@ class Sweeper:
         self.corrector = (
             None if plan.usage is None else Corrector(self.spec, built_in, plan.usage, self.table)
         )
+        self.own = OwnLikelihood(plan, compile_kwargs or {}) if plan.has_own_likelihood else None
         self.connect()
         self.moves = self.spec.schedule
         self.sweep_moves = self.moves * self.spec.law.sweeps
@@ -135,9 +139,8 @@ class Sweeper:
         self._trial = np.empty((1, self.spec.size)) if trial is None else trial
         self._likelihood = np.empty(1) if out is None else out
         more = {} if self.corrector is None else {"correction": self.corrector.kernel_tuple}
-        self.chain = Chain(
-            self.spec.kernel_model, self.cursor, draws=self._trial, out=self._likelihood, **more
-        )
+        own = self.own and self.own.kernel_tuple()
+        self.chain = chain_of(self.spec, self.cursor, own, draws=self._trial, out=self._likelihood, **more)
 
     def _tune(self, corrector: Corrector, rng: np.random.Generator) -> None:
         """Tune the working priors on pilot chains. This is done once, so no real chain adapts as it runs."""
@@ -178,6 +181,8 @@ class Sweeper:
         for parameter, key, logged, _ in self.updated:
             value = np.exp(np.minimum(point[key], _LARGEST_LOG)) if logged else point[key]
             states.write(parameter, buffer, value)
+        if self.own:
+            self.own.load(point)
         if self._read is not None:
             values = iter(self._read(point))
             for parameter in self.conditioned:
@@ -204,7 +209,8 @@ class Sweeper:
     def _run(self, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         if count:
             self.cursor.buffer[:] = states.zeroed(self.spec, self.cursor.buffer)
-        draws = self.chain.run(moves, count, rng)
+        with self.own.running() if self.own else nullcontext():
+            draws = self.chain.run(moves, count, rng)
         if np.isnan(draws).any():
             raise FloatingPointError(
                 f"The {self.spec.law.title} sampler lost its precision. Rescale the series, or use less extreme priors."
@@ -255,7 +261,7 @@ class Sweeper:
                     and np.isinf(prior.log_density(value, given)).any()
                 ):
                     value = prior.draw(rng, parameter.shape, given)
-            elif isinstance(prior.working, Normal):
+            elif isinstance(prior.working, Normal) or parameter.predicted:
                 continue
             else:
                 value = (prior if prior.elementwise else prior.working).draw(rng, parameter.shape, given)
@@ -271,7 +277,7 @@ class Sweeper:
 
         If no other variable enters the working posterior, the kernels run many sweeps ahead and the points are queued.
         """
-        if self._read is not None:
+        if self._read is not None or (self.own and self.own.others):
             self.load(point)
             return point | next(self._points(self._run(self.sweep_moves, 1, rng)))
         # A chain in a process of its own hands back a copy of the point, so identity is not enough.
@@ -294,7 +300,12 @@ class Sweeper:
         """The log density of the series, gaps included, in one state."""
         self._trial[0] = states.zeroed(self.spec, state)
         self.chain.call(complete)
-        return float(self._likelihood[0])
+        total, latent = float(self._likelihood[0]), self.spec.latent
+        if self.own:
+            return total + float(self.own(state[self.spec.slots.y_missing]).sum())
+        if latent and latent.observation.counts:
+            return total + latent.log_counts(states.values_of(self.spec, state))
+        return total
 
     def propose(self, point: Point, move: Move, rng: np.random.Generator) -> tuple[Point, float]:
         """The values after one move, and the change in the log of the working posterior.
@@ -312,7 +323,7 @@ class Sweeper:
             ):
                 return {}, np.inf
         # Structure that is conditioned on still counts in the working posterior, since the move could have changed it.
-        priors = self.priors | {p.name: p.prior for p in self.conditioned if p.prior.discrete}
+        priors = self.priors | {p.name: p.prior for p in self.conditioned if p.prior.discrete and not p.latent}
         if self._differing is None:
             logs = np.array([self.log_likelihood(state) for state in pair])
             if self.spec.law.exogenous:

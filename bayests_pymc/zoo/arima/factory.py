@@ -13,7 +13,7 @@ ORDERS, TERMS, DIFFERENCES = range(4), range(3), range(2)
 MOST_TERMS = 4
 
 
-@factory()
+@factory(latent=True)
 def arima(
     y: Any,
     *,

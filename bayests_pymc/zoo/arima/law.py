@@ -17,6 +17,7 @@ from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._types import Floats, Tensor, Values
+from .kernels import latent  # noqa: F401  (fills in the hooks)
 from .kernels.blocks import move_arima, survey
 from .kernels.grid import MOST_TERMS
 from .kernels.law import Grid, Model, State, Structure, Workspace

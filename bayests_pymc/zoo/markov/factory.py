@@ -31,7 +31,7 @@ def _switching(switching: Any, intercept: bool) -> list[str]:
     return [name for name in PARTS if name in named]
 
 
-@factory(without=("volatility",))
+@factory(without=("volatility",), latent=True)
 def markov_ar(
     y: Any,
     *,

@@ -24,6 +24,7 @@ from . import pilot
 from .kernels import law  # noqa: F401  (fills in the hooks)
 from .kernels.gibbs import gibbs, move_gaps_given_regimes
 from .kernels.jumps import jump
+from .kernels.latent import move_path_given_regimes, move_together_given_regimes
 from .kernels.layout import BY_VARIANCE, Model, Proposal, Revealed, State, Workspace
 from .priors import Numbering, RegimeIntercept, check_alike
 
@@ -35,6 +36,8 @@ _LEAST_CHANCE = 1e-300  # keeps logs, and their gradients, finite
 class MarkovLaw(Law):
     title = "Markov-switching AR"
     hidden = True
+    latent_blocks = (move_path_given_regimes, move_together_given_regimes)
+    given_the_path = ("n_regimes", "stay")
 
     def declare(self) -> None:
         options, lags = self.options, len(self.options["lags"])
@@ -128,7 +131,7 @@ class MarkovLaw(Law):
         moves: list[Move] = [(gibbs,)]
         if self.weights("n_regimes")[1] < 1:
             moves.append((jump,))
-        if len(self.gaps):
+        if len(self.gaps) and not self.outline.latent:
             moves.append((move_gaps_given_regimes,))
         return tuple(moves)
 

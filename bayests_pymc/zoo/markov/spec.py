@@ -20,7 +20,7 @@ class MarkovSpec(Spec):
     def _moves(self) -> tuple[Move, ...]:
         """Only a sampler asks for them, so the verbs never wait for the pilot chains."""
         moves, mixture = self.law.moves(), self.kernel_model.mixture
-        if self.law.weights("n_regimes")[1] < 1 and len(mixture.sizes):
+        if self.law.weights("n_regimes")[1] < 1 and len(mixture.sizes) and not self.latent:
             pilot.fit_mixture(self, moves, self.start)
         return (*moves[:2], (cross,), *moves[2:]) if mixture.filled[0] else moves
 
@@ -33,7 +33,7 @@ class MarkovSpec(Spec):
         values["n_regimes"] = np.array(count)
         values[scale.name] = np.full(scale.shape, np.ravel(values[scale.name])[0])
         if by_level and "intercept" in law.switching:
-            low, high = np.nanquantile(self.y, [0.02, 0.98])
+            low, high = np.nanquantile(law.reference, [0.02, 0.98])
             shares = (np.arange(law.count) + rng.uniform(0.3, 0.7, law.count)) / count
             values["intercept"] = low + (high - low) * shares
         return values

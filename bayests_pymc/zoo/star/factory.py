@@ -15,7 +15,7 @@ from . import results  # noqa: F401  (registers the family's results)
 from .law import StarSpec
 
 
-@factory()
+@factory(latent=True)
 def star(
     y: Any,
     z: Any = None,

@@ -24,7 +24,7 @@ from ..._model.user_priors import NonconjugatePrior
 from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Tensor, Values
 from ...exceptions import Refusal
-from .kernels import law  # noqa: F401  (fills in the hooks)
+from .kernels import latent, law  # noqa: F401  (fills in the hooks)
 from .kernels.blocks import move_transition
 from .kernels.collapse import refresh, survey
 from .kernels.layout import EXPONENTIAL, LINEAR, LOGISTIC, Grid, Model, State, Transition

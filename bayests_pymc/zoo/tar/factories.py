@@ -54,7 +54,7 @@ def without_linear[M](make: Callable[..., M], *series: Any, **options: Any) -> M
         return make(*series, regimes=2, **options)
 
 
-@factory()
+@factory(latent=True)
 def ar(
     y: Any,
     *,
@@ -86,7 +86,7 @@ def ar(
     return ThresholdSpec(inputs)
 
 
-@factory()
+@factory(latent=True)
 def setar(
     y: Any,
     *,
@@ -152,7 +152,7 @@ def setar(
     return with_room(ThresholdSpec, inputs, regimes)
 
 
-@factory()
+@factory(latent=True)
 def tar(
     y: Any,
     z: Any,

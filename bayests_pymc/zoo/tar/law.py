@@ -16,6 +16,7 @@ from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Ints, Tensor, Values
+from .kernels import latent  # noqa: F401  (fills in a hook)
 from .kernels.blocks import draw_variances, move_structure
 from .kernels.joint_move import joint_move
 from .kernels.layout import Model, Regression, State, Sums, Switch
@@ -80,7 +81,7 @@ class ThresholdLaw(LawWithZ):
         """Gaps and weights slow the structure down, and the more so the longer the series."""
         noise, constant, heavy = self.noise, self.noise.volatility.constant, not self.noise.tails.normal
         hindered = (self._has_gaps and self.kind == "tar" and constant) or (heavy and self.length > SHORT)
-        joint = self.count > 1 and hindered
+        joint = self.count > 1 and hindered and not self.outline.latent
         moves = [noise.given_weights(move_structure), noise.move if self.sums_change else (draw_variances,)]
         if joint:
             moves.append(noise.volatility.wrap(joint_move))

@@ -37,7 +37,8 @@ def _invertible(psi: Floats, count: int, spare: Floats) -> bool:
 
 
 @leaf
-def _log_prior(structure: Structure, difference: int, psi: Floats, count: int, spare: Floats) -> float:
+def log_structure_prior(structure: Structure, difference: int, psi: Floats, count: int, spare: Floats) -> float:
+    """The log prior of the difference and the moving average."""
     if not _invertible(psi, count, spare):
         return -math.inf
     total, steps = (
@@ -136,7 +137,7 @@ def survey(model: Model, state: State, prior: State, path: Floats, out: Floats) 
     for difference in range(2):
         for cell in range(out.shape[1]):
             count = point_in(cell, size, 0.5, 0.5, psi)
-            out[difference, cell] = _log_prior(model.structure, difference, psi, count, workspace.psi[1])
+            out[difference, cell] = log_structure_prior(model.structure, difference, psi, count, workspace.psi[1])
             if out[difference, cell] > -math.inf:
                 state.variance[0] = pilot
                 _log_evidence(model, state, prior, path, difference, psi, count)
@@ -157,7 +158,7 @@ def move_arima(model: Model, state: State, prior: State, path: Floats, rng: np.r
     )
     flips = min(structure.log_difference[0], structure.log_difference[1]) > -math.inf
     current = _log_evidence(model, state, prior, path, difference, psi, count)
-    current += _log_prior(structure, difference, psi, count, spare)
+    current += log_structure_prior(structure, difference, psi, count, spare)
     for _ in range(model.moves):
         other, wanted, ratio = difference, count, 0.0
         for j in range(len(psi)):
@@ -183,7 +184,7 @@ def move_arima(model: Model, state: State, prior: State, path: Floats, rng: np.r
             other = 1 - difference if flips and rng.random() < 0.5 else difference
             wanted = pick(len(psi) + 1, rng) if prior.ma[0, FREE] > 0 else count
             ratio = _jump(psi, count, new, wanted, narrow, rng) if free else 0.0
-        proposed = _log_prior(structure, other, new, wanted, spare)
+        proposed = log_structure_prior(structure, other, new, wanted, spare)
         unchanged = other == difference and wanted == count and (count == 0 or new[0] == psi[0])
         if proposed > -math.inf and not unchanged:
             proposed += _log_evidence(model, state, prior, path, other, new, wanted)

@@ -105,6 +105,13 @@ def draw_component(
     return path[row, 1 + len(state.stay) + regime], math.sqrt(variance_of(state, regime)), regime
 
 
+@implements(mixture.component, Model)
+def component(
+    model: Model, state: State, path: Floats, row: int, number: int, whole: tuple[float, float, int]
+) -> tuple[float, float, float]:
+    return path[row, 1 + number], path[row, 1 + len(state.stay) + number], math.sqrt(variance_of(state, number))
+
+
 @implements(mixture.reveal, Model)
 def reveal(model: Model, path: Floats, row: int, regime: int) -> None:
     for j in range(len(model.workspace.chances)):

@@ -1,0 +1,166 @@
+"""A particle filter for counts: the probability of each given those before it, with the latent path integrated out.
+
+A large count says far more of its rate than the law does, so a particle is mostly drawn from a normal approximation to
+its law times that likelihood. A few are drawn from the law alone, which bounds the weights (Hesterberg 1995).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Floats
+from ..chain import Cursor, visit
+from ..family import copy_rows, draw_exogenous
+from ..gaps import remember, row_law
+from ..jit import inlined, kernel, leaf
+from ..likelihood import accumulate, draw_parent
+from ..mixture import component, draw_component, log_predictive
+from ..noise.tails import NORMAL, draw_noise, log_constant, log_shape, tails_of
+from ..scalar import LOG_2PI
+from .likelihood import Likelihood, log_count, zero_share
+
+_FROM_THE_LAW = 0.1
+LOG, MEAN, SD, PATH = range(4)
+"""For a row: the log probability of its count, the law of a particle picked before that is seen, and a drawn path."""
+
+
+class Filter(NamedTuple):
+    """What to filter, and how."""
+
+    observed: Floats  # (time, channel): the path, with NaN where it is to be drawn
+    start: int  # the rows before this are the draw's own
+    particles: int
+    components: int  # of the one-step law
+    conditional: bool  # whether the draw's own path is one of the particles, as in `likelihood.filtered`
+
+
+class _Row(NamedTuple):
+    t: int
+    count: float
+    level: float
+    peak: float  # where its likelihood is greatest, or near there
+    log_constant: float  # of the noise
+
+
+@inlined
+def _approximation(row: _Row, mean: float, sd: float) -> tuple[float, float]:
+    """The mean and precision of a normal law times a count's likelihood, by one step of Newton's method."""
+    prior = 1 / (sd * sd)
+    near = (prior * mean + row.count * row.peak) / (prior + row.count)
+    rate = math.exp(near + row.level)
+    return near + (row.count - rate - prior * (near - mean)) / (prior + rate), prior + rate
+
+
+@inlined
+def _extend(
+    model: Any, state: Any, window: Floats, task: Filter, row: _Row, rng: np.random.Generator
+) -> float:
+    """Draw a particle's last value, unless it has one. Returns the log of the law's density over the proposal's."""
+    last = len(window) - 1
+    whole = row_law(model, state, window, last, row.t)
+    early, guided = whole[2] < 0, row.count > 0
+    tails = NORMAL if early else tails_of(state.noise)
+    if math.isnan(window[last, 0]):
+        mean, sd, _ = draw_component(model, state, window, last, whole, rng)
+        if guided and rng.random() > _FROM_THE_LAW:
+            mean, precision = _approximation(row, mean, sd)
+            window[last, 0] = mean + rng.standard_normal() / math.sqrt(precision)
+        else:
+            window[last, 0] = mean + sd * draw_noise(tails, rng)
+    if not guided:
+        return 0.0
+    if early:
+        log_law = log_shape(window[last, 0] - whole[0], whole[1], NORMAL)
+    else:
+        log_law = log_predictive(model, state, window, last, whole[0], whole[1], tails)
+        log_law += row.log_constant + 0.5 * LOG_2PI
+    ratio = 0.0
+    for j in range(1 if early else task.components):
+        chance, mean, sd = (1.0, whole[0], whole[1]) if early else component(model, state, window, last, j, whole)
+        if chance > 0:
+            mean, precision = _approximation(row, mean, sd)
+            exponent = -0.5 * precision * (window[last, 0] - mean) ** 2 - log_law
+            if exponent > 600:  # the count is so far from the law that only this term matters
+                return -exponent - math.log((1 - _FROM_THE_LAW) * chance * math.sqrt(precision))
+            ratio += chance * math.sqrt(precision) * math.exp(exponent)
+    return -math.log(_FROM_THE_LAW + (1 - _FROM_THE_LAW) * ratio)
+
+
+@leaf
+def _move_on(window: Floats, source: Floats, t: int) -> None:
+    last = len(window) - 1
+    for channel in range(window.shape[1]):
+        for row in range(last):
+            window[row, channel] = window[row + 1, channel]
+        window[last, channel] = source[t, channel]
+
+
+@kernel
+def filter_counts(
+    model: Any,
+    cursor: Cursor,
+    likelihood: Likelihood,
+    task: Filter,
+    draws: Floats,
+    out: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Fill ``out`` (draw, time from the start, place), with `LOG` alone, or up to `SD`, or up to `PATH`.
+
+    Over the rows, `LOG` adds up to the log of an unbiased estimate of the likelihood.
+    """
+    data, state, particles, last = model.data, cursor.state, task.particles, model.data.lookback
+    windows = np.zeros((particles, last + 1, task.observed.shape[1]))
+    spare, logs, cumulative = np.empty_like(windows), np.empty(particles), np.empty(particles)
+    traced = out.shape[1] if out.shape[2] > PATH else 0
+    values, parents = np.empty((traced, particles)), np.empty((traced, particles), np.int64)
+    for draw in range(len(draws)):
+        visit(model, cursor, draws[draw])
+        remember(model, state, cursor.path, task.start)
+        for i in range(particles):
+            logs[i], windows[i] = 0.0, 0.0
+            for t in range(max(task.start - last, 0), task.start):
+                _move_on(windows[i], cursor.path, t)
+        before, effective = accumulate(logs, cumulative)
+        constant = log_constant(tails_of(state.noise))
+        for t in range(task.start, len(task.observed)):
+            at, count, share = t - task.start, likelihood.counts[t], zero_share(likelihood, cursor.buffer)
+            resample = effective < particles / 2
+            for i in range(particles):
+                parent = draw_parent(cumulative, rng) if resample and not (task.conditional and i == 0) else i
+                if traced:
+                    parents[at, i] = parent
+                if resample:
+                    copy_rows(windows[parent], spare[i])
+                    logs[i] = 0.0
+            if resample:
+                windows, spare, before = spare, windows, 0.0
+            picked = -1
+            if out.shape[2] > MEAN:
+                accumulate(logs, cumulative)
+                picked = draw_parent(cumulative, rng)
+            level = likelihood.levels[t]
+            row = _Row(t, count, level, math.log(count) - level if count > 0 else 0.0, constant)
+            for i in range(particles):
+                window = windows[i]
+                _move_on(window, cursor.path if task.conditional and i == 0 else task.observed, t)
+                weight = draw_exogenous(model, state, window, last, t, rng)
+                weight += _extend(model, state, window, task, row, rng)
+                if not math.isnan(count):
+                    weight += log_count(count, window[last, 0] + level, share)
+                logs[i] += -math.inf if math.isnan(weight) else weight
+                if traced:
+                    values[at, i] = window[last, 0]
+            if picked >= 0:
+                whole = row_law(model, state, windows[picked], last, t)
+                mean, sd, _ = draw_component(model, state, windows[picked], last, whole, rng)
+                out[draw, at, MEAN], out[draw, at, SD] = mean + level, sd
+            after, effective = accumulate(logs, cumulative)
+            out[draw, at, LOG] = after - before
+            if count > 0:
+                out[draw, at, LOG] += (math.log1p(-share) if t >= data.presample else 0.0) - math.lgamma(count + 1)
+            before = after
+        chosen = draw_parent(cumulative, rng)
+        for at in range(traced - 1, -1, -1):
+            out[draw, at, PATH], chosen = values[at, chosen], parents[at, chosen]

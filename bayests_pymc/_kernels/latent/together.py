@@ -1,0 +1,223 @@
+"""Moving a parameter and the latent path together, by holding the path's standardised innovations as they are.
+
+Each row is written as the mean and sd that the law gives it, updated by the `Guide`, and an innovation. Where a row's
+likelihood says little these are the law's own errors, and where it says much they keep the row in place. So the move is
+non-centred only as far as the data call for (Papaspiliopoulos, Roberts and Sköld 2003). Alternating it with the family's
+moves, which hold the path itself, is the interweaving of Yu and Meng (2011).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Bools, Floats, Ints
+from ..chain import Cursor
+from ..correction import Usage, find_used
+from ..family import fill, slopes
+from ..gaps import row_law
+from ..jit import kernel, leaf
+from ..noise.tails import NORMAL, log_shape, tails_of
+from ..priors import FREE, log_prior
+from ..scalar import LOG_2PI, accept
+from .blocks import FORWARD
+from .guide import Guide, adapt, narrowed
+from .likelihood import Likelihood, evaluate_path
+
+PRESAMPLE, ELEMENTS = FORWARD + 1, FORWARD + 2  # the places of these moves among the guide's sizes
+REAL, POSITIVE, STRUCTURE = range(3)
+_WANTED = 0.3  # the best rate of acceptance for steps that are never near 0 (Yang and Rodríguez 2013)
+_NEW_SD = 0.2  # of the proposal for a coefficient of a lag that a change of structure adds
+
+
+def log_parameter_prior(model: Any, state: Any, prior: Any) -> float:
+    """The log prior of the structure and of the parameters in use, but for the `POSITIVE` ones.
+
+    A family whose path may be latent fills this hook in. It may leave out what depends on the number of regimes alone.
+    """
+    raise NotImplementedError
+
+
+class Elements(NamedTuple):
+    """The numbers of the flat state that move with the path."""
+
+    slots: Ints  # (element,)
+    kinds: Ints  # (element,)
+    candidates: Bools  # (element, value): those of a piece of structure
+    usage: Usage
+    intercepts: Ints  # (regime,): the slot of each one's intercept, which its other regressors' coefficients follow
+    means: Floats  # (column,): of the regressors
+
+
+class _Workspace(NamedTuple):
+    trial: Floats
+    innovations: Floats  # (2, time): the present ones, and the proposal's
+    saved: Floats  # the flat state, up to the path
+    used: Bools  # (2, element): before and after
+    levels: Floats  # (regime,)
+    slopes: Floats  # (lookback + 1,)
+
+
+@leaf
+def _follow(model: Any, state: Any, path: Floats, guide: Guide, innovations: Floats, build: bool) -> float:
+    """``build`` a path from its innovations, or find them. Returns their log density under the law."""
+    total, product, tails = 0.0, 1.0, tails_of(state.noise)
+    for t in range(len(path)):
+        mean, sd, regime = row_law(model, state, path, t, t)
+        center, narrowing = narrowed(guide, t, mean, sd)
+        spread = sd * math.sqrt(narrowing)
+        if build:
+            path[t, 0] = center + spread * innovations[t]
+        else:
+            innovations[t] = (path[t, 0] - center) / spread
+        total += log_shape((path[t, 0] - mean) / sd, 1.0, tails if regime >= 0 else NORMAL)
+        product *= narrowing
+        if product < 1e-150:
+            total, product = total + 0.5 * math.log(product), 1.0
+    return total + 0.5 * math.log(product)
+
+
+@leaf
+def _add_levels(
+    model: Any, cursor: Cursor, guide: Guide, elements: Elements, sign: float, work: _Workspace
+) -> None:
+    """Add to ``levels`` what the lags and regressors give each regime's mean, at their typical values."""
+    for regime in range(len(work.levels)):
+        work.slopes[:] = 0.0
+        slopes(model, cursor.state, regime, work.slopes)
+        for slope in work.slopes:
+            work.levels[regime] += sign * slope * guide.lag_means[regime]
+        for column in range(1, len(elements.means)):
+            work.levels[regime] += sign * cursor.buffer[elements.intercepts[regime] + column] * elements.means[column]
+
+
+@leaf
+def _change_structure(
+    buffer: Floats, table: Floats, elements: Elements, element: int, work: _Workspace, rng: np.random.Generator
+) -> float:
+    """Go to the next candidate on either side, with a reversible jump for the coefficients that come or go."""
+    step, allowed = 1 if rng.random() < 0.5 else -1, elements.candidates[element]
+    value = int(buffer[elements.slots[element]]) + step
+    while 0 <= value < len(allowed) and not allowed[value]:
+        value += step
+    if not 0 <= value < len(allowed):
+        return -math.inf
+    buffer[elements.slots[element]], ratio = value, 0.0
+    find_used(elements.usage, buffer, work.used[1])
+    for other in range(len(elements.slots)):
+        slot, sign = elements.slots[other], int(work.used[0, other]) - int(work.used[1, other])
+        if sign < 0:
+            buffer[slot] = _NEW_SD * rng.standard_normal()
+        if sign:
+            ratio -= sign * (0.5 * ((buffer[slot] / _NEW_SD) ** 2 + LOG_2PI) + math.log(_NEW_SD))
+            if not table[slot, FREE]:
+                return -math.inf
+        if sign > 0:
+            buffer[slot] = 0.0
+    return ratio
+
+
+@leaf
+def _change_element(
+    model: Any,
+    cursor: Cursor,
+    guide: Guide,
+    elements: Elements,
+    element: int,
+    work: _Workspace,
+    rng: np.random.Generator,
+) -> float:
+    """Propose a new value, with intercepts that keep the regimes' means. Returns the log ratio but for the path."""
+    buffer, slot, kind = cursor.buffer, elements.slots[element], elements.kinds[element]
+    step = math.exp(guide.sizes[ELEMENTS + element]) * (1 + 0.4 * rng.standard_normal())
+    step = step if rng.random() < 0.5 else -step
+    ratio = -log_parameter_prior(model, cursor.state, cursor.prior)
+    work.levels[:] = 0.0
+    _add_levels(model, cursor, guide, elements, 1.0, work)
+    if kind == STRUCTURE:
+        ratio += _change_structure(buffer, cursor.table, elements, element, work, rng)
+    elif kind == POSITIVE:
+        ratio += step - log_prior(cursor.table[slot], buffer[slot])
+        buffer[slot] *= math.exp(step)
+        ratio += log_prior(cursor.table[slot], buffer[slot])
+    else:
+        buffer[slot] += step
+    fill(model, cursor.state, cursor.path)
+    _add_levels(model, cursor, guide, elements, -1.0, work)
+    for regime in range(len(work.levels)):
+        if cursor.table[elements.intercepts[regime], FREE]:
+            buffer[elements.intercepts[regime]] += work.levels[regime]
+    fill(model, cursor.state, cursor.path)
+    return ratio + log_parameter_prior(model, cursor.state, cursor.prior)
+
+
+@leaf
+def _change_presample(model: Any, guide: Guide, innovations: Floats, rng: np.random.Generator) -> float:
+    """Propose new innovations for the presample, reversibly for a standard normal."""
+    share, ratio = min(math.exp(guide.sizes[PRESAMPLE] + rng.standard_normal()), 1.0), 0.0
+    for t in range(model.data.presample):
+        new = math.sqrt(1 - share * share) * innovations[t] + share * rng.standard_normal()
+        ratio, innovations[t] = ratio + 0.5 * (new * new - innovations[t] ** 2), new
+    return ratio
+
+
+@kernel
+def move_given(
+    model: Any,
+    given: Any,
+    cursor: Cursor,
+    likelihood: Likelihood,
+    guide: Guide,
+    elements: Elements,
+    rng: np.random.Generator,
+) -> None:
+    """Move each element in turn, and then the presample, or the reverse. The law is that of the model ``given``."""
+    buffer, path, state, count = cursor.buffer, cursor.path, cursor.state, len(elements.slots)
+    work = _Workspace(
+        path.copy(),
+        np.empty((2, len(path))),
+        np.empty(len(buffer) - len(path)),
+        np.empty((2, count), np.bool_),
+        np.empty(len(guide.lag_means)),
+        np.empty(model.data.lookback + 1),
+    )
+    presample, (innovations, proposed_innovations) = model.data.presample, work.innovations
+    current = _follow(given, state, path, guide, innovations, False)
+    current += evaluate_path(likelihood, presample, buffer, path)
+    backwards = rng.random() < 0.5
+    for turn in range(count + 1):
+        element = count - turn if backwards else turn
+        find_used(elements.usage, buffer, work.used[0])
+        if not (work.used[0, element] and cursor.table[elements.slots[element], FREE] if element < count else presample):
+            continue
+        for i in range(len(work.saved)):
+            work.saved[i] = buffer[i]
+        for t in range(len(path)):
+            proposed_innovations[t] = innovations[t]
+        if element < count:
+            ratio = _change_element(model, cursor, guide, elements, element, work, rng)
+        else:
+            ratio = _change_presample(model, guide, proposed_innovations, rng)
+        proposed = -math.inf
+        if ratio > -math.inf:
+            proposed = _follow(given, state, work.trial, guide, proposed_innovations, True)
+            proposed += evaluate_path(likelihood, presample, buffer, work.trial)
+        taken = accept(ratio + proposed - current, rng)
+        adapt(model, guide, ELEMENTS + element if element < count else PRESAMPLE, taken - _WANTED)
+        if taken:
+            current = proposed
+            for t in range(len(path)):
+                path[t, 0] = state.y_missing[t] = work.trial[t, 0]
+                innovations[t] = proposed_innovations[t]
+        else:
+            for i in range(len(work.saved)):
+                buffer[i] = work.saved[i]
+
+
+@kernel
+def move_together(
+    model: Any, cursor: Cursor, likelihood: Likelihood, guide: Guide, elements: Elements, rng: np.random.Generator
+) -> None:
+    """The block for a law whose past gives its regime."""
+    if cursor.prior.y_missing[0, FREE]:
+        move_given(model, model, cursor, likelihood, guide, elements, rng)

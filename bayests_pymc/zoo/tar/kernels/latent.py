@@ -1,0 +1,27 @@
+"""What the moves of a latent path need of this family."""
+
+import math
+
+import numpy as np
+
+from ...._kernels.jit import implements
+from ...._kernels.latent.together import log_parameter_prior
+from ...._kernels.priors import FREE
+from ...._kernels.regression import log_coefficients_prior
+from ...._kernels.threshold_proposals import DELAY, REGIMES, Candidate, delay_index, log_structure_prior
+from .layout import Model, State
+
+
+@implements(log_parameter_prior, Model, allocates=True)
+def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
+    now = Candidate(np.empty(2, np.int64), state.threshold, state.variance, state.included)
+    now.shape[REGIMES], now.shape[DELAY] = state.n_regimes[0], delay_index(model.cells.delays, state.delay[0])
+    free, regression = len(state.threshold) > 0 and prior.threshold[0, FREE] > 0, model.regression
+    total = log_structure_prior(model.cells, now, free)
+    for j in range(now.shape[REGIMES]):
+        order, included = int(state.order[j]), state.included[j]
+        total += regression.log_order[j, order]
+        total += log_coefficients_prior(state.coef[j], prior.coef[j], regression.anchors, included, order)
+        for lag in range(len(included)):
+            total += math.log(regression.inclusion[j, lag] if included[lag] else 1 - regression.inclusion[j, lag])
+    return total
