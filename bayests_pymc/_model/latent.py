@@ -61,8 +61,8 @@ def outline_of(adjustment: Adjustment) -> Outline:
     reference = np.log(y + 0.25 + special.ndtr(scores) / 2) - adjustment.pattern
     reference = np.where(unseen & ~np.isnan(y), center + spread * scores, reference)
     measured = Scales.of(reference)
-    # The log of a Poisson count has a variance of about 1 / y, which is no part of the law's noise.
-    variance = max(measured.noise**2 - np.mean(1 / (y[~unseen] + 0.5)), (_LEAST_NOISE * measured.noise) ** 2)
+    # The log of a Poisson count has a variance of about 1 / (y + 1), which is no part of the law's noise.
+    variance = max(measured.noise**2 - np.mean(1 / (y[~unseen] + 1)), (_LEAST_NOISE * measured.noise) ** 2)
     spare = int(observation.inflated) + len(adjustment.missing)
     scales = Scales(center, spread, float(np.sqrt(variance)), measured.step)
     return Outline(replace(series, values=reference), scales, *every, unseen=unseen, spare=spare)

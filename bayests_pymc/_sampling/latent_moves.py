@@ -60,7 +60,7 @@ def chain_of(spec: Spec, cursor: Cursor, likelihood: Likelihood | None = None, *
         return Chain(spec.kernel_model, cursor, **more)
     left = {*spec.law.given_the_path, *(each.name for each in spec.noise.parameters)}
     parameters = [p for p in spec.sampled if not (p.latent or p.private or p.name in left)]
-    sizes = np.log(np.concatenate([_FIRST_LENGTHS, [0.5], *(_first_steps(spec, p) for p in parameters)]))
+    sizes = np.log(np.concatenate([_FIRST_LENGTHS, [0.5], *(_first_steps(spec, p) for p in 2 * parameters)]))
     guide = Guide(
         *np.zeros((4, len(spec.y))),  # type: ignore[call-arg]
         lag_means=np.zeros(len(spec.law.regimes)),

@@ -16,6 +16,7 @@ from ..priors import FREE
 from .likelihood import Likelihood, evaluate
 
 _SEARCHES = 40  # steps towards each row's mode. Each moves it, or halves the stride.
+_MOST_GROWTH = 6.0  # of a log size, for a move that is accepted however large it is
 _NARROWEST = 1e-7  # of a row's sd, over the scale of the path
 
 
@@ -45,6 +46,7 @@ def adapt(model: Any, guide: Guide, move: int, surplus: float) -> None:
     sweeps = model.data.noise.proposals[0]
     if sweeps < guide.warm_up:
         guide.sizes[move] += surplus / math.sqrt(1 + sweeps / 4)
+        guide.sizes[move] = min(guide.sizes[move], guide.first_sizes[move] + _MOST_GROWTH)
 
 
 @leaf

@@ -4,6 +4,9 @@ Each row is written as the mean and sd that the law gives it, updated by the `Gu
 likelihood says little these are the law's own errors, and where it says much they keep the row in place. So the move is
 non-centred only as far as the data call for (Papaspiliopoulos, Roberts and Sköld 2003). Alternating it with the family's
 moves, which hold the path itself, is the interweaving of Yu and Meng (2011).
+
+With the innovations held, any move would carry some rows across a threshold on the path itself, and each such row counts
+against it. So most moves also stretch each innovation just enough to keep its row on its side of one threshold.
 """
 
 import math
@@ -16,18 +19,20 @@ from ..chain import Cursor
 from ..correction import Usage, find_used
 from ..family import fill, slopes
 from ..gaps import row_law
-from ..jit import kernel, leaf
+from ..jit import inlined, kernel, leaf
 from ..noise.tails import NORMAL, log_shape, tails_of
 from ..priors import FREE, log_prior
-from ..scalar import LOG_2PI, accept
+from ..scalar import LOG_2PI, accept, pick
 from .blocks import FORWARD
 from .guide import Guide, adapt, narrowed
 from .likelihood import Likelihood, evaluate_path
 
-PRESAMPLE, ELEMENTS = FORWARD + 1, FORWARD + 2  # the places of these moves among the guide's sizes
+PRESAMPLE, ELEMENTS = FORWARD + 1, FORWARD + 2  # in the guide's sizes; each element has a second, for holding
 REAL, POSITIVE, STRUCTURE = range(3)
 _WANTED = 0.3  # the best rate of acceptance for steps that are never near 0 (Yang and Rodríguez 2013)
 _NEW_SD = 0.2  # of the proposal for a coefficient of a lag that a change of structure adds
+_HOLDING = 0.75  # the share of sweeps that keep the rows on their sides of a threshold
+_STRETCHED = 2.0  # innovations this near a threshold, in sds, are stretched
 
 
 def log_parameter_prior(model: Any, state: Any, prior: Any) -> float:
@@ -36,6 +41,18 @@ def log_parameter_prior(model: Any, state: Any, prior: Any) -> float:
     A family whose path may be latent fills this hook in. It may leave out what depends on the number of regimes alone.
     """
     raise NotImplementedError
+
+
+@inlined
+def own_thresholds(model: Any, state: Any) -> int:
+    """How many thresholds the state has on the path itself."""
+    return 0
+
+
+@inlined
+def crossing(model: Any, state: Any, path: Floats, t: int, threshold: int) -> float:
+    """The value at ``t`` that would put the threshold variable on one of them, given the earlier values."""
+    return math.nan
 
 
 class Elements(NamedTuple):
@@ -52,29 +69,54 @@ class Elements(NamedTuple):
 class _Workspace(NamedTuple):
     trial: Floats
     innovations: Floats  # (2, time): the present ones, and the proposal's
+    crossings: Floats  # (2, time): likewise the innovation that would reach the threshold that is held
+    held: int  # which that is; -1 for none
     saved: Floats  # the flat state, up to the path
     used: Bools  # (2, element): before and after
     levels: Floats  # (regime,)
     slopes: Floats  # (lookback + 1,)
 
 
+@inlined
+def _stretch(innovation: float, before: float, after: float) -> tuple[float, float]:
+    """The piecewise linear map that takes ``before`` to ``after``, and its slope. Exchanging those two inverts it."""
+    middle, reach = (before + after) / 2, _STRETCHED + abs(after - before)
+    if not abs(innovation - middle) < reach:
+        return innovation, 1.0
+    end = middle - reach if innovation < before else middle + reach
+    slope = (after - end) / (before - end)
+    return end + slope * (innovation - end), slope
+
+
 @leaf
-def _follow(model: Any, state: Any, path: Floats, guide: Guide, innovations: Floats, build: bool) -> float:
-    """``build`` a path from its innovations, or find them. Returns their log density under the law."""
-    total, product, tails = 0.0, 1.0, tails_of(state.noise)
+def _follow(
+    model: Any, state: Any, path: Floats, guide: Guide, work: _Workspace, build: bool
+) -> tuple[float, float]:
+    """``build`` a path from the proposal's innovations, or find the present ones.
+
+    Returns their log density under the law, and the log Jacobian of stretching them.
+    """
+    innovations, crossings = work.innovations[int(build)], work.crossings[int(build)]
+    total, product, jacobian, stretched, tails = 0.0, 1.0, 0.0, 1.0, tails_of(state.noise)
     for t in range(len(path)):
         mean, sd, regime = row_law(model, state, path, t, t)
         center, narrowing = narrowed(guide, t, mean, sd)
         spread = sd * math.sqrt(narrowing)
+        if work.held >= 0 and regime >= 0:
+            crossings[t] = (crossing(model, state, path, t, work.held) - center) / spread
+            if build:
+                innovations[t], slope = _stretch(innovations[t], work.crossings[0, t], crossings[t])
+                stretched *= slope
         if build:
             path[t, 0] = center + spread * innovations[t]
         else:
             innovations[t] = (path[t, 0] - center) / spread
         total += log_shape((path[t, 0] - mean) / sd, 1.0, tails if regime >= 0 else NORMAL)
         product *= narrowing
-        if product < 1e-150:
-            total, product = total + 0.5 * math.log(product), 1.0
-    return total + 0.5 * math.log(product)
+        if product < 1e-150 or not 1e-150 < stretched < 1e150:
+            total, jacobian = total + 0.5 * math.log(product), jacobian + math.log(stretched)
+            product = stretched = 1.0
+    return total + 0.5 * math.log(product), jacobian + math.log(stretched)
 
 
 @leaf
@@ -124,12 +166,13 @@ def _change_element(
     guide: Guide,
     elements: Elements,
     element: int,
+    size: float,
     work: _Workspace,
     rng: np.random.Generator,
 ) -> float:
     """Propose a new value, with intercepts that keep the regimes' means. Returns the log ratio but for the path."""
     buffer, slot, kind = cursor.buffer, elements.slots[element], elements.kinds[element]
-    step = math.exp(guide.sizes[ELEMENTS + element]) * (1 + 0.4 * rng.standard_normal())
+    step = math.exp(size) * (1 + 0.4 * rng.standard_normal())
     step = step if rng.random() < 0.5 else -step
     ratio = -log_parameter_prior(model, cursor.state, cursor.prior)
     work.levels[:] = 0.0
@@ -173,16 +216,20 @@ def move_given(
 ) -> None:
     """Move each element in turn, and then the presample, or the reverse. The law is that of the model ``given``."""
     buffer, path, state, count = cursor.buffer, cursor.path, cursor.state, len(elements.slots)
+    thresholds = own_thresholds(model, state)
+    held = pick(thresholds, rng) if thresholds and rng.random() < _HOLDING else -1
     work = _Workspace(
         path.copy(),
         np.empty((2, len(path))),
+        np.zeros((2, len(path))),
+        held,
         np.empty(len(buffer) - len(path)),
         np.empty((2, count), np.bool_),
         np.empty(len(guide.lag_means)),
         np.empty(model.data.lookback + 1),
     )
-    presample, (innovations, proposed_innovations) = model.data.presample, work.innovations
-    current = _follow(given, state, path, guide, innovations, False)
+    presample, innovations = model.data.presample, work.innovations
+    current = _follow(given, state, path, guide, work, False)[0]
     current += evaluate_path(likelihood, presample, buffer, path)
     backwards = rng.random() < 0.5
     for turn in range(count + 1):
@@ -193,22 +240,23 @@ def move_given(
         for i in range(len(work.saved)):
             work.saved[i] = buffer[i]
         for t in range(len(path)):
-            proposed_innovations[t] = innovations[t]
+            innovations[1, t] = innovations[0, t]
+        move = ELEMENTS + element + count * int(held >= 0) if element < count else PRESAMPLE
         if element < count:
-            ratio = _change_element(model, cursor, guide, elements, element, work, rng)
+            ratio = _change_element(model, cursor, guide, elements, element, guide.sizes[move], work, rng)
         else:
-            ratio = _change_presample(model, guide, proposed_innovations, rng)
-        proposed = -math.inf
+            ratio = _change_presample(model, guide, innovations[1], rng)
+        proposed, jacobian = -math.inf, 0.0
         if ratio > -math.inf:
-            proposed = _follow(given, state, work.trial, guide, proposed_innovations, True)
+            proposed, jacobian = _follow(given, state, work.trial, guide, work, True)
             proposed += evaluate_path(likelihood, presample, buffer, work.trial)
-        taken = accept(ratio + proposed - current, rng)
-        adapt(model, guide, ELEMENTS + element if element < count else PRESAMPLE, taken - _WANTED)
+        taken = accept(ratio + proposed + jacobian - current, rng)
+        adapt(model, guide, move, taken - _WANTED)
         if taken:
             current = proposed
             for t in range(len(path)):
                 path[t, 0] = state.y_missing[t] = work.trial[t, 0]
-                innovations[t] = proposed_innovations[t]
+                innovations[0, t], work.crossings[0, t] = innovations[1, t], work.crossings[1, t]
         else:
             for i in range(len(work.saved)):
                 buffer[i] = work.saved[i]

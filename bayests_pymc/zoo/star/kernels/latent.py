@@ -3,11 +3,12 @@
 import math
 
 from ...._kernels.jit import implements
-from ...._kernels.latent.together import log_parameter_prior
+from ...._kernels.latent.together import crossing, log_parameter_prior, own_thresholds
 from ...._kernels.priors import FREE, log_prior
 from ...._kernels.regime_regression import log_regimes_prior
 from ...._kernels.threshold_proposals import delay_index
-from .layout import Model, State
+from ...._types import Floats
+from .layout import LOGISTIC, Model, State
 
 
 @implements(log_parameter_prior, Model, inline=False)
@@ -18,3 +19,14 @@ def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
         inside = knots[0] < state.threshold[0] < knots[-1]
         total += log_prior(prior.threshold[0], state.threshold[0]) if inside else -math.inf
     return float(total + log_regimes_prior(model.regression, state.coef, prior.coef, 2, int(state.order[0])))
+
+
+@implements(own_thresholds, Model)
+def _own_thresholds(model: Model, state: State) -> int:
+    """A logistic transition may be nearly a step."""
+    return int(model.transition.channel == 0 and model.transition.shape == LOGISTIC)
+
+
+@implements(crossing, Model)
+def _crossing(model: Model, state: State, path: Floats, t: int, threshold: int) -> float:
+    return float(state.threshold[0])

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ...._kernels.jit import implements
-from ...._kernels.latent.together import log_parameter_prior
+from ...._kernels.latent.together import crossing, log_parameter_prior, own_thresholds
 from ...._kernels.priors import FREE
 from ...._kernels.regression import log_coefficients_prior
 from ...._kernels.threshold_proposals import DELAY, REGIMES, Candidate, delay_index, log_structure_prior
+from ...._types import Floats
 from .layout import Model, State
 
 
@@ -25,3 +26,16 @@ def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
         for lag in range(len(included)):
             total += math.log(regression.inclusion[j, lag] if included[lag] else 1 - regression.inclusion[j, lag])
     return total
+
+
+@implements(own_thresholds, Model)
+def _own_thresholds(model: Model, state: State) -> int:
+    return 0 if model.switch.channel else int(state.n_regimes[0]) - 1
+
+
+@implements(crossing, Model)
+def _crossing(model: Model, state: State, path: Floats, t: int, threshold: int) -> float:
+    value, taps = state.threshold[threshold] * model.switch.divisor, model.switch.taps
+    for i in range(1, len(taps)):
+        value -= taps[i] * path[t - i, 0]
+    return float(value)  # the first tap is 1
