@@ -20,6 +20,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from ._adjust.transform import NAMES
 from ._analysis.analyze import analyze
 from ._analysis.fit_zoo import fit_zoo
 from ._files import same_file, writable, write_whole
@@ -27,6 +28,7 @@ from ._input.labels import label_text
 from ._input.series import as_series, to_pandas
 from ._noise.tails import TAILS
 from ._noise.volatility import VOLATILITIES
+from ._observation.observation import COUNTS
 from ._reading import read_series
 from ._report.report import report
 from ._workflows.precompile import compile_kernels
@@ -39,7 +41,7 @@ _READING = (
 )
 _LITERAL = r"""'[^']*'|"[^"]*"|\[[^\]]*\]|\{[^}]*\}|True\b|False\b|None\b|\d+"""
 _KEYWORD = re.compile(rf"\b(column|{_READING.replace(' ', '|')})=({_LITERAL})?")
-_CHOICES = ("transform", "deseason", "outliers", "difference", "noise", "volatility")
+_CHOICES = ("transform", "deseason", "outliers", "difference", "noise", "volatility", "observation")
 _CHOICE = re.compile(rf"""\b({"|".join(_CHOICES)})=(?:['"]([\w-]+)['"]|(True|False|None|\d+)\b)?""")
 
 
@@ -99,12 +101,12 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
         "choices that the evidence settles, unless you fix them", argument_default=argparse.SUPPRESS
     ).add_argument
     switch = {"yes": True, "true": True, "no": False, "false": False, "none": False}
-    kinds = _choice({"none": None, "log": "log", "sqrt": "sqrt"}, float, "a Box-Cox power")
+    kinds = _choice({"none": None} | {x: x for x in NAMES}, float, "a Box-Cox power")
     add(
         "--transform",
         type=kinds,
         metavar="KIND",
-        help="none, log, sqrt or a power; forecasts keep their units",
+        help="none, log, sqrt, log1p, logit or a power; forecasts keep their units",
     )
     periods = _choice(switch, lambda text: [float(x) for x in text.split(",")], "periods such as 24,168")
     add(
@@ -132,6 +134,8 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
     )
     for name, words in (("noise", TAILS), ("volatility", VOLATILITIES)):
         add(f"--{name}", type=_choice({x: x for x in words}), metavar="KIND", help=" or ".join(words))
+    kinds = _choice({"none": None} | {x: x for x in COUNTS})
+    add("--observation", type=kinds, metavar="KIND", help=f"for counts, {' or '.join(COUNTS)}; or none")
 
 
 def _parser() -> argparse.ArgumentParser:

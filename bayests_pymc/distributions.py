@@ -199,7 +199,9 @@ def latent(
     if isinstance(factory, partial) and not factory.args:
         factory, options = factory.func, factory.keywords | options
     if not hasattr(factory, "may_be_latent"):
-        raise TypeError(f"latent takes a factory itself, such as bts.setar, and its options after it, not {factory!r}.")
+        raise TypeError(
+            f"latent takes a factory itself, such as bts.setar, and its options after it, not {factory!r}."
+        )
     if "observation" in options:
         raise ValueError("latent takes no observation: write the likelihood yourself, given the path.")
     if not name or model.name_for(name) in model.root.named_vars:
@@ -210,7 +212,9 @@ def latent(
     series = Series(center + scale * stand_in(length), _calendar(rows, length), name)
     spec = spec_of(factory)(series, observation=OWN_LIKELIHOOD, **options)
     if len(spec.y) < length:
-        raise ValueError(f"z covers {len(spec.y):,} of the {length:,} rows. Give it a value at the first and the last.")
+        raise ValueError(
+            f"z covers {len(spec.y):,} of the {length:,} rows. Give it a value at the first and the last."
+        )
     if given.dim is not None and given.dim not in model.coords:
         model.add_coord(given.dim, given.labels, length=length)
     build(spec, name, dim=given.dim)

@@ -2,7 +2,7 @@
 
 The figure is the smallest bulk ESS over all parameters, from four chains on one core, warm-up included and
 compilation left out. Ours counts building the model and the whole call of `sample`, with 4 x 5,000 draws,
-or 4 x 1,000 of the panel. For regimes in a user's model, a call with four draws is timed as compilation.
+or 4 x 1,000 of the slower ones. For a user's own model, a call with four draws is timed as compilation.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import xarray as xr
 
 import bayests_pymc as bts
 
-from . import own_regimes, peers, workloads
+from . import latent, own_regimes, peers, workloads
 
 
 def _by_either_step(plain: Callable[..., peers.Run], **options: bool) -> dict[str, Callable[[], peers.Run]]:
@@ -44,6 +44,9 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
         "PyMC, binary Gibbs": own_regimes.gibbs_hidden_markov,
         "nutpie, regimes summed out": own_regimes.nutpie_hidden_markov,
     },
+    "poisson_ar": {f"nutpie, {x}": partial(latent.nutpie_poisson_ar, x == "centred") for x in latent.FORMS},
+    "volatility": {f"nutpie, {x}": partial(latent.nutpie_volatility, x == "centred") for x in latent.FORMS},
+    "latent_setar": {},
     "one_break": _by_either_step(own_regimes.plain_break),
     "one_threshold": _by_either_step(own_regimes.plain_threshold),
     "break_modes": _by_either_step(own_regimes.plain_break, returns=True),
@@ -51,25 +54,29 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
 }
 OWN: dict[str, Callable[[], pm.Model]] = {
     "hidden_markov": own_regimes.hidden_markov,
+    "volatility": latent.volatility,
+    "latent_setar": latent.latent_setar,
     "one_break": own_regimes.one_break,
     "one_threshold": own_regimes.one_threshold,
     "break_modes": partial(own_regimes.one_break, returns=True),
     "threshold_modes": partial(own_regimes.one_threshold, returns=True),
 }
+SHORT = ("panel", "volatility", "latent_setar")
+PATHS = ("regime", "latent", "x")  # a value for each row, which the peers do not keep either
 R_HAT = 1.05
 
 
 def ours(workload: str) -> peers.Run:
-    build = OWN.get(workload) or getattr(workloads, workload)
+    build = OWN.get(workload) or getattr(workloads, workload, None) or getattr(latent, workload)
     quiet = {"cores": 1, "progressbar": False}
     bts.sample(build(), 20, random_seed=0, compute_convergence_checks=False, **quiet)  # loads the kernels
     before = time.process_time()
     if workload in OWN:  # PyTensor and nutpie compile such a model again in every call
         bts.sample(build(), 4, tune=1, random_seed=0, compute_convergence_checks=False, **quiet)
     start = time.process_time()
-    fit = bts.sample(build(), 1000 if workload == "panel" else 5000, random_seed=1, **quiet)
+    fit = bts.sample(build(), 1000 if workload in SHORT else 5000, random_seed=1, **quiet)
     seconds = time.process_time() - start - (start - before)
-    names = [name for name in fit.posterior.data_vars if not name.endswith("_raw") and name != "regime"]
+    names = [name for name in fit.posterior.data_vars if not name.endswith("_raw") and name not in PATHS]
     return fit.posterior.to_dataset()[names], seconds
 
 

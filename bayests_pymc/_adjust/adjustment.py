@@ -18,7 +18,6 @@ from .seasons import Pattern, seasonal_patterns, total_pattern
 from .ties import Rounding, Ties
 from .transform import Transform
 
-
 _NEARBY, _FAR = 6, 5.0  # values on each side, and sds from their median. Both are judgements.
 
 
@@ -255,11 +254,6 @@ class Adjustment:
         """The `missing` values (..., gap) in the user's units, given the modelled series' free gaps."""
         values = self.transform.inverse(self.gaps.levels(free, xp) + self.pattern[self.missing], xp)
         return self.rounding(values, xp) if self.rounding else values
-
-    def in_users_units(self, paths: Floats) -> Floats:
-        """Simulated values, from the transformed units. For counts they are the rates."""
-        values = self.transform.inverse_of_paths(paths)
-        return np.asarray(self.rounding(values)) if self.rounding else values
 
     def levels_at(self, positions: Ints, free: Floats) -> Floats:
         """Levels (draw, k) at ``positions`` (draw or 1, k), given the free gaps (draw, gap)."""

@@ -4,14 +4,13 @@ import numpy as np
 
 from .._input.series import list_times
 from .._input.table import warn
-from .._observation.observation import are_counts
+from .._observation.observation import are_small_counts
 from .adjustment import Adjustment
 from .periods import candidate_periods
 from .seasons import seasonal_patterns
 from .ties import MOST, Ties
 
 _PLAIN = 5.0  # a log Bayes factor
-_SMALL = 10  # a typical count, from which 0 is three Poisson sds away
 
 
 def warn_of_ties(adjustment: Adjustment) -> None:
@@ -19,7 +18,7 @@ def warn_of_ties(adjustment: Adjustment) -> None:
     values = adjustment.kept[~np.isnan(adjustment.kept)]
     if adjustment.observation.latent:
         return
-    if are_counts(values).all() and np.median(values) < _SMALL and values.min() <= 1:
+    if are_small_counts(values):
         warn(
             "y looks like small counts, and this model of a continuous series can forecast values that no count takes. "
             'Pass observation="poisson" to ar, setar, tar, star, markov_ar or arima, with no transform.'
@@ -30,6 +29,8 @@ def warn_of_ties(adjustment: Adjustment) -> None:
 
 def ties_text(ties: Ties) -> str:
     """What the user should know of them."""
+    if ties.share < MOST:
+        return f"{ties.describe()}, so the default prior on the variance keeps any regime from collapsing onto them."
     return (
         f"{ties.describe()}. A continuous model cannot describe such ties: it gives no probability to an exact repeat, "
         "so its intervals are too wide for the repeats and too narrow for the other values, and its evidence means "

@@ -6,6 +6,7 @@ Any other ties are counted, for the priors that keep the noise's scale away from
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from .transform import Transform
 _MATTER = 1.5
 """Ties matter when ``share**3 * length`` passes this. Under the default prior on a variance, a regime that holds
 nothing but the ties starts to gain from about there."""
-MOST = 0.5  # the share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3.
+MOST = (
+    0.5  # the share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3.
+)
 _LEAST = 4  # ties, below which they are chance
 _EXPLAINED = 0.5  # the least part of the ties that rounding must account for. A judgement.
 _ORDER, _SWEEPS, _ROWS = 2, 200, 2_000_000  # of the linear model; its sweeps, and the most rows in them all
@@ -39,11 +42,15 @@ class Ties(NamedTuple):
         for differences in range(3):
             own = np.diff(values, differences)
             if len(own := own[~np.isnan(own)]):
-                distinct, first, counts = np.unique(np.round(own / grain), return_index=True, return_counts=True)
+                distinct, first, counts = np.unique(
+                    np.round(own / grain), return_index=True, return_counts=True
+                )
                 best = counts.argmax()
                 value = float(own[first[best]]) if distinct[best] else 0.0
                 tied = cls(int(counts[best]), float(counts[best] / len(own)), differences, value)
-                matter = tied.number >= _LEAST and (tied.share**2 * tied.number >= _MATTER or tied.share >= MOST)
+                matter = tied.number >= _LEAST and (
+                    tied.share**2 * tied.number >= _MATTER or tied.share >= MOST
+                )
                 found = tied if matter and tied.share > 1.05 * found.share else found
         return found
 
@@ -79,7 +86,9 @@ class Rounding:
     step: float
     origin: float
     values: Floats  # transformed, and NaN at the gaps
-    log_slopes: Floats  # what turns the log density of each into the log probability of its interval, over the step
+    log_slopes: (
+        Floats  # what turns the log density of each into the log probability of its interval, over the step
+    )
 
     @classmethod
     def estimate(cls, values: Floats, transform: Transform) -> Self | None:
@@ -87,9 +96,11 @@ class Rounding:
         if (step := resolution(values)) is None:
             return None
         seen = ~np.isnan(values)
-        low, high = (transform.forward(transform.inside(values[seen] + x * step, values[seen])) for x in (-0.5, 0.5))
+        low, high = (
+            transform.forward(transform.inside(values[seen] + x * step, values[seen])) for x in (-0.5, 0.5)
+        )
         drawn, slopes = np.full((2, len(values)), np.nan)
-        drawn[seen], slopes[seen] = _unrounded(low, high)
+        drawn[seen], slopes[seen] = _unrounded(low.tobytes(), high.tobytes())
         return cls(step, float(np.nanmin(values)), drawn, slopes - np.log(step))
 
     def __call__(self, values: Tensor, xp: Any = np) -> Tensor:
@@ -114,11 +125,13 @@ def _log_between(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
     return sign, special.log_ndtr(ends[0]), special.log_ndtr(ends[1])
 
 
-def _unrounded(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=8)
+def _unrounded(lower_ends: bytes, upper_ends: bytes) -> tuple[Floats, Floats]:
     """A draw of an autoregression within some intervals, by Gibbs sampling, with its gaps closed up.
 
     Also gives, for each value, the log probability of its interval less its own log density, both given its past.
     """
+    low, high = np.frombuffer(lower_ends), np.frombuffer(upper_ends)
     rng, count, center = np.random.default_rng(0), len(low), float(np.mean(low + high) / 2)
     low, high = low - center, high - center
     x, design = rng.uniform(low, high), np.ones((count - _ORDER, _ORDER + 1))
@@ -132,7 +145,10 @@ def _unrounded(low: Floats, high: Floats) -> tuple[Floats, Floats]:
         squares = np.convolve(np.ones(count - _ORDER), taps[::-1] ** 2) + 1e-6
         for start in range(_ORDER + 1):  # values this far apart are independent given the rest
             errors, rows = np.convolve(x, taps, "valid") - coef[0], slice(start, None, _ORDER + 1)
-            mean, sd = (x - np.convolve(errors, taps[::-1]) / squares)[rows], np.sqrt(variance / squares[rows])
+            mean, sd = (
+                (x - np.convolve(errors, taps[::-1]) / squares)[rows],
+                np.sqrt(variance / squares[rows]),
+            )
             sign, lower, upper = _log_between((low[rows] - mean) / sd, (high[rows] - mean) / sd)
             share = rng.random(len(mean))
             level = np.logaddexp(lower + np.log1p(-share), upper + np.log(share))
@@ -140,5 +156,7 @@ def _unrounded(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     errors, sd = np.convolve(x, taps, "valid") - coef[0], np.sqrt(variance)
     mean, slopes = x[_ORDER:] - errors, np.log(high - low)
     _, lower, upper = _log_between((low[_ORDER:] - mean) / sd, (high[_ORDER:] - mean) / sd)
-    slopes[_ORDER:] = upper + np.log(-np.expm1(lower - upper)) + (errors / sd) ** 2 / 2 + np.log(sd * np.sqrt(2 * np.pi))
+    slopes[_ORDER:] = (
+        upper + np.log(-np.expm1(lower - upper)) + (errors / sd) ** 2 / 2 + np.log(sd * np.sqrt(2 * np.pi))
+    )
     return x + center, slopes

@@ -106,7 +106,9 @@ class Transform:
         others = f" (and at {len(outside) - 1:,} other times)" if len(outside) > 1 else ""
         low, high = self.domain
         needs = f"of {low:g} or more" if self.power > 0 else f"above {low:g}"
-        remedy = 'Use transform="sqrt", which allows zeros' if np.nanmin(values) == 0 else "Leave transform out"
+        remedy = (
+            'Use transform="sqrt", which allows zeros' if np.nanmin(values) == 0 else "Leave transform out"
+        )
         remedy += f", or add a constant to {role}"
         if self.kind == "logit":
             needs = "strictly between 0 and 1, or percentages strictly between 0 and 100"

@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.series import list_times
+from .._adjust.advice import ties_text
+from .._adjust.ties import MOST
+from .._adjust.transform import Transform
+from .._input.series import Series, list_times
 from .._input.structure import integer, number, one_of
+from .._observation.observation import COUNTS, are_counts, are_small_counts
 from .._parallel import Executor
 from .._posterior.averaging import Weights
+from .._posterior.fitted_model import open_fit
 from .._sampling.convergence import trouble
 from .._types import Seed
 from .._verbs.compare import keep_evidence
@@ -20,9 +25,9 @@ from ..zoo import UNIVARIATE
 from . import weighing
 from .arguments import as_task, families_to_fit, series_and_z
 from .candidates import Candidate, CandidateFits, SharedInputs
-from .choices import choice_table
+from .choices import choice_table, scale_chances
 from .fitter import Fit, Fitter
-from .preparation import AUTO, Kind, Preparation, is_auto, prepare, transforms_to_try
+from .preparation import AUTO, Kind, Preparation, is_auto, prepare_all
 from .result import QUESTIONS, Analysis
 from .saved import keep
 from .search import MATTERS, SCREENING_DRAWS, Search, screen
@@ -30,6 +35,7 @@ from .search import MATTERS, SCREENING_DRAWS, Search, screen
 _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
 )
+_SHARE = 0.05, 0.5  # the probability of the logit from which a series is a share: of 1, and of 100
 _ROWS = 500_000  # the length of the series times the default number of draws; a judgement of how long users will wait
 
 
@@ -42,7 +48,7 @@ def _choose_preparation(
     periods = max((each.periods for each in prepared.values()), key=len)
     store = CandidateFits(replace(shared, outliers=suspects, periods=periods), fitter, rng)
     screened = screen(store, list(prepared))
-    chosen = prepared[next(iter(weighing.assumptions_posterior(screened))).transform]
+    chosen = prepared[next(iter(weighing.assumptions_posterior(screened))).scale]
     if (chosen.outliers, chosen.periods) != (suspects, periods):  # those fits are then of other observations
         store = CandidateFits(replace(shared, outliers=chosen.outliers, periods=chosen.periods), fitter, rng)
         screened = screen(store, [kind for kind, each in prepared.items() if chosen.covers(each)])
@@ -58,7 +64,10 @@ def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) ->
         if best != each and max(chances[each], shares[each]) >= _KEPT:
             words = [
                 str(own or "untransformed")
-                for own, its in zip(each.assumptions, best.assumptions, strict=True)
+                for own, its in zip(
+                    *((x.scale, x.noise, x.volatility) for x in (each.assumptions, best.assumptions)),
+                    strict=True,
+                )
                 if own != its
             ]
             if each.difference != best.difference:
@@ -67,17 +76,32 @@ def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) ->
     return labels
 
 
+def _limits(series: Series, logit: float) -> dict[str, Any]:
+    """The range of the forecasts, for `Weights`, given the probability of the ``logit``.
+
+    Many series lie between 0 and 100 by chance, and few between 0 and 1. A share may also reach its whole.
+    """
+    seen, whole = series.values[~np.isnan(series.values)], Transform("logit").in_units_of(series.values).whole
+    reached = seen.min() >= 0 and seen.max() == whole and np.count_nonzero(seen == whole) > 1
+    share = logit > _SHARE[whole > 1] or (reached and not are_small_counts(seen))
+    return {
+        "floor": 0.0 if seen.min() >= 0 else None,
+        "ceiling": whole if share else None,
+        "whole": bool(are_counts(seen).all()),
+    }
+
+
 def _annotate(
-    found: Analysis, fits: Mapping[str, Fit], shared: SharedInputs, rng: np.random.Generator
+    found: Analysis, fits: Mapping[str, Fit], limits: dict[str, Any], rng: np.random.Generator
 ) -> None:
     """Leave in each fit what `compare` and `forecast` need, and warn of trouble with those that matter."""
-    token, floor = rng.bytes(8).hex(), 0.0 if np.nanmin(shared.series.values) >= 0 else None
+    token = rng.bytes(8).hex()
     for label, row in found.models.iterrows():
         fit, matters = fits[label], row["probability"] >= MATTERS
         doubts = [f"{label}: {doubt}" for doubt in fit.doubts] if matters else []
         keep_evidence(fit.tree, fit.evidence, doubts)
         Weights(
-            token, row["prior"], row["forecast_weight"], floor, found._candidates[label].settings.root
+            token, row["prior"], row["forecast_weight"], root=found._candidates[label].settings.root, **limits
         ).keep_in(fit.tree)
         for doubt in doubts:
             warn(doubt, EvidenceWarning)
@@ -95,6 +119,7 @@ def analyze(
     difference: int | str = AUTO,
     noise: str = AUTO,
     volatility: str = AUTO,
+    observation: str | None = AUTO,
     families: Sequence[str] | None = None,
     draws: int | None = None,
     prior_scale: float = 1.0,
@@ -115,8 +140,9 @@ def analyze(
         The series, with or without dates. NaN marks a missing value.
     z : array-like, optional
         An exogenous threshold variable, which adds "tar". All families then keep to the span of ``z``.
-    transform, deseason, outliers, difference, noise, volatility
-        "auto" leaves the choice to the evidence. Any other value fixes it, as in the factories.
+    transform, deseason, outliers, difference, noise, volatility, observation
+        "auto" leaves the choice to the evidence. Any other value fixes it, as in the factories. Whole numbers may be
+        taken as counts, unless ``transform`` is fixed or ``observation`` is None. Their forecasts are whole either way.
     families : list of str, optional
         Only these, by the names of their factories. A verdict is NaN if they all stand on one side of it.
     draws : int, optional
@@ -149,6 +175,9 @@ def analyze(
     given["difference"] = difference if is_auto(difference) else integer(difference, "difference", 0, 1)
     given["noise"] = one_of(noise, "noise", (AUTO, *weighing.NOISES))
     given["volatility"] = one_of(volatility, "volatility", (AUTO, *weighing.VOLATILITIES))
+    given["observation"] = (
+        observation if observation is None else one_of(observation, "observation", (AUTO, *COUNTS))
+    )
     prior_scale, rng = number(prior_scale, "prior_scale", 0, np.inf), np.random.default_rng(random_seed)
     series, aligned = series_and_z(y, z)
     length_is_free = draws is None
@@ -158,10 +187,9 @@ def analyze(
         else integer(draws, "draws", 100)
     )
 
-    prepared = {
-        kind: prepare(series, kind, deseason, outliers)
-        for kind in transforms_to_try(series, transform, outliers)
-    }
+    # Families that take no counts are all that were asked for, so the series is to be taken as continuous.
+    continuous = is_auto(observation) and not any(UNIVARIATE[name].takes("observation") for name in names)
+    prepared = prepare_all(series, given | {"observation": None} if continuous else given)
     shared = SharedInputs(series, aligned, (), (), prior_scale)
     chosen, store, screened = _choose_preparation(shared, prepared, Fitter(executor, progressbar), rng)
     if chosen.outliers and (is_auto(outliers) or outliers is True):
@@ -194,6 +222,9 @@ def analyze(
         labels,
     )
     found.update({label: fits[each].tree for label, each in labels.items()})
-    _annotate(found, {label: fits[each] for label, each in labels.items()}, store.shared, rng)
+    limits = _limits(series, scale_chances(search.assumptions).get("logit", 0.0))
+    if (ties := open_fit(next(iter(found.values()))).spec.adjustment.ties).share >= MOST:
+        warn(ties_text(ties), DataWarning)
+    _annotate(found, {label: fits[each] for label, each in labels.items()}, limits, rng)
     keep(found, [x for x in given if not is_auto(given[x])])
     return found

@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._input.series import Series
 from .._model.priors import scaled
 from .._model.spec import Spec
+from .._observation.observation import COUNTS
 from ..zoo import UNIVARIATE, USUAL_LAGS, AnalyzeSettings, Lags
 from .fitter import Fit, Fitter, Job
+from .preparation import Kind
 
 # Judgements of how many leading values a series can spare to start from.
 _VALUES_PER_LAG = 10
@@ -28,6 +30,17 @@ class Assumptions(NamedTuple):
     transform: str | float | None
     noise: str
     volatility: str
+    observation: str | None = None
+
+    @classmethod
+    def of(cls, scale: Kind, noise: str, volatility: str) -> Self:
+        """``scale`` is a transform, or a kind of counts."""
+        return cls(None, noise, volatility, str(scale)) if scale in COUNTS else cls(scale, noise, volatility)
+
+    @property
+    def scale(self) -> Kind:
+        """Whichever of ``transform`` and ``observation`` it has."""
+        return self.observation or self.transform
 
 
 class Candidate(NamedTuple):
@@ -46,6 +59,11 @@ class Candidate(NamedTuple):
     @property
     def takes_volatility(self) -> bool:
         return UNIVARIATE[self.family].takes("volatility")
+
+    @property
+    def differences(self) -> tuple[int, ...]:
+        """Those that it may be fitted with, if it does not decide that itself. Counts are not differenced."""
+        return (0,) if self.assumptions.observation else self.settings.differences
 
     def unit_root(self, fit: Fit) -> float:
         """The share of the draws of its fit that have a unit root."""

@@ -11,14 +11,26 @@ from .._input.series import list_times
 from .candidates import Assumptions, SharedInputs
 from .preparation import Kind, Preparation, is_auto
 
-_SCALES = {None: "the values as they are", "log": "logarithms", "sqrt": "square roots"}
+_SCALES: dict[Kind, str] = {
+    None: "the values as they are",
+    "log": "logarithms",
+    "sqrt": "square roots",
+    "logit": "the logits of shares",
+    "poisson": "Poisson counts",
+    "zero-inflated-poisson": "counts with extra zeros",
+}
+
+
+def scale_chances(assumptions: Mapping[Assumptions, float]) -> dict[Kind, float]:
+    """The probability of each transform and kind of counts."""
+    chances: dict[Kind, float] = {}
+    for each, probability in assumptions.items():
+        chances[each.scale] = chances.get(each.scale, 0.0) + probability
+    return chances
 
 
 def _transform(shared: SharedInputs, assumptions: Mapping[Assumptions, float]) -> str:
-    chances: dict[Kind, float] = {}
-    for each, probability in assumptions.items():
-        chances[each.transform] = chances.get(each.transform, 0.0) + probability
-    if len(chances) > 1:
+    if len(chances := scale_chances(assumptions)) > 1:
         each_one = (
             f"{chance(chances[kind])} for {name}" for kind, name in _SCALES.items() if kind in chances
         )
@@ -86,6 +98,12 @@ def choice_table(
             f"The probability that the variance changes is {chance(verdicts['changing_variance'])}.",
         ),
     }
+    if any(each.observation for each in assumptions):
+        rows = {"observation": (best.observation, rows["transform"][1]), **rows}
+    if best.observation:
+        rows["transform"] = None, "Counts take none: the model is of the logarithm of their rate."
+        rows["volatility"] = best.volatility, "A count's variance already changes with its rate."
+        rows["difference"] = 0, f"The probability that the log rate has a unit root is {chance(rooted)}."
     rows = {
         name: (value, text if is_auto(given[name]) else "You fixed this.")
         for name, (value, text) in rows.items()

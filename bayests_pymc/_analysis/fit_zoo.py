@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._adjust.adjustment import Adjustment
-from .._adjust.advice import warn_of_outliers, warn_of_seasons
+from .._adjust.advice import warn_of_outliers, warn_of_seasons, warn_of_ties
 from .._input.series import Series, warn_of_early_end
 from .._input.structure import integer, number
 from .._model.factory import ADJUSTMENTS, Deseason, Noise, Transformation, Volatility, common_options
@@ -39,6 +39,7 @@ def _shared_options(asked: dict[str, Any], series: Series) -> tuple[dict[str, An
     """The options that differ from the factories' defaults, with the outliers found once for all the families."""
     checked, defaults = common_options(asked, series), common_options({}, series)
     adjustment = Adjustment.estimate(series, **{name: checked[name] for name in ADJUSTMENTS})
+    warn_of_ties(adjustment)
     if asked["outliers"] is None:
         warn_of_outliers(adjustment)
     if asked["deseason"] is None:

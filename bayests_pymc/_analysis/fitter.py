@@ -78,7 +78,11 @@ def _fit(job: Job) -> Fit:
     spec, rng = job.make_spec(), job.rng
     if job.quick:
         fitted = FittedModel(
-            run_chains(spec, job.draws, rng, tune=_QUICK_TUNE, thin=job.thin), spec, "", True, True
+            run_chains(spec, job.draws, rng, tune=_QUICK_TUNE, thin=job.thin, quick=True),
+            spec,
+            "",
+            True,
+            True,
         )
     else:
         fitted = refit(spec, job.draws, rng)

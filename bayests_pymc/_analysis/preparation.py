@@ -1,6 +1,7 @@
-"""What is settled before any sampling: which transforms to try, the seasonal periods, and the misrecorded values."""
+"""What is settled before any sampling: the transforms and kinds of counts to try, the seasons, and the outliers."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -8,24 +9,36 @@ import numpy as np
 from scipy.signal import periodogram
 from scipy.special import expit, logsumexp
 
-from .._adjust.adjustment import checked_outliers
-from .._adjust.outliers import find_outliers
+from .._adjust.adjustment import Adjustment, checked_outliers
 from .._adjust.periods import candidate_periods, checked_periods, implied_periods
 from .._adjust.seasons import seasonal_patterns
 from .._adjust.transform import Transform
 from .._input.series import Series
-from .._model.scales import interpolated
+from .._model.scales import Scales, interpolated
+from .._observation.observation import COUNTS, Observation, are_counts, are_small_counts
+from .._types import Floats
 
 type Kind = str | float | None
+"""A transform, or a kind of counts."""
 
 AUTO = "auto"
-TRANSFORMS: dict[Kind, float] = {None: 0.45, "log": 0.4, "sqrt": 0.15}
-"""With their prior weights, a judgement of how often each suits a positive series."""
+SCALES: dict[Kind, float] = {
+    None: 0.45,
+    "log": 0.4,
+    "sqrt": 0.15,
+    "logit": 0.3,
+    COUNTS[0]: 2.0,
+    COUNTS[1]: 0.5,
+}
+"""With their prior weights, a judgement of how often each suits a series whose values allow it."""
 
 # These are judgements too. The first two are the largest over the smallest value, below which the transform is nearly
 # a straight line.
 _LOG_RANGE, _ROOT_RANGE = 1.25, 3.0
 _ROOT_LENGTH = 60  # below it, a square root cannot be told from an average of the other two
+# A series' one-step variance over a Poisson's, within which it may be of counts. Above, their own noise is as nothing.
+_DISPERSIONS = 0.4, 25.0
+_MANY_ZEROS = 0.15  # the share from which some may be extra
 _USUAL_PERIODS = (4, 5, 7, 12, 24, 52)
 _LEAST_CYCLES = 3  # of a period that no dates vouch for
 _WORTH_REMOVING = 0.2  # the probability of a pattern, which is then shrunk by that probability
@@ -37,20 +50,51 @@ def is_auto(option: Any) -> bool:
     return isinstance(option, str) and option == AUTO
 
 
-def transforms_to_try(series: Series, option: Any, outliers: Any) -> list[Kind]:
-    """The one that the user fixed, or those that the values allow."""
-    values = series.values.copy()
-    if not is_auto(outliers) and isinstance(named := checked_outliers(outliers, series), list):
+def _counts_to_try(values: Floats) -> list[Kind]:
+    """The kinds of counts that could have given some values."""
+    seen = values[~np.isnan(values)]
+    if not are_counts(seen).all():
+        return []
+    # The root of a Poisson count has a variance of a quarter, unless its rate is small.
+    dispersion = 4 * Scales.of(np.sqrt(values + 3 / 8), tied=True).noise ** 2
+    if not (are_small_counts(seen) or seen.min() == 0 or _DISPERSIONS[0] < dispersion < _DISPERSIONS[1]):
+        return []
+    return list(COUNTS[: 1 + (np.mean(seen == 0) > _MANY_ZEROS and seen.max() > 1)])
+
+
+def scales_to_try(series: Series, given: Mapping[str, Any]) -> list[Kind]:
+    """The transform or the kind of counts that the user's options fix, or those that they and the values allow."""
+    values, transform, observation = series.values.copy(), given["transform"], given["observation"]
+    if not is_auto(given["outliers"]) and isinstance(
+        named := checked_outliers(given["outliers"], series), list
+    ):
         values[named] = np.nan
-    if not is_auto(option):
-        fixed = Transform.of(option)
+    # Counts take none of these.
+    obstacles = [
+        x for x in ("transform", "difference", "volatility") if given[x] not in (AUTO, None, 0, "constant")
+    ]
+    if observation not in (AUTO, None):
+        Observation(observation).check(values, series.calendar.text)
+        if obstacles:
+            raise ValueError(
+                f"observation={observation!r} does not go with {obstacles[0]}. Leave one of them out."
+            )
+        return [observation]
+    if not is_auto(transform):
+        fixed = Transform.of(transform).in_units_of(series.values)
         fixed.check(values, series.calendar.text)
         return [fixed.kind]
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high, whole = (
+        np.nanmin(values),
+        np.nanmax(values),
+        Transform("logit").in_units_of(series.values).whole,
+    )
     logs = 0 < _LOG_RANGE * low < high
     roots = 0 <= _ROOT_RANGE * low < high and (len(values) >= _ROOT_LENGTH or not logs)
-    allowed: dict[Kind, Any] = {None: True, "log": logs, "sqrt": roots}
-    return [kind for kind in TRANSFORMS if allowed[kind]]
+    shares = low > 0 and 0 < _LOG_RANGE * (whole - high) < whole - low and high > whole / 4
+    counts = _counts_to_try(values) if is_auto(observation) and not obstacles else []
+    allowed: dict[Kind, Any] = {None: True, "log": logs, "sqrt": roots, "logit": shares}
+    return [*counts, *(kind for kind, possible in allowed.items() if possible)]
 
 
 def _guessed_periods(series: Series) -> list[float]:
@@ -80,19 +124,20 @@ def prepare(series: Series, kind: Kind, deseason: Any, outliers: Any) -> Prepara
     fixed = None if is_auto(deseason) else checked_periods(deseason, series)
 
     @cache
-    def without(positions: tuple[int, ...]) -> Series:
-        values = series.values.copy()
-        values[list(positions)] = np.nan
-        return replace(series, values=Transform(kind).suited_to(values).forward(values))
+    def without(positions: tuple[int, ...]) -> Adjustment:
+        if kind in COUNTS:
+            return Adjustment.estimate(series, None, positions, observation=str(kind))
+        return Adjustment.estimate(series, kind, positions)
 
-    start = without(() if isinstance(named, bool) else tuple(named))
+    whole = without(() if isinstance(named, bool) else tuple(named))
+    start = whole.seasonal_series
     periods, penalty = fixed or candidate_periods(series), 0.0
     if not periods and not series.calendar.dated and (guesses := _guessed_periods(start)):
         factors = [seasonal_patterns(start, (guess,))[0].log_bayes_factor for guess in guesses]
         # The guesses share the prior odds of a season.
         periods, penalty = (guesses[int(np.argmax(factors))],), float(np.log(len(guesses)))
-    found = find_outliers(start, periods) if named is True else tuple(named or ())
-    patterns = seasonal_patterns(without(found), periods) if periods else ()
+    found = whole.misrecorded(periods) if named is True else tuple(named or ())
+    patterns = seasonal_patterns(without(found).seasonal_series, periods) if periods else ()
     logs = {pattern.period: pattern.log_bayes_factor - penalty for pattern in patterns}
     chances = {period: float(expit(log)) for period, log in logs.items()}
     if logs:
@@ -105,3 +150,11 @@ def prepare(series: Series, kind: Kind, deseason: Any, outliers: Any) -> Prepara
         if min(chance, seasonal) > (_WORTH_GUESSING if penalty else _WORTH_REMOVING)
     )
     return Preparation(found, kept if fixed is None else fixed, chances, seasonal)
+
+
+def prepare_all(series: Series, given: Mapping[str, Any]) -> dict[Kind, Preparation]:
+    """`prepare` for each of the `scales_to_try`. Small counts are searched for outliers only as counts."""
+    kinds = scales_to_try(series, given)
+    if kinds[0] in COUNTS and are_small_counts(series.values[~np.isnan(series.values)]):
+        return dict.fromkeys(kinds, prepare(series, kinds[0], given["deseason"], given["outliers"]))
+    return {kind: prepare(series, kind, given["deseason"], given["outliers"]) for kind in kinds}

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from .._sampling.convergence import trouble
-from ..zoo import BASELINE, LINEAR
+from ..zoo import BASELINE, LINEAR, UNIVARIATE
 from .candidates import Assumptions, Candidate, CandidateFits
 from .fitter import Fit, nothing_fitted
 from .preparation import Kind, is_auto
@@ -25,20 +25,24 @@ _SETTLED = 0.9  # of a difference, beyond which most families are not fitted wit
 _KINDS_OF_NOISE = list(product(NOISES, VOLATILITIES))  # from the simplest to the richest
 
 
+def _under_each(scale: Kind, noises: Sequence[tuple[str, str]]) -> list[Assumptions]:
+    """A transform or a kind of counts, with each of some kinds of noise that it can take."""
+    every = [Assumptions.of(scale, *noise) for noise in noises]
+    return [each for each in every if each.volatility == "constant" or not each.observation]
+
+
 def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
     """The linear model under each transform and kind of noise, with few draws."""
 
     def fit(kinds: Sequence[Kind], noises: Sequence[tuple[str, str]]) -> dict[Candidate, Fit]:
-        candidates = [
-            Candidate(LINEAR, Assumptions(kind, *noise), None) for kind in kinds for noise in noises
-        ]
+        candidates = [Candidate(LINEAR, each, None) for kind in kinds for each in _under_each(kind, noises)]
         return store.fit(candidates, SCREENING_DRAWS, "Choosing")
 
     fits = fit(kinds, _KINDS_OF_NOISE if len(kinds) == 1 else [_KINDS_OF_NOISE[0], _KINDS_OF_NOISE[-1]])
     if not fits:
         raise ValueError(f"Not even a linear model could be fitted. {next(iter(store.failures.values()))}")
     hopeful = dict.fromkeys(
-        each.transform for each, chance in assumptions_posterior(fits).items() if chance > _HOPELESS
+        each.scale for each, chance in assumptions_posterior(fits).items() if chance > _HOPELESS
     )
     return fits | fit(list(hopeful), _KINDS_OF_NOISE)
 
@@ -77,18 +81,23 @@ class Search:
     def _close_transform(self) -> list[Assumptions]:
         """The best assumptions with another transform than the best of all, if that transform is nearly as likely."""
         best, *rest = self.assumptions
-        others = [each for each in rest if each.transform != best.transform]
-        chance = sum(self.assumptions[each] for each in others if each.transform == others[0].transform)
+        others = [each for each in rest if each.scale != best.scale]
+        chance = sum(self.assumptions[each] for each in others if each.scale == others[0].scale)
         return others[:1] if chance > _CLOSE else []
 
     def _candidates(self, family: str) -> list[Candidate]:
         likely = [each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE]
-        first = Candidate(family, likely[0], None)
         if family != LINEAR:
             likely = [likely[0], *self._close_transform()]
+        return [x for each in likely for x in self._under(family, each)]
+
+    def _under(self, family: str, assumptions: Assumptions) -> list[Candidate]:
+        first = Candidate(family, assumptions, None)
+        if assumptions.observation and not UNIVARIATE[family].takes("observation"):
+            return []
         if not first.takes_volatility:
-            likely = [each._replace(volatility="constant") for each in likely]
-        differences: Sequence[int | None] = [None] if first.settings.root else first.settings.differences
+            assumptions = assumptions._replace(volatility="constant")
+        differences: Sequence[int | None] = [None] if first.settings.root else first.differences
         if not is_auto(fixed := self.given["difference"]):
             differences = [fixed if fixed or family == LINEAR or not first.settings.root else None]
         elif len(differences) > 1 and max(self.unit_root, 1 - self.unit_root) > _SETTLED:
@@ -96,7 +105,7 @@ class Search:
             differences = (
                 [0, 1] if first.settings.always_levels and self.unit_root > 0.5 else [round(self.unit_root)]
             )
-        return [Candidate(family, each, difference) for each in likely for difference in differences]
+        return [Candidate(family, assumptions, difference) for difference in differences]
 
     def _take_the_linear_models_order(self) -> None:
         """If a long autoregression beats the ARIMA, a nonlinear family needs as many lags to be judged on its shape."""
@@ -129,8 +138,7 @@ class Search:
         if leader.family == LINEAR or not leader.takes_volatility or lead < _LEADS:
             return fits, self.screened
         others = [
-            leader._replace(assumptions=Assumptions(leader.assumptions.transform, *noise))
-            for noise in _KINDS_OF_NOISE
+            leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, _KINDS_OF_NOISE)
         ]
         by_noise = self.store.fit(others, self.draws, "Checking the noise")
         fits |= {each: fit for each, fit in by_noise.items() if self._allowed(each.assumptions)}

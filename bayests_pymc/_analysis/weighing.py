@@ -11,10 +11,9 @@ from scipy.special import expit, logit, logsumexp, softmax
 from .._model.priors import Prior
 from .._noise.tails import TAILS
 from .._posterior.averaging import ROOT_ODDS
-from ..zoo import AnalyzeSettings
 from .candidates import Assumptions, Candidate
 from .fitter import Fit
-from .preparation import TRANSFORMS
+from .preparation import SCALES
 
 NOISES, VOLATILITIES = ("normal", "student-t"), ("constant", "garch")
 """Those that `analyze` weighs, all equally likely."""
@@ -37,8 +36,8 @@ A judgement, which allows it a factor of 20.
 
 
 def assumptions_prior(assumptions: Assumptions) -> float:
-    """Up to a constant. A power that the user fixed has no rival."""
-    return TRANSFORMS.get(assumptions.transform, 1.0)
+    """Up to a constant. A power that the user fixed has no rival. Counts have no GARCH to share their weight with."""
+    return SCALES.get(assumptions.scale, 1.0) * (2 if assumptions.observation else 1)
 
 
 def posterior[K](fits: Mapping[K, Fit], priors: Mapping[K, float], power: float = 1.0) -> dict[K, float]:
@@ -79,7 +78,7 @@ def candidate_priors(
             for x, chance in assumptions.items()
             if (x._replace(volatility="constant") if plain else x) in own
         )
-        share = 1.0 if fixed or each.difference is None else 1 / len(each.settings.differences)
+        share = 1.0 if fixed or each.difference is None else 1 / len(each.differences)
         priors[each] = (
             each.settings.weight * share * assumptions_prior(each.assumptions) / max(covered, _LEAST_COVERED)
         )
@@ -91,15 +90,16 @@ def _from_even_odds(after: float, before: float) -> float:
 
 
 def _unit_root(
-    fits: Mapping[Candidate, Fit], chances: Mapping[Candidate, float], families: list[AnalyzeSettings]
+    fits: Mapping[Candidate, Fit], chances: Mapping[Candidate, float], families: Iterable[Candidate]
 ) -> float:
     """From even odds, with a set share of the stationary side's on a trend, however few of the models have one.
 
     Otherwise a series that rises, which no model with a fixed mean can fit, would start as a likely unit root.
     """
     before, after = np.zeros((2, 3))  # of a unit root, a mean and a trend
-    for settings in families:
-        rooted = 0.5 if settings.root else np.mean(settings.differences)
+    for each in families:
+        settings = each.settings
+        rooted = 0.5 if settings.root else np.mean(each.differences)
         before[[0, 1 + settings.about_a_trend]] += settings.weight * np.array([rooted, 1 - rooted])
     for each, fit in fits.items():
         rooted = each.unit_root(fit)
@@ -125,7 +125,7 @@ def mean_verdicts(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, floa
     )
     return {
         "nonlinear": nonlinear_verdict(fits, priors, float(before)),
-        "unit_root": _unit_root(fits, posterior(fits, priors), families),
+        "unit_root": _unit_root(fits, posterior(fits, priors), one_of_each),
     }
 
 
@@ -188,4 +188,6 @@ def model_table(
         }
         for label, each in labels.items()
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").fillna({"transform": "none"})
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    table = table if table["observation"].notna().any() else table.drop(columns="observation")
+    return table.fillna({"transform": "none", "observation": "none"})

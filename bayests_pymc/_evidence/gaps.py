@@ -1,16 +1,18 @@
-"""The likelihood with the gaps integrated out, by a particle filter sized to the series."""
+"""The likelihood with the gaps, or a whole latent path, integrated out, by a particle filter sized to the series."""
 
 from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import call
+from .._kernels.latent.filter import Filter, filter_counts
 from .._kernels.likelihood import filtered
 from .._model.spec import Spec
 from .._types import Floats
 
 _PILOT = 48
 _MEMORY = 20  # roughly how many rows it takes a law with carried channels to forget a gap
+_DEARER = 3  # a step of the filter for counts, over one of the law
 MOST_PARTICLES = 2000
 
 
@@ -60,3 +62,27 @@ class GapLikelihood:
             self.rng,
         )
         return out
+
+
+class CountLikelihood(GapLikelihood):
+    """The same for counts, given those in the presample."""
+
+    def __init__(self, spec: Spec, *arguments: Any, **options: Any) -> None:
+        assert spec.latent is not None
+        self.likelihood, self.given = spec.latent.likelihood(), spec.latent.log_presample
+        self.components = len(spec.law.regimes) if spec.law.hidden else 1
+        super().__init__(spec, *arguments, **options)
+        self.work *= _DEARER
+
+    def __call__(self, draws: Floats, *, conditional: bool = False) -> Floats:
+        task = Filter(self.observed, 0, self.particles, self.components, conditional, False)
+        out = np.empty((len(draws), len(self.observed), 1))
+        call(filter_counts, self.model, self.cursor, self.likelihood, task, draws, out, self.rng)
+        return np.asarray(out.sum(axis=(1, 2)) - self.given)
+
+
+def filtered_likelihood(
+    spec: Spec, typical: Floats, rng: np.random.Generator, **options: Any
+) -> GapLikelihood:
+    """That of what a spec observes."""
+    return (CountLikelihood if spec.latent else GapLikelihood)(spec, typical, rng, **options)

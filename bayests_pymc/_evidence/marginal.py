@@ -17,7 +17,7 @@ from .._types import Floats, Ints
 from ..exceptions import Refusal
 from .bridge import bridge, gelfand_dey
 from .estimate import MarginalLikelihood
-from .gaps import MOST_PARTICLES, GapLikelihood
+from .gaps import MOST_PARTICLES, filtered_likelihood
 from .pymc_target import pymc_target
 from .results import results_of
 from .target import Target
@@ -150,10 +150,11 @@ def full_target(spec: Spec, draws: Floats, rng: np.random.Generator, effort: Eff
     if (
         spec.law.memory
         and len(spec.gaps) <= _FEW_GAPS
+        and not spec.latent
         and all(p is spec.gap_parameter for p in spec.sampled if p.latent)
     ):
         return _completed_target(spec, draws, rng, effort)
-    estimate = GapLikelihood(spec, draws[len(draws) // 2, -1], rng, most=effort.particles)
+    estimate = filtered_likelihood(spec, draws[len(draws) // 2, -1], rng, most=effort.particles)
     parameters = [p for p in spec.sampled if not p.latent]
     space = Space(spec, parameters, estimate)
     patterns, points = space.coordinates(draws, rng)
@@ -194,6 +195,16 @@ def less_exogenous(
     return MarginalLikelihood(found.log - log, float(np.hypot(found.se, se)), found.method)
 
 
+def refuse_own_likelihood(spec: Spec) -> None:
+    """A bridge over every row of a path would give a number, and a wrong one."""
+    if spec.adjustment.observation.own:
+        raise Refusal(
+            "There is no marginal likelihood of a model with a latent path under your own likelihood. To weigh two "
+            "structures, let one model have both, as with regimes={1: 0.5, 2: 0.5}, and ask bts.hypotheses. For "
+            'counts, a factory with observation="poisson" has one.'
+        )
+
+
 def evidence(
     fitted: FittedModel,
     rng: np.random.Generator,
@@ -204,6 +215,7 @@ def evidence(
 ) -> MarginalLikelihood:
     """The marginal likelihood of a zoo model that owes nothing to an enclosing one."""
     spec = fitted.spec
+    refuse_own_likelihood(spec)
     if not fitted.isolated:
         raise Refusal(
             "This zoo model shares variables with the model around it, or was changed by pm.do or pm.observe, so it "
@@ -221,6 +233,10 @@ def evidence(
     if all(p.prior.elementwise for p in spec.sampled):
         found = estimate(
             full_target(spec, fitted.states.reshape(*fitted.shape, -1), rng, effort), method, rng, warp
+        )
+    elif spec.latent:
+        raise Refusal(
+            "The marginal likelihood of counts needs priors that are named distributions with constant parameters."
         )
     elif fitted.model is not None and fitted.whole:
         found = of_users_values(estimate(pymc_target(fitted.tree, fitted.model), method, rng, warp), spec)

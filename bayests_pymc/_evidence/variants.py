@@ -21,7 +21,7 @@ from .._types import Bools
 from .._warn import warn
 from ..exceptions import Refusal
 from .estimate import MarginalLikelihood
-from .marginal import conjugate, evidence, exact
+from .marginal import conjugate, evidence, exact, refuse_own_likelihood
 from .questions import Question, from_counts, from_rare_side, yes_no
 
 _KEPT = f"{record.ATTRIBUTE}_variants"
@@ -75,6 +75,7 @@ def between_models(
     rng: np.random.Generator,
 ) -> Question:
     """From the evidence of two models, each a variant of the fitted one or, for None, that one itself."""
+    refuse_own_likelihood(fitted.spec)
     if not fitted.isolated:
         raise Refusal(
             f"The question {name!r} compares two models, and this one is tied to the model around it, or was changed "

@@ -38,6 +38,11 @@ def z_name(spec: Spec) -> str:
     return name if _reads_as_a_name(name) and name != spec.series.name else "z"
 
 
+def _quantity(spec: Spec) -> str:
+    """What the law is about, before any transform."""
+    return f"rate of {series_name(spec)}" if spec.adjustment.observation.counts else series_name(spec)
+
+
 def symbol(spec: Spec) -> str:
     """The modelled series in an equation. If it was adjusted it is "y", which `summary` then defines."""
     return "y" if spec.adjustment.changes_units else series_name(spec)
@@ -45,14 +50,16 @@ def symbol(spec: Spec) -> str:
 
 def modelled_name(spec: Spec) -> str:
     """The modelled series where no definition follows, as in "Δlog(sales)"."""
-    made, name = spec.adjustment, series_name(spec)
+    made, name = spec.adjustment, _quantity(spec)
     transformed = made.transform.describe(f"adjusted {name}" if made.patterns else name)
     return f"Δ{transformed}" if made.difference else transformed
 
 
 def noun(spec: Spec) -> str:
     """What one number of the modelled series is to the user."""
-    return "change" if spec.adjustment.difference else "value"
+    return (
+        "rate" if spec.adjustment.observation.counts else "change" if spec.adjustment.difference else "value"
+    )
 
 
 def delayed(name: str, delay: int) -> str:
@@ -138,7 +145,7 @@ def in_users_units(spec: Spec, values: Any, *, change: bool = False) -> tuple[Fl
 
 def own_conditions(spec: Spec, thresholds: Any, delay: int, *, change_over: int = 0) -> list[str]:
     """`between` in the user's units, for thresholds on the series' own past, or on its change over some steps."""
-    variable = delayed(series_name(spec), delay)
+    variable = delayed(_quantity(spec), delay)
     for _ in range(spec.adjustment.difference + bool(change_over)):
         variable = f"change in {variable}"
     if change_over > 1:

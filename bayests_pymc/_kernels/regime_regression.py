@@ -123,7 +123,9 @@ def load_prior(regression: JointRegression, prior: Floats) -> None:
 
 
 @leaf
-def log_regimes_prior(regression: JointRegression, coef: Floats, prior: Floats, regimes: int, order: int) -> float:
+def log_regimes_prior(
+    regression: JointRegression, coef: Floats, prior: Floats, regimes: int, order: int
+) -> float:
     """The log prior of an order, and of the coefficients (regime, k) that so many ``regimes`` then use."""
     total = regression.log_order[order]
     for i in range(coef.shape[1] - len(regression.lags) + order):

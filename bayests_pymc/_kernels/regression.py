@@ -254,7 +254,9 @@ def log_coefficient_prior(coef: Floats, prior: Floats, anchors: Floats, i: int) 
 
 
 @leaf
-def log_coefficients_prior(coef: Floats, prior: Floats, anchors: Floats, included: Floats, order: int) -> float:
+def log_coefficients_prior(
+    coef: Floats, prior: Floats, anchors: Floats, included: Floats, order: int
+) -> float:
     """That of all the coefficients that a regression uses."""
     first, total = len(coef) - len(included), 0.0
     for i in range(first + order):

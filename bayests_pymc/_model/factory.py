@@ -231,7 +231,8 @@ def _check_latent(common: Mapping[str, Any]) -> None:
     own = Observation(common["observation"]).own
     remedies = {
         "volatility": "Leave it out; Student-t noise allows for bursts",
-        "transform": "Leave it out" + (", and transform the path in your model" if own else ": the law is of the log rate"),
+        "transform": "Leave it out"
+        + (", and transform the path in your model" if own else ": the law is of the log rate"),
         "difference": "For a path that wanders, use arima, whose difference is part of its law",
     }
     if own:
@@ -306,7 +307,8 @@ def _docstring(text: str, names: Collection[str]) -> str:
 class factory:
     """Decorates a function that returns a `Spec`. The family takes every `COMMON` option but those ``without``.
 
-    It refuses an ``observation`` unless its path may be ``latent``, for which it fills in the hooks of `_kernels.latent`.
+    It refuses an ``observation`` unless its path may be ``latent``, for which it fills in the hooks of
+    `_kernels.latent`.
     """
 
     def __init__(self, *, without: Collection[str] = (), latent: bool = False) -> None:

@@ -167,13 +167,18 @@ class Builder:
         dist = _gaps(spec, self.values)
         if latent.observation.own:
             name = self.model.prefix.rpartition("::")[2]
-            self._claim(self.model.parent.register_rv(dist, name, dims=dim and (dim,), default_transform=None))
+            self._claim(
+                self.model.parent.register_rv(dist, name, dims=dim and (dim,), default_transform=None)
+            )
             return
         path = self.register(dist, "latent", ("latent_time",))
         given, rows = self.values | {"latent": path}, spec.presample + spec.observed_rows
         if missing := spec.parameters.get("y_missing"):
             self.register(missing.prior.dist(missing.shape, given), "y_missing", ("gap",))
-        spec.coords["time"], counts = spec.coords["latent_time"][rows], spec.adjustment.kept[rows].astype("int64")
+        spec.coords["time"], counts = (
+            spec.coords["latent_time"][rows],
+            spec.adjustment.kept[rows].astype("int64"),
+        )
         self.register(latent.counts_at(rows).dist(rows.shape, given), "y", ("time",), observed=counts)
 
 
@@ -255,7 +260,9 @@ def _gaps(spec: Spec, values: Values) -> Tensor:
         return drawn
 
     start = np.full(len(spec.y), center) if spec.adjustment.observation.own else spec.adjustment.gap_guesses
-    return joint("Path" if spec.latent else "Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start)
+    return joint(
+        "Path" if spec.latent else "Gaps", values, len(start), logp=logp, draw=draw, support=lambda _: start
+    )
 
 
 def left_out_of_fingerprint(model: pm.Model, submodel: Submodel) -> tuple[list[str], list[Tensor]]:

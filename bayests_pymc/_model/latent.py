@@ -110,8 +110,13 @@ class LatentPath:
         name = OWN_PATH if self.observation.own else "latent"
         path = law.parameters.add(name, law.slots.y_missing, ("latent_time",), Latent())
         if self.observation.counts and len(missing):
-            law.coords["gap"], slots = times[missing], law.outline.spare - len(missing) + np.arange(len(missing))
-            law.parameters.add("y_missing", slots, ("gap",), self.counts_at(missing), ordinal=True, predicted=True)
+            law.coords["gap"], slots = (
+                times[missing],
+                law.outline.spare - len(missing) + np.arange(len(missing)),
+            )
+            law.parameters.add(
+                "y_missing", slots, ("gap",), self.counts_at(missing), ordinal=True, predicted=True
+            )
         return path
 
     def counts_at(self, rows: Ints) -> MissingCounts:
@@ -119,7 +124,7 @@ class LatentPath:
         return MissingCounts(rows, self.adjustment.pattern[rows])
 
     def around(self, moves: tuple[Move, ...]) -> tuple[Move, ...]:
-        """A sweep, from the family's ``moves`` given the path. They come first, to find the parameters of a new start."""
+        """A sweep, from the family's ``moves`` given the path. They come first, to suit the parameters to a start."""
         return (learn,), *moves, *((block,) for block in self.law.latent_blocks)
 
     def likelihood(self, adjustment: Adjustment | None = None) -> Likelihood:
@@ -148,7 +153,9 @@ class LatentPath:
     def log_presample(self) -> float:
         """The log probability of those counts."""
         _, seen, levels = self.presample_counts
-        return float(counts.log_marginals(seen, self.law.scales.center + levels, self.law.scales.spread).sum())
+        return float(
+            counts.log_marginals(seen, self.law.scales.center + levels, self.law.scales.spread).sum()
+        )
 
     def log_counts(self, values: Values) -> float:
         """The log probability of the counts, missing ones too, given one state, less `log_presample`."""

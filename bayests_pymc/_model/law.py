@@ -85,7 +85,9 @@ class Law(ABC):
     smooth: ClassVar[bool] = False  # whether the likelihood has a gradient in ``threshold``, if there is one
     separate_variances: ClassVar[bool] = True  # whether the sd is the root of one variance, its regime's
     latent_blocks: ClassVar[tuple[Block, ...]] = (move_path, move_together)  # which move a latent path
-    given_the_path: ClassVar[tuple[str, ...]] = ("n_regimes",)  # the parameters that never move together with it
+    given_the_path: ClassVar[tuple[str, ...]] = (
+        "n_regimes",
+    )  # the parameters that never move together with it
 
     # `declare` sets these, where the defaults do not hold.
     title: str  # such as "SETAR"
@@ -225,7 +227,11 @@ class Law(ABC):
         """
         ties, usual = self.outline.ties, self.scales.variance_prior
         errors = ties.number * ties.share**2
-        return InverseGamma(usual.shape + errors / 2, usual.scale + errors * self.outline.scales.noise**2 / 2) if errors else usual
+        return (
+            InverseGamma(usual.shape + errors / 2, usual.scale + errors * self.outline.scales.noise**2 / 2)
+            if errors
+            else usual
+        )
 
     def _declare_noise(self) -> None:
         for each in self.noise.parameters:

@@ -80,7 +80,9 @@ class Spec:
         gaps, ties = self.adjustment.gaps, self.adjustment.ties
         plain = not (gaps.tied or np.isnan(self.y[[0, -1]]).any())
         scales = Scales.of(self.y, tied=ties.number > 0)
-        return Outline(self.series, scales, self.gaps, gaps.runs, plain, self.adjustment.difference, ties=ties)
+        return Outline(
+            self.series, scales, self.gaps, gaps.runs, plain, self.adjustment.difference, ties=ties
+        )
 
     def declare_gaps(self) -> Parameter:
         """Users' ``y_missing`` is in their own units, so in any others the gaps go by another name."""
@@ -179,7 +181,9 @@ class Spec:
     @cached_property
     def data(self) -> Data:
         law = self.law
-        errors = (rough_errors(law.reference) if self.noise.weighted else np.zeros(len(self.y)))[self.presample :]
+        errors = (rough_errors(law.reference) if self.noise.weighted else np.zeros(len(self.y)))[
+            self.presample :
+        ]
         return Data(
             self.presample,
             law.lookback,

@@ -11,4 +11,6 @@ class NoiseParameter(NamedTuple):
     within: tuple[float, float]
     prior: dict[str, Any]
     paper_prior: dict[str, Any] | None = None
-    tied_prior: dict[str, Any] | None = None  # the default where most values are tied, which forbids a collapse
+    tied_prior: dict[str, Any] | None = (
+        None  # the default where most values are tied, which forbids a collapse
+    )

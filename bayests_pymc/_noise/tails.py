@@ -121,6 +121,8 @@ class StudentT(Tails):
             (2, np.inf),
             {"kind": "Gamma", "shape": 2.0, "rate": 0.1, "low": 2.0, "high": None},
             {"kind": "Gamma", "shape": 1.0, "rate": 0.1, "low": 2.0, "high": 30.0},
+            # Near 2, the scale of a Student-t can vanish while its variance does not.
+            tied_prior={"kind": "Gamma", "shape": 2.0, "rate": 0.1, "low": 5.0, "high": None},
         ),
     )
     _TYPICAL_NU = 5.0  # it shapes first proposals, and no result

@@ -1,7 +1,7 @@
 """The recursions for ``h``, which multiplies the variance that a family's law gives each error."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
@@ -67,6 +67,11 @@ class Constant(Volatility):
         return move_scales
 
 
+def _up_to(high: float) -> dict[str, Any]:
+    """Where most values are tied, GARCH's priors stop here, so that a run of ties leaves ``h`` above a third."""
+    return {"kind": "Uniform", "low": 0.0, "high": high}
+
+
 class Garch(Volatility):
     """GARCH(1, 1), with ``h`` 1 at the first row and in the long run."""
 
@@ -74,8 +79,20 @@ class Garch(Volatility):
     # The priors' means, 0.8 and 0.25, say that a large error is long remembered, and that the last one is the smaller
     # part of that memory, as in most fits to returns. Both still allow no GARCH at all.
     parameters = (
-        NoiseParameter("persistence", PERSISTENCE, (0, 1), {"kind": "Beta", "alpha": 4.0, "beta": 1.0}),
-        NoiseParameter("arch_share", ARCH_SHARE, (0, 1), {"kind": "Beta", "alpha": 1.5, "beta": 4.5}),
+        NoiseParameter(
+            "persistence",
+            PERSISTENCE,
+            (0, 1),
+            {"kind": "Beta", "alpha": 4.0, "beta": 1.0},
+            tied_prior=_up_to(0.9),
+        ),
+        NoiseParameter(
+            "arch_share",
+            ARCH_SHARE,
+            (0, 1),
+            {"kind": "Beta", "alpha": 1.5, "beta": 4.5},
+            tied_prior=_up_to(0.2),
+        ),
     )
     _TYPICAL_ARCH, _TYPICAL_GARCH = 0.15, 0.75  # they shape first proposals, and no result
 

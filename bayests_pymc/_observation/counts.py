@@ -1,4 +1,4 @@
-"""The distribution of a count whose log rate is ``mean + sd * e``, and which is 0 regardless with probability ``share``.
+"""The distribution of a count whose log rate is ``mean + sd * e``, with a ``share`` of extra zeros.
 
 A Poisson count is below ``k`` when a gamma variable of shape ``k`` exceeds its rate. So an average over the noise ``e``
 is also one over that gamma, and each integral here is taken over whichever of the two is the narrower.
@@ -38,7 +38,13 @@ def moments(mean: Floats, sd: Floats, share: Floats | float) -> tuple[Floats, Fl
 
 
 def below(
-    counts: Floats, mean: Floats, sd: Floats, share: Floats | float, cdf: OfNoise, errors: Floats, gammas: Floats
+    counts: Floats,
+    mean: Floats,
+    sd: Floats,
+    share: Floats | float,
+    cdf: OfNoise,
+    errors: Floats,
+    gammas: Floats,
 ) -> Floats:
     """An unbiased estimate of the probability of less than ``counts``.
 
@@ -47,10 +53,14 @@ def below(
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         over_noise = special.gammaincc(counts, np.exp(mean + sd * errors))
         over_gamma = cdf((np.log(gammas) - mean) / sd)
-    return np.where(counts > 0, share + (1 - share) * np.where(counts * sd**2 < 1, over_noise, over_gamma), 0.0)
+    return np.where(
+        counts > 0, share + (1 - share) * np.where(counts * sd**2 < 1, over_noise, over_gamma), 0.0
+    )
 
 
-def log_predictive(counts: Floats, mean: Floats, sd: Floats, share: Floats | float, log_density: OfNoise) -> Floats:
+def log_predictive(
+    counts: Floats, mean: Floats, sd: Floats, share: Floats | float, log_density: OfNoise
+) -> Floats:
     """The log probability of counts, by Gauss-Hermite quadrature about the mode that normal noise would give.
 
     ``log_density`` is the noise's, and gets one more leading axis than ``mean`` has.

@@ -10,6 +10,7 @@ from .._input.structure import one_of
 from .._types import Floats
 
 COUNTS = ("poisson", "zero-inflated-poisson")
+_SMALL = 10  # a typical count, from which 0 is three Poisson sds away
 MOST_COUNT = 1e12  # beyond it, float64 cannot tell the probabilities of neighbouring rates apart
 
 
@@ -68,3 +69,8 @@ OWN_LIKELIHOOD = Observation("latent")
 def are_counts(values: Floats) -> Any:
     """Which values could be counts."""
     return (values >= 0) & (values <= MOST_COUNT) & (values == np.round(values))
+
+
+def are_small_counts(values: Floats) -> bool:
+    """Whether all could be counts, and so near 0 that a continuous model would pass it."""
+    return bool(are_counts(values).all() and np.median(values) < _SMALL and values.min() <= 1)

@@ -58,13 +58,18 @@ def plot_forecast(
         fitted = next(iter(open_fits(fit, model, name).values()))
     else:
         fitted = open_fit(cast(xr.DataTree, fit), model, name)
-    series = [each.original for each in fitted.process.adjustments]
+    series = fitted.series
     end, calendar = len(series[0]), series[0].calendar
     shown = min(history, end)
     axes, times = stacked(ax, [series_label(each) for each in series], calendar, end - shown, end + steps)
     paths, later = future["predictions"]["y"].to_numpy().reshape(-1, steps, len(series)), times[shown - 1 :]
     for i, (own, each) in enumerate(zip(axes, series, strict=True)):
-        line(own, times[:shown], each.values[-shown:], label="observed")
+        line(
+            own,
+            times[:shown],
+            each.values[-shown:],
+            label="posterior mean" if fitted.spec.adjustment.observation.own else "observed",
+        )
         fan = np.insert(paths[..., i], 0, each.values[-1], axis=1)  # which opens from the last value
         line(own, later, np.median(fan, axis=0), color=ACCENT, linewidth=1.5, label="median forecast")
         for share, alpha in zip(sorted({0.5, ci_prob}, reverse=True), (0.18, 0.32), strict=False):

@@ -7,12 +7,14 @@ import pymc as pm
 import xarray as xr
 
 from .._posterior.fitted_model import FittedModel, open_fit
+from .._posterior.intervals import interval, probability
 from .._posterior.one_step import one_step_laws
 from .._posterior.regime_fit import RegimeFit, open_regimes
 from .._posterior.structures import likeliest_regimes
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
 from .common import (
+    INK,
     band,
     colour,
     legend,
@@ -79,7 +81,14 @@ def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:
     stripes = _Stripes(times, first)
     for own, mean, sd in zip(axes, means, sds, strict=True):
         low, high = stripes((mean - 2 * sd)[first:], np.minimum), stripes((mean + 2 * sd)[first:], np.maximum)
-        band(own, stripes.edges, low, high, step="post", label="± 2 sd")
+        band(
+            own,
+            stripes.edges,
+            np.maximum(low, 0) if fitted.counts else low,
+            high,
+            step="post",
+            label="± 2 sd",
+        )
         line(own, times, mean, color=colour(0), linewidth=0.8, label="one-step mean")
 
 
@@ -100,6 +109,7 @@ def plot_regimes(
 
     A regime's number means something else beside more or fewer regimes, so where their count is unknown the shading
     is given the most probable count. A model of one regime gets its one-step mean, with a band of two sds, instead.
+    The path of `latent` is drawn as its posterior mean, with an interval.
 
     Parameters
     ----------
@@ -117,12 +127,18 @@ def plot_regimes(
     if own_regimes := open_regimes(fit, model, name):
         return _draw_own(own_regimes, ax)
     fitted = open_fit(fit, model, name)
-    series = [each.original for each in fitted.process.adjustments]
+    series = fitted.series
     axes, times = stacked(ax, [series_label(each) for each in series], series[0].calendar, 0, len(series[0]))
     for own, each in zip(axes, series, strict=True):
         # A long series is a solid mass of ink, which the regimes must show through.
         line(own, times, each.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
         own.set_xlim(times[0], times[-1])
-    (_draw_regimes if len(fitted.spec.law.regimes) > 1 else _draw_means)(axes, times, fitted)
+    own_likelihood, switches = fitted.spec.adjustment.observation.own, len(fitted.spec.law.regimes) > 1
+    if own_likelihood:
+        ci_prob = probability(None)
+        limits = interval(fitted.thinned()[:, fitted.process.first_gap :], ci_prob)
+        band(axes[0], times, *limits, color=INK, label=f"{100 * ci_prob:g}% interval")
+    if switches or not own_likelihood:
+        (_draw_regimes if switches else _draw_means)(axes, times, fitted)
     legend(axes[0])
     return returned(axes)

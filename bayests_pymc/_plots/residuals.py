@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import special
 
 from .._input.structure import integer
+from .._noise.tails import TAILS
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._types import Array, Floats
 from .._verbs.residuals import autocorrelations, normal_scores
@@ -55,6 +56,7 @@ def _correlogram(ax: "Axes", values: Floats, lags: int, title: str) -> None:
 def _quantile_plot(ax: "Axes", scores: Floats, fitted: FittedModel) -> None:
     """The scores as quantiles of the model's noise, at the posterior medians, against those that it expects."""
     tails, drawn = fitted.spec.noise.tails, fitted.spec.noise_values(fitted.states)
+    tails = TAILS["normal"] if fitted.counts else tails  # the noise is that of their rate, and not their own
     medians = {name: np.median(values) for name, values in drawn.items()}
     ordered = np.sort(scores[~np.isnan(scores)])
     count = len(ordered)

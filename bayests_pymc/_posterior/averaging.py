@@ -4,9 +4,11 @@ import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 
+import numpy as np
 import xarray as xr
 
 from .._sampling import record
+from .._types import Floats
 
 _ATTRIBUTE = f"{record.ATTRIBUTE}_weights"
 
@@ -23,6 +25,14 @@ class Weights:
     forecast: float  # its share of a forecast's paths
     floor: float | None  # below which no forecast goes
     root: str | None = None  # the variable that is 1 in the draws with a unit root, if they differ in that
+    ceiling: float | None = None  # above which no forecast of a share goes
+    whole: bool = False  # whether the series is of whole numbers, as its forecasts then are
+
+    def in_range(self, paths: Floats, series: Floats) -> Floats:
+        """Forecasts within the ceiling and whole, as far as the ``series``, which may have grown, still is."""
+        if self.ceiling is not None and np.nanmax(series) <= self.ceiling:
+            paths = np.minimum(paths, self.ceiling)
+        return np.round(paths) + 0.0 if self.whole and not np.nanmax(series % 1) else paths
 
     def keep_in(self, fit: xr.DataTree) -> None:
         fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))

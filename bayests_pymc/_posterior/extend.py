@@ -13,6 +13,7 @@ from .._input.table import read_table
 from .._model.regression import regressor_columns
 from .._model.scales import interpolated
 from .._types import Floats, Ints
+from .counts import continue_path
 from .fitted_model import FittedModel
 from .process import Process
 
@@ -134,6 +135,8 @@ def _with_new_gaps(longer: Process[Any], draws: Floats, rng: np.random.Generator
     guesses = longer.by_series(lambda each: np.diff(interpolated(each.levels), each.difference))
     new = guesses.ravel()[longer.gaps[len(spec.gaps) :]]
     draws = np.hstack([draws, np.tile(new, (len(draws), 1))])
+    if spec.latent:
+        return continue_path(longer, draws, rng)
     return longer.redraw_gaps(draws, start, len(longer.y), rng)
 
 
@@ -152,6 +155,8 @@ def extend(
     ``z`` and ``exog`` are for the new values and those steps. ``dates`` are a ``z`` and an ``exog`` that show the
     holidays, if this model does not take them itself.
     """
+    if y is not None:
+        fitted.needs_observations("y=")
     process = fitted.process
     series = process.original if y is None else _continuation(process, y)
     if steps:

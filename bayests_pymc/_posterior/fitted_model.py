@@ -1,7 +1,7 @@
 """A fit as the verbs see it: one zoo model's spec, with its draws as arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._input.series import Series
 from .._model import states
 from .._model.current_priors import current_spec
 from .._model.spec import Spec
@@ -16,6 +17,7 @@ from .._model.tags import full_name, submodels
 from .._sampling import record
 from .._sampling.plan import SamplingPlan
 from .._types import Array, Bools, Floats, Values
+from ..exceptions import Refusal
 from .process import Process, process_of
 from .regime_fit import refuse_regimes
 
@@ -76,6 +78,28 @@ class FittedModel:
         noise = self.spec.law.scale_parameter
         name, values[name] = states.sigma_or_variance(noise, values[noise.name], np)
         return values
+
+    @property
+    def counts(self) -> bool:
+        """Whether the series is of counts."""
+        return self.spec.adjustment.observation.counts
+
+    def needs_observations(self, what: str) -> None:
+        """Refuse to do this for a path under the user's own likelihood."""
+        if self.spec.adjustment.observation.own:
+            raise Refusal(
+                f"{what} needs a zoo model's own observations, and {self.prefix} is a latent path. summary, fitted, "
+                "forecast and the plots work on it. For the observations, use pm.compute_log_likelihood or "
+                "pm.sample_posterior_predictive, with the model."
+            )
+
+    @property
+    def series(self) -> list[Series]:
+        """Each series in the user's units. Under the user's own likelihood, it is the path's posterior mean."""
+        own = [each.original for each in self.process.adjustments]
+        if self.spec.adjustment.observation.own:
+            return [replace(own[0], values=self.states[:, self.process.first_gap :].mean(axis=0))]
+        return own
 
     def thinned(self, work: float = 2e7, among: Bools | None = None) -> Floats:
         """Evenly spaced states, so that a pass over the series for each takes about ``work`` steps; 200 at least."""

@@ -9,6 +9,7 @@ import xarray as xr
 from .._input import align_future
 from .._input.structure import integer
 from .._model.regression import regressor_columns
+from .._observation import counts
 from .._types import Array, Floats, Ints
 from .process import MOST_VALUES, Process
 
@@ -78,7 +79,7 @@ def offsets(process: Process[Any], draws: Floats, origins: Ints, y: Floats) -> F
 
 
 def untransformed(process: Process[Any], values: Floats) -> Floats:
-    """Simulated ``values`` (..., series) in the user's units."""
+    """Simulated ``values`` (..., series) in the user's units, before any rounding. For counts they are the rates."""
     return process.by_series(lambda each, own: each.transform.inverse_of_paths(own), values)
 
 
@@ -103,6 +104,9 @@ def draw_paths(
         if start == len(process.y):
             shifts += process.by_series(lambda each: each.pattern_errors(steps, len(draws), rng))
         y, mean = untransformed(process, y + shifts), mean + shifts
+        y = process.by_series(lambda each, own: each.rounding(own) if each.rounding else own, y)
+    if spec.latent and spec.latent.observation.counts:
+        y = counts.draw(y, spec.latent.zero_shares(draws[:, None, None]), rng)
     exogenous = {name: laws.channels[name][:, 0] for name in spec.law.exogenous}
     return Paths(y, mean, laws.sd[:, 0], laws.regime[:, 0].astype(np.int16), draws, exogenous)
 

@@ -233,7 +233,7 @@ class Process[S: Spec]:
             vars(longer).pop(stale, None)
         longer.original, longer.adjustments = original, self.adjust(original)
         longer.series, longer.path = longer.adjustments[0].series, np.vstack([self.path, rows])
-        longer.path[:, self.columns] = longer.by_series(lambda each: each.series.values)
+        longer.path[:, self.columns] = longer.by_series(lambda each: each.modelled)
         longer.model = longer.with_gaps(model._replace(data=model.data._replace(regressors=regressors)))
         return longer
 

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from .._adjust.advice import ties_text
 from .._adjust.periods import candidate_periods
+from .._adjust.ties import MOST
 from .._display import chance
 from .._evidence.results import results_of
 from .._evidence.words import listed
@@ -30,7 +32,11 @@ _FAILINGS = {
 
 
 def _may_take_logs(spec: Spec) -> bool:
-    return spec.options["transform"] is None and bool(np.nanmin(spec.adjustment.original.values) > 0)
+    return (
+        spec.adjustment.transform.kind is None
+        and spec.options["transform"] is None
+        and bool(np.nanmin(spec.adjustment.original.values) > 0)
+    )
 
 
 def _untried_options(failed: list[str], spec: Spec) -> list[str]:
@@ -40,7 +46,12 @@ def _untried_options(failed: list[str], spec: Spec) -> list[str]:
     remedies = [  # the check, the option, the advice, and whether it applies
         ("autocorrelation", "order", "more lags in order=", True),
         ("autocorrelation", "deseason", "deseason=True if the series has seasons", unseasoned),
-        ("volatility", "volatility", 'volatility="garch"', spec.noise.volatility.constant),
+        (
+            "volatility",
+            "volatility",
+            'volatility="garch"',
+            spec.noise.volatility.constant and not spec.latent,
+        ),
         (
             "volatility",
             "transform",
@@ -140,8 +151,10 @@ def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterat
     for label, found in findings.items():
         if trouble := found.summary.trouble:
             yield f"{opening(subject.names[label])} did not converge. {trouble} Run it again with four times the draws."
-    best = findings[subject.leader]
-    if best.failed_checks:
+    best, ties = findings[subject.leader], subject.best.spec.adjustment.ties
+    if ties.share >= MOST:
+        yield ties_text(ties)
+    elif best.failed_checks:
         yield _failed_checks(subject, best)
     if isinstance(negative := best.summary.notes.get("Values below zero"), str):
         yield negative

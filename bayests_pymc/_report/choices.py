@@ -19,6 +19,12 @@ _LEADS: dict[str, dict[Any, str]] = {
         None: "The values were modelled as they are.",
         "log": "Logarithms were taken.",
         "sqrt": "Square roots were taken.",
+        "logit": "The values were taken as shares, and their logits were modelled.",
+    },
+    "observation": {
+        None: "The values were taken as continuous.",
+        "poisson": "The values were taken as counts, and the logarithm of their rate was modelled.",
+        "zero-inflated-poisson": "The values were taken as counts with extra zeros, as in intermittent demand.",
     },
     "difference": {0: "The values were modelled, not their changes.", 1: "The changes were modelled."},
     "noise": {
@@ -67,7 +73,10 @@ def _draw_patterns(made: Adjustment, axes: Any) -> None:
 
 def _draw_adjusted(made: Adjustment, ax: Any) -> None:
     times = draw_series(made.original, ax, color=GUIDE, linewidth=0.6, label="observed")
-    line(ax, times, made.transform.inverse(made.levels), color=colour(0), label="without seasons")
+    values = (
+        made.kept / np.exp(made.pattern) if made.observation.counts else made.transform.inverse(made.levels)
+    )
+    line(ax, times, values, color=colour(0), label="without seasons")
     legend(ax)
 
 
@@ -97,7 +106,8 @@ def choices_section(choices: pd.DataFrame, best: FittedModel) -> Content:
         "settled first. The forecast is back in the units of the series."
     ]
     for option, value, evidence in choices.itertuples():
-        items += [Point(_lead(option, value), evidence), *_pictures(option, best)]
+        if not (best.counts and option in ("transform", "volatility")):  # which counts do not take
+            items += [Point(_lead(option, value), evidence), *_pictures(option, best)]
     return [
         *items,
         f"To overrule a choice, run it again with one of these options of analyze, which are also flags of the "

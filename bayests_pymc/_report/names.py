@@ -9,7 +9,12 @@ from .._evidence.results import results_of
 from .._posterior.fitted_model import FittedModel
 
 _WORDS: dict[str, dict[Any, str]] = {
-    "transform": {"none": "untransformed", "log": "in logs", "sqrt": "in square roots"},
+    "transform": {"none": "untransformed", "log": "in logs", "sqrt": "in square roots", "logit": "in logits"},
+    "observation": {
+        "none": "continuous",
+        "poisson": "of counts",
+        "zero-inflated-poisson": "with extra zeros",
+    },
     "difference": {0: "of the levels", 1: "of the changes", "inferred": "of the levels or the changes"},
     "noise": {"normal": "normal noise", "student-t": "heavy tails"},
     "volatility": {"constant": "constant variance", "garch": "changing variance"},
@@ -23,7 +28,7 @@ def _differences(models: pd.DataFrame, label: str) -> str:
     words = [
         phrases.get(value := family[option][label], f"{option} {value}")
         for option, phrases in _WORDS.items()
-        if family[option].nunique() > 1
+        if option in family and family[option].nunique() > 1
     ]
     return f" ({', '.join(words)})" if words else ""
 

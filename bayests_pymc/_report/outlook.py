@@ -76,6 +76,7 @@ def _in_words(series: Series, table: pd.DataFrame, share: float) -> tuple[pd.Dat
     # Three figures of the first interval's width, whatever the level of the series.
     width = table["upper"].iloc[0] - table["lower"].iloc[0] or np.nanstd(series.values)
     places, text = max(2 - int(np.floor(np.log10(width))), 0), series.calendar.text
+    places *= not np.all(np.nan_to_num(series.values) % 1 == 0) or not np.all(table.to_numpy() % 1 == 0)
     shown = table.map(lambda x: f"{x:,.{places}f}" if abs(x) < 1e18 else f"{x:.3g}")
     shown = shown.set_axis([text(len(series) + step) for step in range(len(table))])
     each = [f"{x['median']} in {when} ({x['lower']} to {x['upper']})" for when, x in shown.iterrows()]

@@ -117,6 +117,7 @@ def report(
     with isolated() as caught:
         subject = subject_of(fit_or_fits, model, name, rng)
         fits, spec = fit_or_fits if subject.analysis is None else subject.analysis, subject.best.spec
+        subject.best.needs_observations("report")
         seed = int(rng.integers(2**63))
         ahead = outlook(fits, spec, steps, z=z, exog=exog, model=model, name=name, random_seed=seed)
     made = body(subject, fitter, rng, sensitivity=sensitivity)

@@ -30,7 +30,9 @@ def _kind(parameter: Parameter) -> int:
 def _first_steps(spec: Spec, parameter: Parameter) -> Floats:
     """A guess at the posterior sd of each element, which for a positive one is that of its log."""
     prior, rows = parameter.prior.working, len(spec.y)
-    size = prior.sd if isinstance(prior, Normal) else spec.law.scales.spread if _kind(parameter) == REAL else 1
+    size = (
+        prior.sd if isinstance(prior, Normal) else spec.law.scales.spread if _kind(parameter) == REAL else 1
+    )
     return np.broadcast_to(np.asarray(size, float) * 3 / np.sqrt(rows), parameter.shape).ravel()
 
 
@@ -38,7 +40,9 @@ def _elements(spec: Spec, parameters: list[Parameter]) -> Elements:
     law, kinds, tables = spec.law, list[int](), list[Floats]()
     for each in parameters:
         kinds += [_kind(each)] * each.slots.size
-        weights = each.prior.table(each.shape) if isinstance(each.prior, Categorical) else np.ones((*each.shape, 1))
+        weights = (
+            each.prior.table(each.shape) if isinstance(each.prior, Categorical) else np.ones((*each.shape, 1))
+        )
         tables += list(weights.reshape(each.slots.size, -1))
     width = max(map(len, tables), default=1)
     none = np.zeros(0, np.int64)
@@ -54,8 +58,13 @@ def _elements(spec: Spec, parameters: list[Parameter]) -> Elements:
     )
 
 
-def chain_of(spec: Spec, cursor: Cursor, likelihood: Likelihood | None = None, **more: Any) -> Chain:
-    """The chain of any spec. A path under the user's own likelihood needs that ``likelihood``."""
+def chain_of(
+    spec: Spec, cursor: Cursor, likelihood: Likelihood | None = None, *, sweeps: int = 0, **more: Any
+) -> Chain:
+    """The chain of any spec. A path under the user's own likelihood needs that ``likelihood``.
+
+    ``sweeps`` is their number in a draw, if that is not the law's.
+    """
     if spec.latent is None:
         return Chain(spec.kernel_model, cursor, **more)
     left = {*spec.law.given_the_path, *(each.name for each in spec.noise.parameters)}
@@ -66,7 +75,7 @@ def chain_of(spec: Spec, cursor: Cursor, likelihood: Likelihood | None = None, *
         lag_means=np.zeros(len(spec.law.regimes)),
         sizes=sizes.copy(),
         first_sizes=sizes,
-        warm_up=_WARM_UP * spec.law.sweeps,
+        warm_up=_WARM_UP * (sweeps or spec.law.sweeps),
     )
     likelihood = likelihood or spec.latent.likelihood()
     elements = _elements(spec, parameters)

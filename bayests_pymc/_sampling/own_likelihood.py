@@ -26,13 +26,18 @@ class OwnLikelihood:
         model, variable = plan.model, plan.updated[OWN_PATH]
         children, value = plan.graph.children[variable], model.rvs_to_values[variable]
         logs = model.logp(children, sum=False) if children else []
-        terms = {x.name: pt.as_tensor(y, allow_xtensor_conversion=True) for x, y in zip(children, logs, strict=True)}
+        terms = {
+            x.name: pt.as_tensor(y, allow_xtensor_conversion=True)
+            for x, y in zip(children, logs, strict=True)
+        }
         reached, point = set(ancestors(list(terms.values()))), model.initial_point(0)
         inputs = [each for each in model.value_vars if each in reached and each is not value]
-        if shared := [model.values_to_rvs[x].name for x in inputs if model.values_to_rvs[x] in plan.updated.values()]:
+        if shared := [
+            model.values_to_rvs[x].name for x in inputs if model.values_to_rvs[x] in plan.updated.values()
+        ]:
             raise ValueError(
-                f"{shared[0].removesuffix('_raw')} is in the law of {variable.name}, and in the likelihood too. Make it "
-                "a variable of your model, and give that variable to latent in priors=."
+                f"{shared[0].removesuffix('_raw')} is in the law of {variable.name}, and in the likelihood too. "
+                "Make it a variable of your model, and give that variable to latent in priors=."
             )
         try:
             rows = RowTerms(terms, value, {each: point[each.name] for each in (value, *inputs)})
@@ -43,7 +48,9 @@ class OwnLikelihood:
                 "bts.arima and difference=1."
             ) from None
         path = value.type("path")
-        self.function = pm.compile([path, *inputs], rows.by_row(path)[0], on_unused_input="ignore", **compile_kwargs)
+        self.function = pm.compile(
+            [path, *inputs], rows.by_row(path)[0], on_unused_input="ignore", **compile_kwargs
+        )
         self.function.trust_input = True
         self.dtypes = {each.name: each.dtype for each in inputs}
         self.length, self.error = len(plan.spec.y), None

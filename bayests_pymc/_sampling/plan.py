@@ -152,7 +152,7 @@ class SamplingPlan:
 
     @property
     def has_own_likelihood(self) -> bool:
-        """Whether the kernels move the path of `latent`. The terms that depend on it are then in the working posterior."""
+        """Whether the kernels move the path of `latent`. Its likelihood is then in the working posterior."""
         return OWN_PATH in self.updated
 
     def _conditionally_conjugate(self, name: str) -> bool:

@@ -105,7 +105,9 @@ def regimes_of(fit: xr.DataTree) -> list[Description]:
     """The regimes that a fit records. Only a plot needs their series, so one that has been dropped is blank."""
     data = fit["constant_data"].data_vars if "constant_data" in fit.children else {}
     return [
-        Description(**entry, series=np.asarray(data.get(full_name(entry["name"], "series_values"), [[np.nan]])))
+        Description(
+            **entry, series=np.asarray(data.get(full_name(entry["name"], "series_values"), [[np.nan]]))
+        )
         for entry in (read(fit) or {"regimes": []})["regimes"]
     ]
 

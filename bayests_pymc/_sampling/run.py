@@ -3,6 +3,7 @@
 On a short series, building the PyMC model and passing through `pm.sample` take three times as long as the sampling.
 """
 
+import math
 import time
 
 import numpy as np
@@ -19,6 +20,7 @@ from . import record
 from .latent_moves import chain_of
 
 CHAINS, TUNE = 4, 300  # as `sample` has them
+_QUICKER = 3
 _ROWS_IN_A_BATCH = 200  # each so many values cut a chain once more, so that Ctrl-C is soon answered
 
 
@@ -30,9 +32,11 @@ def runs_alone(spec: Spec) -> bool:
 class Runner:
     """Runs one chain after another of a spec that `runs_alone`. Draws are the kernels' states, (draw, size)."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, *, quick: bool = False) -> None:
+        """A ``quick`` one makes fewer sweeps of a latent path in each draw."""
         self.spec, self.cursor = spec, spec.cursor()
-        self._chain = chain_of(spec, self.cursor)
+        self.sweeps = math.ceil(spec.law.sweeps / (_QUICKER if quick and spec.latent else 1))
+        self._chain = chain_of(spec, self.cursor, sweeps=self.sweeps)
 
     def advance(self, state: Floats, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         """The ``count`` draws that follow a state, each after all the ``moves``."""
@@ -42,7 +46,7 @@ class Runner:
     def chain(self, draws: int, rng: np.random.Generator, *, tune: int, thin: int = 1) -> Floats:
         """A chain from a dispersed start. It runs ``thin`` times as long as the draws it keeps, in tuning too."""
         spec, state, batches = self.spec, states.dispersed(self.spec, rng), []
-        moves, count = spec.schedule * spec.law.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
+        moves, count = spec.schedule * self.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
         self._chain.restart()
         for batch in np.array_split(np.arange(tune + draws), min(count, draws)):
             batches.append(self.advance(state, moves, len(batch), rng))
@@ -92,10 +96,10 @@ def _observed_data(spec: Spec) -> xr.Dataset:
 
 
 def run_chains(
-    spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1
+    spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1, quick: bool = False
 ) -> xr.DataTree:
     """A fit of a spec that `runs_alone`, with all that `sample` would have put in it."""
-    runner, start = Runner(spec), time.perf_counter()
+    runner, start = Runner(spec, quick=quick), time.perf_counter()
     drawn = np.stack([runner.chain(draws, rng, tune=tune, thin=thin) for _ in range(CHAINS)])
     run = {"sampling_time": time.perf_counter() - start, "tuning_steps": tune}
     attrs = make_attrs(run, inference_library=pm, sample_dims=["chain", "draw"])

@@ -81,7 +81,9 @@ def _working_spec(plan: SamplingPlan) -> Spec:
 class Sweeper:
     """One zoo model's kernels. `sweep` runs them where they need no help, and `propose` where PyMC corrects them."""
 
-    def __init__(self, plan: SamplingPlan, point: Point | None = None, compile_kwargs: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, plan: SamplingPlan, point: Point | None = None, compile_kwargs: dict[str, Any] | None = None
+    ) -> None:
         """``point`` has typical values for any parameters that the enclosing model supplies."""
         model = plan.model
         self.spec = _working_spec(plan)
@@ -323,7 +325,9 @@ class Sweeper:
             ):
                 return {}, np.inf
         # Structure that is conditioned on still counts in the working posterior, since the move could have changed it.
-        priors = self.priors | {p.name: p.prior for p in self.conditioned if p.prior.discrete and not p.latent}
+        priors = self.priors | {
+            p.name: p.prior for p in self.conditioned if p.prior.discrete and not p.latent
+        }
         if self._differing is None:
             logs = np.array([self.log_likelihood(state) for state in pair])
             if self.spec.law.exogenous:

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from .._evidence.estimate import MarginalLikelihood, warn
+from .._evidence.marginal import refuse_own_likelihood
 from .._input.structure import number
 from .._model.spec import Spec
 from .._posterior.averaging import kept_weights
@@ -54,6 +55,8 @@ class _Observations:
 
 def _observations(label: str, fit: xr.DataTree, model: pm.Model | None) -> _Observations:
     parts = [open_fit(fit, model, name) for name in zoo_names(fit, model)]
+    for part in parts:
+        refuse_own_likelihood(part.spec)
     if len(parts) == 1 and parts[0].whole:
         spec = parts[0].spec
         if spec.vector:

@@ -12,10 +12,18 @@ from .._posterior.one_step import one_step_laws
 from .._posterior.structures import most_probable
 from .._types import Seed
 from ..exceptions import Refusal
+from .fitted import fitted_table
 from .likelihood import Likelihood, maximise
 
 
 def _squared_errors(fitted: FittedModel) -> dict[str, float]:
+    if fitted.spec.latent:
+        table = fitted_table(fitted).dropna(subset="residual")
+        squares = (table["observed"] - table["mean"]) ** 2
+        return {
+            "gelfand_ghosh": (squares + table["sd"] ** 2).sum(),
+            "r2": 1 - squares.mean() / table["observed"].var(ddof=0),
+        }
     spec, draws = fitted.spec, fitted.thinned()
     modelled = spec.y[spec.presample :]
     seen, loss, squares = ~np.isnan(modelled), 0.0, 0.0
@@ -31,6 +39,7 @@ def criteria_of(fitted: FittedModel, rng: np.random.Generator) -> pd.Series:
     """The figures of `criteria`."""
     if fitted.spec.vector:
         raise Refusal("criteria is for models of one series, and this one has several. Use bts.compare.")
+    fitted.needs_observations("criteria")
     spec, best = fitted.spec, fitted.states[most_probable(fitted).ravel()]
     if len(best) < 20:
         raise Refusal(

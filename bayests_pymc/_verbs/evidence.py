@@ -17,6 +17,7 @@ from .._posterior.across_series import across_series, as_table
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._regimes.kinds import free_regimes
 from .._types import Seed
+from ..exceptions import Refusal
 
 type Method = Literal["auto", "exact", "bridge", "gelfand-dey"]
 
@@ -61,6 +62,10 @@ def marginal_likelihood(
     parts = [open_fit(fit, model, each) for each in (names if name is None else [name])]
     if name is not None or (len(parts) == 1 and parts[0].whole):
         return marginal.evidence(parts[0], rng, method, warp=warp)
+    for part in parts:
+        marginal.refuse_own_likelihood(part.spec)
+        if part.spec.latent:
+            raise Refusal("A model of counts has a marginal likelihood only by itself. Choose it with name=.")
     if model is None:
         raise ValueError("The marginal likelihood of this fit needs its PyMC model. Pass that as model=.")
     if method == "exact":

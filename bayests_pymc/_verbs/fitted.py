@@ -9,7 +9,9 @@ import pymc as pm
 import xarray as xr
 
 from .._evidence.results import results_of
+from .._observation import counts
 from .._posterior.across_series import across_series, as_table
+from .._posterior.counts import WORK, count_laws, rates
 from .._posterior.extend import before, extend, rows_after_gaps
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval, probability
@@ -57,12 +59,29 @@ def _law_columns(process: Process[Any], draws: Floats) -> Columns:
     return {"mean": moments[0], "sd": moments[1], "residual": (observed - mean) / sd} | shared
 
 
+def _count_columns(fitted: FittedModel) -> Columns:
+    """What takes the place of the law's own columns, which are those of the log rate."""
+    process = fitted.process
+    laws = count_laws(process, fitted.thinned(WORK), np.random.default_rng(0))
+    mean, square = (each.mean(axis=0) for each in counts.moments(laws.mean, laws.sd, laws.share))
+    sd, rate = (
+        np.sqrt(square - mean**2),
+        rates(process, fitted.thinned())[:, process.first_row :].mean(axis=0),
+    )
+    columns = {"mean": mean, "sd": sd, "residual": (laws.counts - mean) / sd, "rate": rate}
+    return {name: own[:, None] for name, own in columns.items()}
+
+
 def _later_columns(fitted: FittedModel) -> Columns:
     """The columns that exist only after the presample."""
     process = fitted.process
-    columns = _law_columns(process, fitted.thinned())
+    columns = _law_columns(process, fitted.thinned()) | (_count_columns(fitted) if fitted.counts else {})
+    if fitted.spec.adjustment.observation.own:
+        columns["residual"] = np.nan * columns["residual"]
     if not process.extended:
         return columns | {name: own[:, None] for name, own in results_of(fitted.spec).columns(fitted).items()}
+    if fitted.counts:
+        return columns
     # Out of sample, a value must not help to impute the gaps from which it is predicted.
     rows, rng = rows_after_gaps(process), np.random.default_rng(0)
     draws = fitted.thinned(2e7 / max(len(rows), 1))
@@ -83,6 +102,13 @@ def imputation(observed: Floats, draws: Floats, ci_prob: float) -> Floats:
 def imputations(fitted: FittedModel, ci_prob: float) -> Floats:
     """The `imputation` (3, time, series) of the user's gaps and outliers."""
     process = fitted.process
+    if fitted.spec.latent and fitted.counts:
+        filled, missing = np.tile(process.adjustments[0].kept, (3, 1)), process.adjustments[0].missing
+        shares = fitted.spec.latent.zero_shares(fitted.states[:, None])
+        drawn = counts.draw(rates(process, fitted.states)[:, missing], shares, np.random.default_rng(0))
+        levels = [0.5, (1 - ci_prob) / 2, (1 + ci_prob) / 2]
+        filled[:, missing] = np.quantile(drawn, levels, axis=0, method="inverted_cdf")
+        return filled[..., None]
     parts = [
         imputation(each.kept, each.imputed(process.free_gaps(fitted.states, i)), ci_prob)
         for i, each in enumerate(process.adjustments)
@@ -93,7 +119,7 @@ def imputations(fitted: FittedModel, ci_prob: float) -> Floats:
 def fitted_table(fitted: FittedModel, ci_prob: float | None = None) -> pd.DataFrame:
     """The table of `fitted`."""
     process, (mean, lower, upper) = fitted.process, imputations(fitted, probability(ci_prob))
-    observed = process.by_series(lambda each: each.original.values)
+    observed = process.by_series(lambda each: each.observed)
     columns: Columns = {"observed": observed, "imputed": mean, "imputed_lower": lower, "imputed_upper": upper}
     for name, values in _later_columns(fitted).items():
         columns[name] = np.vstack([np.full((process.first_row, values.shape[1]), np.nan), values])
@@ -144,7 +170,8 @@ def fitted(
         ``observed``
             NaN at the gaps.
         ``imputed``, ``imputed_lower``, ``imputed_upper``
-            The posterior mean and interval of a gap or an outlier; elsewhere the observed value.
+            The posterior mean and interval of a gap or an outlier; elsewhere the observed value. For a count it is
+            the median. The path of `latent` is one long gap.
         ``mean``, ``sd``
             Of the value given those before it, over the posterior of the parameters and of any missing lags.
         ``residual``
@@ -152,6 +179,8 @@ def fitted(
         ``p_<regime>``
             The probability of each regime. Numbered ones count from the lowest, however many a draw has.
             That of a hidden regime is smoothed, or given the whole series.
+        ``rate``
+            For counts, the posterior mean of the Poisson rate. It, and the regimes, are given the whole series.
         ``outlier``, ``seasonal``
             With ``outliers``, whether the value was taken as misrecorded. With ``deseason``, the pattern, in the
             units of any ``transform``.

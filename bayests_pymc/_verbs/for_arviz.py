@@ -9,6 +9,7 @@ from .._model import states
 from .._model.parameter import Parameter
 from .._model.spec import Spec
 from .._posterior import partial_fits
+from .._posterior.counts import count_laws, replicates_of
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._posterior.one_step import one_step_laws
 from .._posterior.process import MOST_VALUES
@@ -28,12 +29,16 @@ partial_fits.guard()
 def _pointwise(fitted: FittedModel, draws: Floats, rng: np.random.Generator) -> tuple[Variables, Variables]:
     """The log density of each observed row given its past, in the user's units, and a replicate of it."""
     process, rows = fitted.process, fitted.process.first_row + fitted.spec.observed_rows
-    jacobian = np.nansum(process.by_series(lambda each: each.transform.log_slopes(each.kept)[rows]), axis=-1)
+    if fitted.counts:
+        laws, seen = count_laws(process, draws, rng), fitted.spec.observed_rows
+        drawn = np.nan_to_num(replicates_of(process, laws, rng)[:, seen]).astype(np.int64)
+        return {"y": (laws.logs[:, seen], ("time",))}, {"y": (drawn, ("time",))}
+    jacobian = np.nansum(process.by_series(lambda each: each.log_slopes[rows]), axis=-1)
     parts = [process.pointwise(some, laws, rng) for some, laws in one_step_laws(process, draws)]
     logs, replicates = map(np.concatenate, zip(*parts, strict=True))
     replicates = np.clip(replicates, -HUGE, HUGE)
-    drawn = (replicates, ("time", "series")) if process.names else (replicates[..., 0], ("time",))
-    return {"y": (logs + jacobian, ("time",))}, {"y": drawn}
+    shaped = (replicates, ("time", "series")) if process.names else (replicates[..., 0], ("time",))
+    return {"y": (logs + jacobian, ("time",))}, {"y": shaped}
 
 
 def _draw_from_priors(
@@ -132,7 +137,7 @@ def _groups(fitted: FittedModel, with_priors: bool, rng: np.random.Generator) ->
             public = {
                 k: v
                 for k, v in states.public_of(spec, draws).items()
-                if not k.endswith(("_missing", "_latent", "_raw"))
+                if not k.endswith(("_missing", "latent", "_raw"))
             }
             groups["prior"] = _dataset(fitted, public, *labels)
             groups["prior_predictive"] = _dataset(fitted, _pointwise(fitted, draws, rng)[1], *labels)
@@ -169,6 +174,8 @@ def for_arviz(fit: xr.DataTree, *, model: pm.Model | None = None, random_seed: S
     rng = np.random.default_rng(random_seed)
     own_regimes = regime_names(fit, model)
     parts = [open_fit(fit, model, name) for name in zoo_names(fit, model) or ([] if own_regimes else [""])]
+    for part in parts:
+        part.needs_observations("for_arviz")
     if "observed_data" not in fit.children:
         raise ValueError("This fit has lost its observed_data group. Pass it as bts.sample returned it.")
     if (size := sum(len(part.states) * part.spec.y.size for part in parts)) > MOST_VALUES:

@@ -84,6 +84,10 @@ def mixed_paths(
         draws = pool[np.resize(rng.permutation(len(pool)), due)]
         future = known[label] if known else {"z": None, "exog": None}
         paths[label] = draw_paths(fitted.process, draws, len(fitted.process.y), steps, rng, **future)
+        if kept:
+            paths[label] = paths[label]._replace(
+                y=kept[0].in_range(paths[label].y, fitted.process.original.values)
+            )
     floor = kept[0].floor if kept else None
     if floor is None or np.nanmin(fitted.process.original.values) < floor:  # a longer y can be
         floor = -np.inf

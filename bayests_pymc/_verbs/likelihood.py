@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp
 
-from .._evidence.gaps import GapLikelihood
+from .._evidence.gaps import GapLikelihood, filtered_likelihood
 from .._evidence.marginal import Space
 from .._kernels.jit import call
 from .._kernels.likelihood import complete
@@ -26,7 +26,7 @@ class Likelihood:
         self.spec, self.rng, self.cursor = spec, rng, spec.cursor()
         observed = spec.observed_path()
         self.filters = (
-            [GapLikelihood(spec, typical, rng, variance=_VARIANCE)] if np.isnan(observed).any() else []
+            [filtered_likelihood(spec, typical, rng, variance=_VARIANCE)] if np.isnan(observed).any() else []
         )
         if np.isnan(observed[:, 1:]).any():
             # With the whole of y as its presample, a filter weighs the exogenous series alone.

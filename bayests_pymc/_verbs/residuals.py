@@ -9,6 +9,7 @@ from scipy import special, stats
 from .._evidence.results import results_of
 from .._model.spec import Spec
 from .._posterior.across_series import one_table
+from .._posterior.counts import WORK, count_laws, tail_probabilities
 from .._posterior.fitted_model import FittedModel
 from .._posterior.one_step import one_step_laws
 from .._types import Floats
@@ -29,8 +30,24 @@ def normal_scores(fitted: FittedModel) -> Floats:
     """Each value's one-step probability transform as a normal quantile, (time, series) after the presample.
 
     If the model is right they are close to independent over time and standard normal, whatever its noise. They are
-    NaN at the gaps.
+    NaN at the gaps. A count's transform is randomised, and those of the path of `latent` are of one draw.
     """
+    if fitted.counts:
+        rng = np.random.default_rng(0)
+        laws = count_laws(fitted.process, fitted.thinned(WORK), rng)
+        tails, unseen = (
+            tail_probabilities(fitted.process, laws, rng)[..., None],
+            np.isnan(laws.counts)[:, None],
+        )
+    else:
+        tails = _tail_probabilities(fitted)
+        unseen = np.isnan(fitted.process.y[fitted.spec.presample :]) & (fitted.spec.latent is None)
+    below, above = np.maximum(tails, np.finfo(float).tiny)
+    return np.where(unseen, np.nan, np.where(below < above, special.ndtri(below), -special.ndtri(above)))
+
+
+def _tail_probabilities(fitted: FittedModel) -> Floats:
+    """Those (2, time, series) below and above each value of a continuous series."""
     spec, process, draws = fitted.spec, fitted.process, fitted.thinned(_WORK)
     draws = draws[:: max(int(len(draws) * process.y.size / _WORK), 1)]
     # An imputed lag has seen the value that it predicts, so the average over draws would be too small an
@@ -44,9 +61,7 @@ def normal_scores(fitted: FittedModel) -> Floats:
         weights, means, sds = laws.mixture
         both = (weights * _tails(spec, some, (laws.y[..., None, :] - means) / sds)).sum(axis=-2)
         tails += both.sum(axis=1) / len(draws)
-    below, above = np.maximum(np.where(reads_a_gap, both[:, -1], tails), np.finfo(float).tiny)
-    scores = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-    return np.where(np.isnan(y), np.nan, scores)
+    return np.where(reads_a_gap, both[:, -1], tails)
 
 
 def autocorrelations(values: Floats, lags: int) -> tuple[Floats, Floats]:

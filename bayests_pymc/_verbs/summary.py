@@ -13,13 +13,17 @@ import xarray as xr
 from scipy import special
 
 from .._adjust.adjustment import Adjustment
+from .._adjust.advice import ties_text
 from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
+from .._model.latent import ZERO_SHARE
 from .._model.spec import Spec
+from .._model.states import values_of
 from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
+from .._posterior.one_step import one_step_laws
 from .._posterior.regime_fit import open_regimes
 from .._sampling import record
 from .._sampling.convergence import trouble, with_advice
@@ -32,6 +36,7 @@ from .own_regimes import summary_fields
 
 _SHOWN = 5  # structures
 _LISTED = 10  # outliers
+_EMPTY = 0.1  # the share of draws with an empty regime that shows in its intervals
 _ENOUGH = 400  # draws, below which R-hat is too noisy to read
 _IMPOSSIBLE = 3  # values expected below 0: a model that expects this many sees none with probability 0.05
 
@@ -170,6 +175,10 @@ def sections(found: Summary) -> dict[str, list[Block]]:
 def span_text(spec: Spec) -> str:
     """The observations that a model explains."""
     calendar, modelled = spec.series.calendar, spec.observations
+    if spec.adjustment.observation.own:
+        return (
+            f"a latent path of {len(spec.y):,} values, {calendar.text(0)} to {calendar.text(len(spec.y) - 1)}"
+        )
     gaps = int(np.isnan(modelled).sum())
     return (
         f"{modelled.size - gaps:,} observations{f' and {gaps:,} missing' if gaps else ''}, "
@@ -198,6 +207,13 @@ def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
     if adjustment.changes_units:
         modelled = adjustment.describe(adjustment.original.name or "the series")
         lines.append(f"Here y is {modelled}. Parameters, priors and thresholds are in those units.")
+    if adjustment.observation.counts:
+        extra = (
+            f", or with probability {plain_number(medians[ZERO_SHARE])} it is 0"
+            if ZERO_SHARE in medians
+            else ""
+        )
+        lines.append(f"Each count is Poisson with that rate{extra}.")
     return lines
 
 
@@ -208,6 +224,13 @@ def _adjustments(adjustment: Adjustment) -> dict[str, pd.DataFrame | str]:
         f"{each.log_bayes_factor:.1f}."
         for each in adjustment.patterns
     ]
+    if adjustment.rounding:
+        sentences.append(
+            f"The values are taken as rounded to steps of {adjustment.rounding.step:g}. The model is of one draw of "
+            "what they were before that, and its forecasts are rounded again."
+        )
+    if adjustment.ties.number:
+        sentences.append(ties_text(adjustment.ties))
     if adjustment.outliers:
         text, values = adjustment.original.calendar.text, adjustment.original.values
         listed = ", ".join(
@@ -224,7 +247,12 @@ def _below_zero(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
     process = fitted.process
     lowest = np.nanmin(process.original.values, axis=0)
     near = lowest < 10 * process.scales.noise  # further from 0, a pass over the series would find nothing
-    if process.adjustments[0].transform.kind is not None or (lowest < 0).any() or not np.any(near):
+    if (
+        fitted.spec.latent
+        or process.adjustments[0].transform.kind is not None
+        or (lowest < 0).any()
+        or not np.any(near)
+    ):
         return {}
     table = fitted_table(fitted)
     if (expected := np.nansum(special.ndtr(-table["mean"] / table["sd"]))) < _IMPOSSIBLE:
@@ -232,6 +260,27 @@ def _below_zero(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
     return {
         "Values below zero": f"No value is negative, but this model expects about {expected:,.0f} to be, so its "
         'forecasts can be negative too. If they cannot be, fit it with transform="sqrt".'
+    }
+
+
+def _empty_regimes(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
+    """A caution if a latent path often stays out of a regime, which ``trim`` can only make unlikely."""
+    spec, empty = fitted.spec, list[bool]()
+    if not spec.latent or len(spec.law.regimes) == 1 or spec.law.hidden:
+        return {}
+    for some, laws in one_step_laws(fitted.process, fitted.thinned(0)):
+        regimes = values_of(spec, some).get("n_regimes", len(spec.law.regimes))
+        empty += list(np.array([len(np.unique(each)) for each in laws.regime]) < regimes)
+    if np.mean(empty) < _EMPTY:
+        return {}
+    remedy = "Ask for fewer regimes"
+    if spec.adjustment.observation.own:
+        path = fitted.states[:, fitted.process.first_gap :]
+        center, scale = plain_number(path.mean()), plain_number(path.std())
+        remedy += f", or give latent center={center} and scale={scale}, as the path has"
+    return {
+        "Empty regimes": f"In {np.mean(empty):.0%} of the draws some regime holds at no row, so its estimates there "
+        f"are only its prior, and a forecast that enters it is a guess. {remedy}."
     }
 
 
@@ -248,6 +297,12 @@ def _samplers(fitted: FittedModel) -> dict[str, str]:
 
 def _estimates(fitted: FittedModel, chosen: Bools) -> pd.DataFrame:
     draws = conditional(fitted, chosen)
+    if fitted.spec.latent:  # `fitted` has the path
+        draws["posterior"] = xr.DataTree(
+            draws["posterior"]
+            .to_dataset()
+            .drop_vars(fitted.name(fitted.spec.gap_parameter.name), errors="ignore")
+        )
     with np.errstate(all="ignore"):  # a knot that hardly moves has chains with no variance
         table = pd.DataFrame(az.summary(draws, round_to="none"))
     return table[~table.index.str.contains("adjusted_missing[", regex=False)]
@@ -274,7 +329,10 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
         marginals=structures.marginal_table(fitted),
         inclusion=structures.inclusion_table(fitted),
         hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)) if questioned else "",
-        notes=_adjustments(spec.adjustment) | _below_zero(fitted) | results_of(spec).notes(fitted),
+        notes=_adjustments(spec.adjustment)
+        | _below_zero(fitted)
+        | _empty_regimes(fitted)
+        | results_of(spec).notes(fitted),
         dynamics=regime_dynamics(fitted, chosen),
         explosive=explosive_probability(fitted, rng),
         priors=pd.DataFrame.from_dict(priors, orient="index", columns=["prior", "origin"]),

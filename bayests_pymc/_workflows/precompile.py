@@ -14,13 +14,15 @@ import numpy as np
 import pymc as pm
 from scipy.signal import lfilter
 
-from .._kernels.chain import Chain
+from .._evidence.gaps import CountLikelihood
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, filtered, marginal
 from .._model.factory import COMMON
+from .._model.states import dispersed
 from .._model.tags import submodels
 from .._parallel import Executor, map_tasks
 from .._posterior.fitted_model import open_fit
+from .._sampling.latent_moves import chain_of
 from .._sampling.sample import sample
 from .._verbs.criteria import criteria
 from .._verbs.evidence import marginal_likelihood
@@ -42,7 +44,7 @@ def _options(family: Family) -> Iterator[dict[str, Any]]:
     """The defaults, and then each option that runs other kernels. Blocks compile apart, so none need be combined."""
     yield from ({}, *family.other_kernels)
     for name in inspect.signature(family.factory).parameters:
-        if name in COMMON:
+        if name in COMMON and family.takes(name):
             yield from ({name: value} for value in COMMON[name].other_kernels)
 
 
@@ -51,13 +53,15 @@ def _bind(model: pm.Model, family: Family) -> None:
     (submodel,) = submodels(model).values()
     spec, rng = submodel.spec, np.random.default_rng(0)
     cursor, draws, out = spec.cursor(), spec.blank_states((0,)), np.empty(0)
-    Chain(spec.kernel_model, cursor).run(spec.schedule, 0, rng)
+    chain_of(spec, cursor).run(spec.schedule, 0, rng)
     if family.vector:
         return
     call(complete, spec.kernel_model, cursor, draws, out, rng)
     if spec.law.collapses:
         call(marginal, spec.kernel_model, cursor, draws, out)
-    if len(spec.gaps):
+    if spec.latent:
+        CountLikelihood(spec, dispersed(spec, rng), rng)
+    elif len(spec.gaps):
         call(filtered, spec.kernel_model, cursor, draws, spec.observed_path(), 1, False, out, rng)
 
 
@@ -97,6 +101,8 @@ def _compile(task: tuple[str, bool, dict[str, Any]]) -> None:
     series = [columns[:, ::2]] if family.vector else [columns[:, 0]]
     if family.needs_z:
         series.append(columns[:, 1])
+    if "observation" in options:
+        series[0] = np.round(np.exp(series[0]))
     model = family.factory(*series, **options)
     _bind(model, family)
     if not gaps and not options:

@@ -100,7 +100,9 @@ class Family:
     vector: bool = False  # whether ``y`` is several series, which keeps it out of `fit_zoo`
 
     def takes(self, option: str) -> bool:
-        """Whether its factory has this option."""
+        """Whether its factory has this option, and does not refuse it."""
+        if option == "observation":
+            return bool(vars(self.factory)["may_be_latent"])
         return option in inspect.signature(self.factory).parameters
 
     def spec(self, y: Series, z: Series | None, **options: Any) -> Spec:

@@ -6,8 +6,8 @@ proposed, the likelihood is evaluated once, and each is accepted on its own.
 There are two proposals. The Gaussian one would be a block's exact conditional, were the regimes to stay as they are and
 the `Guide` right. The forward one simulates the block from its past, and so can cross a threshold.
 
-Under a moving average a change in one value reaches every later error. So the change is itself a moving average, with the
-law's own terms, of a block of steps. It then leaves the errors beyond the block's reach as they were.
+Under a moving average a change in one value reaches every later error. So the change is itself a moving average, with
+the law's own terms, of a block of steps. It then leaves the errors beyond the block's reach as they were.
 """
 
 import math
@@ -28,7 +28,9 @@ from .guide import Guide, adapt, narrowed
 from .likelihood import Likelihood, evaluate_path
 
 GAUSSIAN, FORWARD = range(2)  # their places among the guide's sizes
-_WANTED = 0.6  # the share of blocks accepted. Longer ones would move fewer rows, and shorter ones only the details.
+_WANTED = (
+    0.6  # the share of blocks accepted. Longer ones would move fewer rows, and shorter ones only the details.
+)
 _SPREAD = 1.2  # a pass's log size is within this of the one that was learnt
 
 
@@ -130,7 +132,7 @@ def _propose_gaussian(
     exact: bool,
     rng: np.random.Generator,
 ) -> float:
-    """Write a block into the trial, with this ``share`` of a fresh draw's sd. Returns the log ratio but for the likelihood.
+    """Propose a block, with this ``share`` of a fresh draw's sd. Returns the log ratio but for the likelihood.
 
     If the approximation to the law is ``exact``, the proposal is reversible for it, and only the guide's part is left.
     """
@@ -211,7 +213,9 @@ def _pass(
         if span[0] >= span[1]:
             continue
         if kind == GAUSSIAN:
-            ratio = _propose_gaussian(model, state, path, guide, span, terms, min(size, 1.0), work, exact, rng)
+            ratio = _propose_gaussian(
+                model, state, path, guide, span, terms, min(size, 1.0), work, exact, rng
+            )
         else:
             ratio = -_forward(model, state, path, guide, span, False, rng)
             ratio += redraw_regimes(model, state, span, work.regimes, rng)
@@ -235,11 +239,15 @@ def _pass(
             restore_regimes(model, span, work.regimes)
     if tried:
         adapt(model, guide, kind, moved / tried - _WANTED)
-        guide.sizes[kind] = min(max(guide.sizes[kind], -10.0 if kind == GAUSSIAN else 0.5), math.log(rows) + 1)
+        guide.sizes[kind] = min(
+            max(guide.sizes[kind], -10.0 if kind == GAUSSIAN else 0.5), math.log(rows) + 1
+        )
 
 
 @kernel
-def move_path(model: Any, cursor: Cursor, likelihood: Likelihood, guide: Guide, rng: np.random.Generator) -> None:
+def move_path(
+    model: Any, cursor: Cursor, likelihood: Likelihood, guide: Guide, rng: np.random.Generator
+) -> None:
     """The block for the path: a Gaussian pass, and where there are regimes a forward one, in either order."""
     if not cursor.prior.y_missing[0, FREE]:
         return

@@ -33,6 +33,9 @@ class Filter(NamedTuple):
     particles: int
     components: int  # of the one-step law
     conditional: bool  # whether the draw's own path is one of the particles, as in `likelihood.filtered`
+    given_z: (
+        bool  # whether any exogenous series is the draw's own. If not, its density is part of the likelihood.
+    )
 
 
 class _Row(NamedTuple):
@@ -77,7 +80,9 @@ def _extend(
         log_law += row.log_constant + 0.5 * LOG_2PI
     ratio = 0.0
     for j in range(1 if early else task.components):
-        chance, mean, sd = (1.0, whole[0], whole[1]) if early else component(model, state, window, last, j, whole)
+        chance, mean, sd = (
+            (1.0, whole[0], whole[1]) if early else component(model, state, window, last, j, whole)
+        )
         if chance > 0:
             mean, precision = _approximation(row, mean, sd)
             exponent = -0.5 * precision * (window[last, 0] - mean) ** 2 - log_law
@@ -143,9 +148,10 @@ def filter_counts(
             level = likelihood.levels[t]
             row = _Row(t, count, level, math.log(count) - level if count > 0 else 0.0, constant)
             for i in range(particles):
-                window = windows[i]
-                _move_on(window, cursor.path if task.conditional and i == 0 else task.observed, t)
-                weight = draw_exogenous(model, state, window, last, t, rng)
+                window, own = windows[i], task.conditional and i == 0
+                _move_on(window, cursor.path if own or task.given_z else task.observed, t)
+                window[last, 0] = window[last, 0] if own else math.nan
+                weight = 0.0 if task.given_z else draw_exogenous(model, state, window, last, t, rng)
                 weight += _extend(model, state, window, task, row, rng)
                 if not math.isnan(count):
                     weight += log_count(count, window[last, 0] + level, share)
@@ -159,7 +165,9 @@ def filter_counts(
             after, effective = accumulate(logs, cumulative)
             out[draw, at, LOG] = after - before
             if count > 0:
-                out[draw, at, LOG] += (math.log1p(-share) if t >= data.presample else 0.0) - math.lgamma(count + 1)
+                out[draw, at, LOG] += (math.log1p(-share) if t >= data.presample else 0.0) - math.lgamma(
+                    count + 1
+                )
             before = after
         chosen = draw_parent(cumulative, rng)
         for at in range(traced - 1, -1, -1):

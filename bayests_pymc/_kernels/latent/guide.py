@@ -61,9 +61,7 @@ def _evaluate_at(
 
 
 @leaf
-def _approximate(
-    likelihood: Likelihood, presample: int, buffer: Floats, guide: Guide, logs: Floats
-) -> None:
+def _approximate(likelihood: Likelihood, presample: int, buffer: Floats, guide: Guide, logs: Floats) -> None:
     """The parabola through three Gauss-Hermite nodes. Where one is impossible, the row's posterior stands in."""
     for node in range(3):
         _evaluate_at(likelihood, presample, buffer, guide, math.sqrt(3) * (node - 1), logs[node])
@@ -90,7 +88,10 @@ def _find_modes(
         for t in range(rows):
             best, top, stride = 1, -math.inf, math.sqrt(guide.variance[t])
             for node in range(3):
-                value = logs[node, t] - ((guide.mean[t] + (node - 1) * stride - data.center) / data.scale) ** 2 / 8
+                value = (
+                    logs[node, t]
+                    - ((guide.mean[t] + (node - 1) * stride - data.center) / data.scale) ** 2 / 8
+                )
                 if value > top:
                     best, top = node, value
             if top == -math.inf:  # the support has yet to be found

@@ -2,11 +2,11 @@
 
 Each row is written as the mean and sd that the law gives it, updated by the `Guide`, and an innovation. Where a row's
 likelihood says little these are the law's own errors, and where it says much they keep the row in place. So the move is
-non-centred only as far as the data call for (Papaspiliopoulos, Roberts and Sköld 2003). Alternating it with the family's
-moves, which hold the path itself, is the interweaving of Yu and Meng (2011).
+non-centred only as far as the data call for (Papaspiliopoulos, Roberts and Sköld 2003). Alternating it with the
+family's moves, which hold the path itself, is the interweaving of Yu and Meng (2011).
 
-With the innovations held, any move would carry some rows across a threshold on the path itself, and each such row counts
-against it. So most moves also stretch each innovation just enough to keep its row on its side of one threshold.
+With the innovations held, any move would carry some rows across a threshold on the path itself, and each such row
+counts against it. So most moves also stretch each innovation just enough to keep its row on its side of one threshold.
 """
 
 import math
@@ -62,7 +62,9 @@ class Elements(NamedTuple):
     kinds: Ints  # (element,)
     candidates: Bools  # (element, value): those of a piece of structure
     usage: Usage
-    intercepts: Ints  # (regime,): the slot of each one's intercept, which its other regressors' coefficients follow
+    intercepts: (
+        Ints  # (regime,): the slot of each one's intercept, which its other regressors' coefficients follow
+    )
     means: Floats  # (column,): of the regressors
 
 
@@ -130,12 +132,19 @@ def _add_levels(
         for slope in work.slopes:
             work.levels[regime] += sign * slope * guide.lag_means[regime]
         for column in range(1, len(elements.means)):
-            work.levels[regime] += sign * cursor.buffer[elements.intercepts[regime] + column] * elements.means[column]
+            work.levels[regime] += (
+                sign * cursor.buffer[elements.intercepts[regime] + column] * elements.means[column]
+            )
 
 
 @leaf
 def _change_structure(
-    buffer: Floats, table: Floats, elements: Elements, element: int, work: _Workspace, rng: np.random.Generator
+    buffer: Floats,
+    table: Floats,
+    elements: Elements,
+    element: int,
+    work: _Workspace,
+    rng: np.random.Generator,
 ) -> float:
     """Go to the next candidate on either side, with a reversible jump for the coefficients that come or go."""
     step, allowed = 1 if rng.random() < 0.5 else -1, elements.candidates[element]
@@ -235,7 +244,11 @@ def move_given(
     for turn in range(count + 1):
         element = count - turn if backwards else turn
         find_used(elements.usage, buffer, work.used[0])
-        if not (work.used[0, element] and cursor.table[elements.slots[element], FREE] if element < count else presample):
+        if not (
+            work.used[0, element] and cursor.table[elements.slots[element], FREE]
+            if element < count
+            else presample
+        ):
             continue
         for i in range(len(work.saved)):
             work.saved[i] = buffer[i]
@@ -264,7 +277,12 @@ def move_given(
 
 @kernel
 def move_together(
-    model: Any, cursor: Cursor, likelihood: Likelihood, guide: Guide, elements: Elements, rng: np.random.Generator
+    model: Any,
+    cursor: Cursor,
+    likelihood: Likelihood,
+    guide: Guide,
+    elements: Elements,
+    rng: np.random.Generator,
 ) -> None:
     """The block for a law whose past gives its regime."""
     if cursor.prior.y_missing[0, FREE]:

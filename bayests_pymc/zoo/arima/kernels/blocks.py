@@ -37,7 +37,9 @@ def _invertible(psi: Floats, count: int, spare: Floats) -> bool:
 
 
 @leaf
-def log_structure_prior(structure: Structure, difference: int, psi: Floats, count: int, spare: Floats) -> float:
+def log_structure_prior(
+    structure: Structure, difference: int, psi: Floats, count: int, spare: Floats
+) -> float:
     """The log prior of the difference and the moving average."""
     if not _invertible(psi, count, spare):
         return -math.inf
@@ -137,7 +139,9 @@ def survey(model: Model, state: State, prior: State, path: Floats, out: Floats) 
     for difference in range(2):
         for cell in range(out.shape[1]):
             count = point_in(cell, size, 0.5, 0.5, psi)
-            out[difference, cell] = log_structure_prior(model.structure, difference, psi, count, workspace.psi[1])
+            out[difference, cell] = log_structure_prior(
+                model.structure, difference, psi, count, workspace.psi[1]
+            )
             if out[difference, cell] > -math.inf:
                 state.variance[0] = pilot
                 _log_evidence(model, state, prior, path, difference, psi, count)

@@ -23,6 +23,8 @@ def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
     for a in range(len(rows)):
         rows[a, MEAN] = prior.coef[a, MEAN] * model.factors[difference, a, MEAN]
         rows[a, SD] = prior.coef[a, SD] * model.factors[difference, a, SD]
-    total = log_structure_prior(model.structure, difference, state.psi, int(state.ma[0]), model.workspace.psi[1])
+    total = log_structure_prior(
+        model.structure, difference, state.psi, int(state.ma[0]), model.workspace.psi[1]
+    )
     total += log_coefficients_prior(state.coef, rows, model.anchors[difference], state.included, order)
     return float(total + model.structure.log_order[order])

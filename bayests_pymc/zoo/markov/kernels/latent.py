@@ -21,7 +21,9 @@ from .layout import Model, Revealed, State
 def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
     if exchangeable(model, prior) and not in_order(model, state):
         return -math.inf
-    return log_regimes_prior(model.regression, state.coef, prior.coef, int(state.n_regimes[0]), int(state.order[0]))
+    return log_regimes_prior(
+        model.regression, state.coef, prior.coef, int(state.n_regimes[0]), int(state.order[0])
+    )
 
 
 @implements(blocks.redraw_regimes, Revealed, inline=False)
@@ -29,7 +31,11 @@ def _redraw_regimes(
     model: Revealed, state: State, span: tuple[int, int], before: Floats, rng: np.random.Generator
 ) -> float:
     """The chain is run on from the row before, so only the move out of the last row is left to weigh."""
-    regimes, start, stop = model.regimes, max(span[0] - model.data.presample, 0), span[1] - model.data.presample
+    regimes, start, stop = (
+        model.regimes,
+        max(span[0] - model.data.presample, 0),
+        span[1] - model.data.presample,
+    )
     for i in range(start, stop):
         chances = state.transition[regimes[i - 1]] if i else state.stationary
         left, regime = rng.random() - chances[0], 0

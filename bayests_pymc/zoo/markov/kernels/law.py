@@ -109,7 +109,11 @@ def draw_component(
 def component(
     model: Model, state: State, path: Floats, row: int, number: int, whole: tuple[float, float, int]
 ) -> tuple[float, float, float]:
-    return path[row, 1 + number], path[row, 1 + len(state.stay) + number], math.sqrt(variance_of(state, number))
+    return (
+        path[row, 1 + number],
+        path[row, 1 + len(state.stay) + number],
+        math.sqrt(variance_of(state, number)),
+    )
 
 
 @implements(mixture.reveal, Model)

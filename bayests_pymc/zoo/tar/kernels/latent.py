@@ -24,7 +24,9 @@ def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
         total += regression.log_order[j, order]
         total += log_coefficients_prior(state.coef[j], prior.coef[j], regression.anchors, included, order)
         for lag in range(len(included)):
-            total += math.log(regression.inclusion[j, lag] if included[lag] else 1 - regression.inclusion[j, lag])
+            total += math.log(
+                regression.inclusion[j, lag] if included[lag] else 1 - regression.inclusion[j, lag]
+            )
     return total
 
 
