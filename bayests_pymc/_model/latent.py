@@ -11,8 +11,11 @@ from scipy import special
 
 from .._adjust.adjustment import Adjustment
 from .._kernels.chain import Move
+from .._kernels.latent.blocks import move_path
+from .._kernels.latent.collapsed import move_collapsed
 from .._kernels.latent.guide import learn
 from .._kernels.latent.likelihood import Likelihood
+from .._kernels.latent.together import move_together
 from .._observation import counts
 from .._types import Array, Floats, Ints, Tensor, Values
 from ..exceptions import Refusal
@@ -125,7 +128,18 @@ class LatentPath:
 
     def around(self, moves: tuple[Move, ...]) -> tuple[Move, ...]:
         """A sweep, from the family's ``moves`` given the path. They come first, to suit the parameters to a start."""
-        return (learn,), *moves, *((block,) for block in self.law.latent_blocks)
+        blocks = self.law.latent_blocks
+        if self.collapses:  # the presample of a moving average then needs a move of its own
+            blocks = (move_path, move_collapsed, *[move_together] * bool(self.law.memory))
+        return (learn,), *moves, *((block,) for block in blocks)
+
+    @property
+    def collapses(self) -> bool:
+        """Whether the path would be normal, were each row's likelihood. Extra zeros leave that far from the truth."""
+        law = self.law
+        return (
+            len(law.regimes) == 1 and law.noise.tails.normal and not (law.hidden or self.observation.inflated)
+        )
 
     def likelihood(self, adjustment: Adjustment | None = None) -> Likelihood:
         """The kernels' view of the counts, or of those of a longer series.

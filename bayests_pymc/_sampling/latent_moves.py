@@ -6,9 +6,10 @@ import numpy as np
 
 from .._kernels.chain import Chain, Cursor
 from .._kernels.correction import Usage
+from .._kernels.latent.collapsed import StudentT
+from .._kernels.latent.elements import POSITIVE, REAL, STRUCTURE, Elements
 from .._kernels.latent.guide import Guide
 from .._kernels.latent.likelihood import Likelihood
-from .._kernels.latent.together import POSITIVE, REAL, STRUCTURE, Elements
 from .._model.dependence import usage_of
 from .._model.parameter import Parameter
 from .._model.priors import Categorical, Normal
@@ -55,6 +56,7 @@ def _elements(spec: Spec, parameters: list[Parameter]) -> Elements:
         usage,
         np.atleast_2d(law.slots.coef)[:, 0].copy(),
         law.regressors[law.presample :].mean(axis=0),
+        spec.latent is not None and spec.latent.collapses,
     )
 
 
@@ -79,4 +81,7 @@ def chain_of(
     )
     likelihood = likelihood or spec.latent.likelihood()
     elements = _elements(spec, parameters)
-    return Chain(spec.kernel_model, cursor, likelihood=likelihood, guide=guide, elements=elements, **more)
+    count = 0 if STRUCTURE in elements.kinds else len(elements.slots)
+    proposal = StudentT(np.zeros(count), np.zeros((count, count)), np.zeros((count, count)), np.zeros(1))
+    more |= {"likelihood": likelihood, "guide": guide, "elements": elements, "proposal": proposal}
+    return Chain(spec.kernel_model, cursor, **more)

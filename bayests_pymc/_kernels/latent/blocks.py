@@ -5,9 +5,6 @@ proposed, the likelihood is evaluated once, and each is accepted on its own.
 
 There are two proposals. The Gaussian one would be a block's exact conditional, were the regimes to stay as they are and
 the `Guide` right. The forward one simulates the block from its past, and so can cross a threshold.
-
-Under a moving average a change in one value reaches every later error. So the change is itself a moving average, with
-the law's own terms, of a block of steps. It then leaves the errors beyond the block's reach as they were.
 """
 
 import math
@@ -16,14 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Floats
-from ..banded import factor, mean_step
+from ..banded import mean_step
 from ..chain import Cursor
-from ..family import copy_rows, row_slopes, slopes
+from ..family import copy_rows
 from ..gaps import remember, row_law
 from ..jit import inlined, kernel, leaf
 from ..noise.tails import NORMAL, is_normal, log_shape, tails_of
 from ..priors import FREE
 from ..scalar import accept, pick
+from .gaussian import Gaussian, linearise, log_determinant, moving_average, new_gaussian, take_steps
 from .guide import Guide, adapt, narrowed
 from .likelihood import Likelihood, evaluate_path
 
@@ -32,12 +30,6 @@ _WANTED = (
     0.6  # the share of blocks accepted. Longer ones would move fewer rows, and shorter ones only the details.
 )
 _SPREAD = 1.2  # a pass's log size is within this of the one that was learnt
-
-
-@inlined
-def moving_average(model: Any, state: Any, out: Floats) -> int:
-    """How many past errors the law's mean has. Their coefficients are written from ``out[1]`` on."""
-    return 0
 
 
 @inlined
@@ -58,65 +50,11 @@ def restore_regimes(model: Any, span: tuple[int, int], before: Floats) -> None:
 
 class _Workspace(NamedTuple):
     trial: Floats  # the path with the proposals in it
-    band: Floats  # (time, lookback + 1): a block's precision, then its Cholesky factor
-    pull: Floats  # (time,)
+    gaussian: Gaussian
     steps: Floats  # (time,)
-    slopes: Floats  # (lookback + 1,)
-    taps: Floats  # (lookback + 1,): 1, and then the moving average
     ratios: Floats  # (time,): the log ratio of the block that starts at each row
     logs: Floats  # (time,): the likelihood of the present path
     regimes: Floats  # (time,): see `redraw_regimes`
-
-
-@inlined
-def _add_row(
-    work: _Workspace, span: tuple[int, int], t: int, taps: Floats, reach: int, precision: float, pull: float
-) -> None:
-    """Add to a block's normal approximation a row that depends on its steps through some ``taps``."""
-    start, first = span[0], max(span[0], t - reach)
-    for s in range(first, min(span[1], t + 1)):
-        work.pull[s - start] += taps[t - s] * pull
-        for r in range(first, s + 1):
-            work.band[s - start, s - r] += precision * taps[t - s] * taps[t - r]
-
-
-@leaf
-def _linearise(
-    model: Any,
-    state: Any,
-    path: Floats,
-    guide: Guide,
-    span: tuple[int, int],
-    terms: int,
-    work: _Workspace,
-    wanted: bool,
-) -> float:
-    """Leave a block's normal approximation as `factor` does. Returns the law's log density near it, if ``wanted``."""
-    (start, stop), reach, tails, total = span, model.data.lookback, tails_of(state.noise), 0.0
-    for i in range(stop - start):
-        work.pull[i] = 0.0
-        for d in range(reach + 1):
-            work.band[i, d] = 0.0
-    for t in range(start, min(stop + reach, len(path))):
-        mean, sd, regime = row_law(model, state, path, t, t)
-        error, precision = path[t, 0] - mean, 1 / (sd * sd)
-        work.slopes[0] = -1.0
-        for i in range(1, reach + 1):
-            work.slopes[i] = 0.0
-        if terms:
-            slopes(model, state, regime, work.slopes)
-        elif regime >= 0:
-            row_slopes(model, state, path, t, regime, work.slopes)
-        if wanted:
-            total += log_shape(error, sd, tails if regime >= 0 else NORMAL)
-            if regime >= 0 and tails.nu < math.inf:  # the weight that a Student-t error has on average
-                precision *= (tails.nu + 1) / (tails.nu - 2 + precision * error * error)
-        _add_row(work, span, t, work.slopes, reach, precision, precision * error)
-        if t < stop + terms:
-            pull = guide.pull[t] - guide.precision[t] * path[t, 0]
-            _add_row(work, span, t, work.taps, terms, guide.precision[t], pull)
-    factor(work.band, work.pull, stop - start)
-    return total
 
 
 @leaf
@@ -136,31 +74,23 @@ def _propose_gaussian(
 
     If the approximation to the law is ``exact``, the proposal is reversible for it, and only the guide's part is left.
     """
-    (start, stop), trial, band = span, work.trial, work.band
-    length, gain = stop - start, 1 - math.sqrt(1 - share * share)
-    ratio = -_linearise(model, state, path, guide, span, terms, work, not exact)
+    gaussian, length, gain = work.gaussian, span[1] - span[0], 1 - math.sqrt(1 - share * share)
+    ratio, band = -linearise(model, state, path, guide, span, gaussian), gaussian.band
     for i in range(length):
         noise = rng.standard_normal()
-        work.steps[i] = gain * work.pull[i] + share * noise
-        if not exact:
-            ratio += 0.5 * noise * noise - math.log(band[i, 0])
+        work.steps[i], ratio = gain * gaussian.pull[i] + share * noise, ratio + 0.5 * noise * noise
     mean_step(band, work.steps, length)
-    for t in range(start, min(stop + terms, len(path))):
-        change = 0.0
-        for s in range(max(start, t - terms), min(stop, t + 1)):
-            change += work.taps[t - s] * work.steps[s - start]
-        trial[t, 0] = path[t, 0] + change
-        if exact:
-            ratio -= change * (guide.pull[t] - guide.precision[t] * (path[t, 0] + change / 2))
+    gained = take_steps(path, work.trial, guide, span, gaussian.taps, terms, work.steps)
     if exact:
-        return ratio
-    ratio += _linearise(model, state, trial, guide, span, terms, work, True)
+        return -gained
+    ratio -= log_determinant(gaussian, length)
+    ratio += linearise(model, state, work.trial, guide, span, gaussian)
     for i in range(length):
-        back = gain * work.pull[i]
+        back = gain * gaussian.pull[i]
         for j in range(i, min(length, i + band.shape[1])):
             back += band[j, j - i] * work.steps[j]
-        ratio -= 0.5 * (back / share) ** 2 - math.log(band[i, 0])
-    return ratio
+        ratio -= 0.5 * (back / share) ** 2
+    return ratio + log_determinant(gaussian, length)
 
 
 @leaf
@@ -200,7 +130,7 @@ def _pass(
 ) -> None:
     """Cut the path into blocks of one random length, at a random place, and move each."""
     data, state, path, trial, rows = model.data, cursor.state, cursor.path, work.trial, len(cursor.path)
-    terms = moving_average(model, state, work.taps)
+    terms = moving_average(model, state, work.gaussian.taps)
     # A size under 1 is that of a step in a single row. In the presample a moving average has no errors to keep.
     size = math.exp(guide.sizes[kind] + _SPREAD * (2 * rng.random() - 1))
     length, lowest = min(max(int(size), 1), rows), data.presample if terms else 0
@@ -251,10 +181,9 @@ def move_path(
     """The block for the path: a Gaussian pass, and where there are regimes a forward one, in either order."""
     if not cursor.prior.y_missing[0, FREE]:
         return
-    path, width = cursor.path, model.data.lookback + 1
-    rows, taps = np.empty((5, len(path))), np.ones((2, width))
-    band = np.empty((len(path), width))
-    work = _Workspace(path.copy(), band, rows[0], rows[1], taps[0], taps[1], rows[2], rows[3], rows[4])
+    path, rows = cursor.path, np.empty((4, len(cursor.path)))
+    gaussian = new_gaussian(len(path), model.data.lookback)
+    work = _Workspace(path.copy(), gaussian, rows[0], rows[1], rows[2], rows[3])
     evaluate_path(likelihood, model.data.presample, cursor.buffer, path)
     for t in range(len(path)):
         work.logs[t] = likelihood.logs[t]

@@ -14,33 +14,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._types import Bools, Floats, Ints
+from ..._types import Floats
 from ..chain import Cursor
-from ..correction import Usage, find_used
-from ..family import fill, slopes
+from ..correction import find_used
 from ..gaps import row_law
 from ..jit import inlined, kernel, leaf
 from ..noise.tails import NORMAL, log_shape, tails_of
-from ..priors import FREE, log_prior
-from ..scalar import LOG_2PI, accept, pick
-from .blocks import FORWARD
+from ..priors import FREE
+from ..scalar import accept, pick
+from .elements import ELEMENTS, PRESAMPLE, WANTED, Elements, change_element, new_room
 from .guide import Guide, adapt, narrowed
 from .likelihood import Likelihood, evaluate_path
 
-PRESAMPLE, ELEMENTS = FORWARD + 1, FORWARD + 2  # in the guide's sizes; each element has a second, for holding
-REAL, POSITIVE, STRUCTURE = range(3)
-_WANTED = 0.3  # the best rate of acceptance for steps that are never near 0 (Yang and Rodríguez 2013)
-_NEW_SD = 0.2  # of the proposal for a coefficient of a lag that a change of structure adds
 _HOLDING = 0.75  # the share of sweeps that keep the rows on their sides of a threshold
 _STRETCHED = 2.0  # innovations this near a threshold, in sds, are stretched
-
-
-def log_parameter_prior(model: Any, state: Any, prior: Any) -> float:
-    """The log prior of the structure and of the parameters in use, but for the `POSITIVE` ones.
-
-    A family whose path may be latent fills this hook in. It may leave out what depends on the number of regimes alone.
-    """
-    raise NotImplementedError
 
 
 @inlined
@@ -55,28 +42,12 @@ def crossing(model: Any, state: Any, path: Floats, t: int, threshold: int) -> fl
     return math.nan
 
 
-class Elements(NamedTuple):
-    """The numbers of the flat state that move with the path."""
-
-    slots: Ints  # (element,)
-    kinds: Ints  # (element,)
-    candidates: Bools  # (element, value): those of a piece of structure
-    usage: Usage
-    intercepts: (
-        Ints  # (regime,): the slot of each one's intercept, which its other regressors' coefficients follow
-    )
-    means: Floats  # (column,): of the regressors
-
-
 class _Workspace(NamedTuple):
     trial: Floats
     innovations: Floats  # (2, time): the present ones, and the proposal's
     crossings: Floats  # (2, time): likewise the innovation that would reach the threshold that is held
     held: int  # which that is; -1 for none
     saved: Floats  # the flat state, up to the path
-    used: Bools  # (2, element): before and after
-    levels: Floats  # (regime,)
-    slopes: Floats  # (lookback + 1,)
 
 
 @inlined
@@ -122,88 +93,6 @@ def _follow(
 
 
 @leaf
-def _add_levels(
-    model: Any, cursor: Cursor, guide: Guide, elements: Elements, sign: float, work: _Workspace
-) -> None:
-    """Add to ``levels`` what the lags and regressors give each regime's mean, at their typical values."""
-    for regime in range(len(work.levels)):
-        work.slopes[:] = 0.0
-        slopes(model, cursor.state, regime, work.slopes)
-        for slope in work.slopes:
-            work.levels[regime] += sign * slope * guide.lag_means[regime]
-        for column in range(1, len(elements.means)):
-            work.levels[regime] += (
-                sign * cursor.buffer[elements.intercepts[regime] + column] * elements.means[column]
-            )
-
-
-@leaf
-def _change_structure(
-    buffer: Floats,
-    table: Floats,
-    elements: Elements,
-    element: int,
-    work: _Workspace,
-    rng: np.random.Generator,
-) -> float:
-    """Go to the next candidate on either side, with a reversible jump for the coefficients that come or go."""
-    step, allowed = 1 if rng.random() < 0.5 else -1, elements.candidates[element]
-    value = int(buffer[elements.slots[element]]) + step
-    while 0 <= value < len(allowed) and not allowed[value]:
-        value += step
-    if not 0 <= value < len(allowed):
-        return -math.inf
-    buffer[elements.slots[element]], ratio = value, 0.0
-    find_used(elements.usage, buffer, work.used[1])
-    for other in range(len(elements.slots)):
-        slot, sign = elements.slots[other], int(work.used[0, other]) - int(work.used[1, other])
-        if sign < 0:
-            buffer[slot] = _NEW_SD * rng.standard_normal()
-        if sign:
-            ratio -= sign * (0.5 * ((buffer[slot] / _NEW_SD) ** 2 + LOG_2PI) + math.log(_NEW_SD))
-            if not table[slot, FREE]:
-                return -math.inf
-        if sign > 0:
-            buffer[slot] = 0.0
-    return ratio
-
-
-@leaf
-def _change_element(
-    model: Any,
-    cursor: Cursor,
-    guide: Guide,
-    elements: Elements,
-    element: int,
-    size: float,
-    work: _Workspace,
-    rng: np.random.Generator,
-) -> float:
-    """Propose a new value, with intercepts that keep the regimes' means. Returns the log ratio but for the path."""
-    buffer, slot, kind = cursor.buffer, elements.slots[element], elements.kinds[element]
-    step = math.exp(size) * (1 + 0.4 * rng.standard_normal())
-    step = step if rng.random() < 0.5 else -step
-    ratio = -log_parameter_prior(model, cursor.state, cursor.prior)
-    work.levels[:] = 0.0
-    _add_levels(model, cursor, guide, elements, 1.0, work)
-    if kind == STRUCTURE:
-        ratio += _change_structure(buffer, cursor.table, elements, element, work, rng)
-    elif kind == POSITIVE:
-        ratio += step - log_prior(cursor.table[slot], buffer[slot])
-        buffer[slot] *= math.exp(step)
-        ratio += log_prior(cursor.table[slot], buffer[slot])
-    else:
-        buffer[slot] += step
-    fill(model, cursor.state, cursor.path)
-    _add_levels(model, cursor, guide, elements, -1.0, work)
-    for regime in range(len(work.levels)):
-        if cursor.table[elements.intercepts[regime], FREE]:
-            buffer[elements.intercepts[regime]] += work.levels[regime]
-    fill(model, cursor.state, cursor.path)
-    return ratio + log_parameter_prior(model, cursor.state, cursor.prior)
-
-
-@leaf
 def _change_presample(model: Any, guide: Guide, innovations: Floats, rng: np.random.Generator) -> float:
     """Propose new innovations for the presample, reversibly for a standard normal."""
     share, ratio = min(math.exp(guide.sizes[PRESAMPLE] + rng.standard_normal()), 1.0), 0.0
@@ -224,7 +113,12 @@ def move_given(
     rng: np.random.Generator,
 ) -> None:
     """Move each element in turn, and then the presample, or the reverse. The law is that of the model ``given``."""
-    buffer, path, state, count = cursor.buffer, cursor.path, cursor.state, len(elements.slots)
+    buffer, path, state, count = (
+        cursor.buffer,
+        cursor.path,
+        cursor.state,
+        0 if elements.collapsed else len(elements.slots),
+    )
     thresholds = own_thresholds(model, state)
     held = pick(thresholds, rng) if thresholds and rng.random() < _HOLDING else -1
     work = _Workspace(
@@ -233,19 +127,17 @@ def move_given(
         np.zeros((2, len(path))),
         held,
         np.empty(len(buffer) - len(path)),
-        np.empty((2, count), np.bool_),
-        np.empty(len(guide.lag_means)),
-        np.empty(model.data.lookback + 1),
     )
+    room = new_room(model, guide, elements)
     presample, innovations = model.data.presample, work.innovations
     current = _follow(given, state, path, guide, work, False)[0]
     current += evaluate_path(likelihood, presample, buffer, path)
     backwards = rng.random() < 0.5
     for turn in range(count + 1):
         element = count - turn if backwards else turn
-        find_used(elements.usage, buffer, work.used[0])
+        find_used(elements.usage, buffer, room.used[0])
         if not (
-            work.used[0, element] and cursor.table[elements.slots[element], FREE]
+            room.used[0, element] and cursor.table[elements.slots[element], FREE]
             if element < count
             else presample
         ):
@@ -256,7 +148,7 @@ def move_given(
             innovations[1, t] = innovations[0, t]
         move = ELEMENTS + element + count * int(held >= 0) if element < count else PRESAMPLE
         if element < count:
-            ratio = _change_element(model, cursor, guide, elements, element, guide.sizes[move], work, rng)
+            ratio = change_element(model, cursor, guide, elements, element, move, room, rng)
         else:
             ratio = _change_presample(model, guide, innovations[1], rng)
         proposed, jacobian = -math.inf, 0.0
@@ -264,7 +156,7 @@ def move_given(
             proposed, jacobian = _follow(given, state, work.trial, guide, work, True)
             proposed += evaluate_path(likelihood, presample, buffer, work.trial)
         taken = accept(ratio + proposed + jacobian - current, rng)
-        adapt(model, guide, move, taken - _WANTED)
+        adapt(model, guide, move, taken - WANTED)
         if taken:
             current = proposed
             for t in range(len(path)):

@@ -1,8 +1,8 @@
 """What the moves of a latent path need of this family."""
 
 from ...._kernels.jit import implements
-from ...._kernels.latent.blocks import moving_average
-from ...._kernels.latent.together import log_parameter_prior
+from ...._kernels.latent.elements import log_parameter_prior
+from ...._kernels.latent.gaussian import moving_average
 from ...._kernels.priors import MEAN, SD
 from ...._kernels.regression import log_coefficients_prior
 from ...._types import Floats

@@ -7,6 +7,7 @@ import numpy as np
 from ...._kernels.chain import Cursor
 from ...._kernels.jit import implements, kernel
 from ...._kernels.latent import blocks, together
+from ...._kernels.latent.elements import Elements, log_parameter_prior
 from ...._kernels.latent.guide import Guide
 from ...._kernels.latent.likelihood import Likelihood
 from ...._kernels.priors import FREE
@@ -17,7 +18,7 @@ from .filter import draw_path, refresh
 from .layout import Model, Revealed, State
 
 
-@implements(together.log_parameter_prior, Model, inline=False)
+@implements(log_parameter_prior, Model, inline=False)
 def _log_parameter_prior(model: Model, state: State, prior: State) -> float:
     if exchangeable(model, prior) and not in_order(model, state):
         return -math.inf
@@ -70,7 +71,7 @@ def move_together_given_regimes(
     cursor: Cursor,
     likelihood: Likelihood,
     guide: Guide,
-    elements: together.Elements,
+    elements: Elements,
     rng: np.random.Generator,
 ) -> None:
     if cursor.prior.y_missing[0, FREE]:

@@ -3,7 +3,8 @@
 import math
 
 from ...._kernels.jit import implements
-from ...._kernels.latent.together import crossing, log_parameter_prior, own_thresholds
+from ...._kernels.latent.elements import log_parameter_prior
+from ...._kernels.latent.together import crossing, own_thresholds
 from ...._kernels.priors import FREE, log_prior
 from ...._kernels.regime_regression import log_regimes_prior
 from ...._kernels.threshold_proposals import delay_index

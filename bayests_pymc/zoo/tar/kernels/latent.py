@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ...._kernels.jit import implements
-from ...._kernels.latent.together import crossing, log_parameter_prior, own_thresholds
+from ...._kernels.latent.elements import log_parameter_prior
+from ...._kernels.latent.together import crossing, own_thresholds
 from ...._kernels.priors import FREE
 from ...._kernels.regression import log_coefficients_prior
 from ...._kernels.threshold_proposals import DELAY, REGIMES, Candidate, delay_index, log_structure_prior

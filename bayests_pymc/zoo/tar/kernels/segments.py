@@ -57,7 +57,8 @@ def refresh(model: Model, path: Floats, weights: Floats) -> None:
     for d in range(len(model.cells.delays)):
         for i in range(n):
             latest[i] = switch_value(model.switch, path, model.data.presample + i - model.cells.delays[d])
-        reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
+        if len(model.cells.log_prior) > 1:  # one regime needs no order
+            reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
         _accumulate(sums.table, weights, sums.rows[d], sums.prefix[d])
 
 
