@@ -89,10 +89,11 @@ def assert_joint_distribution(model, *, sweeps=20_000, renew=None, sweeper_of=No
         assert_mean(first <= 0.5, stats.norm.cdf(0.5), "a gap in the presample")
 
 
-def assert_follows_prior(spec, chain, rng):
-    """Each parameter of a chain of states has its prior's quantiles."""
+def assert_follows_prior(spec, chain, rng, exact=None):
+    """Each parameter of a chain of states has its prior's quantiles, which are those of any ``exact`` draws."""
+    exact = prior_draws(spec, len(chain), rng) if exact is None else exact
     sweeps, compared = len(chain), 0
-    found, expected = (states.public_of(spec, each) for each in (chain, prior_draws(spec, sweeps, rng)))
+    found, expected = (states.public_of(spec, each) for each in (chain, exact))
     for name in [p.name for p in spec.sampled if not p.latent]:
         for at in np.ndindex(found[name][0].shape[1:]):
             ours, theirs = found[name][0][:, *at], expected[name][0][:, *at]

@@ -21,6 +21,8 @@ _VALUES_PER_PRESAMPLE = 25  # for the long autoregression
 _SPARES_ONE_MORE = (
     60  # the length from which a model may look back one value beyond its lags and a difference
 )
+# Below this median, Poisson noise hides all but the first lags of the log rate, and more only slow the chains.
+_FEW_EVENTS, _LAGS_OF_SMALL_COUNTS = 20, 2
 _LONGEST_PRESAMPLE = 13  # a year of monthly lags, and a difference
 
 
@@ -97,14 +99,18 @@ class SharedInputs:
         least = max(short, min(len(kept) // _VALUES_PER_PRESAMPLE, _LONGEST_PRESAMPLE))
         return least + int(np.argmax(~np.isnan(kept[least - 1 :])))
 
-    @property
-    def lags(self) -> Lags:
-        usual = self._usual_lags
+    def lags(self, assumptions: Assumptions) -> Lags:
+        usual, values = self._usual_lags, self.series.values
+        if assumptions.observation and np.nanmedian(values) < _FEW_EVENTS:
+            few = min(usual, _LAGS_OF_SMALL_COUNTS)
+            return Lags(few, few, min(self.presample - 1, 2 * few), errors=1)
         return Lags(usual, max(usual, self.linear_order), min(self.presample, _LONGEST_PRESAMPLE) - 1)
 
     def spec(self, candidate: Candidate) -> Spec:
         dates, settings = self.series.calendar.labels(0, len(self.series)), candidate.settings
-        options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(self.lags)
+        options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(
+            self.lags(candidate.assumptions)
+        )
         options |= {
             "outliers": list(dates[list(self.outliers)]),
             "deseason": list(self.periods) or False,

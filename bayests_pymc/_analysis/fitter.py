@@ -15,13 +15,16 @@ from .._evidence.variants import refit
 from .._model.spec import Spec
 from .._parallel import Executor, map_tasks
 from .._posterior.fitted_model import FittedModel
+from .._posterior.one_step import least_shares
 from .._sampling.run import run_chains
+from .._types import Bools
 from .._verbs.evidence import hypothesis_table
 from ..exceptions import EvidenceWarning
 
 ALONE = MarginalLikelihood(0.0, 0.0, "none")
 """Stands for the evidence of a model that has no rival, and so has probability 1 whatever that is."""
 
+_LEAST_ROWS = 0.1  # of a regime that counts: a little under the share that the default ``trim`` gives a series that is seen
 _QUICK_TUNE = (
     200  # a judgement, for speed. `analyze` runs chains again, for longer, if they disagree and matter.
 )
@@ -38,6 +41,14 @@ class Job:
     thin: int = 1  # of a quick job
     weighed: bool = True  # whether its evidence is needed
     questioned: bool = False  # whether its hypotheses are to be tested
+
+
+def _nonlinear_share(fitted: FittedModel, nonlinear: Bools) -> float:
+    """The share of draws that are ``nonlinear``, less those whose latent path all but avoids one of their regimes."""
+    if not fitted.spec.latent or not nonlinear.any():
+        return float(np.mean(nonlinear))
+    shares = least_shares(fitted.process, fitted.thinned(0, nonlinear.ravel()))
+    return float(np.mean(nonlinear) * np.mean(shares >= _LEAST_ROWS))
 
 
 @dataclass(frozen=True)
@@ -62,7 +73,7 @@ class Fit:
             fitted.tree,
             found,
             1 - results.linear_prior(),
-            float(np.mean(~results.is_linear(draws))),
+            _nonlinear_share(fitted, ~results.is_linear(draws)),
             float(np.mean(results.variance_is_nonlinear(draws))),
             hypotheses,
             None if hypotheses is None else results.nonlinear_by_test(hypotheses, draws),

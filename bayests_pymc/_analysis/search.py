@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from .._observation.observation import COUNTS
 from .._sampling.convergence import trouble
 from ..zoo import BASELINE, LINEAR, UNIVARIATE
 from .candidates import Assumptions, Candidate, CandidateFits
@@ -20,6 +21,7 @@ _NEGLIGIBLE = 0.03  # the probability of assumptions that are dropped
 _HOPELESS = 1e-3  # of a transform under the simplest and the richest noise; it is then tried under no other
 _CLOSE = 0.3  # of a second transform, on which every family is then fitted too
 _LEADS = 0.4  # of a family, under which the noise is then judged again
+_HEAVY_ODDS = 5.0
 _SETTLED = 0.9  # of a difference, beyond which most families are not fitted with the other
 
 _KINDS_OF_NOISE = list(product(NOISES, VOLATILITIES))  # from the simplest to the richest
@@ -44,6 +46,8 @@ def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
     hopeful = dict.fromkeys(
         each.scale for each, chance in assumptions_posterior(fits).items() if chance > _HOPELESS
     )
+    if next(iter(hopeful)) in COUNTS:  # whose fits are dear
+        hopeful = {x: None for i, x in enumerate(hopeful) if i == 0 or x not in COUNTS}
     return fits | fit(list(hopeful), _KINDS_OF_NOISE)
 
 
@@ -80,13 +84,24 @@ class Search:
 
     def _close_transform(self) -> list[Assumptions]:
         """The best assumptions with another transform than the best of all, if that transform is nearly as likely."""
-        best, *rest = self.assumptions
+        best, *rest = filter(self._wanted, self.assumptions)
         others = [each for each in rest if each.scale != best.scale]
         chance = sum(self.assumptions[each] for each in others if each.scale == others[0].scale)
         return others[:1] if chance > _CLOSE else []
 
+    def _wanted(self, assumptions: Assumptions) -> bool:
+        """Counts get heavy tails only on good evidence. Their forecasts then have no mean, and their chains are slow."""
+        chances, plain = self.assumptions, assumptions._replace(noise=NOISES[0])
+        return (
+            not assumptions.observation
+            or assumptions == plain
+            or chances[assumptions] > _HEAVY_ODDS * chances.get(plain, 0)
+        )
+
     def _candidates(self, family: str) -> list[Candidate]:
-        likely = [each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE]
+        likely = [
+            each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE and self._wanted(each)
+        ]
         if family != LINEAR:
             likely = [likely[0], *self._close_transform()]
         return [x for each in likely for x in self._under(family, each)]
@@ -135,7 +150,12 @@ class Search:
         priors = self.priors(fits)
         leader = ranked(fits, priors)[0]
         lead = sum(chance for each, chance in posterior(fits, priors).items() if each.family == leader.family)
-        if leader.family == LINEAR or not leader.takes_volatility or lead < _LEADS:
+        if (
+            leader.family == LINEAR
+            or not leader.takes_volatility
+            or leader.assumptions.observation
+            or lead < _LEADS
+        ):
             return fits, self.screened
         others = [
             leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, _KINDS_OF_NOISE)

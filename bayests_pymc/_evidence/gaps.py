@@ -36,8 +36,11 @@ class GapLikelihood:
         self.cursor.path[:, 0] = self.observed[:, 0]
         unknown = np.isnan(self.observed).any(axis=1)
         if unknown.any():
-            spread = np.var(np.nan_to_num(self(np.tile(typical, (24, 1))), neginf=-1e100))
-            least = int(np.clip(4 * _PILOT * spread, 8, _PILOT))
+            spread = np.var(
+                np.nan_to_num(self(np.tile(typical, (12 if spec.latent else 24, 1))), neginf=-1e100)
+            )
+            # Every row of a latent path needs them all, so there they are not spent on an estimate that is good enough.
+            least = 12 if spec.latent else int(np.clip(4 * _PILOT * spread, 8, _PILOT))
             self.particles = int(np.clip(_PILOT * spread / variance, least, most / variance))
         reached = (
             np.convolve(unknown, np.ones(spec.law.lookback + 1 + _MEMORY * bool(spec.law.memory)))[

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._model.states import values_of
 from .._types import Floats
 from .process import Laws, Process
 
@@ -20,3 +21,12 @@ def one_step_laws(
     for start in range(0, len(draws), size):
         some = np.ascontiguousarray(draws[start : start + size])
         yield some, process.one_step(some, rng)
+
+
+def least_shares(process: Process[Any], draws: Floats) -> Floats:
+    """For each state, the share of the rows in the smallest of its regimes."""
+    found, labels = [], np.arange(len(process.spec.law.regimes))
+    for some, laws in one_step_laws(process, draws):
+        present = labels < np.reshape(values_of(process.spec, some).get("n_regimes", len(labels)), (-1, 1))
+        found.append((laws.regime[..., None] == labels).mean(axis=1).min(axis=1, where=present, initial=1.0))
+    return np.concatenate(found)

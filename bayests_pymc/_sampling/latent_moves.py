@@ -12,7 +12,7 @@ from .._kernels.latent.guide import Guide
 from .._kernels.latent.likelihood import Likelihood
 from .._model.dependence import usage_of
 from .._model.parameter import Parameter
-from .._model.priors import Categorical, Normal
+from .._model.priors import Categorical, Fixed, Normal
 from .._model.spec import Spec
 from .._types import Floats
 
@@ -70,6 +70,9 @@ def chain_of(
     if spec.latent is None:
         return Chain(spec.kernel_model, cursor, **more)
     left = {*spec.law.given_the_path, *(each.name for each in spec.noise.parameters)}
+    left |= {
+        p.name for p in spec.sampled if isinstance(p.prior.working, Fixed)
+    }  # which another step method moves
     parameters = [p for p in spec.sampled if not (p.latent or p.private or p.name in left)]
     sizes = np.log(np.concatenate([_FIRST_LENGTHS, [0.5], *(_first_steps(spec, p) for p in 2 * parameters)]))
     guide = Guide(

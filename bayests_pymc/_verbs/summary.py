@@ -18,12 +18,11 @@ from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
 from .._model.latent import ZERO_SHARE
 from .._model.spec import Spec
-from .._model.states import values_of
 from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
-from .._posterior.one_step import one_step_laws
+from .._posterior.one_step import least_shares
 from .._posterior.regime_fit import open_regimes
 from .._sampling import record
 from .._sampling.convergence import trouble, with_advice
@@ -265,12 +264,10 @@ def _below_zero(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
 
 def _empty_regimes(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
     """A caution if a latent path often stays out of a regime, which ``trim`` can only make unlikely."""
-    spec, empty = fitted.spec, list[bool]()
+    spec = fitted.spec
     if not spec.latent or len(spec.law.regimes) == 1 or spec.law.hidden:
         return {}
-    for some, laws in one_step_laws(fitted.process, fitted.thinned(0)):
-        regimes = values_of(spec, some).get("n_regimes", len(spec.law.regimes))
-        empty += list(np.array([len(np.unique(each)) for each in laws.regime]) < regimes)
+    empty = least_shares(fitted.process, fitted.thinned(0)) == 0
     if np.mean(empty) < _EMPTY:
         return {}
     remedy = "Ask for fewer regimes"

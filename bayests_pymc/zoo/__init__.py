@@ -37,6 +37,7 @@ class Lags(NamedTuple):
         int  # or as many as the best linear model uses, which a nonlinear one needs to be judged on its shape
     )
     most: int  # that the presample has room for, beside a difference
+    errors: int = 2  # the most past errors of a moving average
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,10 @@ FAMILIES = {
         by_default=False,
         tests_unit_root=True,
         in_analyze=AnalyzeSettings(
-            0.24, lambda lags: {"order": range(lags.usual + 1)}, root="difference", forecasts=1.0
+            0.24,
+            lambda lags: {"order": range(lags.usual + 1), "ma": range(lags.errors + 1)},
+            root="difference",
+            forecasts=1.0,
         ),
     ),
     "star": Family(

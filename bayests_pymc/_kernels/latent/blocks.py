@@ -29,6 +29,8 @@ GAUSSIAN, FORWARD = range(2)  # their places among the guide's sizes
 _WANTED = (
     0.6  # the share of blocks accepted. Longer ones would move fewer rows, and shorter ones only the details.
 )
+# The share of Gaussian passes with shorter blocks and smaller steps, which free any rows where the guide is poor.
+_CAUTIOUS, _LEAST_SHARE = 0.3, 0.1
 _SPREAD = 1.2  # a pass's log size is within this of the one that was learnt
 
 
@@ -133,6 +135,9 @@ def _pass(
     terms = moving_average(model, state, work.gaussian.taps)
     # A size under 1 is that of a step in a single row. In the presample a moving average has no errors to keep.
     size = math.exp(guide.sizes[kind] + _SPREAD * (2 * rng.random() - 1))
+    share, cautious = min(size, 1.0), kind == GAUSSIAN and rng.random() < _CAUTIOUS
+    if cautious:
+        size, share = size ** rng.random(), share * _LEAST_SHARE ** (rng.random() ** 2)
     length, lowest = min(max(int(size), 1), rows), data.presample if terms else 0
     stride, exact = length + data.lookback, len(guide.lag_means) == 1 and is_normal(tails_of(state.noise))
     first = lowest - pick(stride, rng)
@@ -143,9 +148,7 @@ def _pass(
         if span[0] >= span[1]:
             continue
         if kind == GAUSSIAN:
-            ratio = _propose_gaussian(
-                model, state, path, guide, span, terms, min(size, 1.0), work, exact, rng
-            )
+            ratio = _propose_gaussian(model, state, path, guide, span, terms, share, work, exact, rng)
         else:
             ratio = -_forward(model, state, path, guide, span, False, rng)
             ratio += redraw_regimes(model, state, span, work.regimes, rng)
@@ -167,7 +170,7 @@ def _pass(
                 path[t, 0], work.logs[t] = trial[t, 0], likelihood.logs[t]
         elif kind == FORWARD:
             restore_regimes(model, span, work.regimes)
-    if tried:
+    if tried and not cautious:
         adapt(model, guide, kind, moved / tried - _WANTED)
         guide.sizes[kind] = min(
             max(guide.sizes[kind], -10.0 if kind == GAUSSIAN else 0.5), math.log(rows) + 1

@@ -80,7 +80,10 @@ def linearise(
                 slopes(model, state, regime, own)
             elif regime >= 0:
                 row_slopes(model, state, path, t, regime, own)
-        total, sds = total + log_shape(error * sd * precision, 1.0, tails if regime >= 0 else NORMAL), sds * sd
+        total, sds = (
+            total + log_shape(error * sd * precision, 1.0, tails if regime >= 0 else NORMAL),
+            sds * sd,
+        )
         if not 1e-100 < sds < 1e100:
             total, sds = total - math.log(sds), 1.0
         if regime >= 0 and tails.nu < math.inf:  # the weight that a Student-t error has on average
