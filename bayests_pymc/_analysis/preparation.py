@@ -94,7 +94,9 @@ def scales_to_try(series: Series, given: Mapping[str, Any]) -> list[Kind]:
     shares = low > 0 and 0 < _LOG_RANGE * (whole - high) < whole - low and high > whole / 4
     counts = _counts_to_try(values) if is_auto(observation) and not obstacles else []
     if counts and np.mean(values[~np.isnan(values)] == 0) > 2 * _MANY_ZEROS:
-        return counts  # a density can be as high as it likes at so many zeros, and is no rival to a probability
+        return (
+            counts  # a density can be as high as it likes at so many zeros, and is no rival to a probability
+        )
     allowed: dict[Kind, Any] = {None: True, "log": logs, "sqrt": roots, "logit": shares}
     return [*counts, *(kind for kind, possible in allowed.items() if possible)]
 
