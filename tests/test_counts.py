@@ -38,8 +38,10 @@ def fit():
 
 def test_forecasts_simulations_and_imputations_are_counts(fit):
     future = bts.forecast(fit, 12, random_seed=1).predictions["y"]
-    assert whole(future) and whole(bts.simulate(fit, random_seed=1).predictions["y"])
-    assert whole(fit.posterior["y_missing"]) and whole(bts.fitted(fit).filter(like="imputed"))
+    assert whole(future)
+    assert whole(bts.simulate(fit, random_seed=1).predictions["y"])
+    assert whole(fit.posterior["y_missing"])
+    assert whole(bts.fitted(fit).filter(like="imputed"))
     assert np.corrcoef(np.log(future.mean(["chain", "draw"])), SEASON[120:132])[0, 1] > 0.8
 
 
@@ -63,7 +65,8 @@ def test_a_prediction_has_not_seen_its_count(fit):
     low, high = (
         bts.forecast(fit, 1, y=y[:131], random_seed=1).predictions["y"].mean() for y in (GAPPY, other)
     )
-    assert float(high) == pytest.approx(changed.iloc[131], rel=0.2) and high > low
+    assert float(high) == pytest.approx(changed.iloc[131], rel=0.2)
+    assert high > low
 
 
 def test_residuals_are_standard_normal(fit):
@@ -78,8 +81,10 @@ def test_the_other_verbs_and_saving(fit, tmp_path):
     again = az.from_netcdf(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(bts.fitted(again), bts.fitted(fit))
     summary, ready = bts.summary(again), bts.for_arviz(again, random_seed=1)
-    assert "log(rate of cases)" in str(summary) and not summary.estimates.index.str.contains("latent").any()
-    assert whole(ready.posterior_predictive["y"]) and whole(ready.prior_predictive["y"])
+    assert "log(rate of cases)" in str(summary)
+    assert not summary.estimates.index.str.contains("latent").any()
+    assert whole(ready.posterior_predictive["y"])
+    assert whole(ready.prior_predictive["y"])
     deviance = -2 * float(ready.log_likelihood["y"].sum("time").mean())
     assert bts.criteria(again, random_seed=1)["posterior_aic"] == pytest.approx(deviance + 2 * 3, abs=2)
     assert bts.plot_residuals(again).shape == (3, 2)
@@ -162,9 +167,12 @@ def test_analyze_forecasts_intermittent_demand():
     y = pd.Series((rng.random(144) < 0.2) * (1 + rng.poisson(4, 144)), DATES)
     result = bts.analyze(y, families=["arima", "setar", "edtar"], **ANALYZE)
     future = bts.forecast(result, 12, random_seed=1).predictions["y"]
-    assert result.choices["value"]["observation"] == "zero-inflated-poisson" and "edtar" not in result
-    assert whole(future) and float((future > 0).mean()) == pytest.approx((y > 0).mean(), abs=0.05)
-    assert float(future.mean()) == pytest.approx(y.mean(), rel=0.3) and result.verdicts["nonlinear"] < 0.5
+    assert result.choices["value"]["observation"] == "zero-inflated-poisson"
+    assert "edtar" not in result
+    assert whole(future)
+    assert float((future > 0).mean()) == pytest.approx((y > 0).mean(), abs=0.05)
+    assert float(future.mean()) == pytest.approx(y.mean(), rel=0.3)
+    assert result.verdicts["nonlinear"] < 0.5
     bts.setar(y, **result.choices["value"])
     assert "extra zeros" in bts.report(result, sensitivity=False, executor=1, progressbar=False).html
 
@@ -173,7 +181,8 @@ def test_analyze_keeps_large_whole_numbers_whole():
     result = bts.analyze(
         bts.datasets.nile(), families=["arima"], noise="normal", volatility="constant", **ANALYZE
     )
-    assert "observation" not in result.choices.index and whole(bts.forecast(result, 3).predictions["y"])
+    assert "observation" not in result.choices.index
+    assert whole(bts.forecast(result, 3).predictions["y"])
 
 
 # The user's own likelihood
@@ -196,12 +205,13 @@ def test_verbs_work_on_the_path(tmp_path):
     bts.sample(model, 60, tune=40, **QUIET).to_netcdf(tmp_path / "fit.nc")
     fit = az.from_netcdf(tmp_path / "fit.nc")
     table, future = bts.fitted(fit), bts.forecast(fit, 2, random_seed=1).predictions
-    assert fit.posterior["x"].dims[2:] == ("x_row",) and "x::phi" in fit.posterior
-    assert np.abs(table["imputed"] - PATH)[:-4].mean() < 0.17 and table["observed"].isna().all()
+    assert fit.posterior["x"].dims[2:] == ("x_row",)
+    assert "x::phi" in fit.posterior
+    assert np.abs(table["imputed"] - PATH)[:-4].mean() < 0.17
+    assert table["observed"].isna().all()
     assert list(future["time"].values) == list(pd.date_range("2013-01", periods=2, freq="MS"))
-    assert bts.hypotheses(fit)["posterior"]["linear", "yes"] > 0.2 and "latent path of 144" in str(
-        bts.summary(fit)
-    )
+    assert bts.hypotheses(fit)["posterior"]["linear", "yes"] > 0.2
+    assert "latent path of 144" in str(bts.summary(fit))
     np.testing.assert_allclose(bts.plot_regimes(fit).lines[0].get_ydata(), table["imputed"])
     for verb in (partial(bts.marginal_likelihood, model=model), bts.for_arviz, bts.criteria, bts.report):
         with pytest.raises(ValueError, match="latent path"):

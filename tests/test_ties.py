@@ -67,7 +67,8 @@ def test_analyze_keeps_shares_in_range(whole):
         "deseason": False,
     }
     result = bts.analyze(whole * SHARES, draws=300, executor=1, random_seed=1, progressbar=False, **fixed)
-    assert result.choices["value"]["transform"] == "logit" and paths(result, 24).max() <= whole
+    assert result.choices["value"]["transform"] == "logit"
+    assert paths(result, 24).max() <= whole
 
 
 @pytest.mark.parametrize(
@@ -84,7 +85,8 @@ def test_analyze_keeps_shares_in_range(whole):
 )
 def test_what_is_tied_and_what_is_rounded(values, differences, step):
     ties = Ties.of(values)
-    assert (ties.differences if ties.number else None) == differences and resolution(values) == step
+    assert (ties.differences if ties.number else None) == differences
+    assert resolution(values) == step
 
 
 def test_rounding_neither_dulls_the_dynamics_nor_fattens_the_tails(tmp_path):
@@ -94,11 +96,12 @@ def test_rounding_neither_dulls_the_dynamics_nor_fattens_the_tails(tmp_path):
     fit = az.from_netcdf(tmp_path / "fit.nc")
     means = fit.posterior.mean(["chain", "draw"])
     # Least squares on the rounded values gives 0.67 and 0.54.
-    assert means["phi"].item() == pytest.approx(0.8, abs=0.05) and means["sigma"].item() == pytest.approx(
-        0.4, abs=0.04
-    )
-    assert means["nu"] > 10 and "rounded to steps of 1" in bts.summary(fit).notes["Adjustments"]
-    assert not (paths(fit, 3) % 1).any() and not (fit.posterior["y_missing"] % 1).any()
+    assert means["phi"].item() == pytest.approx(0.8, abs=0.05)
+    assert means["sigma"].item() == pytest.approx(0.4, abs=0.04)
+    assert means["nu"] > 10
+    assert "rounded to steps of 1" in bts.summary(fit).notes["Adjustments"]
+    assert not (paths(fit, 3) % 1).any()
+    assert not (fit.posterior["y_missing"] % 1).any()
     assert bts.forecast(fit, 1, y=np.append(y, [21, 22]), random_seed=1).predictions["y"].mean() > 21
 
 
@@ -130,7 +133,8 @@ def test_intervals_hold_a_price_that_seldom_moves(factory, options):
     ):
         model = factory(price, **options)
     low, high = np.quantile(paths(bts.sample(model, 150, **QUIET), 1)[:, 0] - price[-1], [0.05, 0.95])
-    assert np.mean((low < RETURNS) & (high > RETURNS)) > 0.83 and high - low < 3
+    assert np.mean((low < RETURNS) & (high > RETURNS)) > 0.83
+    assert high - low < 3
 
 
 def test_a_regime_does_not_collapse_onto_fewer_ties():

@@ -24,7 +24,7 @@ from ..exceptions import EvidenceWarning
 ALONE = MarginalLikelihood(0.0, 0.0, "none")
 """Stands for the evidence of a model that has no rival, and so has probability 1 whatever that is."""
 
-_LEAST_ROWS = 0.1  # of a regime that counts: a little under the share that the default ``trim`` gives a series that is seen
+_LEAST_ROWS = 0.1  # of a regime that counts: a little under what the default ``trim`` gives a series that is seen
 _QUICK_TUNE = (
     200  # a judgement, for speed. `analyze` runs chains again, for longer, if they disagree and matter.
 )

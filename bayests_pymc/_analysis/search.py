@@ -90,7 +90,7 @@ class Search:
         return others[:1] if chance > _CLOSE else []
 
     def _wanted(self, assumptions: Assumptions) -> bool:
-        """Counts get heavy tails only on good evidence. Their forecasts then have no mean, and their chains are slow."""
+        """Counts get heavy tails only on good evidence: their forecasts then have no mean, and their chains are slow."""
         chances, plain = self.assumptions, assumptions._replace(noise=NOISES[0])
         return (
             not assumptions.observation
