@@ -18,9 +18,8 @@ from .transform import Transform
 _MATTER = 1.5
 """Ties matter when ``share**3 * length`` passes this. Under the default prior on a variance, a regime that holds
 nothing but the ties starts to gain from about there."""
-MOST = (
-    0.5  # the share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3.
-)
+MOST = 0.5
+"""The share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3."""
 _LEAST = 4  # ties, below which they are chance
 _EXPLAINED = 0.5  # the least part of the ties that rounding must account for. A judgement.
 _ORDER, _SWEEPS, _ROWS = 2, 200, 2_000_000  # of the linear model; its sweeps, and the most rows in them all
@@ -86,9 +85,7 @@ class Rounding:
     step: float
     origin: float
     values: Floats  # transformed, and NaN at the gaps
-    log_slopes: (
-        Floats  # what turns the log density of each into the log probability of its interval, over the step
-    )
+    log_slopes: Floats  # what turns each one's log density into the mean density over its interval
 
     @classmethod
     def estimate(cls, values: Floats, transform: Transform) -> Self | None:
@@ -96,12 +93,15 @@ class Rounding:
         if (step := resolution(values)) is None:
             return None
         seen = ~np.isnan(values)
-        low, high = (
-            transform.forward(transform.inside(values[seen] + x * step, values[seen])) for x in (-0.5, 0.5)
-        )
+        low, high = cls.interval(values[seen], step, transform)
         drawn, slopes = np.full((2, len(values)), np.nan)
         drawn[seen], slopes[seen] = _unrounded(low.tobytes(), high.tobytes())
         return cls(step, float(np.nanmin(values)), drawn, slopes - np.log(step))
+
+    @staticmethod
+    def interval(values: Floats, step: float, transform: Transform) -> list[Floats]:
+        """The ends, transformed, of what rounds to each value."""
+        return [transform.forward(transform.inside(values + x * step, values)) for x in (-0.5, 0.5)]
 
     def __call__(self, values: Tensor, xp: Any = np) -> Tensor:
         """Values in the user's units, rounded as the series is."""

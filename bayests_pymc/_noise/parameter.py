@@ -11,6 +11,7 @@ class NoiseParameter(NamedTuple):
     within: tuple[float, float]
     prior: dict[str, Any]
     paper_prior: dict[str, Any] | None = None
-    tied_prior: dict[str, Any] | None = (
-        None  # the default where most values are tied, which forbids a collapse
-    )
+    # The default where most values are tied, which forbids a collapse onto them.
+    tied_prior: dict[str, Any] | None = None
+    # Whether a chain that starts in the prior's tails would be slow to leave them.
+    central_start: bool = False

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,27 @@ _ATTRIBUTE = f"{record.ATTRIBUTE}_weights"
 
 ROOT_ODDS = 10.0
 """Multiplies the odds of a unit root in a forecast, since expecting a return to a mean that moves is costly."""
+
+
+class Limits(NamedTuple):
+    """The values that a forecast may take."""
+
+    floor: float = -np.inf
+    ceiling: float = np.inf
+    whole: bool = False
+
+    def kept_by(self, series: Floats) -> "Limits":
+        """Those that a series keeps to. It may be longer than the one that was fitted."""
+        return Limits(
+            self.floor if np.nanmin(series) >= self.floor else -np.inf,
+            self.ceiling if np.nanmax(series) <= self.ceiling else np.inf,
+            self.whole and not np.nanmax(series % 1),
+        )
+
+    def __call__(self, paths: Floats) -> Floats:
+        """The nearest such values."""
+        paths = np.clip(paths, self.floor, self.ceiling)
+        return np.round(paths) + 0.0 if self.whole else paths
 
 
 @dataclass(frozen=True)
@@ -28,11 +50,10 @@ class Weights:
     ceiling: float | None = None  # above which no forecast of a share goes
     whole: bool = False  # whether the series is of whole numbers, as its forecasts then are
 
-    def in_range(self, paths: Floats, series: Floats) -> Floats:
-        """Forecasts within the ceiling and whole, as far as the ``series``, which may have grown, still is."""
-        if self.ceiling is not None and np.nanmax(series) <= self.ceiling:
-            paths = np.minimum(paths, self.ceiling)
-        return np.round(paths) + 0.0 if self.whole and not np.nanmax(series % 1) else paths
+    @property
+    def limits(self) -> Limits:
+        floor = -np.inf if self.floor is None else self.floor
+        return Limits(floor, np.inf if self.ceiling is None else self.ceiling, self.whole)
 
     def keep_in(self, fit: xr.DataTree) -> None:
         fit.attrs[_ATTRIBUTE] = json.dumps(asdict(self))

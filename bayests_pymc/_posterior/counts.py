@@ -30,11 +30,11 @@ class CountLaws(NamedTuple):
 
 
 def _filtered(
-    process: Process[Any], draws: Floats, start: int, last_place: int, rng: np.random.Generator
+    process: Process[Any], draws: Floats, start: int, stop: int, last_place: int, rng: np.random.Generator
 ) -> Floats:
-    spec, out = process.spec, np.empty((len(draws), len(process.y) - start, last_place + 1))
+    spec, out = process.spec, np.empty((len(draws), stop - start, last_place + 1))
     task = Filter(
-        process.path, start, PARTICLES, len(spec.law.regimes) if spec.law.hidden else 1, False, True
+        process.path[:stop], start, PARTICLES, len(spec.law.regimes) if spec.law.hidden else 1, False, True
     )
     likelihood = spec.latent.likelihood(process.adjustments[0])
     call(
@@ -46,15 +46,22 @@ def _filtered(
 def count_laws(process: Process[Any], draws: Floats, rng: np.random.Generator) -> CountLaws:
     """Those of some states."""
     spec = process.spec
-    out, seen = _filtered(process, draws, 0, SD, rng)[:, spec.presample :], process.adjustments[0].kept
+    out, seen = (
+        _filtered(process, draws, 0, len(process.y), SD, rng)[:, spec.presample :],
+        process.adjustments[0].kept,
+    )
     share, noise = spec.latent.zero_shares(draws[:, None]), spec.noise_values(draws[:, None])
     return CountLaws(seen[spec.presample :], out[..., LOG], out[..., MEAN], out[..., SD], share, noise)
 
 
-def continue_path(longer: Process[Any], draws: Floats, rng: np.random.Generator) -> Floats:
-    """``draws`` with the path drawn at the times after the fit, given the counts there."""
-    start, draws = len(longer.spec.y), draws.copy()
-    draws[:, longer.first_gap + start :] = _filtered(longer, draws, start, PATH, rng)[..., PATH]
+def continue_path(
+    process: Process[Any], draws: Floats, start: int, stop: int, rng: np.random.Generator
+) -> Floats:
+    """``draws`` with the path drawn from ``start`` to ``stop``, given the counts there."""
+    draws = draws.copy()
+    draws[:, process.first_gap :][:, start:stop] = _filtered(process, draws, start, stop, PATH, rng)[
+        ..., PATH
+    ]
     return draws
 
 

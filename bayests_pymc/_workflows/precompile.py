@@ -20,6 +20,7 @@ from .._kernels.likelihood import complete, filtered, marginal
 from .._model.factory import COMMON
 from .._model.states import dispersed
 from .._model.tags import submodels
+from .._noise.tails import TAILS
 from .._parallel import Executor, map_tasks
 from .._posterior.fitted_model import open_fit
 from .._sampling.latent_moves import chain_of
@@ -103,6 +104,8 @@ def _compile(task: tuple[str, bool, dict[str, Any]]) -> None:
         series.append(columns[:, 1])
     if "observation" in options:
         series[0] = np.round(np.exp(series[0]))
+    if family.vector and not TAILS[options.get("noise", "normal")].symmetric:
+        return
     model = family.factory(*series, **options)
     _bind(model, family)
     if not gaps and not options:
