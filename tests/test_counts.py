@@ -109,6 +109,23 @@ def test_a_backtest_scores_probabilities():
     np.testing.assert_allclose(rows["log_score"], rough, atol=0.5)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning")
+def test_a_backtest_without_refits_follows_the_counts(fit):
+    y = GAPPY.copy()
+    y.iloc[130] = 25
+    factory = partial(bts.ar, order=1, observation="poisson", deseason=True)
+    options = {
+        "origins": DATES[119:134],
+        "refit_every": 15,
+        "draws": 200,
+        "executor": 1,
+        "progressbar": False,
+    }
+    found = bts.backtest(y, factory, random_seed=1, **options).forecasts.loc["model"]
+    np.testing.assert_allclose(found["mean"], bts.fitted(fit, y=y)["mean"].iloc[120:135], rtol=0.2)
+
+
 @pytest.mark.parametrize(("count", "mean", "sd"), [(0, -1, 1.5), (3, 0, 0.05), (2, 1, 1.0), (5000, 8.3, 0.4)])
 def test_a_counts_probabilities(count, mean, sd):
     def integral(function):
@@ -202,7 +219,7 @@ def measured(**options):
 @pytest.mark.usefixtures("uncompiled")
 def test_verbs_work_on_the_path(tmp_path):
     model = measured()
-    bts.sample(model, 60, tune=40, **QUIET).to_netcdf(tmp_path / "fit.nc")
+    bts.sample(model, 60, tune=40, **QUIET | {"cores": 2}).to_netcdf(tmp_path / "fit.nc")
     fit = az.from_netcdf(tmp_path / "fit.nc")
     table, future = bts.fitted(fit), bts.forecast(fit, 2, random_seed=1).predictions
     assert fit.posterior["x"].dims[2:] == ("x_row",)

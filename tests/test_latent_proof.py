@@ -38,6 +38,7 @@ MODELS = [
     case("ar", bts.ar, GAPPY, order=2, marks=(), **DEFAULTS),
     case("ar-subsets", bts.ar, COUNTS, lags=range(1, 3), trend=True, **DEFAULTS),
     case("ar-t-zeros", bts.ar, GAPPY, order=range(2), noise="student-t", **INFLATED),
+    case("ar-skew", bts.ar, GAPPY, order=1, noise="skew-t", **POISSON),
     case("setar", bts.setar, GAPPY, order=range(2), delay=range(1, 3), **DEFAULTS),
     case("setar-change", bts.setar, COUNTS, regimes=2, order=1, delay=1, threshold_on="change", **POISSON),
     case("tar", bts.tar, COUNTS, np.nan_to_num(Z), regimes=2, order=1, delay=range(2), **POISSON),

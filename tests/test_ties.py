@@ -114,10 +114,21 @@ def test_the_evidence_of_rounded_values_is_their_probability():
     assert best - 12 < found < best  # two parameters cost about 7
 
 
+def test_a_backtest_scores_a_rounded_value_by_its_probability():
+    y = 20 + np.random.default_rng(0).normal(0.2, 0.45, 400).round()
+    options = {"origins": 20, "refit_every": 20, "draws": 100, "executor": 1, "progressbar": False}
+    found = bts.backtest(y, {"AR": lambda y: bts.ar(y, order=0)}, random_seed=1, **options).forecasts.loc[
+        "AR"
+    ]
+    chances = np.diff(stats.norm.cdf(found["observed"].to_numpy() + [[-0.5], [0.5]], 20.2, 0.45), axis=0)[0]
+    np.testing.assert_allclose(np.exp(found["log_score"]), chances, atol=0.06)
+
+
 @pytest.mark.parametrize(
     ("factory", "options"),
     [
         (bts.ar, {"noise": "student-t"}),
+        (bts.ar, {"noise": "skew-t", "volatility": "gjr"}),
         (bts.ar, {"noise": "student-t", "volatility": "garch"}),
         (bts.arima, {"noise": "student-t"}),
         (bts.rcar, {"noise": "student-t"}),
