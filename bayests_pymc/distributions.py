@@ -197,7 +197,8 @@ def latent(
     """
     model = _open_model("latent", name)
     if isinstance(factory, partial) and not factory.args:
-        factory, options = factory.func, factory.keywords | options
+        options = factory.keywords | options
+        factory = factory.func
     if not hasattr(factory, "may_be_latent"):
         raise TypeError(
             f"latent takes a factory itself, such as bts.setar, and its options after it, not {factory!r}."

@@ -57,6 +57,7 @@ def test_a_value_outside_the_domain_is_named(kind, value):
         bts.ar(y, transform=kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [1, 100])
 def test_analyze_keeps_shares_in_range(whole):
     fixed = {
@@ -120,7 +121,7 @@ def test_a_backtest_scores_a_rounded_value_by_its_probability():
     found = bts.backtest(y, {"AR": lambda y: bts.ar(y, order=0)}, random_seed=1, **options).forecasts.loc[
         "AR"
     ]
-    chances = np.diff(stats.norm.cdf(found["observed"].to_numpy() + [[-0.5], [0.5]], 20.2, 0.45), axis=0)[0]
+    chances = np.diff(stats.norm.cdf(found["observed"].to_numpy() + np.array([[-0.5], [0.5]]), 20.2, 0.45), axis=0)[0]
     np.testing.assert_allclose(np.exp(found["log_score"]), chances, atol=0.06)
 
 

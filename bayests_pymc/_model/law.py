@@ -85,9 +85,7 @@ class Law(ABC):
     smooth: ClassVar[bool] = False  # whether the likelihood has a gradient in ``threshold``, if there is one
     separate_variances: ClassVar[bool] = True  # whether the sd is the root of one variance, its regime's
     latent_blocks: ClassVar[tuple[Block, ...]] = (move_path, move_together)  # which move a latent path
-    given_the_path: ClassVar[tuple[str, ...]] = (
-        "n_regimes",
-    )  # the parameters that never move together with it
+    given_the_path: ClassVar[tuple[str, ...]] = ("n_regimes",)  # which never move together with it
 
     # `declare` sets these, where the defaults do not hold.
     title: str  # such as "SETAR"

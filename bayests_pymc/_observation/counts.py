@@ -23,11 +23,18 @@ def draw(rates: Floats, share: Floats | float, rng: np.random.Generator) -> Floa
     return counts * (rng.random(counts.shape) >= share) if np.any(share) else counts
 
 
+def _with_zeros(counts: Floats, logs: Floats, share: Floats | float) -> Floats:
+    """Log probabilities, from those without extra zeros."""
+    with np.errstate(divide="ignore"):
+        logs = logs + np.log1p(-share)
+        return np.asarray(np.where(counts == 0, np.logaddexp(logs, np.log(share)), logs))
+
+
 def log_probability(counts: Floats, log_rates: Floats, share: Floats | float) -> Floats:
     """Of counts, given their rates."""
     with np.errstate(divide="ignore", over="ignore"):
-        logs = counts * log_rates - np.exp(log_rates) - special.gammaln(counts + 1) + np.log1p(-share)
-        return np.where(counts == 0, np.logaddexp(logs, np.log(share)), logs)
+        logs = counts * log_rates - np.exp(log_rates) - special.gammaln(counts + 1)
+    return _with_zeros(counts, logs, share)
 
 
 def moments(mean: Floats, sd: Floats, share: Floats | float) -> tuple[Floats, Floats]:
@@ -74,9 +81,7 @@ def log_predictive(
     x = mode + spread * nodes
     terms = log_probability(counts, x, 0.0) + log_density((x - mean) / sd) + nodes**2 / 2
     logs = special.logsumexp(terms, axis=0, b=weights) + np.log(spread / sd)
-    with np.errstate(divide="ignore"):
-        logs = logs + np.log1p(-share)
-        return np.where(counts == 0, np.logaddexp(logs, np.log(share)), logs)
+    return _with_zeros(counts, logs, share)
 
 
 def log_marginals(counts: Floats, mean: Floats, sd: float) -> Floats:

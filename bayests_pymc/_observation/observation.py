@@ -49,8 +49,8 @@ class Observation:
 
     def check(self, values: Floats, time_text: Callable[[int], str]) -> None:
         """Refuse values that it cannot give, naming the first by its ``time_text``."""
-        wrong = np.flatnonzero(~are_counts(values) & ~np.isnan(values)) if self.counts else ()
-        if len(wrong):
+        wrong = np.flatnonzero(~are_counts(values) & ~np.isnan(values))
+        if self.counts and len(wrong):
             others = f" (and at {len(wrong) - 1:,} other times)" if len(wrong) > 1 else ""
             raise ValueError(
                 f"observation={self.kind!r} needs counts, which are whole numbers from 0 to {MOST_COUNT:g}, but y is "

@@ -194,7 +194,9 @@ def extend(
 def reach_of_a_gap(longer: Process[Any]) -> int:
     """How many later rows read a gap. With a memory or a latent path all do, but soon little of it."""
     spec: Spec = longer.spec
-    return max(spec.law.lookback, spec.adjustment.difference) + (_MEMORY if spec.law.memory or spec.latent else 0)
+    return max(spec.law.lookback, spec.adjustment.difference) + (
+        _MEMORY if spec.law.memory or spec.latent else 0
+    )
 
 
 def rows_after_gaps(longer: Process[Any]) -> Ints:

@@ -70,13 +70,15 @@ def chain_of(
     if spec.latent is None:
         return Chain(spec.kernel_model, cursor, **more)
     left = {*spec.law.given_the_path, *(each.name for each in spec.noise.parameters)}
-    left |= {
-        p.name for p in spec.sampled if isinstance(p.prior.working, Fixed)
-    }  # which another step method moves
+    # Another step method moves these.
+    left |= {p.name for p in spec.sampled if isinstance(p.prior.working, Fixed)}
     parameters = [p for p in spec.sampled if not (p.latent or p.private or p.name in left)]
     sizes = np.log(np.concatenate([_FIRST_LENGTHS, [0.5], *(_first_steps(spec, p) for p in 2 * parameters)]))
     guide = Guide(
-        *np.zeros((4, len(spec.y))),  # type: ignore[call-arg]
+        mean=np.zeros(len(spec.y)),
+        variance=np.zeros(len(spec.y)),
+        precision=np.zeros(len(spec.y)),
+        pull=np.zeros(len(spec.y)),
         lag_means=np.zeros(len(spec.law.regimes)),
         sizes=sizes.copy(),
         first_sizes=sizes,

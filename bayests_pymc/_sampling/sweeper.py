@@ -140,8 +140,8 @@ class Sweeper:
         self.cursor = self.spec.cursor(self.table, buffer)
         self._trial = np.empty((1, self.spec.size)) if trial is None else trial
         self._likelihood = np.empty(1) if out is None else out
-        more = {} if self.corrector is None else {"correction": self.corrector.kernel_tuple}
-        own = self.own and self.own.kernel_tuple()
+        more: dict[str, Any] = {} if self.corrector is None else {"correction": self.corrector.kernel_tuple}
+        own = self.own.kernel_tuple() if self.own else None
         self.chain = chain_of(self.spec, self.cursor, own, draws=self._trial, out=self._likelihood, **more)
 
     def _tune(self, corrector: Corrector, rng: np.random.Generator) -> None:

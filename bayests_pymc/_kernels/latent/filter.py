@@ -40,7 +40,7 @@ class Filter(NamedTuple):
 
 class _Row(NamedTuple):
     t: int
-    count: float
+    y: float  # the count
     level: float
     peak: float  # where its likelihood is greatest
     share: float  # of extra zeros
@@ -51,9 +51,9 @@ class _Row(NamedTuple):
 def _approximation(row: _Row, mean: float, sd: float) -> tuple[float, float]:
     """The mean and the root of the precision of a normal law times a count's likelihood, by one Newton step."""
     prior = 1 / (sd * sd)
-    near = (prior * mean + row.count * row.peak) / (prior + row.count)
+    near = (prior * mean + row.y * row.peak) / (prior + row.y)
     rate = math.exp(near + row.level)
-    return near + (row.count - rate - prior * (near - mean)) / (prior + rate), math.sqrt(prior + rate)
+    return near + (row.y - rate - prior * (near - mean)) / (prior + rate), math.sqrt(prior + rate)
 
 
 @inlined
@@ -63,7 +63,7 @@ def _extend(
     """Draw a particle's last value, unless it has one. Returns the log of the law's density over the proposal's."""
     last = len(window) - 1
     whole = row_law(model, state, window, last, row.t)
-    early, guided = whole[2] < 0, row.count > 0
+    early, guided = whole[2] < 0, row.y > 0
     tails = NORMAL if early else tails_of(state.noise)
     mean, sd, _ = draw_component(model, state, window, last, whole, rng)
     center, root = _approximation(row, mean, sd) if guided else (0.0, 0.0)
@@ -85,7 +85,7 @@ def _extend(
             center, root = _approximation(row, mean, sd)
         exponent = -0.5 * (root * (window[last, 0] - center)) ** 2 - log_law
         if chance > 0 and exponent > 600:  # the count is so far from the law that only this term matters
-            return -exponent - math.log((1 - _FROM_THE_LAW) * chance * root)
+            return float(-exponent) - math.log((1 - _FROM_THE_LAW) * chance * root)
         ratio += chance * root * math.exp(exponent) if chance > 0 else 0.0
     return -math.log(_FROM_THE_LAW + (1 - _FROM_THE_LAW) * ratio)
 
@@ -117,8 +117,8 @@ def _advance(
         window[last, 0] = window[last, 0] if own else math.nan
         weight = 0.0 if task.given_z else draw_exogenous(model, state, window, last, row.t, rng)
         weight += _extend(model, state, window, task.components, row, rng)
-        if not math.isnan(row.count):
-            weight += log_count(row.count, window[last, 0] + row.level, row.share)
+        if not math.isnan(row.y):
+            weight += log_count(row.y, window[last, 0] + row.level, row.share)
         logs[i] += -math.inf if math.isnan(weight) else weight
 
 
