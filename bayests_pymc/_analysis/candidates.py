@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._input.series import Series
 from .._model.priors import scaled
 from .._model.spec import Spec
+from .._observation.observation import COUNTS
 from ..zoo import UNIVARIATE, USUAL_LAGS, AnalyzeSettings, Lags
 from .fitter import Fit, Fitter, Job
+from .preparation import Kind
 
 # Judgements of how many leading values a series can spare to start from.
 _VALUES_PER_LAG = 10
@@ -19,6 +21,8 @@ _VALUES_PER_PRESAMPLE = 25  # for the long autoregression
 _SPARES_ONE_MORE = (
     60  # the length from which a model may look back one value beyond its lags and a difference
 )
+# Below this median, Poisson noise hides all but the first lags of the log rate, and more only slow the chains.
+_FEW_EVENTS, _LAGS_OF_SMALL_COUNTS = 20, 2
 _LONGEST_PRESAMPLE = 13  # a year of monthly lags, and a difference
 
 
@@ -28,6 +32,17 @@ class Assumptions(NamedTuple):
     transform: str | float | None
     noise: str
     volatility: str
+    observation: str | None = None
+
+    @classmethod
+    def of(cls, scale: Kind, noise: str, volatility: str) -> Self:
+        """``scale`` is a transform, or a kind of counts."""
+        return cls(None, noise, volatility, str(scale)) if scale in COUNTS else cls(scale, noise, volatility)
+
+    @property
+    def scale(self) -> Kind:
+        """Whichever of ``transform`` and ``observation`` it has."""
+        return self.observation or self.transform
 
 
 class Candidate(NamedTuple):
@@ -46,6 +61,11 @@ class Candidate(NamedTuple):
     @property
     def takes_volatility(self) -> bool:
         return UNIVARIATE[self.family].takes("volatility")
+
+    @property
+    def differences(self) -> tuple[int, ...]:
+        """Those that it may be fitted with, if it does not decide that itself. Counts are not differenced."""
+        return (0,) if self.assumptions.observation else self.settings.differences
 
     def unit_root(self, fit: Fit) -> float:
         """The share of the draws of its fit that have a unit root."""
@@ -79,14 +99,18 @@ class SharedInputs:
         least = max(short, min(len(kept) // _VALUES_PER_PRESAMPLE, _LONGEST_PRESAMPLE))
         return least + int(np.argmax(~np.isnan(kept[least - 1 :])))
 
-    @property
-    def lags(self) -> Lags:
-        usual = self._usual_lags
+    def lags(self, assumptions: Assumptions) -> Lags:
+        usual, values = self._usual_lags, self.series.values
+        if assumptions.observation and np.nanmedian(values) < _FEW_EVENTS:
+            few = min(usual, _LAGS_OF_SMALL_COUNTS)
+            return Lags(few, few, min(self.presample - 1, 2 * few), errors=1)
         return Lags(usual, max(usual, self.linear_order), min(self.presample, _LONGEST_PRESAMPLE) - 1)
 
     def spec(self, candidate: Candidate) -> Spec:
         dates, settings = self.series.calendar.labels(0, len(self.series)), candidate.settings
-        options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(self.lags)
+        options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(
+            self.lags(candidate.assumptions)
+        )
         options |= {
             "outliers": list(dates[list(self.outliers)]),
             "deseason": list(self.periods) or False,

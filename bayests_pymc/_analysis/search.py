@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._observation.observation import COUNTS
 from .._posterior.fitted_model import open_fit
 from .._posterior.panel_errors import standardised_errors
 from .._sampling.convergence import trouble
-from ..zoo import BASELINE, LINEAR
+from ..zoo import BASELINE, LINEAR, UNIVARIATE
 from .candidates import Assumptions, Candidate, CandidateFits
 from .fitter import Fit, nothing_fitted
 from .preparation import Kind, is_auto
@@ -25,31 +26,37 @@ _NEGLIGIBLE = 0.03  # the probability of assumptions that are dropped
 _HOPELESS = 1e-3  # of a transform under the simplest and the richest noise; it is then tried under no other
 _CLOSE = 0.3  # of a second transform, on which every family is then fitted too
 _LEADS = 0.4  # of a family, under which the noise is then judged again
+_HEAVY_ODDS = 5.0  # against normal noise, from which the log rate of counts is given another
 _SETTLED = 0.9  # of a difference, beyond which most families are not fitted with the other
 
 _LIKELY = 0.5  # of heavy tails or a changing variance, from which skew or leverage is tried
 _SKEWED = 3.0  # a gain in the log likelihood from which skew is tried in any case: a skewness of 2.4 standard errors
 
-_KINDS_OF_NOISE = list(
-    product(("normal", "student-t"), ("constant", "garch"))
-)  # from the simplest to the richest
+# From the simplest to the richest.
+_KINDS_OF_NOISE = list(product(("normal", "student-t"), ("constant", "garch")))
+
+
+def _under_each(scale: Kind, noises: Sequence[tuple[str, str]]) -> list[Assumptions]:
+    """A transform or a kind of counts, with each of some kinds of noise that it can take."""
+    every = [Assumptions.of(scale, *noise) for noise in noises]
+    return [each for each in every if each.volatility == "constant" or not each.observation]
 
 
 def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
     """The linear model under each transform and kind of noise, with few draws."""
 
     def fit(kinds: Sequence[Kind], noises: Sequence[tuple[str, str]]) -> dict[Candidate, Fit]:
-        candidates = [
-            Candidate(LINEAR, Assumptions(kind, *noise), None) for kind in kinds for noise in noises
-        ]
+        candidates = [Candidate(LINEAR, each, None) for kind in kinds for each in _under_each(kind, noises)]
         return store.fit(candidates, SCREENING_DRAWS, "Choosing")
 
     fits = fit(kinds, _KINDS_OF_NOISE if len(kinds) == 1 else [_KINDS_OF_NOISE[0], _KINDS_OF_NOISE[-1]])
     if not fits:
         raise ValueError(f"Not even a linear model could be fitted. {next(iter(store.failures.values()))}")
     hopeful = dict.fromkeys(
-        each.transform for each, chance in assumptions_posterior(fits).items() if chance > _HOPELESS
+        each.scale for each, chance in assumptions_posterior(fits).items() if chance > _HOPELESS
     )
+    if next(iter(hopeful)) in COUNTS:  # whose fits are dear
+        hopeful = {x: None for i, x in enumerate(hopeful) if i == 0 or x not in COUNTS}
     return fits | fit(list(hopeful), _KINDS_OF_NOISE)
 
 
@@ -86,16 +93,15 @@ def add_asymmetries(
             is_auto(given[option])
             and sum(p for x, p in chances.items() if getattr(x, option) != plain) > _LIKELY
         )
-        return [each for each, chance in chances.items() if worthwhile and chance > MATTERS]
+        return [each for each, chance in chances.items() if worthwhile and chance > MATTERS and not each.observation]
 
-    skewed, fits = (
-        likely("noise", "normal", "skew-t"),
-        {each.assumptions: fit for each, fit in screened.items()},
-    )
+    skewed = likely("noise", "normal", "skew-t")
+    fits = {each.assumptions: fit for each, fit in screened.items()}
     order = list(assumptions_posterior(_allowed(screened, given) or screened))
-    for transform in dict.fromkeys(each.transform for each in order if is_auto(given["noise"])):
+    free = is_auto(given["noise"]) and not order[0].observation
+    for transform in dict.fromkeys(each.transform for each in order if free and not each.observation):
         # A transform may lead only for making skewed errors symmetric, so each is given its chance.
-        best = next(each for each in order if each.transform == transform)
+        best = next(each for each in order if each.scale == transform)
         gain, behind = _gain_from_skew(fits[best]), fits[order[0]].evidence.log - fits[best].evidence.log
         if gain > max(_SKEWED, behind / 2):
             skewed.append(best)
@@ -128,19 +134,35 @@ class Search:
 
     def _close_transform(self) -> list[Assumptions]:
         """The best assumptions with another transform than the best of all, if that transform is nearly as likely."""
-        best, *rest = self.assumptions
-        others = [each for each in rest if each.transform != best.transform]
-        chance = sum(self.assumptions[each] for each in others if each.transform == others[0].transform)
+        best, *rest = filter(self._wanted, self.assumptions)
+        others = [each for each in rest if each.scale != best.scale]
+        chance = sum(self.assumptions[each] for each in others if each.scale == others[0].scale)
         return others[:1] if chance > _CLOSE else []
 
+    def _wanted(self, assumptions: Assumptions) -> bool:
+        """Counts get heavy tails only on good evidence: their forecasts then have no mean, and they mix slowly."""
+        chances, plain = self.assumptions, assumptions._replace(noise="normal")
+        return (
+            not assumptions.observation
+            or assumptions == plain
+            or chances[assumptions] > _HEAVY_ODDS * chances.get(plain, 0)
+        )
+
     def _candidates(self, family: str) -> list[Candidate]:
-        likely = [each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE]
-        first = Candidate(family, likely[0], None)
+        likely = [
+            each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE and self._wanted(each)
+        ]
         if family != LINEAR:
             likely = [likely[0], *self._close_transform()]
+        return [x for each in likely for x in self._under(family, each)]
+
+    def _under(self, family: str, assumptions: Assumptions) -> list[Candidate]:
+        first = Candidate(family, assumptions, None)
+        if assumptions.observation and not UNIVARIATE[family].takes("observation"):
+            return []
         if not first.takes_volatility:
-            likely = [each._replace(volatility="constant") for each in likely]
-        differences: Sequence[int | None] = [None] if first.settings.root else first.settings.differences
+            assumptions = assumptions._replace(volatility="constant")
+        differences: Sequence[int | None] = [None] if first.settings.root else first.differences
         if not is_auto(fixed := self.given["difference"]):
             differences = [fixed if fixed or family == LINEAR or not first.settings.root else None]
         elif len(differences) > 1 and max(self.unit_root, 1 - self.unit_root) > _SETTLED:
@@ -148,7 +170,7 @@ class Search:
             differences = (
                 [0, 1] if first.settings.always_levels and self.unit_root > 0.5 else [round(self.unit_root)]
             )
-        return [Candidate(family, each, difference) for each in likely for difference in differences]
+        return [Candidate(family, assumptions, difference) for difference in differences]
 
     def _take_the_linear_models_order(self) -> None:
         """If a long autoregression beats the ARIMA, a nonlinear family needs as many lags to be judged on its shape."""
@@ -178,15 +200,19 @@ class Search:
         priors = self.priors(fits)
         leader = ranked(fits, priors)[0]
         lead = sum(chance for each, chance in posterior(fits, priors).items() if each.family == leader.family)
-        if leader.family == LINEAR or not leader.takes_volatility or lead < _LEADS:
+        if (
+            leader.family == LINEAR
+            or not leader.takes_volatility
+            or leader.assumptions.observation
+            or lead < _LEADS
+        ):
             return fits, self.screened
         likely = [each for each, chance in self.assumptions.items() if chance > _NEGLIGIBLE]
         kinds = dict.fromkeys(
             [*_KINDS_OF_NOISE, *((x.noise, x.volatility) for x in (leader.assumptions, *likely))]
         )
         others = [
-            leader._replace(assumptions=leader.assumptions._replace(noise=noise, volatility=volatility))
-            for noise, volatility in kinds
+            leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, list(kinds))
         ]
         by_noise = self.store.fit(others, self.draws, "Checking the noise")
         fits |= _allowed(by_noise, self.given)

@@ -56,7 +56,7 @@ def _draw(ax: "Axes", each: Predicted, history: int, ci_prob: float, actual: Flo
     end, stop = len(each.past), int(each.positions[-1]) + 1
     first = max(end - history, 0)
     times = each.calendar.coordinate(first, stop)
-    line(ax, times[: end - first], each.past[first:], label="observed")
+    line(ax, times[: end - first], each.past[first:], label="observed" if each.seen else "posterior mean")
     later, fan = times[each.positions - first], each.paths
     if end and each.positions[0] == end:  # the fan opens from the last value
         later, fan = np.insert(later, 0, times[end - first - 1]), np.insert(fan, 0, each.past[-1], axis=1)

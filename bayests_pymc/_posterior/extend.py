@@ -14,6 +14,7 @@ from .._input.table import read_table
 from .._model.regression import regressor_columns
 from .._model.spec import Spec
 from .._types import Floats, Ints
+from .counts import continue_path
 from .fitted_model import FittedModel
 from .process import Process
 
@@ -134,12 +135,19 @@ def with_guessed_gaps(longer: Process[Any], draws: Floats) -> Floats:
     return np.hstack([draws, np.tile(new, (len(draws), 1))])
 
 
+def redraw(process: Process[Any], draws: Floats, start: int, stop: int, rng: np.random.Generator) -> Floats:
+    """``draws`` with what is not seen from ``start`` to ``stop`` drawn again, given the values before ``stop``."""
+    if process.spec.latent:
+        return continue_path(process, draws, start, stop, rng)
+    return process.redraw_gaps(draws, start, stop, rng)
+
+
 def _with_new_gaps(longer: Process[Any], draws: Floats, rng: np.random.Generator) -> Floats:
     """States of the fit, with the gaps of the ``longer`` series drawn for each."""
     start = len(longer.spec.y)
     if len(longer.y) == start:
         return draws
-    return longer.redraw_gaps(with_guessed_gaps(longer, draws), start, len(longer.y), rng)
+    return redraw(longer, with_guessed_gaps(longer, draws), start, len(longer.y), rng)
 
 
 def along(process: Process[Any], y: Any, z: Floats | None, exog: Floats | None) -> Process[Any]:
@@ -164,6 +172,8 @@ def extend(
     ``z`` and ``exog`` are for the new values and those steps. ``dates`` are a ``z`` and an ``exog`` that show the
     holidays, if this model does not take them itself.
     """
+    if y is not None:
+        fitted.needs_observations("y=")
     process = fitted.process
     series = process.original if y is None else _continuation(process, y)
     if steps:
@@ -182,9 +192,11 @@ def extend(
 
 
 def reach_of_a_gap(longer: Process[Any]) -> int:
-    """How many later rows read a gap. A law with a memory reads them all, but soon little of them."""
+    """How many later rows read a gap. With a memory or a latent path all do, but soon little of it."""
     spec: Spec = longer.spec
-    return max(spec.law.lookback, spec.adjustment.difference) + (_MEMORY if spec.law.memory else 0)
+    return max(spec.law.lookback, spec.adjustment.difference) + (
+        _MEMORY if spec.law.memory or spec.latent else 0
+    )
 
 
 def rows_after_gaps(longer: Process[Any]) -> Ints:

@@ -48,6 +48,7 @@ def as_tree(
         "calendar": original.calendar.to_dict(),
         "start": start,
         "stop": start + steps,
+        "seen": not process.spec.adjustment.observation.own,
     }
     predictions.attrs[_SPANS] = json.dumps({"": span})
     past = {_PAST: original.calendar.coordinate(0, start)} | series
@@ -80,6 +81,7 @@ class Predicted(NamedTuple):
     past: Floats  # from the calendar's first time
     positions: Ints  # (step,)
     paths: Floats  # (path, step)
+    seen: bool  # whether the past was observed. That of a latent path is its posterior mean.
 
     @property
     def labels(self) -> pd.Index:
@@ -109,7 +111,9 @@ def _predicted(tree: xr.DataTree, name: str | None, select: dict[str, Any]) -> P
     paths = y.isel(time=at[at >= 0]).transpose(..., "time").to_numpy()
     past = tree["constant_data"]["y"].sel(select).reindex({_PAST: calendar.coordinate(0, start)}).to_numpy()
     positions = start + np.flatnonzero(at >= 0)
-    return Predicted(name or span["name"], calendar, past, positions, paths.reshape(-1, len(positions)))
+    return Predicted(
+        name or span["name"], calendar, past, positions, paths.reshape(-1, len(positions)), span["seen"]
+    )
 
 
 def open_predictions(tree: Any) -> tuple[list[Predicted], list[str] | None]:

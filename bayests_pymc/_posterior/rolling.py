@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Ints
-from .extend import reach_of_a_gap, with_guessed_gaps
+from .extend import reach_of_a_gap, redraw, with_guessed_gaps
 from .fitted_model import spaced
 from .paths import Paths, draw_paths
 from .process import Process
 
 _CHUNK = 1_000_000  # values of the paths in memory at once
-_WORK, _FEWEST = (
-    2e7,
-    200,
-)  # rows passed over in drawing gaps again, for all origins; and the fewest draws that allows
+_WORK = 2e7  # rows passed over in drawing gaps again, for all origins
+_FEWEST = 200  # draws, whatever the work
 
 
 def _split(paths: Paths, count: int) -> Iterator[Paths]:
@@ -53,7 +51,7 @@ def rolling_paths(
     edges = np.flatnonzero(redraws[1:] | (np.diff(steps) != 0)) + 1
     for alike in np.split(np.arange(len(starts)), edges):
         if redraws[alike[0]]:
-            draws = process.redraw_gaps(draws, int(since[alike[0]]), int(starts[alike[0]]), rng)
+            draws = redraw(process, draws, int(since[alike[0]]), int(starts[alike[0]]), rng)
         each, length = draws[np.arange(count) * len(draws) // count], int(steps[alike[0]])
         size = max(_CHUNK // (count * max(length * len(process.adjustments), draws.shape[1] // 8)), 1)
         for some in np.split(starts[alike], np.arange(size, len(alike), size)):

@@ -3,6 +3,7 @@
 On a short series, building the PyMC model and passing through `pm.sample` take three times as long as the sampling.
 """
 
+import math
 import time
 
 import numpy as np
@@ -10,14 +11,16 @@ import pymc as pm
 import xarray as xr
 from arviz_base import make_attrs
 
-from .._kernels.chain import Chain, Move
+from .._kernels.chain import Move
 from .._model import states
 from .._model.spec import Spec
 from .._model.user_priors import NonconjugatePrior
 from .._types import Array, Floats
 from . import record
+from .latent_moves import chain_of
 
 CHAINS, TUNE = 4, 300  # as `sample` has them
+_QUICKER = 3
 _ROWS_IN_A_BATCH = 200  # each so many values cut a chain once more, so that Ctrl-C is soon answered
 
 
@@ -29,9 +32,11 @@ def runs_alone(spec: Spec) -> bool:
 class Runner:
     """Runs one chain after another of a spec that `runs_alone`. Draws are the kernels' states, (draw, size)."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, *, quick: bool = False) -> None:
+        """A ``quick`` one makes fewer sweeps of a latent path in each draw."""
         self.spec, self.cursor = spec, spec.cursor()
-        self._chain = Chain(spec.kernel_model, self.cursor)
+        self.sweeps = math.ceil(spec.law.sweeps / (_QUICKER if quick and spec.latent else 1))
+        self._chain = chain_of(spec, self.cursor, sweeps=self.sweeps)
 
     def advance(self, state: Floats, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         """The ``count`` draws that follow a state, each after all the ``moves``."""
@@ -41,7 +46,7 @@ class Runner:
     def chain(self, draws: int, rng: np.random.Generator, *, tune: int, thin: int = 1) -> Floats:
         """A chain from a dispersed start. It runs ``thin`` times as long as the draws it keeps, in tuning too."""
         spec, state, batches = self.spec, states.dispersed(self.spec, rng), []
-        moves, count = spec.schedule * spec.law.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
+        moves, count = spec.schedule * self.sweeps * thin, 1 + thin * len(spec.y) // _ROWS_IN_A_BATCH
         self._chain.restart()
         for batch in np.array_split(np.arange(tune + draws), min(count, draws)):
             batches.append(self.advance(state, moves, len(batch), rng))
@@ -65,6 +70,7 @@ def _free_variables(
 
 
 def _posterior(spec: Spec, drawn: Floats, rng: np.random.Generator) -> xr.Dataset:
+    states.draw_predicted(spec, drawn, rng)
     variables = states.public_of(spec, drawn) | _free_variables(spec, drawn, rng)
     coords = {"chain": np.arange(drawn.shape[0]), "draw": np.arange(drawn.shape[1])}
     coords |= {dim: np.array(spec.coords[dim]) for _, dims in variables.values() for dim in dims}
@@ -80,6 +86,8 @@ def _observed_data(spec: Spec) -> xr.Dataset:
     if spec.vector:
         coords["series"] = np.array(spec.coords["series"])
     found = xr.Dataset({"y": (tuple(coords), spec.observations[rows])}, coords)
+    if spec.latent:
+        found = found.astype(np.int64)
     for name in spec.law.exogenous:
         values = spec.inputs.arrays[name]
         if not (seen := ~np.isnan(values)).all():
@@ -88,10 +96,10 @@ def _observed_data(spec: Spec) -> xr.Dataset:
 
 
 def run_chains(
-    spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1
+    spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1, quick: bool = False
 ) -> xr.DataTree:
     """A fit of a spec that `runs_alone`, with all that `sample` would have put in it."""
-    runner, start = Runner(spec), time.perf_counter()
+    runner, start = Runner(spec, quick=quick), time.perf_counter()
     drawn = np.stack([runner.chain(draws, rng, tune=tune, thin=thin) for _ in range(CHAINS)])
     run = {"sampling_time": time.perf_counter() - start, "tuning_steps": tune}
     attrs = make_attrs(run, inference_library=pm, sample_dims=["chain", "draw"])

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._input.structure import integer
 from .._posterior.across_series import across_series, own_part
-from .._posterior.averaging import kept_weights
+from .._posterior.averaging import Limits, kept_weights
 from .._posterior.dynamics import credible_states
 from .._posterior.extend import Extension, extend
 from .._posterior.fitted_model import FittedModel, open_fit
@@ -61,11 +61,7 @@ class Mixture(NamedTuple):
 
     source: Ints  # (path,): the number of the fit behind each
     draws: dict[str, Floats]  # each fit's own
-    floor: float | None  # to which any lower value is to be raised
-
-    def floor_after(self, values: Floats) -> float:
-        """The floor, unless the series has been below it, as a longer one than was fitted can."""
-        return -np.inf if self.floor is None or np.nanmin(values) < self.floor else self.floor
+    limits: Limits
 
 
 def mix(
@@ -85,7 +81,7 @@ def mix(
         due = int(np.count_nonzero(source == number))
         pool = credible_states(fitted, due // paths, rng) if kept and due else fitted.states
         draws[label] = pool[np.resize(rng.permutation(len(pool)), due)]
-    return Mixture(source, draws, kept[0].floor if kept else None)
+    return Mixture(source, draws, kept[0].limits if kept else Limits())
 
 
 def _average(
@@ -124,7 +120,7 @@ def _average(
             blank = np.full((count, *values.shape[1:]), 0 if short == "state" else np.nan, values.dtype)
             variables.setdefault(short, blank)[mixture.source == number] = values
     process = next(iter(fits.values())).process
-    variables["y"] = np.maximum(variables["y"], mixture.floor_after(process.original.values))
+    variables["y"] = mixture.limits.kept_by(process.original.values)(variables["y"])
     variables["model"] = np.array([str(label) for label in fits])[mixture.source]
     labels = {str(label): each.spec.law.regimes for label, each in fits.items()}
     return as_tree(variables, first.tree, process, len(process.y), labels)

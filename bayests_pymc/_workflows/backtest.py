@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from .._input.series import MIN_OBSERVED
 from .._input.structure import flag, integer
+from .._observation.observation import COUNTS, are_small_counts
 from .._parallel import Executor, Outcome, run_tasks
 from .._posterior.across_series import one_table
 from .._posterior.intervals import probability, quantile_columns
@@ -61,7 +63,10 @@ class Backtest:
 
 def _linear(history: History) -> tuple[str, Factory]:
     """The label and the factory of the linear baseline."""
-    return (LINEAR, FAMILIES[BASELINE].factory) if history.y.ndim == 1 else (VECTOR_LINEAR, VECTOR_BASELINE)
+    if history.y.ndim > 1:
+        return VECTOR_LINEAR, VECTOR_BASELINE
+    counts = are_small_counts(history.y.dropna().to_numpy())
+    return LINEAR, partial(FAMILIES[BASELINE].factory, observation=COUNTS[0] if counts else None)
 
 
 def _factories(factory: Any, history: History) -> dict[Hashable, Factory | None]:
@@ -140,8 +145,8 @@ def backtest(
         With several columns, for `tvar`, each is scored under a first level ``series``, and the baseline is "VAR".
     factory : callable, or a dict of them by label
         From a series to a model, such as ``partial(bts.setar, regimes=2)``. One labelled "AR" replaces the
-        baseline, which is otherwise `ar` with its defaults. With `analyze`, or a function that returns its result,
-        every choice is made anew at each refit, and the averaged forecast is scored.
+        baseline, which is otherwise `ar` with its defaults, and Poisson for small counts. With `analyze`, or a
+        function that returns its result, every choice is made anew at each refit, and the averaged forecast is scored.
     steps : int
         The furthest horizon.
     origins : int, or a list of times of ``y``

@@ -14,6 +14,7 @@ from .._input.align import align_table
 from .._input.frame import is_frame, read_frame
 from .._input.series import MIN_OBSERVED, Series, as_series, list_times, to_pandas
 from .._input.structure import integer, is_integer
+from .._posterior.averaging import Limits
 from .._posterior.extend import along
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.paths import Paths
@@ -218,10 +219,10 @@ class Forecaster:
             mixture = mix(fits, rng)
         else:
             fits = {"": open_fit(sample_quietly(model, rng, self.sample_options), model)}
-            mixture = Mixture(np.zeros(len(fits[""].states), int), {"": fits[""].states}, None)
+            mixture = Mixture(np.zeros(len(fits[""].states), int), {"": fits[""].states}, Limits())
         used = [(fits[label], draws) for label, draws in mixture.draws.items() if len(draws)]
         every = [_paths(*each, trial, own) for each, own in zip(used, rng.spawn(len(used)), strict=True)]
         for seen, *paths in zip(trial.seen, *every, strict=True):
             parts = [(fitted.process, own) for (fitted, _), own in zip(used, paths, strict=True)]
-            floor, observed = mixture.floor_after(values[:seen]), values[seen : seen + trial.steps]
-            yield [score_paths(parts, floor, *each, self.scoring) for each in enumerate(observed.T)]
+            limits, observed = mixture.limits.kept_by(values[:seen]), values[seen : seen + trial.steps]
+            yield [score_paths(parts, limits, *each, self.scoring) for each in enumerate(observed.T)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,15 @@ import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp
 
+from .._observation import counts
+from .._observation.observation import are_counts
+from .._posterior.averaging import Limits
 from .._posterior.intervals import quantiles_of
 from .._posterior.paths import Paths
 from .._posterior.process import Process
 from .._types import Bools, Floats, Ints
 
+_TINY = 1e-10  # a difference of two probabilities, below which rounding spoils it
 _QUANTILES = 4000  # that stand for the random walk's law in its CRPS: as many as a default fit has paths
 
 
@@ -54,39 +59,64 @@ def crps(draws: Floats, observed: Floats) -> Floats:
 def _mean_and_log_score(process: Process[Any], paths: Paths, series: int, values: Floats) -> Floats:
     """The predictive mean and the log density (2, step) of ``values`` (path or 1, step), from their laws given a path.
 
-    Unlike a density estimated from the drawn values, this is right in the tails, and has no bandwidth.
+    Unlike a density estimated from the drawn values, this is right in the tails, and has no bandwidth. For a count it
+    is the probability.
     """
     spec, adjustment = process.spec, process.adjustments[series]
     mean, sd = (part[:, -values.shape[1] :, series] for part in (paths.mean, paths.sd))
+    tails, noise = spec.noise.tails, spec.noise_values(paths.draws[:, None])
+    if spec.latent:
+        share, impossible = spec.latent.zero_shares(paths.draws[:, None]), ~are_counts(values)
+        logs = counts.log_predictive(
+            np.where(impossible, 0, values), mean, sd, share, partial(tails.log_density, noise)
+        )
+        logs, means = (
+            np.where(np.isnan(values), np.nan, np.where(impossible, -np.inf, logs)),
+            counts.moments(mean, sd, share)[0],
+        )
+        return np.array([means.mean(axis=0), logsumexp(logs, axis=0) - np.log(len(mean))])
     transform = adjustment.transform
     impossible = transform.outside(values) | np.isinf(values)
     possible = np.where(impossible, np.nan, values)
-    with np.errstate(over="ignore"):
-        errors = (transform.forward(possible) - mean) / sd
-        logs = spec.noise.tails.log_density(spec.noise_values(paths.draws[:, None]), errors)
     slopes = transform.log_slopes(np.append(adjustment.kept, possible))[-values.size :].reshape(values.shape)
-    density = logsumexp(np.where(impossible, -np.inf, logs - np.log(sd) + slopes), axis=0) - np.log(len(mean))
+    with np.errstate(over="ignore"):
+        logs = tails.log_density(noise, (transform.forward(possible) - mean) / sd) - np.log(sd) + slopes
+    if (
+        rounding := adjustment.rounding
+    ):  # the mean density over the value's interval, where that can be computed
+        low, high = (
+            tails.cdf(noise, (x - mean) / sd) for x in rounding.interval(possible, rounding.step, transform)
+        )
+        logs = np.where(high - low > _TINY, np.log(np.fmax(high - low, _TINY) / rounding.step), logs)
+    density = logsumexp(np.where(impossible, -np.inf, logs), axis=0) - np.log(len(mean))
     return np.array([transform.moments(mean, sd)[0].mean(axis=0), density])
 
 
 def score_paths(
-    parts: Sequence[tuple[Process[Any], Paths]], floor: float, series: int, observed: Floats, scoring: Scoring
+    parts: Sequence[tuple[Process[Any], Paths]],
+    limits: Limits,
+    series: int,
+    observed: Floats,
+    scoring: Scoring,
 ) -> Floats:
     """The columns (step, column) of one series, in the user's units, for the last ``len(observed)`` steps of the paths.
 
-    The density is each fit's, weighted by its share of them. No value is below the ``floor``. A total's density is that
-    of the last value which would bring each path to it.
+    The density is each fit's, weighted by its share of them. All values keep to the ``limits``. A total's density is
+    that of the last value which would bring each path to it.
     """
     drawn = [paths.y[:, -len(observed) :, series] for _, paths in parts]
     found, target = [], scoring.targets(observed)
     for (process, paths), own in zip(parts, drawn, strict=True):
         values = target[None]
         if scoring.total:
-            values = values - np.cumsum(np.pad(np.maximum(own[:, :-1], floor), ((0, 0), (1, 0))), axis=1)
-        found.append(_mean_and_log_score(process, paths, series, np.where(values < floor, -np.inf, values)))
+            values = values - np.cumsum(np.pad(limits(own[:, :-1]), ((0, 0), (1, 0))), axis=1)
+        beyond = (values < limits.floor) | (values > limits.ceiling)
+        found.append(_mean_and_log_score(process, paths, series, np.where(beyond, -np.inf, values)))
     (means, logs), every = np.stack(found, axis=1), np.concatenate(drawn)
-    shares, y = np.array([len(own) for own in drawn]) / len(every), scoring.targets(np.maximum(every, floor))
-    mean = scoring.targets(shares @ means + np.maximum(floor - every, 0).mean(axis=0))
+    shares, y = np.array([len(own) for own in drawn]) / len(every), scoring.targets(limits(every))
+    clipped = np.clip(every, limits.floor, limits.ceiling)
+    moved = np.subtract(clipped, every, out=np.zeros_like(every), where=clipped != every)
+    mean = scoring.targets(shares @ means + moved.mean(axis=0))
     # The rank of the target among the paths, which is uniform if it is one more of them.
     ranks = np.where(np.isnan(target), np.nan, ((y < target).sum(axis=0) + (y <= target).sum(axis=0) + 1) / 2)
     log = logsumexp(logs, axis=0, b=shares[:, None])
@@ -113,9 +143,9 @@ class RandomWalk:
         """The columns (step, column) of its forecast from the end of ``known``."""
         last, steps = np.flatnonzero(~np.isnan(known))[-1], np.ones(len(observed))
         # How often a shock counts in a target: one before the origin in all of them, and a later one in those after it.
-        counts, target = self.scoring.targets(steps), self.scoring.targets(observed)
-        mean = known[last] * counts
-        scale = np.sqrt(self.variance * ((len(known) - 1 - last) * counts**2 + np.cumsum(counts**2)))
+        times, target = self.scoring.targets(steps), self.scoring.targets(observed)
+        mean = known[last] * times
+        scale = np.sqrt(self.variance * ((len(known) - 1 - last) * times**2 + np.cumsum(times**2)))
         errors, loss = (target - mean) / scale, crps(mean + scale * self.grid[:, None], target)
         log = self.law.logpdf(errors) - np.log(scale)
         return np.column_stack([mean, *mean + scale * self.ends[:, None], log, loss, self.law.cdf(errors)])

@@ -37,6 +37,7 @@ class Lags(NamedTuple):
         int  # or as many as the best linear model uses, which a nonlinear one needs to be judged on its shape
     )
     most: int  # that the presample has room for, beside a difference
+    errors: int = 2  # the most past errors of a moving average
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,9 @@ class Family:
     vector: bool = False  # whether ``y`` is several series, which keeps it out of `fit_zoo`
 
     def takes(self, option: str) -> bool:
-        """Whether its factory has this option."""
+        """Whether its factory has this option, and does not refuse it."""
+        if option == "observation":
+            return bool(vars(self.factory)["may_be_latent"])
         return option in inspect.signature(self.factory).parameters
 
     def spec(self, y: Series, z: Series | None, **options: Any) -> Spec:
@@ -162,7 +165,10 @@ FAMILIES = {
         by_default=False,
         tests_unit_root=True,
         in_analyze=AnalyzeSettings(
-            0.24, lambda lags: {"order": range(lags.usual + 1)}, root="difference", forecasts=1.0
+            0.24,
+            lambda lags: {"order": range(lags.usual + 1), "ma": range(lags.errors + 1)},
+            root="difference",
+            forecasts=1.0,
         ),
     ),
     "star": Family(
