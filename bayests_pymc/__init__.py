@@ -48,6 +48,7 @@ from .zoo.star.factory import star
 from .zoo.star.plot import plot_transition
 from .zoo.tar.factories import ar, setar, tar
 from .zoo.tvar.factory import tvar
+from .zoo.tvar.vecm.factory import tvecm
 
 __version__ = _version("bayests-pymc")
 
@@ -110,4 +111,5 @@ __all__ = [
     "summary",
     "tar",
     "tvar",
+    "tvecm",
 ]

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
 
 from .._kernels.jit import call
 from .._kernels.likelihood import complete, marginal
@@ -45,19 +44,6 @@ def conjugate(spec: Spec) -> bool:
     return not spec.noise.weighted and all(p.prior.working is p.prior for p in spec.sampled)
 
 
-def _unbound(x: Floats, low: float, high: float) -> Floats:
-    if high < np.inf and low > -np.inf:
-        return np.asarray(logit((x - low) / (high - low)))
-    return np.log(x - low) if low > -np.inf else x
-
-
-def _bound(u: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """The inverse of `_unbound`, and its log Jacobian."""
-    if high < np.inf and low > -np.inf:
-        return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)
-    return (low + np.exp(u), u) if low > -np.inf else (u, np.zeros_like(u))
-
-
 class Space:
     """Some parameters as the coordinates of a `Target`. Those that a draw does not use integrate to 1.
 
@@ -83,7 +69,7 @@ class Space:
         for p in self.continuous:
             raw = states.read(p, draws)
             with np.errstate(all="ignore"):
-                point = raw + rng.random(raw.shape) if p.ordinal else _unbound(raw, *p.prior.bounds)
+                point = raw + rng.random(raw.shape) if p.ordinal else p.prior.to_line(raw, values)
             points.append(np.where(p.active(values, raw.shape), point, np.nan).reshape(*lead, -1))
         return np.concatenate(patterns, axis=-1).astype(np.int64), np.concatenate(points, axis=-1)
 
@@ -95,15 +81,16 @@ class Space:
             states.write(p, draws, np.maximum(pattern, 0).reshape(-1, *p.shape))
         start = 0
         with np.errstate(all="ignore"):
+            given = states.values_of(self.spec, draws)
             for p in self.continuous:
-                point, start = points[:, start : start + p.slots.size], start + p.slots.size
-                value, jacobian = (
-                    (np.floor(point), 0 * point) if p.ordinal else _bound(point, *p.prior.bounds)
+                point, start = (
+                    points[:, start : start + p.slots.size].reshape(-1, *p.shape),
+                    start + p.slots.size,
                 )
-                total += np.nansum(jacobian, axis=1)
-                states.write(
-                    p, draws, np.where(np.isnan(point), p.prior.bounds[0] >= 0, value).reshape(-1, *p.shape)
-                )
+                value, jacobian = (np.floor(point), 0.0) if p.ordinal else p.prior.from_line(point, given)
+                total += np.where(np.isnan(point), 0.0, jacobian).reshape(len(points), -1).sum(axis=1)
+                given[p.name] = np.where(np.isnan(point), p.prior.bounds[0] >= 0, value)
+                states.write(p, draws, given[p.name])
             self.spec.law.fill_derived(draws)
             total += states.log_prior(self.spec, draws, self.priors, unused=False)
         possible = np.isfinite(total)

@@ -1,7 +1,7 @@
 """`Results`: what a family says about its fits, beyond what holds for every family."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,14 @@ from . import words
 from .questions import Question
 
 type Notes = dict[str, pd.DataFrame | str]
+
+
+class Curve(NamedTuple):
+    """A series that a model derives from the user's, at all their times, with any thresholds on it."""
+
+    label: str
+    values: Floats
+    thresholds: Floats
 
 
 class Results[S: Spec](ABC):
@@ -44,6 +52,10 @@ class Results[S: Spec](ABC):
     def z_name(self) -> str:
         """What the user calls the threshold variable, or else "z"."""
         return words.z_name(self.spec)
+
+    def point_estimates(self, medians: Values, draws: Values) -> Values:
+        """The ``medians`` of some ``draws`` (draw, ...), amended if they do not make one model when put together."""
+        return medians
 
     @abstractmethod
     def equation(self, estimates: Values) -> list[str]:
@@ -108,6 +120,10 @@ class Results[S: Spec](ABC):
     def columns(self, fitted: FittedModel) -> dict[str, Floats]:
         """More columns for `fitted`, over the times after the presample."""
         return {}
+
+    def curves(self, estimates: Values) -> list[Curve]:
+        """More panels for `plot_regimes`."""
+        return []
 
     def extra_lag_terms(self, draws: Values) -> float:
         """How many more coefficients of the past a typical draw estimates than its mean has lags of ``y``."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.special import expit, log_expit, logit
 
 from .._kernels.priors import COLUMNS
 from .._types import Array, Floats, Tensor, Values
@@ -64,6 +65,22 @@ class Prior(ABC):
     def bounds(self) -> tuple[float, float]:
         """The range that bridge sampling maps to the whole line."""
         return -np.inf, np.inf
+
+    def to_line(self, value: Floats, given: Values) -> Floats:
+        """A value as coordinates on the whole line, in which bridge sampling fits normals to the posterior."""
+        low, high = self.bounds
+        if high < np.inf and low > -np.inf:
+            return np.asarray(logit((value - low) / (high - low)))
+        return np.log(value - low) if low > -np.inf else value
+
+    def from_line(self, point: Floats, given: Values) -> tuple[Floats, Any]:
+        """The inverse of `to_line`, and each element's term of its log Jacobian."""
+        low, high = self.bounds
+        if high < np.inf and low > -np.inf:
+            return low + (high - low) * expit(point), np.log(high - low) + log_expit(point) + log_expit(
+                -point
+            )
+        return (low + np.exp(point), point) if low > -np.inf else (point, 0.0)
 
     def to_dict(self) -> dict[str, Any]:
         """The prior as JSON, for a saved fit."""

@@ -6,13 +6,16 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._evidence.results import Curve, results_of
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.one_step import one_step_laws
 from .._posterior.regime_fit import RegimeFit, open_regimes
-from .._posterior.structures import likeliest_regimes
+from .._posterior.structures import LAGS, likeliest_regimes, most_probable
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
+from .._verbs.summary import medians_of
 from .common import (
+    INK,
     band,
     colour,
     legend,
@@ -20,7 +23,6 @@ from .common import (
     panels,
     plain,
     returned,
-    series_label,
     stacked,
     title_above_legend,
 )
@@ -77,10 +79,16 @@ def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:
     table, first = fitted_table(fitted), fitted.process.first_row
     means, sds = (table[name].to_numpy().reshape(len(times), -1).T for name in ("mean", "sd"))
     stripes = _Stripes(times, first)
-    for own, mean, sd in zip(axes, means, sds, strict=True):
+    for own, mean, sd in zip(axes[: len(means)], means, sds, strict=True):
         low, high = stripes((mean - 2 * sd)[first:], np.minimum), stripes((mean + 2 * sd)[first:], np.maximum)
         band(own, stripes.edges, low, high, step="post", label="± 2 sd")
         line(own, times, mean, color=colour(0), linewidth=0.8, label="one-step mean")
+
+
+def curves_of(fitted: FittedModel) -> list[Curve]:
+    """What is drawn below the series, at the estimates that the legend quotes."""
+    chosen = most_probable(fitted, likeliest_regimes(fitted), LAGS)
+    return results_of(fitted.spec).curves(medians_of(fitted, chosen))
 
 
 def _draw_own(every: list[RegimeFit], ax: Any) -> "Axes | Array":
@@ -100,13 +108,14 @@ def plot_regimes(
 
     A regime's number means something else beside more or fewer regimes, so where their count is unknown the shading
     is given the most probable count. A model of one regime gets its one-step mean, with a band of two sds, instead.
+    Below the series of a `tvecm` is their spread, with the thresholds as dashed lines.
 
     Parameters
     ----------
     fit : DataTree
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, or which regimes of your own.
-    ax : Axes, or an array with one for each series, optional
+    ax : Axes, or an array with one for each panel, optional
 
     Examples
     --------
@@ -118,10 +127,13 @@ def plot_regimes(
         return _draw_own(own_regimes, ax)
     fitted = open_fit(fit, model, name)
     series = [each.original for each in fitted.process.adjustments]
-    axes, times = stacked(ax, [series_label(each) for each in series], series[0].calendar, 0, len(series[0]))
-    for own, each in zip(axes, series, strict=True):
+    curves = [Curve(each.name or "y", each.values, np.zeros(0)) for each in series] + curves_of(fitted)
+    axes, times = stacked(ax, [plain(each.label) for each in curves], series[0].calendar, 0, len(series[0]))
+    for own, each in zip(axes, curves, strict=True):
         # A long series is a solid mass of ink, which the regimes must show through.
         line(own, times, each.values, zorder=3, alpha=1.0 if len(times) <= _MOST_STRIPES else 0.35)
+        for threshold in each.thresholds:
+            own.axhline(threshold, color=INK, linestyle="--", linewidth=0.8)
         own.set_xlim(times[0], times[-1])
     (_draw_regimes if len(fitted.spec.law.regimes) > 1 else _draw_means)(axes, times, fitted)
     legend(axes[0])

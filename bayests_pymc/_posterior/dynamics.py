@@ -81,7 +81,7 @@ def _of_draw(
         times = presample + np.flatnonzero(rows)
         found[regime, _ROOT] = roots[regime]
         found[regime, _DURATION] = len(times) / (1 + np.count_nonzero(np.diff(times) > 1))
-        if roots[regime] < 1 - _ROUNDING:
+        if roots[regime] < 1 - _ROUNDING and process.has_means:
             lagged = sum(y[times - 1 - i] @ own[i].T for i in np.flatnonzero(own.any(axis=(1, 2))))
             constant = _constant(process, means[rows] - lagged, rows)
             found[regime, _MEANS] = np.linalg.solve(np.eye(k) - own.sum(axis=0), constant)

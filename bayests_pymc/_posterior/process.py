@@ -50,6 +50,9 @@ class Process[S: Spec]:
     families: ClassVar[dict[str, type["Process[Any]"]]] = {}
     columns = slice(0, 1)  # the channels of the path that hold the series
     integrated = False  # whether the path holds levels, while the `slopes` act on their changes
+    has_means = (
+        True  # false if the `slopes` act on combinations of the series, which then have no long-run means
+    )
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -16,7 +16,7 @@ from .._parallel import map_tasks
 from .._plots.hypotheses import draw_hypotheses
 from .._plots.impulse import plot_impulse_response
 from .._plots.imputed import plot_imputed
-from .._plots.regimes import plot_regimes
+from .._plots.regimes import curves_of, plot_regimes
 from .._plots.residuals import plot_residuals
 from .._plots.structure import draw_structure
 from .._plots.threshold import draw_threshold, has_threshold
@@ -80,7 +80,7 @@ def _series_pictures(
         if len(spec.law.regimes) > 1
         else "The series and its one-step predictions"
     )
-    pictures = {"Equation": [panels(caption, source.plot(plot_regimes), count)]}
+    pictures = {"Equation": [panels(caption, source.plot(plot_regimes), count + len(curves_of(fitted)))]}
     exogenous = sum(fitted.name(f"{name}_missing") in drawn for name in spec.law.exogenous)
     if exogenous or fitted.name("y_missing") in drawn:
         pictures["Equation"].append(

@@ -180,13 +180,12 @@ def span_text(spec: Spec) -> str:
 
 def medians_of(fitted: FittedModel, chosen: Bools) -> Values:
     """Point estimates from the ``chosen`` draws, which have one structure."""
-    medians = {}
-    for name, draws in fitted.values.items():
+    medians, draws = {}, {name: every[chosen] for name, every in fitted.values.items()}
+    for name, own in draws.items():
         # A median of whole numbers must be one that occurs.
-        method = "lower" if draws.dtype.kind == "i" else "linear"
-        own = draws[chosen]
+        method = "lower" if own.dtype.kind == "i" else "linear"
         medians[name] = np.quantile(own, 0.5, axis=0, method=method) if own.size else own[0]  # type: ignore[call-overload]
-    return medians
+    return results_of(fitted.spec).point_estimates(medians, draws)
 
 
 def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:

@@ -22,6 +22,7 @@ from .spline.factory import spline_ar as _spline_ar
 from .star.factory import star as _star
 from .tar import factories as _threshold
 from .tvar.factory import tvar as _tvar
+from .tvar.vecm.factory import tvecm as _tvecm
 
 type Factory = Callable[..., pm.Model]
 
@@ -180,6 +181,7 @@ FAMILIES = {
             0.06, lambda lags: {"regimes": 2, "order": _few(lags.needed, 0), "switching": "intercept"}
         ),
     ),
+    "tvecm": Family(_tvecm, vector=True),
 }
 """By the factory's name. New families go last, since `fit_zoo` gives out its random streams in this order."""
 

@@ -28,11 +28,13 @@ def _along(mask: Mask | None, axes: int) -> Mask | None:
 class Coefficients:
     """Declares a law's covariances, orders and coefficients. ``present`` says which regimes a draw has."""
 
+    intercept_prior = ConjugateNormal
+
     def __init__(self, law: Law, scales: FrameScales, present: Mask | None) -> None:
         self.law, self.scales, self.present = law, scales, present
-        self.k, self.first = len(scales.center), law.regressors.shape[1]
+        self.k = len(scales.center)
         self.names: list[str] = []  # of the coefficients
-        self._defaults: dict[str, ConjugateNormal] = {}
+        self.defaults: dict[str, ConjugateNormal] = {}
         self._declare_covariance()
         used = regression.add_lags(law, law.slots.order, law.slots.included, ("regime",), present)
         self._declare_intercept(self._declare_regressors() | self._declare_lags(_along(used, 2)))
@@ -58,15 +60,20 @@ class Coefficients:
         """A user's prior is read as it is for one series, against a normal of about the default's width."""
         law, given = self.law, self.law.parameters.given.get(name)
         default = replace(default, spread=np.asarray(default.spread) * law.options["prior_scale"])
-        sds = default.spread * (self.scales.noise[:, None] if name == "phi" else self.scales.noise)
-        if name == "intercept":
-            sds = np.hypot(sds, self.scales.center)
-        like = default if given is None or isinstance(given, Prior) else Normal(0.0, sds)
+        like = (
+            default
+            if given is None or isinstance(given, Prior)
+            else Normal(0.0, self._typical_sds(name, default))
+        )
         law.parameters.add(
             name, slots, ("regime", *dims), like, present=_along(self.present, len(dims)), **traits
         )
-        self._defaults[name] = default
+        self.defaults[name] = default
         self.names.append(name)
+
+    def _typical_sds(self, name: str, default: ConjugateNormal) -> Floats:
+        sds = default.spread * (self.scales.noise[:, None] if name == "phi" else self.scales.noise)
+        return np.asarray(np.hypot(sds, self.scales.center) if name == "intercept" else sds)
 
     def _declare_regressors(self) -> dict[str, Floats]:
         """Returns the mean of each one's columns."""
@@ -92,7 +99,11 @@ class Coefficients:
 
     def _declare_lags(self, used: Mask | None) -> dict[str, Floats]:
         lags, coef = self.law.coords["lag"][:, None, None], self.law.slots.coef
-        slots = coef[:, self.first :].reshape(len(coef), len(lags), self.k, self.k).swapaxes(-1, -2)
+        slots = (
+            coef[:, coef.shape[1] - len(lags) * self.k :]
+            .reshape(len(coef), len(lags), self.k, self.k)
+            .swapaxes(-1, -2)
+        )
         default = ConjugateNormal(
             OWN_LAG * (lags == 1) * np.eye(self.k), LAG_SPREAD / (lags * self.scales.noise)
         )
@@ -102,7 +113,7 @@ class Coefficients:
     def _declare_intercept(self, anchors: dict[str, Floats]) -> None:
         law, slots = self.law, self.law.slots.coef[:, 0]
         if law.options["intercept"]:
-            default = ConjugateNormal(
+            default = self.intercept_prior(
                 np.zeros(self.k), np.array([REGRESSOR_SPREAD]), self.scales.center, anchors
             )
             self._add("intercept", slots, ("series",), default)
@@ -132,7 +143,7 @@ class Coefficients:
         for name in self.names:
             own, prior = law.parameters[name].slots, law.parameters[name].prior
             if own.size:
-                spreads[own] = (prior if isinstance(prior, ConjugateNormal) else self._defaults[name]).spread
+                spreads[own] = (prior if isinstance(prior, ConjugateNormal) else self.defaults[name]).spread
                 independent[own] = not isinstance(prior, ConjugateNormal)
         intercept, level = law.parameters["intercept"].prior, np.zeros(self.k)
         if isinstance(intercept, ConjugateNormal):

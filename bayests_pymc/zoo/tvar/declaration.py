@@ -34,6 +34,7 @@ class VarDeclaration(LawWithZ):
     """The part of `VarLaw` that runs when a model is built. Its ``reference`` is (time, series)."""
 
     scales: FrameScales  # type: ignore[assignment]
+    relations = 0  # how many long-run relations there are among the series
 
     def declare(self) -> None:
         options, self.switching = self.options, Switching(self)
@@ -53,16 +54,18 @@ class VarDeclaration(LawWithZ):
         self.regimes = self.coords["regime"] = tuple(range(self.count))
         self.column = None if options["z_column"] is None else self.names.index(options["z_column"])
         self.z_model = ZModel(self.arrays["z"], options["z_order"]) if "z" in self.arrays else None
-        self.reach = int(max(self.order, self.delays[-1] if self.column is not None else 0)) + self.difference
-        self.condition_on(max(self.reach, int(self.delays[-1]) + self.difference), needs=5 * self.k)
+        self.reach = max(self.order + self.difference, self.switch_reach if self.deciding else 0)
+        self.condition_on(max(self.reach, self.switch_reach), needs=5 * self.k)
         self.regressors = np.nan_to_num(regression.checked_regressors(self))
-        self.width = self.regressors.shape[1] + self.order * self.k
-        self._check_columns()
+        self.first_lag = self.regressors.shape[1] + self.relations
+        self.width = self.first_lag + self.order * self.k
+        self.check_columns()
         groups = 1 if options["shared_variance"] else self.count
         self.allocate(
             State,
             n_regimes=(1,),
             delay=(1,),
+            long_run=(self.k * self.relations,),
             threshold=(self.count - 1,),
             order=(self.count,),
             included=(self.count, self.order),
@@ -72,12 +75,11 @@ class VarDeclaration(LawWithZ):
             z_variance=(1,),
             z_latent=(0 if self.z_model is None else len(self.z_model.gaps),),
         )
-        self.switching.declare(self.switch_values, options["z_column"] or "z")
-        self.coefficients = Coefficients(self, self.scales, self.switching.beyond(1, self.count))
+        self.coefficients = self.declare_regimes()
         self._check_size()
         free = self.parameters[ROOT].constant is None
         self.collapses_covariance = self.coefficients.conjugate and groups == self.count and free
-        if not self.sums_change:
+        if not self.rows_change:
             self.collapses = (
                 "order",
                 *self.coefficients.names,
@@ -95,7 +97,22 @@ class VarDeclaration(LawWithZ):
             self.exogenous, self.lookback = ("z",), max(self.lookback, options["z_order"])
             self.z_model.declare(self)
 
-    def _check_columns(self) -> None:
+    def declare_regimes(self) -> Coefficients:
+        """Declare when each regime holds, and then its regression."""
+        self.switching.declare(self.switch_values, self.options["z_column"] or "z")
+        return Coefficients(self, self.scales, self.switching.beyond(1, self.count))
+
+    @property
+    def deciding(self) -> list[int]:
+        """The series that enter the threshold variable."""
+        return [] if self.column is None else [self.column]
+
+    @property
+    def switch_reach(self) -> int:
+        """How far back a row's regime is read from."""
+        return int(self.delays[-1]) + self.difference
+
+    def check_columns(self) -> None:
         exog = self.arrays.get("exog", np.zeros((self.length, 0)))
         labels = [f"exog {name!r}" for name in self.options["exog"]] + [
             f"column {name!r}" for name in self.names
@@ -164,12 +181,17 @@ class VarDeclaration(LawWithZ):
         return min(sizes)
 
     @property
-    def sums_change(self) -> bool:
+    def rows_change(self) -> bool:
+        """Whether a chain draws gaps or weights."""
         return self.noise.weighted or len(self.gaps) + len(self.slots.z_latent) > 0
 
     @property
+    def sums_change(self) -> bool:
+        return self.rows_change
+
+    @property
     def _gaps_switch(self) -> bool:
-        return self.column is not None and self.count > 1 and bool(self.missing[:, self.column].any())
+        return self.count > 1 and bool(self.missing[:, self.deciding].any())
 
     @property
     def moves_gaps_jointly(self) -> bool:

@@ -1,4 +1,4 @@
-"""`tvar`."""
+"""`tvar`, and the steps that `tvecm` shares with it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from ..._adjust.transform import Transform
 from ..._input import structure
-from ..._input.frame import read_frame
+from ..._input.frame import Frame, read_frame
 from ..._input.structure import Choice, Choices
 from ..._model.factory import Common, common_inputs, factory, units_matter
 from ..._model.inputs import Inputs
@@ -18,18 +18,42 @@ from .spec import VarSpec
 MOST_SERIES = 20
 
 
-def _spec(inputs: Inputs, regimes: Choice | None, order: Choices | None) -> VarSpec:
+def checked_frame(frame: Any, z: Any, most: int, common: Common) -> Frame:
+    """A vector factory's frame, of at ``most`` so many series."""
+    if isinstance(priors := common.get("priors"), str):
+        raise ValueError(
+            f"priors must be a dict from names to distributions, not {priors!r}: this model has no paper's prior."
+        )
+    read = read_frame(frame, z)
+    structure.integer(len(read.names), "The number of series", 2, most)
+    return read
+
+
+def frame_inputs(read: Frame, options: dict[str, Any], common: Common, z: Any = None) -> Inputs:
+    """As `common_inputs`. The spec applies ``transform`` itself, to every column."""
+    transform = Transform.of(common.pop("transform", None))
+    options = options | {"series": read.names, "transform": transform.kind}
+    for name, values in zip(read.names, read.series.values.T, strict=True):
+        if transform.suited_to(
+            values, keep_units=units_matter(common, options["threshold"]), role=f"column {name!r}"
+        ).bare:
+            options["bare"] = True  # recorded only when true, so that other models keep their fingerprints
+    inputs = common_inputs(read.rows, read.times, options, common, None if read.z is None else (z, read.z))
+    return replace(inputs, series=read.series)
+
+
+def roomy_spec[S: VarSpec](kind: type[S], inputs: Inputs, regimes: Choice | None, order: Choices | None) -> S:
     """The spec. The default orders stop at the highest that the smallest regime has the rows for."""
     for highest in reversed(ORDERS[2:] if order is None else ()):
         options = inputs.options | structure.lag_options(range(highest + 1), None, ORDERS)
         try:
-            spec = with_room(VarSpec, replace(inputs, options=options), regimes)
+            spec = with_room(kind, replace(inputs, options=options), regimes)
         except TooManyRegimes:
             continue
         if spec.law.width <= spec.law.fewest_rows():
             return spec
     options = inputs.options | (structure.lag_options(range(2), None, ORDERS) if order is None else {})
-    return with_room(VarSpec, replace(inputs, options=options), regimes)
+    return with_room(kind, replace(inputs, options=options), regimes)
 
 
 @factory(without=("volatility", "outliers", "deseason"))
@@ -85,10 +109,6 @@ def tvar(
     >>> model.named_vars_to_dims["phi"]
     ('regime', 'lag', 'series', 'source')
     """
-    if isinstance(priors := common.get("priors"), str):
-        raise ValueError(
-            f"priors must be a dict from names to distributions, not {priors!r}: tvar has no paper's prior."
-        )
     thresholds = known_thresholds(threshold)
     weights = regime_weights(regimes, order, None, thresholds)
     switches, column = len(weights) > 2, z if isinstance(z, str) else None
@@ -96,17 +116,14 @@ def tvar(
         raise ValueError(
             "tvar needs a threshold variable z: a series, or a column's name. For a linear VAR, set regimes=1."
         )
-    read = read_frame(frame, z if switches and column is None else None)
-    structure.integer(len(read.names), "The number of series", 2, MOST_SERIES)
+    read = checked_frame(frame, z if switches and column is None else None, MOST_SERIES, common)
     if column is not None and column not in read.names:
         raise ValueError(f"z={column!r} is no column of the frame, which has {', '.join(read.names)}.")
     first = int(column is not None)
     delays = structure.weights(
         range(first, first + 3) if delay is None else delay, "delay", first, MOST_DELAY
     )
-    transform = Transform.of(common.pop("transform", None))
     options = structure.lag_options(order, None, ORDERS, len(weights) - 1) | {
-        "series": read.names,
         "z_column": column if switches else None,
         "regimes": weights,
         "delay": delays if switches else [1.0],
@@ -114,14 +131,7 @@ def tvar(
         "trim": structure.trimming(trim),
         "shared_variance": structure.flag(shared_variance, "shared_variance"),
         "z_order": structure.integer(z_order, "z_order", 0, structure.MOST_LAGS),
-        # The spec applies these two itself, to every column.
-        "transform": transform.kind,
+        # The kernels take the differences themselves, of every column.
         "difference": structure.integer(common.pop("difference", 0), "difference", 0, 1),
     }
-    for name, values in zip(read.names, read.series.values.T, strict=True):
-        if transform.suited_to(
-            values, keep_units=units_matter(common, thresholds), role=f"column {name!r}"
-        ).bare:
-            options["bare"] = True  # recorded only when true, so that other models keep their fingerprints
-    inputs = common_inputs(read.rows, read.times, options, common, None if read.z is None else (z, read.z))
-    return _spec(replace(inputs, series=read.series), regimes, order)
+    return roomy_spec(VarSpec, frame_inputs(read, options, common, z), regimes, order)

@@ -22,11 +22,27 @@ from ..._types import Array, Floats, Ints, Tensor, Values
 from .declaration import VarDeclaration
 from .kernels.gaps import draw_gaps, draw_z_gaps, move_gaps
 from .kernels.joint_move import joint_move
-from .kernels.layout import FIRST, STRIDE, WEIGHT, Factors, Gaps, Model, Reference, State, Sums
+from .kernels.law import relate
+from .kernels.layout import (
+    FIRST,
+    STRIDE,
+    WEIGHT,
+    Factors,
+    Gaps,
+    Model,
+    Reference,
+    Relation,
+    Search,
+    State,
+    Sums,
+)
 from .kernels.noise import move_nu
 from .kernels.structure import draw_covariances, move_structure, score
 from .kernels.sums import refresh
 from .priors import ROOT, diagonal, unpack
+
+_VECTOR, _MATRIX = np.zeros(0), np.zeros((0, 0))
+_NO_SEARCH = Search(False, _MATRIX, _MATRIX, _MATRIX, np.zeros(0, np.int64), _VECTOR, 0)
 
 
 class VarLaw(VarDeclaration):
@@ -58,6 +74,9 @@ class VarLaw(VarDeclaration):
             path[:, [Z, SCORE]] = self.z_model.channels(self.z_model.z)
         return path
 
+    def relation(self) -> Relation:
+        return Relation(_VECTOR, 0, _VECTOR, _MATRIX, 0.0)
+
     def kernel_model(self, data: Data, start: Cursor) -> Model:
         k, sums = self.k, self._empty_sums(fractional=False)
         path = np.column_stack([interpolated(channel) for channel in start.path.T])
@@ -71,6 +90,8 @@ class VarLaw(VarDeclaration):
         model = Model(
             data,
             self.coefficients.kernel_tuple(),
+            self.relation(),
+            _NO_SEARCH,
             Gaps(
                 self.missing,
                 times,
@@ -100,14 +121,20 @@ class VarLaw(VarDeclaration):
             ),
             self._effort(),
         )
+        call(relate, model, start.state.long_run)
         call(refresh, model, path)
+        return self.with_proposals(model, start.prior)
+
+    def with_proposals(self, model: Model, prior: State) -> Model:
+        """The kernels' model, with tables from which to propose any unknown thresholds."""
+        path = model.reference.path
         if not (grids := list(self.switching.grids.values())):
             return model
         if self.moves_gaps_jointly:
             path[:, WEIGHT] *= self._trust()
             model = model._replace(reference=Reference(path, self._empty_sums(fractional=True)))
             call(refresh, model._replace(sums=model.reference.sums), path)
-        rows = self.sorted_rows(model._replace(sums=model.reference.sums), start.prior)
+        rows = self.sorted_rows(model._replace(sums=model.reference.sums), prior)
         return model._replace(proposal=enumeration.build_proposal(rows, grids, rough=self.sums_change))
 
     def _empty_sums(self, *, fractional: bool) -> Sums:
@@ -178,16 +205,25 @@ class VarLaw(VarDeclaration):
         )
         super().extend_graph(builder)
 
+    def switch_tensor(self, values: Values, y: Tensor, modelled: Tensor) -> Tensor:
+        """The threshold variable of each row after the presample."""
+        return self.switch_values(
+            values["delay"], self.threshold_series(values, modelled[:, self.column or 0])
+        )
+
+    def correction(self, values: Values, y: Tensor) -> Tensor:
+        """What any long-run relation adds to the means (regime, row, series)."""
+        return 0.0
+
     def predictive(self, values: Values, y: Tensor) -> Any:
         """The law of the rows after the presample, as `graph.log_density` takes it."""
         n, times = self.length - self.presample, np.arange(self.presample, self.length)
         modelled = y[1:].inc(-y[:-1]) if self.difference else y
-        variable = self.threshold_series(values, modelled[:, self.column or 0])
-        above = self.switch_values(values["delay"], variable)[:, None] > values["threshold"]
+        above = self.switch_tensor(values, y, modelled)[:, None] > values["threshold"]
         regime = (above & (values["n_regimes"] - 1 > np.arange(self.count - 1))).sum(axis=-1)
         parts = [values[name] for name in ("intercept", "slope", "season_effect", "beta") if name in values]
         coef = pt.concatenate([part[:, None] if part.ndim == 2 else part for part in parts], axis=1)
-        means = self.regressors[self.presample :] @ coef
+        means = self.regressors[self.presample :] @ coef + self.correction(values, y)
         for lag in range(self.order):
             means += modelled[times - lag - 1] @ pt.swapaxes(values["phi"][:, lag], -1, -2)
         mean = means[regime, np.arange(n)] + (y[times - 1] if self.difference else 0.0)

@@ -104,10 +104,14 @@ class ConjugateNormal(Prior):
 
     def _center(self, given: Values) -> Tensor:
         center = np.asarray(self.mean) + np.asarray(self.level)
-        for name, anchor in self.anchors.items():
-            term = given[name] * np.asarray(anchor)
-            center = center - (term.sum(axis=(-3, -1) if name == "phi" else -2) if np.ndim(anchor) else term)
+        for name in self.anchors:
+            center = center - self._term(name, given)
         return center
+
+    def _term(self, name: str, given: Values) -> Tensor:
+        """What some other coefficients add to the mean, at their anchors."""
+        term = given[name] * np.asarray(self.anchors[name])
+        return term.sum(axis=(-3, -1) if name == "phi" else -2) if np.ndim(self.anchors[name]) else term
 
     def _columns(self, value: Tensor) -> Tensor:
         """With the series along the last axis but one, as they are in ``phi``."""

@@ -122,7 +122,7 @@ class VarProcess(Process[VarSpec]):
         moving = model._replace(data=data, gaps=model.gaps._replace(times=times, series=series))
         state = cursor.state._replace(y_missing=cursor.state.y_missing[chosen])
         part, draws = cursor._replace(state=state, path=cursor.path[:stop]), draws.copy()
-        switching = spec.law.count > 1 and spec.law.column in series
+        switching = spec.law.count > 1 and bool(np.isin(series, spec.law.deciding).any())
         sweeps = _SWITCHING_SWEEPS if switching else _SWEEPS
         call(draw_new_gaps, model, cursor, moving, part, sweeps, switching, draws, rng)
         return draws

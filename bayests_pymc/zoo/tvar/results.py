@@ -1,6 +1,7 @@
 """The fitted equations of a threshold VAR, its exact evidence, and its hypotheses."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,10 @@ class VarResults(SwitchingResults[VarSpec]):
         transformed = self.spec.transform.describe(name)
         return f"Δ{transformed}" if self.spec.law.difference else transformed
 
+    def leading_terms(self, estimates: Values, regime: int, series: int) -> list[tuple[Any, str]]:
+        """Those of one equation that come before its lags."""
+        return regressor_terms(self.spec, estimates, (regime, ..., series))
+
     def equation(self, estimates: Values) -> list[str]:
         """A line for each series in each regime, under one that says when it holds."""
         spec, lines = self.spec, []
@@ -54,7 +59,7 @@ class VarResults(SwitchingResults[VarSpec]):
                     regime_heading(j, conditions[j], users if converted and users != conditions[j] else None)
                 )
             for i, name in enumerate(spec.law.names):
-                terms = regressor_terms(spec, estimates, (j, ..., i))
+                terms = self.leading_terms(estimates, j, i)
                 for lag, row in enumerate(estimates["phi"][j, :, i], 1):
                     terms += zip(row, (delayed(self._modelled(x), lag) for x in spec.law.names), strict=True)
                 terms.append((sds[j, i], f"e[t, {name}]"))
@@ -131,10 +136,10 @@ class VarResults(SwitchingResults[VarSpec]):
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
         return z_evidence(self.spec, fitted.states, rng) if self.spec.law.z_with_gaps else (0.0, 0.0)
 
-    def with_regimes(self, weights: Floats) -> VarSpec:
+    def with_regimes(self, weights: Floats, **options: Any) -> VarSpec:
         shared = self.spec.options["shared_variance"] and bool(weights[1] < 1)
         priors = {"n_regimes": Categorical(weights), ROOT: self.spec.parameters[ROOT].prior}
-        return self.spec.variant(regimes=weights.tolist(), shared_variance=shared, priors=priors)
+        return self.spec.variant(regimes=weights.tolist(), shared_variance=shared, priors=priors, **options)
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         granger = granger_questions(self.spec, fitted, rng)

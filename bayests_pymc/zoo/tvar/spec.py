@@ -119,8 +119,9 @@ class VarSpec(Spec):
             builder.public[name] = builder.register(gaps, name, ("gap",))
             levels = graph.filled(self.y, builder.public[name])
         law = graph.rows_of(self.law.predictive(values, levels), rows, self.law.k)
-        if self.parameters["threshold"].constant is None:
-            law["mean"] += zero_without_gradient(values["threshold"])
+        for name in ("threshold", "long_run") if self.law.count > 1 else ():
+            if name in self.parameters and self.parameters[name].constant is None:
+                law["mean"] += zero_without_gradient(values[name])
         self.coords["time"] = self.series.calendar.coordinate(self.presample, len(self.y))[rows]
         # As a constant, or PyMC would make a variable of its own for the NaN.
         observed = self.observations[rows]

@@ -1,7 +1,7 @@
 """Missing values, given the other series and every later row that they enter.
 
 Given the regimes and the weights, the gaps are jointly normal with a banded precision, and one draw moves them all.
-Gaps in the column that sets the regimes move in blocks instead, by Metropolis-Hastings. The proposal is that same
+Gaps in a column that sets the regimes move in blocks instead, by Metropolis-Hastings. The proposal is that same
 normal, or now and then the one that ignores later rows, which finds the modes that lie across a threshold.
 """
 
@@ -16,7 +16,7 @@ from ...._kernels.priors import FREE
 from ...._kernels.scalar import accept, pick
 from ...._kernels.z_process import draw_z_latents
 from ...._types import Floats
-from .law import group_of, log_density, prepare, regime_of, square_of
+from .law import first_lag, group_of, log_density, prepare, regime_of, square_of
 from .layout import FIRST, WEIGHT, Model, State
 from .matrices import dot
 from .noise import draw_weights
@@ -34,7 +34,7 @@ class _Normal(NamedTuple):
 def gaussian_of(model: Model, state: State, path: Floats, rng: np.random.Generator) -> _Normal:
     """Draw any weights, and make room for the gaps' normal under a state."""
     draw_weights(model, state, path, rng)
-    k, reach, first = len(model.factors.mean), model.gaps.reach, model.data.regressors.shape[1]
+    k, reach, first = len(model.factors.mean), model.gaps.reach, first_lag(model)
     slopes, raw = np.zeros((len(state.coef), reach + 1, k, k)), model.factors.pull
     for j in range(int(state.n_regimes[0])):
         for lag in range(int(state.order[j]) + 1):
@@ -45,6 +45,10 @@ def gaussian_of(model: Model, state: State, path: Floats, rng: np.random.Generat
                     slopes[j, lag, source, i] += slope
                     if model.regression.difference:
                         slopes[j, lag + 1, source, i] -= slope
+        for source in range(len(model.relation.vector)):
+            for i in range(k):
+                pull = dot(model.factors.whiten[group_of(model, j), i], state.coef[j, first - 1], i + 1)
+                slopes[j, 1, source, i] -= pull * model.relation.vector[source]
     return _Normal(slopes, np.empty((len(state.y_missing), model.gaps.width)), np.empty(len(state.y_missing)))
 
 
@@ -144,7 +148,7 @@ def draw_z_gaps(model: Model, state: State, prior: State, path: Floats, rng: np.
     """The gaps of ``z``, given its own law and the rows whose regimes they decide."""
     if not prior.z_latent[0, FREE]:
         return
-    prepare(model.factors, state)
+    prepare(model, state)
     regimes = int(state.n_regimes[0])
     log_likelihood = np.zeros((len(path), regimes))
     for gap in model.z_process.data.gaps:

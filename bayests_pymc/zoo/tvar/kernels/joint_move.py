@@ -93,7 +93,7 @@ def _carry_z(
     """
     regimes, total, process = int(rough.n_regimes[0]), 0.0, model.z_process
     heights, bounds = np.empty(regimes), np.empty(regimes + 1)
-    prepare(model.factors, rough)
+    prepare(model, rough)
     for gap in range(len(quantiles)):
         at, top = process.data.gaps[gap], -math.inf
         t = at + int(rough.delay[0])
@@ -152,6 +152,7 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
     rough = State(
         state.n_regimes.copy(),
         state.delay.copy(),
+        state.long_run,
         state.threshold.copy(),
         state.order.copy(),
         state.included,

@@ -12,14 +12,34 @@ from ...._kernels.scalar import LOG_2PI
 from ...._kernels.z_process import draw_z, fill_z, latent_mean
 from ...._types import Floats, Ints
 from .layout import FIRST, Factors, Model, State
-from .matrices import add_multiple, cholesky, solve, solve_transposed, unpack
+from .matrices import add_multiple, cholesky, dot, quadratic_form, solve, solve_transposed, unpack
 
 implements(family.fill, Model)(fill_z)
 
 
+@inlined
+def first_lag(model: Model) -> int:
+    """How many of an equation's coefficients come before the lags'. That of any spread is the last of them."""
+    return int(model.data.regressors.shape[1] + min(len(model.relation.vector), 1))
+
+
 @leaf
-def prepare(factors: Factors, state: State) -> None:
-    """Bring the ``factors`` up to date with a state. All that follows here assumes that they are."""
+def relate(model: Model, long_run: Floats) -> None:
+    """Set the relation's vector, and what the coefficients' prior owes to it."""
+    relation, regression, k = model.relation, model.regression, len(long_run)
+    if k:
+        for i in range(k):
+            relation.vector[i] = -long_run[i] if i else 1.0
+        size = math.sqrt(quadratic_form(relation.changes, relation.vector))
+        regression.anchors[first_lag(model) - 1] = dot(relation.vector, relation.center, k)
+        regression.spreads[first_lag(model) - 1] = relation.strength / size
+
+
+@leaf
+def prepare(model: Model, state: State) -> None:
+    """Bring the ``factors`` and the relation up to date with a state. All that follows here assumes that they are."""
+    factors = model.factors
+    relate(model, state.long_run)
     for g in range(len(factors.root)):
         unpack(factors, state.root, g)
     for size in range(len(factors.constants)):
@@ -31,7 +51,7 @@ def _fill_gaps(model: Model, state: State, path: Floats) -> None:
     for i in range(len(state.y_missing)):
         path[model.gaps.times[i], FIRST + model.gaps.series[i]] = state.y_missing[i]
     fill_z(model, state, path)
-    prepare(model.factors, state)
+    prepare(model, state)
 
 
 @inlined
@@ -43,11 +63,27 @@ def modelled(model: Model, path: Floats, row: int, channel: int) -> float:
 
 
 @inlined
+def spread(model: Model, path: Floats, row: int, change: int) -> float:
+    """The spread at a row, or its ``change``, which is exactly 0 where no series moves."""
+    vector, total = model.relation.vector, 0.0
+    for i in range(len(vector)):
+        total += vector[i] * (path[row, FIRST + i] - (path[row - 1, FIRST + i] if change else 0.0))
+    return total
+
+
+@inlined
+def threshold_variable(model: Model, path: Floats, row: int) -> float:
+    if len(model.relation.vector):
+        return spread(model, path, row, model.relation.on_change)
+    return modelled(model, path, row, model.channel)
+
+
+@inlined
 def regime_of(model: Model, state: State, path: Floats, row: int) -> int:
     """The regime that holds at a row."""
     regime = 0
     if state.n_regimes[0] > 1:
-        value = modelled(model, path, row - int(state.delay[0]), model.channel)
+        value = threshold_variable(model, path, row - int(state.delay[0]))
         for j in range(int(state.n_regimes[0]) - 1):
             regime += int(value > state.threshold[j])
     return regime
@@ -63,11 +99,13 @@ def group_of(model: Model, regime: int) -> int:
 def set_mean(model: Model, state: State, path: Floats, row: int, t: int, regime: int) -> None:
     """Leave in the factors the mean of the levels at time ``t``, whose place in ``path`` is ``row``."""
     mean, coef, regressors = model.factors.mean, state.coef[regime], model.data.regressors
-    k, first = len(mean), regressors.shape[1]
+    k, first = len(mean), first_lag(model)
     for i in range(k):
         mean[i] = path[row - 1, FIRST + i] if model.regression.difference else 0.0
-    for a in range(first):
+    for a in range(regressors.shape[1]):
         add_multiple(mean, coef[a], regressors[t, a], 0, k)
+    if len(model.relation.vector):
+        add_multiple(mean, coef[first - 1], spread(model, path, row - 1, 0), 0, k)
     for lag in range(int(state.order[regime])):
         for i in range(k):
             add_multiple(

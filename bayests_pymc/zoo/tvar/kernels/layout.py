@@ -1,7 +1,8 @@
 """The named tuples of this family's kernels.
 
 There are ``k`` series, ``n`` rows after the presample, ``R`` regimes at most, ``G`` covariances (``R``, or 1 if they
-are shared), ``D`` delays and ``p`` lags. Each equation has ``m`` coefficients: the regressors', then ``k`` a lag.
+are shared), ``D`` delays and ``p`` lags. Each equation has ``m`` coefficients: the regressors', then that of
+any spread, then ``k`` a lag.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,7 @@ STRIDE = 8  # rows between the running sums that are kept
 class State(NamedTuple):
     n_regimes: Floats  # (1,)
     delay: Floats  # (1,)
+    long_run: Floats  # (k,), of which the first is unused; empty if the series have no long-run relation
     threshold: Floats  # (R - 1,)
     order: Floats  # (R,)
     included: Floats  # (R, p): all 1
@@ -46,6 +48,28 @@ class Regression(NamedTuple):
     conjugate: bool  # whether no row is independent
     freedom: float  # with `scale`, the inverse Wishart of each covariance
     scale: Floats  # (k,): its diagonal
+
+
+class Relation(NamedTuple):
+    """The long-run relation of an error-correction model. In a VAR the arrays are empty."""
+
+    vector: Floats  # (k,): 1, and then minus ``long_run``. Its product with the levels is the spread.
+    on_change: int  # 1 if the regime is set by the spread's change, and 0 if by its level
+    center: Floats  # (k,): the levels whose spread is its anchor
+    changes: Floats  # (k, k): the changes' covariance, which gives the size of a typical change in the spread
+    strength: float  # over that size, the entry of `Regression.spreads` for the adjustment
+
+
+class Search(NamedTuple):
+    """What the moves of an unknown ``long_run`` need. ``N`` rows have their threshold variable wholly observed."""
+
+    default_prior: bool  # if not, the prior's table has a normal for each element
+    levels: Floats  # (k, k): the levels' covariance, in whose metric the posterior is about round
+    steps: Floats  # (k, k): a root of its inverse
+    observed: Floats  # (N, k): the levels or changes behind the threshold variable
+    rows: Ints  # (N,): their order, as the edges of the cells now have it
+    log_regimes: Floats  # (R,): the log prior of each number of regimes
+    moves: int  # in a sweep
 
 
 class Gaps(NamedTuple):
@@ -96,6 +120,8 @@ class Factors(NamedTuple):
 class Model(NamedTuple):
     data: Data
     regression: Regression
+    relation: Relation
+    search: Search
     gaps: Gaps
     channel: int  # of the threshold variable
     cells: Cells

@@ -68,6 +68,14 @@ def trace_of_product(a: Floats, b: Floats) -> float:
 
 
 @leaf
+def quadratic_form(matrix: Floats, vector: Floats) -> float:
+    total = 0.0
+    for i in range(len(vector)):
+        total += vector[i] * (2 * dot(matrix[i], vector, i) + matrix[i, i] * vector[i])
+    return total
+
+
+@leaf
 def unpack(factors: Factors, packed: Floats, g: int) -> None:
     """Make covariance ``g`` of the ``factors`` that of a state's ``root``."""
     root, whiten, k = factors.root[g], factors.whiten[g], len(factors.mean)

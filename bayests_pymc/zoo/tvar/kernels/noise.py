@@ -33,7 +33,7 @@ def _square(model: Model, state: State, path: Floats, t: int) -> float:
 @leaf
 def draw_weights(model: Model, state: State, path: Floats, rng: np.random.Generator) -> None:
     """`prepare` the factors, and draw the weights given which the errors are normal."""
-    prepare(model.factors, state)
+    prepare(model, state)
     tails = tails_of(state.noise)
     if not is_normal(tails):
         for t in range(model.data.presample, len(path)):
@@ -76,7 +76,7 @@ def move_nu(model: Model, state: State, prior: State, path: Floats, rng: np.rand
     if not prior.noise[NU, FREE]:
         return
     factors, work, k = model.factors, workspace(model, prior), len(model.factors.mean)
-    prepare(factors, state)
+    prepare(model, state)
     squares, groups = np.empty(len(model.sums.table)), group_of(model, int(state.n_regimes[0]) - 1) + 1
     for row in range(len(squares)):
         squares[row] = _square(model, state, path, model.data.presample + row)

@@ -14,6 +14,7 @@ from ...._kernels.jit import inlined, kernel, leaf
 from ...._kernels.priors import MEAN, SD
 from ...._kernels.scalar import LOG_2PI
 from ...._types import Floats
+from .law import first_lag
 from .layout import Model, State
 from .matrices import (
     add_multiple,
@@ -69,7 +70,7 @@ def workspace(model: Model, prior: State) -> Workspace:
 @inlined
 def rows_of(model: Model, order: int) -> int:
     """How many coefficients each equation has at an order."""
-    return int(model.data.regressors.shape[1] + order * len(model.factors.mean))
+    return int(first_lag(model) + order * len(model.factors.mean))
 
 
 @leaf

@@ -36,7 +36,7 @@ from .sums import refresh, split, stretch
 
 
 @inlined
-def _collapses_covariance(model: Model, prior: State) -> bool:
+def collapses_covariance(model: Model, prior: State) -> bool:
     separate = len(model.factors.root) == len(prior.coef)
     return bool(model.regression.conjugate and separate and prior.root[0, FREE] > 0)
 
@@ -181,7 +181,7 @@ def move_structure(model: Model, state: State, prior: State, path: Floats, rng: 
     work, now, collapsed = (
         workspace(model, prior),
         candidate_of(model, state),
-        _collapses_covariance(model, prior),
+        collapses_covariance(model, prior),
     )
     start_delay(model, now, rng)
     new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
@@ -215,9 +215,11 @@ def draw_covariances(
 
 @implements(family.collapsed, Model, allocates=True)
 def _collapsed(model: Model, state: State, prior: State, path: Floats) -> float:
+    if model.data.sums_change:  # as they do with an unknown long_run
+        refresh(model, path)
     work, now = workspace(model, prior), candidate_of(model, state)
     split_rows(model, work, now)
-    return log_likelihood(model, work, now, _collapses_covariance(model, prior))
+    return log_likelihood(model, work, now, collapses_covariance(model, prior))
 
 
 @kernel

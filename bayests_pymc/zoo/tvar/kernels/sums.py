@@ -8,7 +8,7 @@ from ...._kernels.jit import kernel, leaf
 from ...._kernels.scalar import count_up_to
 from ...._kernels.sorting import reorder, smallest
 from ...._types import Floats
-from .law import modelled
+from .law import first_lag, modelled, spread, threshold_variable
 from .layout import FIRST, STRIDE, WEIGHT, Model, Sums
 from .matrices import add_multiple, copy_lower
 
@@ -17,13 +17,15 @@ from .matrices import add_multiple, copy_lower
 def refresh(model: Model, path: Floats) -> None:
     """Bring the table and its orders up to date with a filled path. The running sums follow when they are read."""
     sums, anchors, regressors = model.sums, model.regression.anchors, model.data.regressors
-    n, k, first = len(sums.table), len(model.factors.mean), regressors.shape[1]
+    n, k, first = len(sums.table), len(model.factors.mean), first_lag(model)
     lags = (len(anchors) - first) // k - 1
     for row in range(n):
         t, own = model.data.presample + row, sums.table[row]
         factor = math.sqrt(path[t, WEIGHT])
-        for a in range(first):
+        for a in range(regressors.shape[1]):
             own[a] = factor * (regressors[t, a] - anchors[a])
+        if len(model.relation.vector):
+            own[first - 1] = factor * (spread(model, path, t - 1, 0) - anchors[first - 1])
         for block in range(lags + 1):
             for i in range(k):
                 a, lag = first + block * k + i, block + 1 if block < lags else 0
@@ -31,9 +33,7 @@ def refresh(model: Model, path: Floats) -> None:
     latest, moved, moved_rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
     for d in range(len(sums.fresh)):
         for row in range(n):
-            latest[row] = modelled(
-                model, path, model.data.presample + row - model.cells.delays[d], model.channel
-            )
+            latest[row] = threshold_variable(model, path, model.data.presample + row - model.cells.delays[d])
         reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
         sums.fresh[d] = False
 

@@ -1,0 +1,80 @@
+"""Whether some series can have a long-run relation that means anything."""
+
+import numpy as np
+
+from ...._evidence.words import listed
+from ...._types import Floats
+from ....exceptions import Refusal
+from ..frame import collinear
+
+FEWEST_CHANGES, FEW_CHANGES = 20, 50  # judgements: with fewer the model is refused, or the user is warned
+# The 1% points of the Dickey-Fuller statistic for 100 values, with an intercept and with a trend too (Fuller 1976).
+_CRITICAL, _CRITICAL_WITH_TREND = -3.51, -4.04
+_MOST_LAGS = 12
+
+
+def complete_changes(changes: Floats) -> int:
+    """At how many times every series' change is observed."""
+    return int(np.count_nonzero(~np.isnan(changes).any(axis=1)))
+
+
+def check_relation(levels: Floats, changes: Floats, names: list[str]) -> None:
+    """Refuse series that are too short, or whose spread is exactly a constant or a line."""
+    if (count := complete_changes(changes)) < FEWEST_CHANGES:
+        raise Refusal(
+            f"The series are too short to show a long-run relation: all of them have a change from one time to the "
+            f"next at {count} times, and the model needs {FEWEST_CHANGES}. Give longer series, or ones with fewer gaps."
+        )
+    if found := collinear(changes):
+        column, others = names[found[0]], listed([repr(names[i]) for i in found[1]])
+        raise ValueError(
+            f"Column {column!r} is identical or exactly proportional to {others}, apart from a constant or a trend, "
+            "so no gap ever opens between them and there is no adjustment to estimate. "
+            + (
+                "Drop one of them."
+                if levels.shape[1] > 2
+                else "Model one of them alone, as with bts.analyze."
+            )
+        )
+
+
+def _dickey_fuller(level: Floats, regressors: Floats) -> float:
+    """The augmented Dickey-Fuller statistic of one series, at the order that AIC picks. 0 if gaps leave too little."""
+    change, most = np.diff(level, prepend=np.nan), min(_MOST_LAGS, len(level) // 15)
+    rows = np.column_stack(
+        [regressors, np.roll(level, 1), *(np.roll(change, lag) for lag in range(1, most + 1)), change]
+    )
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    first, best = regressors.shape[1], (np.inf, 0.0)
+    if len(rows) < 2 * rows.shape[1]:
+        return 0.0
+    root = np.linalg.qr(rows - rows.mean(axis=0), mode="r")
+    for size in range(first + 1, first + most + 2):
+        inverse, squares = (
+            np.linalg.pinv(root[:size, :size] / np.linalg.norm(root[:, :size], axis=0).clip(1e-300)),
+            (root[size:, -1] ** 2).sum(),
+        )
+        error = np.sqrt(squares / (len(rows) - size - 1)) * np.linalg.norm(inverse[first])
+        with np.errstate(all="ignore"):
+            best = min(
+                best, (len(rows) * np.log(squares) + 2 * size, inverse[first] @ root[:size, -1] / error)
+            )
+    return float(best[1])
+
+
+def stationary_caution(levels: Floats, regressors: Floats, names: list[str], *, trend: bool) -> str | None:
+    """A caution if some series return to a level on their own. ``regressors`` leave out the intercept."""
+    critical = _CRITICAL_WITH_TREND if trend else _CRITICAL
+    found = [
+        repr(x)
+        for x, level in zip(names, levels.T, strict=True)
+        if _dickey_fuller(level, regressors) < critical
+    ]
+    if not found:
+        return None
+    return (
+        f"{listed(found)} {'looks' if len(found) == 1 else 'look'} stationary already: a Dickey-Fuller test rejects a "
+        'unit root at 1%. Such a series is a long-run relation on its own, so "cointegrated: yes" would not show '
+        "that the series move together. Give the levels of series that wander, and not their changes or returns, or "
+        "fit these with bts.tvar(frame, regimes=1)."
+    )
