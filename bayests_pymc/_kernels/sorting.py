@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
 from .._types import Floats, Ints
-from .jit import leaf
+from .jit import kernel, leaf
+
+_CROWDED = 32  # values in a bucket, beyond which insertion is slow
 
 
 @leaf
@@ -17,6 +21,34 @@ def _sort(values: Floats, rows: Ints, count: int) -> None:
             while j >= gap and values[j - gap] > value:
                 values[j], rows[j], j = values[j - gap], rows[j - gap], j - gap
             values[j], rows[j] = value, row
+
+
+@kernel
+def bucket_sort(values: Floats, ordered: Floats) -> None:
+    """Sort some values into ``ordered``, in a time that is linear unless a few outliers stretch their range."""
+    n, low, high = len(values), values[0], values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    scale = (n - 1) / (high - low) if high > low else 0.0
+    buckets, ends = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
+    for i in range(n):
+        buckets[i] = min(max(int((values[i] - low) * scale), 0), n - 1)
+        ends[buckets[i] + 1] += 1
+    for bucket in range(n):
+        ends[bucket + 1] += ends[bucket]
+    for i in range(n):
+        ordered[ends[buckets[i]]] = values[i]
+        ends[buckets[i]] += 1
+    start = 0
+    for stop in ends:
+        if stop - start > _CROWDED:
+            _sort(ordered[start:stop], buckets, stop - start)
+        start = stop
+    for i in range(1, n):  # no value has far to go
+        value, j = ordered[i], i
+        while j and ordered[j - 1] > value:
+            ordered[j], j = ordered[j - 1], j - 1
+        ordered[j] = value
 
 
 @leaf

@@ -99,11 +99,8 @@ class Coefficients:
 
     def _declare_lags(self, used: Mask | None) -> dict[str, Floats]:
         lags, coef = self.law.coords["lag"][:, None, None], self.law.slots.coef
-        slots = (
-            coef[:, coef.shape[1] - len(lags) * self.k :]
-            .reshape(len(coef), len(lags), self.k, self.k)
-            .swapaxes(-1, -2)
-        )
+        first = coef.shape[1] - len(lags) * self.k
+        slots = coef[:, first:].reshape(len(coef), len(lags), self.k, self.k).swapaxes(-1, -2)
         default = ConjugateNormal(
             OWN_LAG * (lags == 1) * np.eye(self.k), LAG_SPREAD / (lags * self.scales.noise)
         )

@@ -30,6 +30,7 @@ from .kernels.layout import (
     Factors,
     Gaps,
     Model,
+    Modes,
     Reference,
     Relation,
     Search,
@@ -42,7 +43,8 @@ from .kernels.sums import refresh
 from .priors import ROOT, diagonal, unpack
 
 _VECTOR, _MATRIX = np.zeros(0), np.zeros((0, 0))
-_NO_SEARCH = Search(False, _MATRIX, _MATRIX, _MATRIX, np.zeros(0, np.int64), _VECTOR, 0)
+_NO_MODES = Modes(np.zeros(1, np.int64), np.zeros(0, np.int64), _MATRIX, np.zeros((0, 0, 0)))
+_NO_SEARCH = Search(False, _MATRIX, _MATRIX, _MATRIX, _VECTOR, _VECTOR, _NO_MODES, 0)
 
 
 class VarLaw(VarDeclaration):

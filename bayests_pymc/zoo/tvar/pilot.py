@@ -11,7 +11,6 @@ import numpy as np
 from ..._kernels.chain import Move
 from ..._kernels.jit import call
 from ..._model import enumeration, states
-from ..._model.priors import Fixed
 from ..._model.spec import Spec
 from ..._model.threshold_grid import ThresholdGrid
 from ..._sampling.run import Runner
@@ -28,9 +27,7 @@ def refine_proposal(
     sorted_rows: Callable[[Model], enumeration.SortedRows],
     grids: list[ThresholdGrid],
 ) -> None:
-    """Overwrite the kernels' independence proposal, unless an enclosing model sets some of the parameters."""
-    if any(isinstance(p.prior.working, Fixed) and p.slots.size for p in spec.sampled):
-        return
+    """Overwrite the kernels' independence proposal."""
     model, rng, runner = spec.kernel_model, np.random.default_rng(0), Runner(spec)
     ends, tables = [states.dispersed(spec, rng) for _ in range(_CHAINS)], []
     for _ in range(_ROUNDS):

@@ -17,7 +17,7 @@ from ..._model import states
 from ..._model.law import Graph, Outline
 from ..._model.no_gradient import zero_without_gradient
 from ..._model.parameter import Parameter
-from ..._model.priors import Latent
+from ..._model.priors import Fixed, Latent
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.z_model import no_z_process
@@ -147,11 +147,16 @@ class VarSpec(Spec):
     @cached_property
     def _moves(self) -> tuple[Move, ...]:
         """Only a sampler asks for them, so the verbs never wait for the pilot chains."""
-        law, moves = self.law, self.law.moves()
-        if law.moves_gaps_jointly:
-            rows = partial(law.sorted_rows, prior=self.cursor().prior)
-            refine_proposal(self, moves, rows, list(law.switching.grids.values()))
+        moves = self.law.moves()
+        if not any(isinstance(p.prior.working, Fixed) and p.slots.size for p in self.sampled):
+            self.run_pilot(moves)
         return moves
+
+    def run_pilot(self, moves: tuple[Move, ...]) -> None:
+        """Fit any proposals to short chains. This is not called if an enclosing model sets some of the parameters."""
+        if self.law.moves_gaps_jointly:
+            rows = partial(self.law.sorted_rows, prior=self.cursor().prior)
+            refine_proposal(self, moves, rows, list(self.law.switching.grids.values()))
 
     def moves(self) -> tuple[Move, ...]:
         return self._moves

@@ -60,6 +60,18 @@ class Relation(NamedTuple):
     strength: float  # over that size, the entry of `Regression.spreads` for the adjustment
 
 
+class Modes(NamedTuple):
+    """A mixture of at most ``C`` Student-t distributions, of equal weights, from which to propose a whole structure.
+
+    A point has the ``k - 1`` elements of ``long_run``, and then its thresholds less the mean of their variable.
+    """
+
+    filled: Ints  # (1,): how many there are
+    regimes: Ints  # (C,)
+    means: Floats  # (C, k + R - 2)
+    roots: Floats  # (C, k + R - 2, k + R - 2): of the scale matrices
+
+
 class Search(NamedTuple):
     """What the moves of an unknown ``long_run`` need. ``N`` rows have their threshold variable wholly observed."""
 
@@ -67,8 +79,9 @@ class Search(NamedTuple):
     levels: Floats  # (k, k): the levels' covariance, in whose metric the posterior is about round
     steps: Floats  # (k, k): a root of its inverse
     observed: Floats  # (N, k): the levels or changes behind the threshold variable
-    rows: Ints  # (N,): their order, as the edges of the cells now have it
+    mean: Floats  # (k,): of those
     log_regimes: Floats  # (R,): the log prior of each number of regimes
+    modes: Modes
     moves: int  # in a sweep
 
 

@@ -20,12 +20,13 @@ from ..kernels.structure import move_structure
 from ..law import VarLaw
 from ..spec import VarSpec
 from .checks import check_relation
+from .pilot import empty_modes, find_modes
 from .priors import Adjustment, CentredIntercept, LongRun, SpreadThresholds, least_squares, sd_of, vector_of
 
 # About the prior sd of the share of a gap that closes in one step. Like a lag's, it reaches from none to all.
 ADJUSTMENT_SPREAD = 0.5
-_TURNS = 10  # proposals of each element of long_run in a sweep: a judgement, as is the next
-_EFFORT = 8
+# Judgements: the proposals of long_run in a sweep, for each series and twice over with thresholds; and of structure.
+_PROPOSALS, _EFFORT = 2, 3
 
 
 class VecmCoefficients(Coefficients):
@@ -55,6 +56,7 @@ class VecmLaw(VarLaw):
     def declare(self) -> None:
         self.on_change, self.known = int(self.options["threshold_on"] == "change"), self.options["long_run"]
         super().declare()
+        self._modes = empty_modes(self.k, self.count)  # here, so that a copy of the spec shares them
         self.title = "TVECM" if self.count > 1 else "VECM"
         if self.known is None and isinstance(self.parameters["long_run"].prior.working, Fixed):
             self.collapses = ()  # another step moves long_run, and the coefficients' prior with it
@@ -137,13 +139,14 @@ class VecmLaw(VarLaw):
     # The sampler
 
     @property
-    def _cuts_cells(self) -> bool:
+    def cuts_cells(self) -> bool:
+        """Whether both the relation and the thresholds are unknown."""
         return isinstance(self.parameters["threshold"].prior, SpreadThresholds)
 
     def moves(self) -> tuple[Move, ...]:
         if self.known is not None:
             return super().moves()
-        structure: Move = (cut_cells, move_structure) if self._cuts_cells else (move_structure,)
+        structure: Move = (cut_cells, move_structure) if self.cuts_cells else (move_structure,)
         return (
             (move_long_run,),
             *(structure if move == (move_structure,) else move for move in super().moves()),
@@ -181,9 +184,10 @@ class VecmLaw(VarLaw):
             self.levels,
             np.linalg.inv(np.linalg.cholesky(self.levels)).T.copy(),
             np.ascontiguousarray(observed),
-            np.arange(len(observed)),
+            observed.sum(axis=0) / max(len(observed), 1),
             log_regimes,
-            _TURNS * (self.k - 1),
+            self._modes,
+            _PROPOSALS * self.k * (1 + (self.most_regimes > 1)),
         )
         if not isinstance(thresholds, SpreadThresholds):
             return model._replace(search=search)
@@ -216,3 +220,7 @@ class VecmLaw(VarLaw):
 class VecmSpec(VarSpec):
     family, law_type = "tvecm", VecmLaw
     law: VecmLaw
+
+    def run_pilot(self, moves: tuple[Move, ...]) -> None:
+        if self.law.cuts_cells and self.law.most_regimes > 1:
+            find_modes(self, moves)
