@@ -128,6 +128,10 @@ class Process[S: Spec]:
         """The sd (draw, time, series) of each series' error, given the errors of the series before it."""
         return laws.sd
 
+    def identification(self) -> str:
+        """For several series, how a shock to one moves the others at once."""
+        raise NotImplementedError
+
     def pointwise(self, draws: Floats, laws: Laws, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """At the observed rows, their log densities (draw, row) and replicates (draw, row, series) of them."""
         spec, rows = self.spec, self.spec.observed_rows

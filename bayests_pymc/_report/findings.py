@@ -88,9 +88,7 @@ def _series_pictures(
         )
     if spec.vector and count <= _MOST_RESPONSES:
         steps, seed = min(20, len(spec.y) // 4), int(rng.integers(2**63))
-        caption = (
-            "Responses per unit of shock. A shock moves later series at once, and earlier ones a step later."
-        )
+        caption = f"Responses per unit of shock. {fitted.process.identification()}"
         draw = source.plot(plot_impulse_response, steps=steps, paths=50, random_seed=seed)
         pictures["Dynamics"] = [panels(caption, draw, count, count)]
     caption, grid = (

@@ -18,11 +18,6 @@ from .._posterior.paths import check_steps, model_until, offsets, untransformed
 from .._posterior.process import Process
 from .._types import Array, Floats, Ints, Seed
 
-_IDENTIFICATION = (
-    "Recursive (Cholesky), in the order {}: a shock moves its own series by its size and later ones by their "
-    "regression on it, under the covariance of the regime in which it strikes. Earlier ones move only a step later."
-)
-
 
 def _typical_shocks(fitted: FittedModel) -> Floats:
     """The sd of each series' own shock: its root mean square over the times, at the median over draws."""
@@ -218,8 +213,9 @@ def impulse_response(
     -------
     DataArray
         (chain, draw, horizon), then ``shock`` and ``regime`` where those were lists.
-        For a `tvar`, ``series`` (which responds) and ``source`` (which is shocked) follow ``horizon``. Its shocks are
-        identified recursively, in the order of the columns, as the attribute ``identification`` says.
+        For several series, ``series`` (which responds) and ``source`` (which is shocked) follow ``horizon``. The
+        attribute ``identification`` says how a shock moves the other series at once: in a `tvar` recursively, in the
+        order of the columns, and in a `tvecm` whatever their order.
 
     Examples
     --------
@@ -242,5 +238,5 @@ def impulse_response(
     found = found if np.ndim(regime) else found.squeeze("regime")
     if (names := fitted.process.names) is None:
         return found.squeeze(["series", "source"])
-    identification = _IDENTIFICATION.format(", ".join(names))
+    identification = fitted.process.identification()
     return found.assign_coords(series=names, source=names).assign_attrs(identification=identification)

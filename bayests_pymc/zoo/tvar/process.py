@@ -50,6 +50,13 @@ class VarProcess(Process[VarSpec]):
     def shock_sds(self, draws: Floats, laws: Laws) -> Floats:
         return _in_force(np.diagonal(self._roots(draws), axis1=-2, axis2=-1), laws.regime)
 
+    def identification(self) -> str:
+        return (
+            f"Recursive (Cholesky), in the order {', '.join(self.spec.law.names)}: a shock moves its own series by its "
+            "size and later ones by their regression on it, under the covariance of the regime in which it strikes. "
+            "Earlier ones move only a step later."
+        )
+
     def one_step(self, draws: Floats, rng: np.random.Generator | None = None) -> Laws:
         y = np.tile(self.y, (len(draws), 1, 1))
         y.reshape(len(draws), -1)[:, self.gaps] = draws[:, self.first_gap :]

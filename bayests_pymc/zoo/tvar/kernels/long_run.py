@@ -12,17 +12,18 @@ from ...._kernels.priors import FREE, MEAN, SD
 from ...._kernels.scalar import accept
 from ...._kernels.sorting import bucket_sort
 from ...._kernels.threshold_proposals import REGIMES, Candidate, admissible, copy
-from ...._types import Floats, Ints
-from .law import first_lag, prepare, relate, spread, threshold_variable
+from ...._types import Floats
+from .law import first_lag, prepare, relate, spread
 from .layout import WEIGHT, Model, State
 from .long_run_proposals import carry, jump, turn
-from .matrices import add_multiple, dot, quadratic_form
+from .matrices import dot, quadratic_form
 from .noise import draw_weights
 from .regression import Workspace, workspace
 from .structure import candidate_of, collapses_covariance, draw_regimes, log_likelihood
 from .sums import refresh
 
 _JUMPS = 0.5  # their share of the proposals
+_BLOCK = 264  # rows, which stay in the processor's cache
 
 
 @kernel
@@ -52,39 +53,35 @@ def cut_cells(model: Model, state: State) -> None:
     _cut(model)
 
 
-@leaf
-def _add_row(work: Workspace, row: Floats, regime: int, sign: float) -> None:
-    work.counts[regime] += sign
-    for a in range(len(row)):
-        add_multiple(work.grams[regime, a], row, sign * row[a], 0, a + 1)
+@kernel
+def _regroup(model: Model, work: Workspace, candidate: Candidate, path: Floats) -> None:
+    """Sum each regime's gram at the present relation, from a table that may have the spread of another.
 
-
-@leaf
-def _regroup(
-    model: Model, work: Workspace, candidate: Candidate, path: Floats, regimes: Ints, cross: Floats
-) -> None:
-    """Bring the grams up to date with the relation and a candidate, from those of the rows' last ``regimes``.
-
-    Only the spread's products are summed afresh, in ``cross`` (R, m + k). The rest change by the rows that switch.
+    A relation is weighed once, so running sums would not pay. The rows are gathered by regime a block at a time, which
+    turns the sums into long inner products.
     """
-    at, width = first_lag(model) - 1, cross.shape[1]
-    cross[:] = 0.0
-    for i in range(len(regimes)):
-        t, row, regime = model.data.presample + i, model.sums.table[i], 0
-        value = threshold_variable(model, path, t - 1)
-        for j in range(candidate.shape[REGIMES] - 1):
-            regime += int(value > candidate.threshold[j])
-        if regime != regimes[i]:
-            if regimes[i] >= 0:
-                _add_row(work, row, regimes[i], -1.0)
-            _add_row(work, row, regime, 1.0)
-            regimes[i] = regime
-        own = math.sqrt(path[t, WEIGHT]) * (spread(model, path, t - 1, 0) - model.regression.anchors[at])
-        add_multiple(cross[regime], row, own, 0, width)
-        cross[regime, at] += own * (own - row[at])  # the table still has the spread of an earlier relation
-    for j in range(candidate.shape[REGIMES]):
-        for a in range(width):
-            work.grams[j, max(a, at), min(a, at)] = cross[j, a]
+    table, at, regimes = model.sums.table, first_lag(model) - 1, candidate.shape[REGIMES]
+    n, width = table.shape
+    columns, counts = np.empty((regimes, width, _BLOCK)), np.empty(regimes, np.int64)
+    work.grams[:], work.counts[:] = 0.0, 0.0
+    for start in range(0, n, _BLOCK):
+        counts[:] = 0
+        for row in range(start, min(start + _BLOCK, n)):
+            t, j = model.data.presample + row, 0
+            level = spread(model, path, t - 1, 0)
+            value = spread(model, path, t - 1, 1) if model.relation.on_change else level
+            for boundary in range(regimes - 1):
+                j += int(value > candidate.threshold[boundary])
+            place = counts[j]
+            for a in range(width):
+                columns[j, a, place] = table[row, a]
+            columns[j, at, place] = math.sqrt(path[t, WEIGHT]) * (level - model.regression.anchors[at])
+            counts[j] = place + 1
+        for j in range(regimes):
+            work.counts[j] += counts[j]
+            for a in range(width):
+                for b in range(a + 1):
+                    work.grams[j, a, b] += dot(columns[j, a], columns[j, b], counts[j])
 
 
 @leaf
@@ -108,7 +105,6 @@ def move_long_run(model: Model, state: State, prior: State, path: Floats, rng: n
     work, now = workspace(model, prior), candidate_of(model, state)
     new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
     cells, collapsed = model.cells, collapses_covariance(model, prior)
-    regimes, cross = np.full(len(model.sums.table), -1), np.empty((len(work.grams), len(work.factor)))
     long_run, edges, current = state.long_run.copy(), np.empty(cells.edges.shape[1]), 0.0
     for move in range(model.search.moves + 1):  # the first only weighs the present relation
         copy(now, new)
@@ -126,7 +122,7 @@ def move_long_run(model: Model, state: State, prior: State, path: Floats, rng: n
                 ratio += carry(edges, cells.edges[0], now, new, mirrored, rng)
             if move and not admissible(cells, new):
                 continue
-        _regroup(model, work, new, path, regimes, cross)
+        _regroup(model, work, new, path)
         proposed = _log_prior(model, prior) + cells.log_prior[new.shape[REGIMES] - 1, 0]
         proposed += log_likelihood(model, work, new, collapsed)
         if move == 0 or accept(proposed - current + ratio, rng):

@@ -33,6 +33,17 @@ def _draw_row(
     return regime
 
 
+@inlined
+def _impact(model: Model, root: Floats, i: int, source: int) -> float:
+    """How far series ``i`` moves with a unit shock to ``source``, given the root of the covariance.
+
+    In a VAR the series before the source stay put. With a relation each moves by its regression on the source alone.
+    """
+    if len(model.relation.vector):
+        return dot(root[i], root[source], min(i, source) + 1) / dot(root[source], root[source], source + 1)
+    return float(root[i, source] / root[source, source])
+
+
 @kernel
 def advance(
     model: Model,
@@ -48,8 +59,8 @@ def advance(
 ) -> None:
     """Fill ``out`` (draw, path, step, 2 k + 1) with the levels, their means and ``z``, from ``origins`` (draw, path).
 
-    ``future`` (step, channel) has NaN where ``z`` is unknown. The ``shock`` to series ``source`` is spread at once by
-    the root of the covariance.
+    ``future`` (step, channel) has NaN where ``z`` is unknown. The ``shock`` to series ``source`` moves the others at
+    once, by their `_impact`.
     """
     k, lookback = len(model.factors.mean), model.data.lookback
     window, noise = np.zeros((lookback + len(future), future.shape[1])), np.empty(k)
@@ -68,7 +79,7 @@ def advance(
                 for i in range(k):
                     value = window[row, FIRST + i]
                     if step == 0:
-                        value += shock * root[i, source] / root[source, source]
+                        value += shock * _impact(model, root, i, source)
                     window[row, FIRST + i] = out[draw, path, step, i] = min(max(value, -HUGE), HUGE)
                     out[draw, path, step, k + i] = model.factors.mean[i]
                 out[draw, path, step, 2 * k], regimes[draw, path, step] = window[row, Z], regime

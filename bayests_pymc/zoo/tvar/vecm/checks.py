@@ -41,25 +41,20 @@ def check_relation(levels: Floats, changes: Floats, names: list[str]) -> None:
 def _dickey_fuller(level: Floats, regressors: Floats) -> float:
     """The augmented Dickey-Fuller statistic of one series, at the order that AIC picks. 0 if gaps leave too little."""
     change, most = np.diff(level, prepend=np.nan), min(_MOST_LAGS, len(level) // 15)
-    rows = np.column_stack(
-        [regressors, np.roll(level, 1), *(np.roll(change, lag) for lag in range(1, most + 1)), change]
-    )
-    rows = rows[~np.isnan(rows).any(axis=1)]
-    first, best = regressors.shape[1], (np.inf, 0.0)
+    lags = (np.roll(change, lag) for lag in range(1, most + 1))
+    rows = np.column_stack([regressors, np.roll(level, 1), *lags, change])
+    rows, at = rows[~np.isnan(rows).any(axis=1)], regressors.shape[1]
     if len(rows) < 2 * rows.shape[1]:
         return 0.0
-    root = np.linalg.qr(rows - rows.mean(axis=0), mode="r")
-    for size in range(first + 1, first + most + 2):
-        inverse, squares = (
-            np.linalg.pinv(root[:size, :size] / np.linalg.norm(root[:, :size], axis=0).clip(1e-300)),
-            (root[size:, -1] ** 2).sum(),
-        )
-        error = np.sqrt(squares / (len(rows) - size - 1)) * np.linalg.norm(inverse[first])
-        with np.errstate(all="ignore"):
-            best = min(
-                best, (len(rows) * np.log(squares) + 2 * size, inverse[first] @ root[:size, -1] / error)
-            )
-    return float(best[1])
+    rows -= rows.mean(axis=0)
+    root = np.linalg.qr(rows / np.linalg.norm(rows, axis=0).clip(1e-300), mode="r")
+    # The orders are nested, so one factor has the residual sum of squares of each.
+    sizes = at + 1 + np.arange(most + 1)
+    squares = np.cumsum(root[::-1, -1] ** 2)[::-1][sizes].clip(1e-20)
+    order = np.argmin(len(rows) * np.log(squares) + 2 * sizes)
+    weights = np.linalg.pinv(root[: sizes[order], : sizes[order]])[at]
+    variance = squares[order] / (len(rows) - sizes[order] - 1) * (weights @ weights)
+    return float(weights @ root[: sizes[order], -1] / np.sqrt(variance)) if variance else 0.0
 
 
 def stationary_caution(levels: Floats, regressors: Floats, names: list[str], *, trend: bool) -> str | None:

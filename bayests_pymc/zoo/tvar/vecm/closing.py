@@ -34,7 +34,8 @@ def half_lives(slopes: Floats, horizon: int) -> Floats:
 def _speed(steps: Floats, horizon: int) -> str:
     ci_prob, median = probability(None), np.median(steps)
     if np.isinf(median):
-        return f"a gap probably stays open (the probability that it halves in {horizon:,} steps is {chance(np.isfinite(steps).mean())})"
+        halved = chance(np.isfinite(steps).mean())
+        return f"a gap may stay open (the probability that it halves within {horizon:,} steps is {halved})"
     low, high = (plain_number(x, 2) if x < np.inf else f"over {horizon:,}" for x in interval(steps, ci_prob))
     middle = plain_number(median, 2)
     return (

@@ -58,6 +58,8 @@ class VecmLaw(VarLaw):
         super().declare()
         self._modes = empty_modes(self.k, self.count)  # here, so that a copy of the spec shares them
         self.title = "TVECM" if self.count > 1 else "VECM"
+        if self.known is None:
+            self.sweeps = min(self.sweeps, 2)  # each is dear, and its jumps leave a structure soon enough
         if self.known is None and isinstance(self.parameters["long_run"].prior.working, Fixed):
             self.collapses = ()  # another step moves long_run, and the coefficients' prior with it
 

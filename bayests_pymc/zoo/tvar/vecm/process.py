@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...._posterior.process import Laws
 from ...._types import Floats
 from ..process import VarProcess
 from .law import VecmSpec
@@ -27,6 +28,15 @@ def stationary_slopes(long_run: Floats, adjustment: Floats, phi: Floats) -> Floa
 
 class VecmProcess(VarProcess):
     family, has_means = VecmSpec.family, False
+
+    def identification(self) -> str:
+        return (
+            "Generalised (Pesaran and Shin 1998): a shock moves its own series by its size, and each other series at "
+            "once by the regression of its error on that one's. The order of the columns does not matter."
+        )
+
+    def shock_sds(self, draws: Floats, laws: Laws) -> Floats:
+        return laws.sd
 
     def slopes(self, draws: Floats) -> Floats:
         names = ("long_run", "adjustment", "phi")

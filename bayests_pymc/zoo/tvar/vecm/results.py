@@ -84,7 +84,8 @@ class VecmResults(VarResults):
     def in_words(self, estimates: Values) -> str:
         conditions = between(self.threshold_variable(estimates), thresholds_of(estimates))
         rules = f"{len(conditions)} linear rules: {listed([f'one when {x}' for x in conditions])}"
-        return f"The spread is {self._spread(estimates)}. The series respond to it by {rules if conditions else 'one linear rule'}."
+        rules = rules if conditions else "one linear rule"
+        return f"The spread is {self._spread(estimates)}. The series respond to it by {rules}."
 
     def notes(self, fitted: FittedModel) -> Notes:
         law, chosen = self.spec.law, structures.representative(fitted)
