@@ -191,6 +191,22 @@ def pymc_tvar() -> Run:
     return run_pymc(model, 3000, ("threshold",))
 
 
+def pymc_tvecm() -> Run:
+    y = workloads.related_pair()
+    levels, changes = y[1:-1], np.diff(y, axis=0)
+    with pm.Model() as model:
+        spread = levels[:, 0] - pm.Cauchy("long_run", 1.5, 1) * levels[:, 1]
+        # The threshold is a share of the range that trimming leaves, which spares it the spread's level.
+        low, high = pt.sort(spread)[np.array([44, -45])]
+        upper = (low + (high - low) * pm.Uniform("threshold", 0, 1) < spread).astype("int64")
+        columns = pt.concatenate([np.ones((len(levels), 1)), spread[:, None], changes[:-1]], axis=1)
+        mean = (pm.Normal("coef", 0, 1, shape=(2, 4, 2))[upper] * columns[..., None]).sum(axis=1)
+        sd, slope = pm.HalfNormal("sd", 2, shape=2), pm.Normal("slope", 0, 1)
+        pm.Normal("first", mean[:, 0], sd[0], observed=changes[1:, 0])
+        pm.Normal("second", mean[:, 1] + slope * (changes[1:, 0] - mean[:, 0]), sd[1], observed=changes[1:, 1])
+    return run_pymc(model, 3000, ("threshold", "long_run"))
+
+
 def nutpie_rcar() -> Run:
     y = workloads.volume()
     with pm.Model() as model:

@@ -32,6 +32,7 @@ PEERS: dict[str, dict[str, Callable[[], peers.Run]]] = {
     "panel": {"PyMC, Metropolis on the thresholds": peers.pymc_panel},
     "tar_t": {"PyMC, Metropolis on the thresholds": peers.pymc_tar_t},
     "tvar": {"PyMC, Metropolis on the threshold": peers.pymc_tvar},
+    "tvecm": {"PyMC, Metropolis on the threshold and the relation": peers.pymc_tvecm},
     "mtar_gaps": {"JAGS with glm": peers.jags_mtar_gaps},
     "rcar": {"nutpie": peers.nutpie_rcar},
     "edtar": {"PyMC, default steps": peers.pymc_edtar},

@@ -125,6 +125,19 @@ def tvar() -> pm.Model:
     return bts.tvar(*switching_frame(), regimes=2, order=1, delay=1)
 
 
+def related_pair(length: int = 300) -> Floats:
+    """A price and its cost. The price closes a gap quickly from below, and slowly from above."""
+    rng = np.random.default_rng(0)
+    cost, spread = rng.standard_normal(length).cumsum(), rng.standard_normal(length)
+    for t in range(1, length):
+        spread[t] += (0.1 if spread[t - 1] < 0 else 0.9) * spread[t - 1]
+    return np.column_stack([1.5 * cost + spread, cost])
+
+
+def tvecm(length: int = 300) -> pm.Model:
+    return bts.tvecm(related_pair(length), regimes=2, order=1)
+
+
 def setar() -> pm.Model:
     return bts.setar(sunspots(), regimes=2, order=3, delay=range(1, 4), priors=vague("intercept", "phi"))
 

@@ -293,18 +293,14 @@ def renew_z(spec, cursor, rng):
     state.z_latent[:] = latents[z_model.gaps]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("case", BUILDS)
-def test_joint_distribution(case):
+def assert_keeps_the_prior(model, sweeps=12_000, schedule=None):
     """Geweke's test: drawing the series given the parameters, then the reverse, must keep the prior."""
-    (plan,), rng, sweeps = SamplingPlan.of_all(BUILDS[case]()), np.random.default_rng(1), 12_000
+    (plan,), rng = SamplingPlan.of_all(model), np.random.default_rng(1)
     assert plan.in_kernels
     spec, sweeper = plan.spec, Sweeper(plan)
     cursor, start, gaps = sweeper.cursor, spec.presample, spec.kernel_model.gaps
     sampler, chain = sweeper.chain, np.empty((sweeps, spec.size))
-    schedule = sweeper.sweep_moves if plan.corrected else spec.schedule
-    if case == "joint move alone":
-        schedule = ((joint_move,), (draw_z_parameters,))
+    schedule = schedule or (sweeper.sweep_moves if plan.corrected else spec.schedule)
     future, levels, early = (
         cursor.path[start:].copy(),
         cursor.path[:, FIRST:],
@@ -328,6 +324,13 @@ def test_joint_distribution(case):
     assert_mean(first <= 0.5, stats.norm.cdf(0.5), "a gap in the presample")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("case", BUILDS)
+def test_joint_distribution(case):
+    alone = ((joint_move,), (draw_z_parameters,)) if case == "joint move alone" else None
+    assert_keeps_the_prior(BUILDS[case](), schedule=alone)
+
+
 @pytest.mark.parametrize(
     "build",
     [
@@ -337,8 +340,11 @@ def test_joint_distribution(case):
     ],
 )
 def test_the_kernels_density_is_the_models(build):
-    model, rng = build(), np.random.default_rng(1)
-    spec = spec_of(model)
+    assert_density_is_the_models(build())
+
+
+def assert_density_is_the_models(model):
+    spec, rng = spec_of(model), np.random.default_rng(1)
     drawn, others = posterior_states(spec, 3, rng), prior_draws(spec, 3, rng)
     for parameter in spec.sampled:
         if parameter.latent:
