@@ -203,7 +203,9 @@ def pymc_tvecm() -> Run:
         mean = (pm.Normal("coef", 0, 1, shape=(2, 4, 2))[upper] * columns[..., None]).sum(axis=1)
         sd, slope = pm.HalfNormal("sd", 2, shape=2), pm.Normal("slope", 0, 1)
         pm.Normal("first", mean[:, 0], sd[0], observed=changes[1:, 0])
-        pm.Normal("second", mean[:, 1] + slope * (changes[1:, 0] - mean[:, 0]), sd[1], observed=changes[1:, 1])
+        pm.Normal(
+            "second", mean[:, 1] + slope * (changes[1:, 0] - mean[:, 0]), sd[1], observed=changes[1:, 1]
+        )
     return run_pymc(model, 3000, ("threshold", "long_run"))
 
 

@@ -45,7 +45,9 @@ def measure(family: str, length: int, draws: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}, tvecm")
+    parser.add_argument(
+        "families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}, tvecm"
+    )
     parser.add_argument("--draws", type=int, default=1000)
     args = parser.parse_args()
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:

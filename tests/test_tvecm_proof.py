@@ -227,7 +227,8 @@ def test_sorting_and_the_thresholds_volumes_on_awkward_values(kind):
         kind, values
     )
     ordered, grid = np.empty_like(values), ThresholdGrid(values, 40)
-    call(bucket_sort, values, ordered)
+    call(bucket_sort, values, ordered, rows := np.empty(len(values), np.int64))
+    np.testing.assert_array_equal(ordered, values[rows])
     np.testing.assert_array_equal(ordered, np.sort(values))
     np.testing.assert_allclose(
         volumes(ordered, len(values), 40), np.exp([grid.log_volume(x) for x in range(3)])

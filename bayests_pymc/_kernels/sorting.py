@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Floats, Ints
 from .jit import kernel, leaf
 
-_CROWDED = 32  # values in a bucket, beyond which insertion is slow
+_CROWDED = 64  # values in a bucket, beyond which insertion is slow
 
 
 @leaf
@@ -24,31 +24,34 @@ def _sort(values: Floats, rows: Ints, count: int) -> None:
 
 
 @kernel
-def bucket_sort(values: Floats, ordered: Floats) -> None:
-    """Sort some values into ``ordered``, in a time that is linear unless a few outliers stretch their range."""
+def bucket_sort(values: Floats, ordered: Floats, rows: Ints) -> None:
+    """Sort some values into ``ordered``, and their positions into ``rows``.
+
+    The time is linear, unless a few outliers stretch the values' range.
+    """
     n, low, high = len(values), values[0], values[0]
     for value in values:
         low, high = min(low, value), max(high, value)
-    scale = (n - 1) / (high - low) if high > low else 0.0
-    buckets, ends = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
+    scale = (2 * n - 1) / (high - low) if high > low else 0.0
+    buckets, ends = np.empty(n, np.uint64), np.zeros(2 * n + 1, np.int64)
     for i in range(n):
-        buckets[i] = min(max(int((values[i] - low) * scale), 0), n - 1)
-        ends[buckets[i] + 1] += 1
-    for bucket in range(n):
+        position = (values[i] - low) * scale
+        buckets[i] = int(position) if 0 <= position < 2 * n else 0  # as NaN is not
+        ends[1:][buckets[i]] += 1
+    crowded = False
+    for bucket in range(2 * n):
+        crowded |= ends[bucket + 1] > _CROWDED
         ends[bucket + 1] += ends[bucket]
     for i in range(n):
-        ordered[ends[buckets[i]]] = values[i]
-        ends[buckets[i]] += 1
-    start = 0
-    for stop in ends:
-        if stop - start > _CROWDED:
-            _sort(ordered[start:stop], buckets, stop - start)
-        start = stop
+        place = ends[buckets[i]]
+        ordered[place], rows[place], ends[buckets[i]] = values[i], i, place + 1
+    if crowded:
+        _sort(ordered, rows, n)
     for i in range(1, n):  # no value has far to go
-        value, j = ordered[i], i
+        value, row, j = ordered[i], rows[i], i
         while j and ordered[j - 1] > value:
-            ordered[j], j = ordered[j - 1], j - 1
-        ordered[j] = value
+            ordered[j], rows[j], j = ordered[j - 1], rows[j - 1], j - 1
+        ordered[j], rows[j] = value, row
 
 
 @leaf

@@ -78,7 +78,7 @@ class Search(NamedTuple):
     default_prior: bool  # if not, the prior's table has a normal for each element
     levels: Floats  # (k, k): the levels' covariance, in whose metric the posterior is about round
     steps: Floats  # (k, k): a root of its inverse
-    observed: Floats  # (N, k): the levels or changes behind the threshold variable
+    observed: Floats  # (k, N): the levels or changes behind the threshold variable
     mean: Floats  # (k,): of those
     log_regimes: Floats  # (R,): the log prior of each number of regimes
     modes: Modes

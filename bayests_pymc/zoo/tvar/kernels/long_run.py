@@ -4,37 +4,36 @@ The thresholds' prior is uniform over a set that depends on the relation, so the
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._kernels.jit import kernel, leaf
 from ...._kernels.priors import FREE, MEAN, SD
 from ...._kernels.scalar import accept
-from ...._kernels.sorting import bucket_sort
+from ...._kernels.sorting import bucket_sort, smallest
 from ...._kernels.threshold_proposals import REGIMES, Candidate, admissible, copy
 from ...._types import Floats
-from .law import first_lag, prepare, relate, spread
-from .layout import WEIGHT, Model, State
+from .law import first_lag, prepare, relate
+from .layout import FIRST, WEIGHT, Model, State
 from .long_run_proposals import carry, jump, turn
-from .matrices import dot, quadratic_form
+from .matrices import add_multiple, dot, quadratic_form
 from .noise import draw_weights
 from .regression import Workspace, workspace
 from .structure import candidate_of, collapses_covariance, draw_regimes, log_likelihood
 from .sums import refresh
 
 _JUMPS = 0.5  # their share of the proposals
-_BLOCK = 264  # rows, which stay in the processor's cache
 
 
 @kernel
 def _cut(model: Model) -> None:
     """Cut the cells at the present relation, and normalise the thresholds' prior on them: see `priors.volumes`."""
     search, vector = model.search, model.relation.vector
-    edges, least, n = model.cells.edges[0], model.cells.least[0], len(search.observed)
+    edges, least, n = model.cells.edges[0], model.cells.least[0], search.observed.shape[1]
     latest = np.empty(n)
-    for row in range(n):
-        latest[row] = dot(vector, search.observed[row], len(vector))
-    bucket_sort(latest, edges)
+    _combine(vector, search.observed, latest)
+    bucket_sort(latest, edges, np.empty(n, np.int64))
     low, high, pairs = edges[least - 1], edges[n - least], 0.0
     for i in range(least, n - 2 * least + 1):
         pairs += (edges[i] - edges[i - 1]) * (high - edges[i + least - 1])
@@ -53,35 +52,67 @@ def cut_cells(model: Model, state: State) -> None:
     _cut(model)
 
 
-@kernel
-def _regroup(model: Model, work: Workspace, candidate: Candidate, path: Floats) -> None:
-    """Sum each regime's gram at the present relation, from a table that may have the spread of another.
+class _Columns(NamedTuple):
+    """The rows laid out for long inner products, and padded with rows of no weight to suit the vector units."""
 
-    A relation is weighed once, so running sums would not pay. The rows are gathered by regime a block at a time, which
-    turns the sums into long inner products.
-    """
-    table, at, regimes = model.sums.table, first_lag(model) - 1, candidate.shape[REGIMES]
-    n, width = table.shape
-    columns, counts = np.empty((regimes, width, _BLOCK)), np.empty(regimes, np.int64)
-    work.grams[:], work.counts[:] = 0.0, 0.0
-    for start in range(0, n, _BLOCK):
-        counts[:] = 0
-        for row in range(start, min(start + _BLOCK, n)):
-            t, j = model.data.presample + row, 0
-            level = spread(model, path, t - 1, 0)
-            value = spread(model, path, t - 1, 1) if model.relation.on_change else level
-            for boundary in range(regimes - 1):
-                j += int(value > candidate.threshold[boundary])
-            place = counts[j]
-            for a in range(width):
-                columns[j, a, place] = table[row, a]
-            columns[j, at, place] = math.sqrt(path[t, WEIGHT]) * (level - model.regression.anchors[at])
-            counts[j] = place + 1
-        for j in range(regimes):
-            work.counts[j] += counts[j]
-            for a in range(width):
-                for b in range(a + 1):
-                    work.grams[j, a, b] += dot(columns[j, a], columns[j, b], counts[j])
+    table: Floats  # (m + k, row): as in `Sums`
+    levels: Floats  # (k, row): the last ones
+    switching: Floats  # (k, row): the levels or changes behind the threshold variable
+    roots: Floats  # (row,): of the weights
+    spare: Floats  # (3, row)
+
+
+@kernel
+def _columns(model: Model, path: Floats) -> _Columns:
+    table, k = model.sums.table, len(model.relation.vector)
+    size = (len(table) + 31) // 32 * 32
+    made = _Columns(
+        np.zeros((table.shape[1], size)),
+        np.zeros((k, size)),
+        np.zeros((k, size)),
+        np.zeros(size),
+        np.zeros((3, size)),
+    )
+    for row in range(len(table)):
+        t = model.data.presample + row
+        made.roots[row] = math.sqrt(path[t, WEIGHT])
+        for a in range(table.shape[1]):
+            made.table[a, row] = table[row, a]
+        for i in range(k):
+            level = made.levels[i, row] = path[t - 1, FIRST + i]
+            made.switching[i, row] = level - path[t - 2, FIRST + i] if model.relation.on_change else level
+    return made
+
+
+@leaf
+def _combine(vector: Floats, columns: Floats, out: Floats) -> None:
+    out[:] = 0.0
+    for i in range(len(vector)):
+        add_multiple(out, columns[i], vector[i], 0, len(out))
+
+
+@leaf
+def _regroup(model: Model, work: Workspace, candidate: Candidate, columns: _Columns) -> None:
+    """Sum each regime's gram at the present relation. It is weighed once, so running sums would not pay."""
+    table, roots, at, regimes = columns.table, columns.roots, first_lag(model) - 1, candidate.shape[REGIMES]
+    variable, inside, masked, spread = columns.spare[0], columns.spare[1], columns.spare[2], table[at]
+    _combine(model.relation.vector, columns.switching, variable)
+    _combine(model.relation.vector, columns.levels, spread)
+    size, anchor = len(roots), model.regression.anchors[at]
+    for row in range(size):
+        spread[row] = roots[row] * (spread[row] - anchor)
+    for j in range(regimes):
+        low = smallest(candidate.threshold, regimes - 1, j - 1) if j else -math.inf
+        high = smallest(candidate.threshold, regimes - 1, j) if j < regimes - 1 else math.inf
+        for row in range(len(model.sums.table)):
+            inside[row] = 1.0 if (low < variable[row]) & (variable[row] <= high) else 0.0
+        work.counts[j] = dot(inside, inside, size)
+        for a in range(len(table)):
+            own = table[a]
+            for row in range(size):
+                masked[row] = inside[row] * own[row]
+            for b in range(a + 1):
+                work.grams[j, a, b] = dot(masked, table[b], size)
 
 
 @leaf
@@ -104,7 +135,7 @@ def move_long_run(model: Model, state: State, prior: State, path: Floats, rng: n
     refresh(model, path)
     work, now = workspace(model, prior), candidate_of(model, state)
     new = Candidate(now.shape.copy(), now.threshold.copy(), now.variance.copy(), now.included)
-    cells, collapsed = model.cells, collapses_covariance(model, prior)
+    cells, columns, collapsed = model.cells, _columns(model, path), collapses_covariance(model, prior)
     long_run, edges, current = state.long_run.copy(), np.empty(cells.edges.shape[1]), 0.0
     for move in range(model.search.moves + 1):  # the first only weighs the present relation
         copy(now, new)
@@ -122,7 +153,7 @@ def move_long_run(model: Model, state: State, prior: State, path: Floats, rng: n
                 ratio += carry(edges, cells.edges[0], now, new, mirrored, rng)
             if move and not admissible(cells, new):
                 continue
-        _regroup(model, work, new, path)
+        _regroup(model, work, new, columns)
         proposed = _log_prior(model, prior) + cells.log_prior[new.shape[REGIMES] - 1, 0]
         proposed += log_likelihood(model, work, new, collapsed)
         if move == 0 or accept(proposed - current + ratio, rng):

@@ -4,13 +4,20 @@ import math
 
 import numpy as np
 
-from ...._kernels.jit import kernel, leaf
+from ...._kernels.jit import inlined, kernel, leaf
 from ...._kernels.scalar import count_up_to
-from ...._kernels.sorting import reorder, smallest
+from ...._kernels.sorting import bucket_sort, reorder, smallest
 from ...._types import Floats
 from .law import first_lag, modelled, spread, threshold_variable
 from .layout import FIRST, STRIDE, WEIGHT, Model, Sums
 from .matrices import add_multiple, copy_lower
+
+
+@inlined
+def _update(row: Floats, a: int, value: float) -> bool:
+    """Set an element, and return whether that changed it."""
+    changed, row[a] = row[a] != value, value
+    return bool(changed)
 
 
 @kernel
@@ -18,30 +25,43 @@ def refresh(model: Model, path: Floats) -> None:
     """Bring the table and its orders up to date with a filled path. The running sums follow when they are read."""
     sums, anchors, regressors = model.sums, model.regression.anchors, model.data.regressors
     n, k, first = len(sums.table), len(model.factors.mean), first_lag(model)
-    lags = (len(anchors) - first) // k - 1
+    lags, changed = (len(anchors) - first) // k - 1, False
     for row in range(n):
         t, own = model.data.presample + row, sums.table[row]
         factor = math.sqrt(path[t, WEIGHT])
         for a in range(regressors.shape[1]):
-            own[a] = factor * (regressors[t, a] - anchors[a])
+            changed |= _update(own, a, factor * (regressors[t, a] - anchors[a]))
         if len(model.relation.vector):
-            own[first - 1] = factor * (spread(model, path, t - 1, 0) - anchors[first - 1])
+            changed |= _update(own, first - 1, factor * (spread(model, path, t - 1, 0) - anchors[first - 1]))
         for block in range(lags + 1):
             for i in range(k):
                 a, lag = first + block * k + i, block + 1 if block < lags else 0
-                own[a] = factor * (modelled(model, path, t - lag, FIRST + i) - anchors[a])
+                changed |= _update(own, a, factor * (modelled(model, path, t - lag, FIRST + i) - anchors[a]))
     latest, moved, moved_rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
     for d in range(len(sums.fresh)):
         for row in range(n):
             latest[row] = threshold_variable(model, path, model.data.presample + row - model.cells.delays[d])
-        reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
-        sums.fresh[d] = False
+        count = 0
+        for at in range(n):
+            count += int(sums.ordered[d, at] != latest[sums.rows[d, at]])
+        if count > n // 2:
+            bucket_sort(latest, sums.ordered[d], sums.rows[d])
+        elif count:
+            reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
+        sums.fresh[d] &= not (changed or count)
 
 
 @leaf
 def _add_rows(sums: Sums, d: int, start: int, stop: int, sign: float, gram: Floats) -> None:
-    for at in range(start, stop):
-        row = sums.table[sums.rows[d, at]]
+    table, rows, rest = sums.table, sums.rows[d], stop - (stop - start) % 4
+    for at in range(start, rest, 4):  # four at a time, since the loops are short
+        p, q, r, s = table[rows[at]], table[rows[at + 1]], table[rows[at + 2]], table[rows[at + 3]]
+        for a in range(len(p)):
+            own, pa, qa, ra, sa = gram[a], sign * p[a], sign * q[a], sign * r[a], sign * s[a]
+            for b in range(np.uint64(a + 1)):
+                own[b] += pa * p[b] + qa * q[b] + (ra * r[b] + sa * s[b])
+    for at in range(rest, stop):
+        row = table[rows[at]]
         for a in range(len(row)):
             add_multiple(gram[a], row, sign * row[a], 0, a + 1)
 

@@ -185,7 +185,7 @@ class VecmLaw(VarLaw):
             isinstance(self.parameters["long_run"].prior.working, LongRun),
             self.levels,
             np.linalg.inv(np.linalg.cholesky(self.levels)).T.copy(),
-            np.ascontiguousarray(observed),
+            observed.T.copy(),
             observed.sum(axis=0) / max(len(observed), 1),
             log_regimes,
             self._modes,

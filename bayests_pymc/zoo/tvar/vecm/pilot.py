@@ -37,12 +37,12 @@ def _component(spec: Spec, search: Search, draws: Floats) -> tuple[int, Floats, 
     points, typical = np.column_stack([long_run[:, 1:], centred]), np.median(long_run, axis=0)
     # A chain may not have moved, so the finest scale that the rows resolve is added to its scatter.
     center, root = least_squares(search.levels)
-    finest = np.eye(points.shape[1]) * sd_of(typical, np.cov(search.observed.T))
+    finest = np.eye(points.shape[1]) * sd_of(typical, np.cov(search.observed))
     finest[: len(root) - 1, : len(root) - 1] = (
         root[1:, 1:].T * sd_of(typical, search.levels) / sd_of(center, search.levels)
     )
     rows = np.vstack(
-        [(points - points.mean(axis=0)) / np.sqrt(len(points) - 1), finest * 4 / len(search.observed)]
+        [(points - points.mean(axis=0)) / np.sqrt(len(points) - 1), finest * 4 / search.observed.shape[1]]
     )
     factor = np.linalg.qr(rows, mode="r").T
     return regimes, points.mean(axis=0), factor * np.sign(np.diag(factor))
