@@ -46,6 +46,7 @@ def cautions_of(fits, **options):
     return " ".join(bts.report(fits, steps=2, sensitivity=False, **QUIET, **options).cautions)
 
 
+@pytest.mark.filterwarnings("ignore:.*stationary already")
 @pytest.mark.parametrize("label", FAMILIES)
 @pytest.mark.parametrize("dated", [True, False])
 def test_every_remedy_for_the_residuals_suits_the_family_and_the_series(label, dated):

@@ -27,6 +27,7 @@ def at(spec, **estimates):
     return results_of(spec), values | {name: np.asarray(value) for name, value in estimates.items()}
 
 
+@pytest.mark.filterwarnings("ignore:.*stationary already")
 @pytest.mark.parametrize("label", FAMILIES)
 def test_every_family_writes_the_users_names_and_no_exponents(label):
     family, y = FAMILIES[label], pd.concat([SALES, COSTS], axis=1) if FAMILIES[label].vector else SALES

@@ -306,7 +306,7 @@ def assert_keeps_the_prior(model, sweeps=12_000, schedule=None):
         cursor.path[:, FIRST:],
         gaps.series[gaps.times < start],
     )
-    out, regimes = np.empty((1, 1, len(future), 5)), np.empty((1, 1, len(future)), int)
+    out, regimes = np.empty((1, 1, len(future), 2 * spec.law.k + 1)), np.empty((1, 1, len(future)), int)
     origins, draws = np.array([[start]]), cursor.buffer[None]
     draw_series = Bound(advance, spec.kernel_model, cursor, draws, origins, future, 0.0, 0, out, regimes, rng)
     cursor.buffer[:] = states.zeroed(spec, prior_draws(spec, 1, rng)[0])
@@ -316,7 +316,7 @@ def assert_keeps_the_prior(model, sweeps=12_000, schedule=None):
             renew_z(spec, cursor, rng)
         future[:] = cursor.path[start:]
         draw_series()
-        levels[start:] = out[0, 0, :, :2]
+        levels[start:] = out[0, 0, :, : spec.law.k]
         cursor.state.y_missing[:] = levels[spec.law.missing]
         chain[sweep] = sampler.run(schedule, 1, rng)[0]
     assert_follows_prior(spec, chain, rng)

@@ -99,6 +99,8 @@ def _comparison(subject: Subject) -> Content:
 
 def _of_the_leader(subject: Subject, found: Findings) -> dict[str, list[str]]:
     says = subject.statements()
+    if isinstance(closing := found.summary.notes.get("Closing a gap"), str):
+        says.append(closing)
     if subject.analysis is None and len(subject.models) == 1:
         says = [found.words, *says] if found.words else says
         return {"What else does the model say?": says} if says else {}

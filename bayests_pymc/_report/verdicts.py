@@ -23,7 +23,9 @@ BEST, NONLINEAR, UNIT_ROOT = "best model", "nonlinear", "unit_root"
 MINOR = 0.05  # the probability below which models hardly matter; a judgement
 _NO_UNIT_ROOT = ("no", "none")
 _GRANGER = "granger: "  # the start of the questions on whether one series helps to predict another
+_COINTEGRATED = "cointegrated"
 _CLAIMS = {
+    _COINTEGRATED: "they keep to a long-run relation, so that a gap between them closes",
     NONLINEAR: "the series follows different rules in different conditions, so that no one linear formula of its "
     "past predicts it as well",
     UNIT_ROOT: "shocks last for ever, so that the series has no level or trend to return to",
@@ -156,7 +158,10 @@ def _granger_answer(fit: Fit) -> list[str]:
 def answers(fits: Mapping[str, Fit], names: Mapping[str, str], *, one_series: bool) -> dict[str, list[str]]:
     """Sentences by question."""
     label, leader = next(iter(fits.items()))
-    found = {QUESTIONS[NONLINEAR]: nonlinear_answer(_nonlinear(fits), leader, names[label])}
+    found = {}
+    if (rows := _questions(leader).get(_COINTEGRATED)) is not None:
+        found["Do the series move together?"] = [answer(_COINTEGRATED, rows["posterior"]["yes"])]
+    found[QUESTIONS[NONLINEAR]] = nonlinear_answer(_nonlinear(fits), leader, names[label])
     if one_series:
         testers = listed([name for name, family in UNIVARIATE.items() if family.tests_unit_root])
         found[QUESTIONS[UNIT_ROOT]] = unit_root_answer(fits, names) or [
@@ -171,7 +176,7 @@ def statements(fits: Mapping[str, Fit], names: Mapping[str, str]) -> list[str]:
     """The likeliest hypothesis of each test that is quoted, and that no answer covers."""
     found = []
     for label, question in quoted_tests(fits):
-        if question != UNIT_ROOT and not question.startswith(_GRANGER):
+        if question not in (UNIT_ROOT, _COINTEGRATED) and not question.startswith(_GRANGER):
             rows = _questions(fits[label])[question]
             best = rows.loc[rows["posterior"].idxmax()]
             found.append(f"{best['statement']} (probability {chance(best['posterior'])} in {names[label]}).")

@@ -47,9 +47,16 @@ def _cut(model: Model) -> None:
 
 @kernel
 def cut_cells(model: Model, state: State) -> None:
-    """Ready the cells for `move_structure`, which must follow."""
+    """Ready the cells for `move_structure`, which must follow.
+
+    A chain may be started at thresholds that its relation does not admit. They are moved to the ends of their range.
+    """
     prepare(model, state)
     _cut(model)
+    if not admissible(model.cells, candidate_of(model, state)):
+        low, high = model.proposal.edges[0, 0], model.proposal.edges[0, 1]
+        for j in range(len(state.threshold)):
+            state.threshold[j] = low + (high - low) * abs(j - 1e-6)
 
 
 class _Columns(NamedTuple):

@@ -10,6 +10,7 @@ from ..frame import collinear
 FEWEST_CHANGES, FEW_CHANGES = 20, 50  # judgements: with fewer the model is refused, or the user is warned
 # The 1% points of the Dickey-Fuller statistic for 100 values, with an intercept and with a trend too (Fuller 1976).
 _CRITICAL, _CRITICAL_WITH_TREND = -3.51, -4.04
+_LENIENT = -2.58  # its 10% point, which a spread that was fitted to look stationary passes more often still
 _MOST_LAGS = 12
 
 
@@ -39,13 +40,13 @@ def check_relation(levels: Floats, changes: Floats, names: list[str]) -> None:
 
 
 def _dickey_fuller(level: Floats, regressors: Floats) -> float:
-    """The augmented Dickey-Fuller statistic of one series, at the order that AIC picks. 0 if gaps leave too little."""
+    """The augmented Dickey-Fuller statistic of one series, at the order that AIC picks. NaN if gaps leave too little."""
     change, most = np.diff(level, prepend=np.nan), min(_MOST_LAGS, len(level) // 15)
     lags = (np.roll(change, lag) for lag in range(1, most + 1))
     rows = np.column_stack([regressors, np.roll(level, 1), *lags, change])
     rows, at = rows[~np.isnan(rows).any(axis=1)], regressors.shape[1]
     if len(rows) < 2 * rows.shape[1]:
-        return 0.0
+        return np.nan
     rows -= rows.mean(axis=0)
     root = np.linalg.qr(rows / np.linalg.norm(rows, axis=0).clip(1e-300), mode="r")
     # The orders are nested, so one factor has the residual sum of squares of each.
@@ -54,7 +55,7 @@ def _dickey_fuller(level: Floats, regressors: Floats) -> float:
     order = np.argmin(len(rows) * np.log(squares) + 2 * sizes)
     weights = np.linalg.pinv(root[: sizes[order], : sizes[order]])[at]
     variance = squares[order] / (len(rows) - sizes[order] - 1) * (weights @ weights)
-    return float(weights @ root[: sizes[order], -1] / np.sqrt(variance)) if variance else 0.0
+    return float(weights @ root[: sizes[order], -1] / np.sqrt(variance)) if variance else np.nan
 
 
 def stationary_caution(levels: Floats, regressors: Floats, names: list[str], *, trend: bool) -> str | None:
@@ -72,4 +73,15 @@ def stationary_caution(levels: Floats, regressors: Floats, names: list[str], *, 
         'unit root at 1%. Such a series is a long-run relation on its own, so "cointegrated: yes" would not show '
         "that the series move together. Give the levels of series that wander, and not their changes or returns, or "
         "fit these with bts.tvar(frame, regimes=1)."
+    )
+
+
+def wandering_caution(spread: Floats, regressors: Floats) -> str | None:
+    """A caution if the fitted spread shows no sign of returning to a level, for when cointegration is favoured."""
+    if not _dickey_fuller(spread, regressors) > _LENIENT:
+        return None
+    return (
+        "The evidence favours the model with a relation, but its spread does not look stationary: a Dickey-Fuller test "
+        "finds nothing even at 10%. So the evidence may be for growth, or for calm and turbulent spells, and not for "
+        'a gap that closes. Look at the spread in plot_regimes, and try transform="log", noise="student-t" or regimes=1.'
     )

@@ -9,7 +9,7 @@ import numpy as np
 from ...._kernels.chain import Move
 from ...._kernels.threshold_proposals import Cells, IndependenceProposal
 from ...._model.parameter import Mask
-from ...._model.priors import Fixed, Normal, Prior
+from ...._model.priors import Fixed, Normal, Prior, show
 from ...._model.scales import interpolated
 from ...._model.thresholds import Thresholds
 from ...._types import Array, Floats, Tensor, Values
@@ -116,6 +116,7 @@ class VecmLaw(VarLaw):
     def declare_regimes(self) -> Coefficients:
         self._declare_long_run()
         self.switching.declare(self.switch_values, "the spread's change" if self.on_change else "the spread")
+        self._check_known_thresholds()
         if self.known is None and self.switching.grids:
             threshold, rows = self.parameters["threshold"], self.behind_threshold
             if not isinstance(threshold.prior, Thresholds):
@@ -126,6 +127,17 @@ class VecmLaw(VarLaw):
             prior = SpreadThresholds(rows[~np.isnan(rows).any(axis=1)], self.options["trim"], self.count - 1)
             self.parameters["threshold"] = replace(threshold, prior=prior)
         return VecmCoefficients(self, self.scales, self.switching.beyond(1, self.count))
+
+    def _check_known_thresholds(self) -> None:
+        values = self.switch_values(1)
+        low, high = np.nanmin(values), np.nanmax(values)
+        for threshold in self.options["threshold"] or []:
+            if not low <= threshold < high:
+                raise ValueError(
+                    f"threshold={threshold:g} is outside the spread's range: its {self.options['threshold_on']} runs "
+                    f"from {low:.4g} to {high:.4g} when long_run is {show(self.typical[1:])}, since no constant is "
+                    "taken out. Give a threshold in that range, or leave it out to have it estimated."
+                )
 
     def _declare_long_run(self) -> None:
         """It has a place for each series, so that it can share their dim. Users see NaN for the first."""
@@ -157,7 +169,7 @@ class VecmLaw(VarLaw):
     def starting_values(self, rng: np.random.Generator) -> dict[str, Array]:
         """The relation starts in any direction, as the proposals measure them."""
         anywhere = LongRun(self.levels, self.levels).draw(rng, (self.k,), {})
-        return super().starting_values(rng) | {"long_run": anywhere}
+        return super().starting_values(rng) | ({"long_run": anywhere} if self.known is None else {})
 
     def relation(self) -> Relation:
         adjustment, intercept = (self.parameters[name].prior for name in ("adjustment", "intercept"))

@@ -16,7 +16,7 @@ from ...._types import Floats, Values
 from ...._verbs.summary import medians_of
 from ..results import VarResults
 from ..spec import VarSpec
-from .checks import stationary_caution
+from .checks import stationary_caution, wandering_caution
 from .closing import closing_sentences
 from .law import VecmSpec
 from .priors import vector_of
@@ -109,19 +109,25 @@ class VecmResults(VarResults):
 
     def stationary_caution(self) -> str | None:
         law = self.spec.law
-        levels, regressors = law.reference[law.presample - 1 :], law.regressors[law.presample - 1 :, 1:]
-        return stationary_caution(levels, regressors, law.names, trend=self.spec.options["trend"])
+        return stationary_caution(
+            law.reference, law.regressors[:, 1:], law.names, trend=self.spec.options["trend"]
+        )
 
     def _unrelated(self) -> VarSpec:
         """The linear VAR in changes, with the first regime's priors. No relation enters it, so any will do."""
-        spec = self.spec
-        linear = np.eye(spec.law.count + 1)[1]
-        return self.with_regimes(linear, cointegrated=False, long_run=spec.law.typical[1:].tolist())
+        law = self.spec.law
+        return self.with_regimes(
+            np.eye(law.count + 1)[1], cointegrated=False, long_run=law.typical[1:].tolist()
+        )
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
         if caution := self.stationary_caution():
             warn(caution)
         cointegrated = between_models("cointegrated", COINTEGRATED, 0.5, fitted, None, self._unrelated(), rng)
+        law, estimates = self.spec.law, medians_of(fitted, structures.likeliest_regimes(fitted))
+        spread = law.reference @ self._vector(estimates)
+        if cointegrated.posterior[0] > 0.5 and (caution := wandering_caution(spread, law.regressors[:, 1:])):
+            warn(caution)
         return (
             [cointegrated]
             if self.spec.law.count == 1
