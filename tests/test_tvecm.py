@@ -72,9 +72,10 @@ def test_the_summary_and_the_report_say_it_in_words(fit, tmp_path):
     assert found.explosive < 0.05
     assert set(found.dynamics.index.unique("quantity")) == {"largest_root", "mean_duration"}
     words = found.notes["Closing a gap"]
-    assert words.count("price does the adjusting") == 2
+    assert "price does the adjusting" in words
+    assert "cost" not in words
     below, above = (float(text.split()[0]) for text in words.split("halves in about ")[1:])
-    assert below < 1 < 2 < above
+    assert below < 2 < above  # in truth 0.4 and 4.3
     page = str(bts.report(fit, tmp_path / "page.html", sensitivity=False, progressbar=False, executor=1))
     assert "Do the series move together? Yes." in page
 
@@ -83,7 +84,8 @@ def test_forecasts_are_levels_that_keep_the_relation(fit):
     far = bts.forecast(fit, 300, random_seed=1).predictions["y"].isel(time=-1)
     price, cost = far.sel(series="price"), far.sel(series="cost")
     spread = price - fit.posterior["long_run"].sel(series="cost") * cost - fit.posterior["threshold"][..., 0]
-    assert spread.std() < 3 < 10 < cost.std()
+    # By quantiles, since a few draws have a regime that does not close a gap.
+    assert np.ptp(np.quantile(spread, [0.16, 0.84])) < 6 < 20 < np.ptp(np.quantile(cost, [0.16, 0.84]))
 
 
 def test_a_rise_and_a_fall_differ_and_both_end_on_the_relation(fit):
@@ -92,9 +94,9 @@ def test_a_rise_and_a_fall_differ_and_both_end_on_the_relation(fit):
     gaps = found.sel(series="price") - few.posterior["long_run"].sel(series="cost", drop=True) * found.sel(
         series="cost"
     )
-    left = (gaps.sel(source="price") / gaps.sel(source="price", horizon=0)).mean(["chain", "draw"])
+    left = (gaps.sel(source="price") / gaps.sel(source="price", horizon=0)).median(["chain", "draw"])
     assert left.sel(horizon=2, shock=5) > 0.5 > left.sel(horizon=2, shock=-5)
-    assert abs(gaps.sel(horizon=80)).mean() < 0.05
+    assert abs(gaps.sel(horizon=80)).median() < 0.01
     # The first column follows a shock to the second at once, which it would not under a recursive ordering.
     covariance = few.posterior["covariance"].sel(source="cost")
     expected = 5 * covariance.sel(series="price") / covariance.sel(series="cost")

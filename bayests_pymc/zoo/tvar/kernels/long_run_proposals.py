@@ -83,7 +83,7 @@ def _log_mixture(model: Model, long_run: Floats, candidate: Candidate) -> float:
             shape = -0.5 * (_FREEDOM + size) * math.log1p(dot(scores, scores, size) / _FREEDOM)
             total = log_add(total, shape - math.log(volume))
     constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
-    return total + constant - 0.5 * size * math.log(_FREEDOM * math.pi)
+    return float(total + constant - 0.5 * size * math.log(_FREEDOM * math.pi))
 
 
 @kernel

@@ -40,7 +40,7 @@ def check_relation(levels: Floats, changes: Floats, names: list[str]) -> None:
 
 
 def _dickey_fuller(level: Floats, regressors: Floats) -> float:
-    """The augmented Dickey-Fuller statistic of one series, at the order that AIC picks. NaN if gaps leave too little."""
+    """The augmented Dickey-Fuller statistic, at the order that AIC picks. NaN if gaps leave too little."""
     change, most = np.diff(level, prepend=np.nan), min(_MOST_LAGS, len(level) // 15)
     lags = (np.roll(change, lag) for lag in range(1, most + 1))
     rows = np.column_stack([regressors, np.roll(level, 1), *lags, change])
@@ -83,5 +83,6 @@ def wandering_caution(spread: Floats, regressors: Floats) -> str | None:
     return (
         "The evidence favours the model with a relation, but its spread does not look stationary: a Dickey-Fuller test "
         "finds nothing even at 10%. So the evidence may be for growth, or for calm and turbulent spells, and not for "
-        'a gap that closes. Look at the spread in plot_regimes, and try transform="log", noise="student-t" or regimes=1.'
+        'a gap that closes. Look at the spread in plot_regimes. Try noise="student-t" or regimes=1, and for series '
+        'that grow by a percentage, transform="log".'
     )
