@@ -107,6 +107,7 @@ def test_an_option_has_one_default_in_every_factory():
         "delay",
         "difference",
         "order",
+        "shared_variance",  # in a tvecm, a variance for each regime would pass for cointegration
         "trim",
         "unit_root",
         "window",

@@ -37,7 +37,7 @@ class Report:
     answers : dict
         Sentences, by question.
     forecast : DataFrame or None
-        The ``median``, ``lower`` and ``upper`` of each future value, by time and for a `tvar` by series. None if it
+        The ``median``, ``lower`` and ``upper`` of each future value, by time and for a frame by series. None if it
         needs an ``exog`` not given.
     """
 

@@ -156,7 +156,7 @@ def fitted(
             With ``outliers``, whether the value was taken as misrecorded. With ``deseason``, the pattern, in the
             units of any ``transform``.
 
-        For a `tvar` the index has a second level, ``series``.
+        For several series the index has a second level, ``series``.
 
         Any further columns are the family's own, in the units that it models.
 

@@ -163,7 +163,7 @@ def forecast(
         Its ``predictions`` group has ``y``, ``state`` and for a TAR ``z``, each (chain, draw, time).
         ``state`` numbers the regimes, whose labels are JSON in its attribute ``labels``. An average of fits
         also has ``model`` (chain, draw), the label of the fit behind each path; ``z`` is NaN where that fit
-        has none. A `tvar`, or a panel with no ``name``, has one more dim, ``series``.
+        has none. A `tvar`, a `tvecm`, or a panel with no ``name``, has one more dim, ``series``.
 
     Examples
     --------

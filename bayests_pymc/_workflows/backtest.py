@@ -125,7 +125,7 @@ def backtest(
     Parameters
     ----------
     y : array-like
-        With several columns, for `tvar`, each is scored under a first level ``series``, and the baseline is "VAR".
+        With several columns, as for `tvar`, each is scored under a first level ``series``, and the baseline is "VAR".
     factory : callable, or a dict of them by label
         From a series to a model, such as ``partial(bts.setar, regimes=2)``. One labelled "AR" replaces the
         baseline, which is otherwise `ar` with its defaults. With `analyze`, or a function that returns its result,

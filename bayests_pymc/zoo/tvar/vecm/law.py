@@ -21,7 +21,15 @@ from ..law import VarLaw
 from ..spec import VarSpec
 from .checks import check_relation
 from .pilot import empty_modes, find_modes
-from .priors import Adjustment, CentredIntercept, LongRun, SpreadThresholds, least_squares, sd_of, vector_of
+from .priors import (
+    CentredIntercept,
+    LongRun,
+    ScaledAdjustment,
+    SpreadThresholds,
+    least_squares,
+    sd_of,
+    vector_of,
+)
 
 # About the prior sd of the share of a gap that closes in one step. Like a lag's, it reaches from none to all.
 ADJUSTMENT_SPREAD = 0.5
@@ -39,7 +47,7 @@ class VecmCoefficients(Coefficients):
         law, anchors = self.law, super()._declare_regressors()
         slots = law.slots.coef[:, law.first_lag - 1]
         if law.options["cointegrated"]:
-            default = Adjustment(np.zeros(self.k), np.array([ADJUSTMENT_SPREAD]), changes=law.changes)
+            default = ScaledAdjustment(np.zeros(self.k), np.array([ADJUSTMENT_SPREAD]), changes=law.changes)
             self._add("adjustment", slots, ("series",), default)
         else:
             law.parameters.add("adjustment", slots, ("regime", "series"), Fixed(0.0))
@@ -174,7 +182,9 @@ class VecmLaw(VarLaw):
     def relation(self) -> Relation:
         adjustment, intercept = (self.parameters[name].prior for name in ("adjustment", "intercept"))
         scaled = (
-            adjustment if isinstance(adjustment, Adjustment) else self.coefficients.defaults.get("adjustment")
+            adjustment
+            if isinstance(adjustment, ScaledAdjustment)
+            else self.coefficients.defaults.get("adjustment")
         )
         center = (
             intercept.anchors["adjustment"] if isinstance(intercept, CentredIntercept) else np.zeros(self.k)
@@ -183,7 +193,7 @@ class VecmLaw(VarLaw):
             np.zeros(self.k),
             self.on_change,
             np.array(center, float),
-            np.array(scaled.changes if isinstance(scaled, Adjustment) else self.changes, float),
+            np.array(scaled.changes if isinstance(scaled, ScaledAdjustment) else self.changes, float),
             float(np.ravel(scaled.spread)[0]) if scaled else 0.0,
         )
 

@@ -92,7 +92,7 @@ class LongRun(Prior):
 
 
 @dataclass(frozen=True)
-class Adjustment(ConjugateNormal):
+class ScaledAdjustment(ConjugateNormal):
     """Its ``spread`` is for a spread whose changes have an sd of 1, if the series' ``changes`` have this covariance."""
 
     changes: Any = None
