@@ -50,6 +50,9 @@ class Process[S: Spec]:
     families: ClassVar[dict[str, type["Process[Any]"]]] = {}
     columns = slice(0, 1)  # the channels of the path that hold the series
     integrated = False  # whether the path holds levels, while the `slopes` act on their changes
+    has_means = (
+        True  # false if the `slopes` act on combinations of the series, which then have no long-run means
+    )
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -127,6 +130,10 @@ class Process[S: Spec]:
     def shock_sds(self, draws: Floats, laws: Laws) -> Floats:
         """The sd (draw, time, series) of each series' error, given the errors of the series before it."""
         return laws.sd
+
+    def identification(self) -> str:
+        """For several series, how a shock to one moves the others at once."""
+        raise NotImplementedError
 
     def pointwise(self, draws: Floats, laws: Laws, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """At the observed rows, their log densities (draw, row) and replicates (draw, row, series) of them."""

@@ -17,7 +17,7 @@ from ..._model import states
 from ..._model.law import Graph, Outline
 from ..._model.no_gradient import zero_without_gradient
 from ..._model.parameter import Parameter
-from ..._model.priors import Latent
+from ..._model.priors import Fixed, Latent
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.z_model import no_z_process
@@ -119,8 +119,9 @@ class VarSpec(Spec):
             builder.public[name] = builder.register(gaps, name, ("gap",))
             levels = graph.filled(self.y, builder.public[name])
         law = graph.rows_of(self.law.predictive(values, levels), rows, self.law.k)
-        if self.parameters["threshold"].constant is None:
-            law["mean"] += zero_without_gradient(values["threshold"])
+        for name in ("threshold", "long_run") if self.law.count > 1 else ():
+            if name in self.parameters and self.parameters[name].constant is None:
+                law["mean"] += zero_without_gradient(values[name])
         self.coords["time"] = self.series.calendar.coordinate(self.presample, len(self.y))[rows]
         # As a constant, or PyMC would make a variable of its own for the NaN.
         observed = self.observations[rows]
@@ -146,11 +147,16 @@ class VarSpec(Spec):
     @cached_property
     def _moves(self) -> tuple[Move, ...]:
         """Only a sampler asks for them, so the verbs never wait for the pilot chains."""
-        law, moves = self.law, self.law.moves()
-        if law.moves_gaps_jointly:
-            rows = partial(law.sorted_rows, prior=self.cursor().prior)
-            refine_proposal(self, moves, rows, list(law.switching.grids.values()))
+        moves = self.law.moves()
+        if not any(isinstance(p.prior.working, Fixed) and p.slots.size for p in self.sampled):
+            self.run_pilot(moves)
         return moves
+
+    def run_pilot(self, moves: tuple[Move, ...]) -> None:
+        """Fit any proposals to short chains. This is not called if an enclosing model sets some of the parameters."""
+        if self.law.moves_gaps_jointly:
+            rows = partial(self.law.sorted_rows, prior=self.cursor().prior)
+            refine_proposal(self, moves, rows, list(self.law.switching.grids.values()))
 
     def moves(self) -> tuple[Move, ...]:
         return self._moves
