@@ -121,7 +121,9 @@ def test_a_backtest_scores_a_rounded_value_by_its_probability():
     found = bts.backtest(y, {"AR": lambda y: bts.ar(y, order=0)}, random_seed=1, **options).forecasts.loc[
         "AR"
     ]
-    chances = np.diff(stats.norm.cdf(found["observed"].to_numpy() + np.array([[-0.5], [0.5]]), 20.2, 0.45), axis=0)[0]
+    chances = np.diff(
+        stats.norm.cdf(found["observed"].to_numpy() + np.array([[-0.5], [0.5]]), 20.2, 0.45), axis=0
+    )[0]
     np.testing.assert_allclose(np.exp(found["log_score"]), chances, atol=0.06)
 
 
@@ -147,6 +149,16 @@ def test_intervals_hold_a_price_that_seldom_moves(factory, options):
     low, high = np.quantile(paths(bts.sample(model, 150, **QUIET), 1)[:, 0] - price[-1], [0.05, 0.95])
     assert np.mean((low < RETURNS) & (high > RETURNS)) > 0.83
     assert high - low < 3
+
+
+def test_a_vector_model_does_not_collapse_onto_one_columns_ties():
+    rng = np.random.default_rng(0)
+    moves = rng.normal(size=(400, 2)) * np.column_stack([np.ones(400), rng.random(400) > 0.9])
+    frame = pd.DataFrame(moves.cumsum(axis=0), columns=["cost", "price"])
+    with pytest.warns(bts.DataWarning, match="% of the changes in column 'price' are exactly 0"):
+        model = bts.tvar(frame, regimes=1, order=1, difference=1, noise="student-t")
+    drawn = bts.forecast(bts.sample(model, 150, **QUIET), 1, random_seed=1).predictions["y"]
+    assert drawn.sel(series="price").std() == pytest.approx(moves[:, 1].std(), rel=0.3)
 
 
 def test_a_regime_does_not_collapse_onto_fewer_ties():

@@ -27,15 +27,16 @@ def warn_of_ties(adjustment: Adjustment) -> None:
         warn(ties_text(adjustment.ties))
 
 
-def ties_text(ties: Ties) -> str:
+def ties_text(ties: Ties, name: str = "y") -> str:
     """What the user should know of them."""
+    found = ties.describe(name)
     if ties.share < MOST:
-        return f"{ties.describe()}, so the default prior on the variance keeps any regime from collapsing onto them."
+        return f"{found}, so the default prior on the variance keeps any regime from collapsing onto them."
     return (
-        f"{ties.describe()}. A continuous model cannot describe such ties: it gives no probability to an exact repeat, "
+        f"{found}. A continuous model cannot describe such ties: it gives no probability to an exact repeat, "
         "so its intervals are too wide for the repeats and too narrow for the other values, and its evidence means "
         "little. The default priors keep the noise's scale from collapsing onto them. If they stand for missing data, "
-        "set them to NaN. Otherwise aggregate y to a lower frequency, or model the values that do move."
+        f"set them to NaN. Otherwise aggregate {name} to a lower frequency, or model the values that do move."
     )
 
 

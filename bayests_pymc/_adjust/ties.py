@@ -53,6 +53,14 @@ class Ties(NamedTuple):
                 found = tied if matter and tied.share > 1.05 * found.share else found
         return found
 
+    @property
+    def prior_errors(self) -> float:
+        """How many errors of the typical size a default prior on the variance gains: more, the commoner the ties.
+
+        A regime that holds only the ties then has an sd of about that size times their share.
+        """
+        return self.number * self.share**2
+
     def describe(self, name: str = "y") -> str:
         """As in "69% of the changes in y are exactly 0"."""
         if self.differences == 2:

@@ -93,7 +93,11 @@ def add_asymmetries(
             is_auto(given[option])
             and sum(p for x, p in chances.items() if getattr(x, option) != plain) > _LIKELY
         )
-        return [each for each, chance in chances.items() if worthwhile and chance > MATTERS and not each.observation]
+        return [
+            each
+            for each, chance in chances.items()
+            if worthwhile and chance > MATTERS and not each.observation
+        ]
 
     skewed = likely("noise", "normal", "skew-t")
     fits = {each.assumptions: fit for each, fit in screened.items()}
@@ -211,9 +215,7 @@ class Search:
         kinds = dict.fromkeys(
             [*_KINDS_OF_NOISE, *((x.noise, x.volatility) for x in (leader.assumptions, *likely))]
         )
-        others = [
-            leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, list(kinds))
-        ]
+        others = [leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, list(kinds))]
         by_noise = self.store.fit(others, self.draws, "Checking the noise")
         fits |= _allowed(by_noise, self.given)
         return fits, by_noise if len(by_noise) == len(others) else self.screened

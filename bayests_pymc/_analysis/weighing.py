@@ -38,7 +38,9 @@ A judgement, which allows it a factor of 20.
 
 def assumptions_prior(assumptions: Assumptions) -> float:
     """Up to a constant. A power that the user fixed has no rival. Counts have no GARCH to share their weight with."""
-    volatility = sum(VOLATILITIES.values()) if assumptions.observation else VOLATILITIES[assumptions.volatility]
+    volatility = (
+        sum(VOLATILITIES.values()) if assumptions.observation else VOLATILITIES[assumptions.volatility]
+    )
     return SCALES.get(assumptions.scale, 1.0) * NOISES[assumptions.noise] * volatility
 
 

@@ -227,12 +227,8 @@ class Law(ABC):
 
     @property
     def _variance_prior(self) -> InverseGamma:
-        """Each tie adds part of an error of the typical size, the more the commoner they are.
-
-        A regime that holds only the ties then has an sd of about that size times their share.
-        """
-        ties, usual = self.outline.ties, self.scales.variance_prior
-        errors = ties.number * ties.share**2
+        """The usual one, but stronger if there are ties."""
+        errors, usual = self.outline.ties.prior_errors, self.scales.variance_prior
         return (
             InverseGamma(usual.shape + errors / 2, usual.scale + errors * self.outline.scales.noise**2 / 2)
             if errors

@@ -75,8 +75,7 @@ class Spec:
 
     def warn_of_ties(self) -> None:
         """Tell whoever builds this model what it cannot describe."""
-        if not self.vector:
-            warn_of_ties(self.adjustment)
+        warn_of_ties(self.adjustment)
 
     def outline(self) -> Outline:
         """What the law is told. A series that is seen directly is its own reference."""

@@ -48,11 +48,16 @@ class Coefficients:
             ROOT,
             slots[0] if shared else slots,
             ("root_element",) if shared else ("regime", "root_element"),
-            saved if isinstance(saved, Prior) else InverseWishart(self.k + 2.0, self.scales.noise**2),
+            saved if isinstance(saved, Prior) else self._default_covariance(),
             settable=False,
             private=True,
             present=None if shared else _along(self.present, 1),
         )
+
+    def _default_covariance(self) -> InverseWishart:
+        """The weakest with a mean, which is each series' own one-step variance. Ties make it stronger."""
+        errors = self.law.outline.ties.prior_errors
+        return InverseWishart(self.k + 2.0 + errors, (1 + errors) * self.scales.noise**2)
 
     def _add(
         self, name: str, slots: Ints, dims: tuple[str, ...], default: ConjugateNormal, **traits: Any
@@ -149,7 +154,7 @@ class Coefficients:
                 anchors[law.parameters[name].slots] = anchor
         wishart = law.parameters[ROOT].prior
         if not isinstance(wishart, InverseWishart):  # the covariances are known, and it only serves proposals
-            wishart = InverseWishart(self.k + 2.0, self.scales.noise**2)
+            wishart = self._default_covariance()
         return Regression(
             law.options["difference"],
             np.concatenate([anchors[slots[0, :, 0]], level]),

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from ..._adjust.advice import ties_text
+from ..._adjust.ties import MOST, Ties
 from ..._adjust.transform import Transform
 from ..._input.series import check_values, observed_span
 from ..._kernels.chain import Move
@@ -22,6 +24,8 @@ from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._model.z_model import no_z_process
 from ..._types import Array, Floats, Ints, Tensor, Values
+from ..._warn import warn
+from ...exceptions import DataWarning
 from . import graph
 from .declaration import modelled_values, transform_of
 from .frame import FrameScales
@@ -54,7 +58,19 @@ class VarSpec(Spec):
             observed_span(column, role)
             check_values(column, role)
         scales: Any = FrameScales.of(modelled)
-        return Outline(replace(self.series, values=self.y), scales, self.gaps, np.zeros((0, 2), np.int64))
+        ties = max(self._ties.values(), key=lambda each: each.share, default=Ties())
+        no_runs = np.zeros((0, 2), np.int64)
+        return Outline(replace(self.series, values=self.y), scales, self.gaps, no_runs, ties=ties)
+
+    @cached_property
+    def _ties(self) -> dict[str, Ties]:
+        """By column, where they are most of it. Regimes that an observed variable sets cannot collect fewer."""
+        found = zip(self.options["series"], map(Ties.of, self.series.values.T), strict=True)
+        return {name: ties for name, ties in found if ties.share >= MOST}
+
+    def warn_of_ties(self) -> None:
+        for name, ties in self._ties.items():
+            warn(ties_text(ties, f"column {name!r}"), DataWarning)
 
     def declare_gaps(self) -> Parameter:
         text, names = self.series.calendar.text, self.law.names
