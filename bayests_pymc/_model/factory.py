@@ -245,7 +245,7 @@ def _check_latent(common: Mapping[str, Any]) -> None:
             raise ValueError(f"{what} does not go with {name}. {remedy}.")
 
 
-def common_inputs(
+def unadjusted_inputs(
     y: Any,
     series: Series,
     options: dict[str, Any],
@@ -255,7 +255,7 @@ def common_inputs(
     """Add a factory's common ``arguments`` to its family's own ``options``.
 
     ``series`` is the validated form of the user's ``y``, and ``z`` any threshold variable, as given and as aligned with
-    it. The result's series has been adjusted. A family that sees to one of the `ADJUSTMENTS` itself leaves that out.
+    it.
     """
     priors, exog = arguments.get("priors"), arguments.get("exog")
     if not (priors is None or isinstance(priors, Mapping) or (isinstance(priors, str) and priors == "paper")):
@@ -269,13 +269,24 @@ def common_inputs(
     common = common_options(arguments, series)
     if common["observation"]:
         _check_latent(common)
-    asked = {name: common[name] for name in ADJUSTMENTS}
+    options = common | {"paper": isinstance(priors, str), "exog": names} | options
+    own_priors = dict(priors) if isinstance(priors, Mapping) else {}
+    return Inputs(series, options, arrays, own_priors, z_name=None if z is None else name_of(z[0]))
+
+
+def common_inputs(
+    y: Any,
+    series: Series,
+    options: dict[str, Any],
+    arguments: Mapping[str, Any],
+    z: tuple[Any, Floats] | None = None,
+) -> Inputs:
+    """`unadjusted_inputs`, adjusted. One of the `ADJUSTMENTS` among a family's own ``options`` is left to it."""
+    inputs = unadjusted_inputs(y, series, options, arguments, z)
+    asked = {name: inputs.options[name] for name in ADJUSTMENTS if name not in options}
     adjustment = Adjustment.estimate(
         series, **asked, keep_units=units_matter(arguments, options.get("threshold"))
     )
-    options = common | {"paper": isinstance(priors, str), "exog": names} | options
-    own_priors = dict(priors) if isinstance(priors, Mapping) else {}
-    inputs = Inputs(series, options, arrays, own_priors, z_name=None if z is None else name_of(z[0]))
     return inputs.adjusted(adjustment) if adjustment.active else inputs
 
 

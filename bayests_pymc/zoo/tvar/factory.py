@@ -8,7 +8,7 @@ from ..._adjust.transform import Transform
 from ..._input import structure
 from ..._input.frame import Frame, read_frame
 from ..._input.structure import Choice, Choices
-from ..._model.factory import Common, common_inputs, factory, units_matter
+from ..._model.factory import Common, factory, unadjusted_inputs, units_matter
 from ..._model.inputs import Inputs
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
 from ..._model.spec import Spec
@@ -30,7 +30,7 @@ def checked_frame(frame: Any, z: Any, most: int, common: Common) -> Frame:
 
 
 def frame_inputs(read: Frame, options: dict[str, Any], common: Common, z: Any = None) -> Inputs:
-    """As `common_inputs`. The spec applies ``transform`` itself, to every column."""
+    """As `unadjusted_inputs`. The spec applies ``transform`` itself, to every column."""
     transform = Transform.of(common.pop("transform", None))
     options = options | {"series": read.names, "transform": transform.kind}
     for name, values in zip(read.names, read.series.values.T, strict=True):
@@ -38,7 +38,9 @@ def frame_inputs(read: Frame, options: dict[str, Any], common: Common, z: Any = 
             values, keep_units=units_matter(common, options["threshold"]), role=f"column {name!r}"
         ).bare:
             options["bare"] = True  # recorded only when true, so that other models keep their fingerprints
-    inputs = common_inputs(read.rows, read.times, options, common, None if read.z is None else (z, read.z))
+    inputs = unadjusted_inputs(
+        read.rows, read.times, options, common, None if read.z is None else (z, read.z)
+    )
     return replace(inputs, series=read.series)
 
 
