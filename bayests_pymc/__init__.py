@@ -47,6 +47,7 @@ from .zoo.spline.factory import spline_ar
 from .zoo.spline.plot import plot_trend
 from .zoo.star.factory import star
 from .zoo.star.plot import plot_transition
+from .zoo.tar.breaks.factory import changepoint
 from .zoo.tar.factories import ar, setar, tar
 from .zoo.tvar.factory import tvar
 from .zoo.tvar.vecm.factory import tvecm
@@ -72,6 +73,7 @@ __all__ = [
     "ar",
     "arima",
     "backtest",
+    "changepoint",
     "compare",
     "criteria",
     "datasets",

@@ -56,11 +56,11 @@ def _choose_preparation(
 
 
 def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, Candidate]:
-    """A family's best fit goes by the family's name, and any other by what it differs in."""
+    """A model's best fit goes by the model's name, and any other by what it differs in."""
     chances, shares = weighing.posterior(fits, priors), weighing.forecast_weights(fits, priors)
     labels: dict[str, Candidate] = {}
     for each in weighing.ranked(fits, priors):
-        best = labels.setdefault(each.family, each)
+        best = labels.setdefault(each.model, each)
         if best != each and max(chances[each], shares[each]) >= _KEPT:
             words = [
                 str(own or "untransformed")
@@ -72,7 +72,7 @@ def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) ->
             ]
             if each.difference != best.difference:
                 words.append("changes" if each.difference else "levels")
-            labels["-".join([each.family, *words])] = each
+            labels["-".join([each.model, *words])] = each
     return labels
 
 
@@ -127,7 +127,7 @@ def analyze(
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Analysis:
-    """Say whether a series is nonlinear and whether it has a unit root, and prepare its forecast.
+    """Say whether a series is nonlinear, and whether it has a unit root or a break, and prepare its forecast.
 
     Seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these are settled
     first, by their evidence under a linear model. Every family is then fitted under those assumptions, to the same
@@ -157,7 +157,7 @@ def analyze(
     -------
     Analysis
         A dict from label to fit, which `compare`, `forecast` and `report` take, with the attributes ``verdicts``,
-        ``choices`` and ``models``.
+        ``choices``, ``models`` and ``breaks``.
 
     Examples
     --------
@@ -218,7 +218,7 @@ def analyze(
             store.shared, chosen, search.assumptions, verdicts, given, next(iter(labels.values())).assumptions
         ),
         weighing.model_table(labels, fits, priors),
-        {each.family: reason for each, reason in store.failures.items() if each.family not in labels},
+        {each.model: reason for each, reason in store.failures.items() if each.model not in labels},
         labels,
     )
     found.update({label: fits[each].tree for label, each in labels.items()})

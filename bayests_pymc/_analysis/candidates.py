@@ -51,10 +51,17 @@ class Candidate(NamedTuple):
     family: str
     assumptions: Assumptions
     difference: int | None
+    variant: str = ""  # one of the family's, or its usual model
+
+    @property
+    def model(self) -> str:
+        """The family and any variant, as a label."""
+        return f"{self.family}-{self.variant}" if self.variant else self.family
 
     @property
     def settings(self) -> AnalyzeSettings:
-        settings = UNIVARIATE[self.family].in_analyze
+        family = UNIVARIATE[self.family]
+        settings = family.variants.get(self.variant, family.in_analyze)
         assert settings is not None
         return settings
 

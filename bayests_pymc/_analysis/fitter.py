@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._evidence.breaks import break_share
 from .._evidence.estimate import MarginalLikelihood
 from .._evidence.marginal import QUICK, THOROUGH, evidence
 from .._evidence.results import results_of
@@ -62,6 +63,8 @@ class Fit:
     nonlinear_prior: float  # the prior probability of a nonlinear mean
     nonlinear: float  # the share of its draws that have one
     nonlinear_variance: float
+    break_prior: float  # the prior probability of a structural break
+    broken: float  # the share of its draws that have one
     hypotheses: pd.DataFrame | None = None
     nonlinear_by_test: float | None = None  # the probability from those, where they give one
     warnings: tuple[Warning, ...] = ()
@@ -77,6 +80,8 @@ class Fit:
             1 - results.linear_prior(),
             _nonlinear_share(fitted, ~results.is_linear(draws)),
             float(np.mean(results.variance_is_nonlinear(draws))),
+            results.break_prior(),
+            break_share(fitted),
             hypotheses,
             None if hypotheses is None else results.nonlinear_by_test(hypotheses, draws),
         )

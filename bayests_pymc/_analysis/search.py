@@ -158,10 +158,11 @@ class Search:
         ]
         if family != LINEAR:
             likely = [likely[0], *self._close_transform()]
-        return [x for each in likely for x in self._under(family, each)]
+        variants = "", *UNIVARIATE[family].variants
+        return [x for each in likely for variant in variants for x in self._under(family, variant, each)]
 
-    def _under(self, family: str, assumptions: Assumptions) -> list[Candidate]:
-        first = Candidate(family, assumptions, None)
+    def _under(self, family: str, variant: str, assumptions: Assumptions) -> list[Candidate]:
+        first = Candidate(family, assumptions, None, variant)
         if assumptions.observation and not UNIVARIATE[family].takes("observation"):
             return []
         if not first.takes_volatility:
@@ -174,7 +175,7 @@ class Search:
             differences = (
                 [0, 1] if first.settings.always_levels and self.unit_root > 0.5 else [round(self.unit_root)]
             )
-        return [Candidate(family, assumptions, difference) for difference in differences]
+        return [Candidate(family, assumptions, difference, variant) for difference in differences]
 
     def _take_the_linear_models_order(self) -> None:
         """If a long autoregression beats the ARIMA, a nonlinear family needs as many lags to be judged on its shape."""
@@ -203,7 +204,7 @@ class Search:
             raise nothing_fitted({each.family: reason for each, reason in self.store.failures.items()})
         priors = self.priors(fits)
         leader = ranked(fits, priors)[0]
-        lead = sum(chance for each, chance in posterior(fits, priors).items() if each.family == leader.family)
+        lead = sum(chance for each, chance in posterior(fits, priors).items() if each.model == leader.model)
         if (
             leader.family == LINEAR
             or not leader.takes_volatility

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 from .._model.priors import Prior
 from .._noise.tails import TAILS
@@ -51,10 +51,10 @@ def posterior[K](fits: Mapping[K, Fit], priors: Mapping[K, float], power: float 
 
 
 def ranked(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> list[Candidate]:
-    """The likeliest family's fits first, best first. A family's probability may be spread over several assumptions."""
+    """The most probable fit first. Each model's fits under other assumptions follow its best."""
     logs = {each: np.log(priors[each]) + fit.evidence.log for each, fit in fits.items()}
-    totals = {each.family: logsumexp([logs[x] for x in fits if x.family == each.family]) for each in fits}
-    return sorted(fits, key=lambda each: (-totals[each.family], -logs[each]))
+    bests = {each.model: max(logs[x] for x in fits if x.model == each.model) for each in fits}
+    return sorted(fits, key=lambda each: (-bests[each.model], -logs[each]))
 
 
 def assumptions_posterior(fits: Mapping[Candidate, Fit]) -> dict[Assumptions, float]:
@@ -75,7 +75,7 @@ def candidate_priors(
     """
     listed, priors = list(candidates), {}
     for each in listed:
-        own = [x.assumptions for x in listed if (x.family, x.difference) == (each.family, each.difference)]
+        own = [x.assumptions for x in listed if (x.model, x.difference) == (each.model, each.difference)]
         plain = not each.takes_volatility
         covered = sum(
             chance
@@ -120,16 +120,24 @@ def nonlinear_verdict[K](fits: Mapping[K, Fit], priors: Mapping[K, float], befor
     return _from_even_odds(sum(chances[each] * fit.nonlinear for each, fit in fits.items()), before)
 
 
+def break_verdict[K](fits: Mapping[K, Fit], priors: Mapping[K, float], before: float) -> float:
+    """Likewise for a structural break."""
+    chances = posterior(fits, priors)
+    return _from_even_odds(sum(chances[each] * fit.broken for each, fit in fits.items()), before)
+
+
 def mean_verdicts(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, float]:
-    """The probability of a nonlinear mean and of a unit root, or NaN where every model stands on one side."""
-    one_of_each = {each.family: each for each in fits}.values()
-    families = [each.settings for each in one_of_each]
-    before = np.average(
-        [fits[each].nonlinear_prior for each in one_of_each], weights=[x.weight for x in families]
+    """The probability of a nonlinear mean, a unit root and a break, or NaN where every model stands on one side."""
+    one_of_each = {each.model: each for each in fits}.values()
+    nonlinear, broken = np.average(
+        [(fits[each].nonlinear_prior, fits[each].break_prior) for each in one_of_each],
+        weights=[each.settings.weight for each in one_of_each],
+        axis=0,
     )
     return {
-        "nonlinear": nonlinear_verdict(fits, priors, float(before)),
+        "nonlinear": nonlinear_verdict(fits, priors, nonlinear),
         "unit_root": _unit_root(fits, posterior(fits, priors), one_of_each),
+        "structural_break": break_verdict(fits, priors, broken),
     }
 
 

@@ -107,6 +107,20 @@ class Results[S: Spec](ABC):
         factor = hypotheses["log_bayes_factor"].get((self.linear_question, "no"))
         return None if factor is None else float(expit(factor))
 
+    # Breaks: lasting changes at a date
+
+    def break_prior(self) -> float:
+        """The prior probability that there is one."""
+        return 0.0
+
+    def break_starts(self, draws: Values) -> Floats:
+        """Where each new regime starts in the user's series, (chain, draw, join), with NaN for those a draw lacks."""
+        return np.zeros((*self.in_every_draw(draws, False).shape, 0))
+
+    def break_in_words(self, draws: Values, join: int) -> str:
+        """What changes at a break, as in "the level goes from 3 to 5", in draws (draw, ...) that have equally many."""
+        return ""
+
     # More of a fit
 
     def questions(self, fitted: FittedModel, rng: np.random.Generator) -> list[Question]:
@@ -121,7 +135,7 @@ class Results[S: Spec](ABC):
         """More columns for `fitted`, over the times after the presample."""
         return {}
 
-    def curves(self, estimates: Values) -> list[Curve]:
+    def curves(self, fitted: FittedModel, estimates: Values) -> list[Curve]:
         """More panels for `plot_regimes`."""
         return []
 

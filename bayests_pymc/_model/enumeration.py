@@ -38,6 +38,9 @@ class SortedRows(NamedTuple):
     cells: Cells
     ordered: Floats  # (delay, row): the threshold variable
     score: Callable[[Ints], Floats]  # the log evidence of stretches (delay index, regime, start, stop)
+    alike: bool = (
+        False  # whether all regimes have the same priors, so that a stretch need be scored only once
+    )
 
     def evidence(self, d: int, regime: int, starts: Ints | int, stops: Ints | int) -> Floats:
         """The log evidence of stretches of sorted rows, each as the given regime."""
@@ -64,13 +67,16 @@ class Bins:
         with np.errstate(divide="ignore"):
             self.log_masses = np.log(masses) + np.log(grid.span)  # (threshold, bin)
         self.head = rows.evidence(d, 0, 0, cuts)
-        self.tails = [rows.evidence(d, j, cuts, n) for j in range(1, slots)]
+        distinct = 2 if rows.alike else slots
+        self.tails = [rows.evidence(d, j, cuts, n) for j in range(1, distinct)]
         self.middles = []
-        for j in range(1, slots - 1):
+        for j in range(1, min(distinct, slots - 1)):
             room = grid.below[bounds[1:] - 1] - grid.below[bounds[:-1], None] >= grid.least
             a, b = np.nonzero(np.triu(room, 1))
             self.middles.append(np.full(room.shape, -np.inf))
             self.middles[-1][a, b] = rows.evidence(d, j, cuts[a], cuts[b])
+        if rows.alike:
+            self.tails, self.middles = self.tails * (slots - 1), self.middles * (slots - 2)
 
     def backward(self, regimes: int, power: float) -> list[Floats]:
         """The log weights of the first threshold's bin (G,), then of each later one's given the last (G, G)."""

@@ -125,7 +125,7 @@ COMMON = {
         '{"poisson", "zero-inflated-poisson"}, optional',
         "For counts. The law is then that of their log rate, which is recorded as ``latent``, and its noise gives the "
         "overdispersion. With zero inflation, a count is 0 with probability ``zero_share`` whatever its rate. Only "
-        "`ar`, `setar`, `tar`, `star`, `markov_ar` and `arima` take it.",
+        "`ar`, `setar`, `tar`, `star`, `markov_ar`, `arima` and `changepoint` take it.",
         lambda value, _: Observation.checked(value),
         other_kernels=COUNTS[:1],
     ),
@@ -341,7 +341,7 @@ class factory:
             if not self.latent and Observation.checked(kwargs.get("observation")):
                 raise ValueError(
                     f"{describe.__name__} needs its series to be seen directly, so it takes no observation and cannot "
-                    "be latent. Use ar, setar, tar, star, markov_ar or arima."
+                    "be latent. Use ar, setar, tar, star, markov_ar, arima or changepoint."
                 )
             return describe(*args, **kwargs)
 

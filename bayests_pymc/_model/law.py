@@ -139,6 +139,10 @@ class Law(ABC):
         """Where a chain starts, for any parameters that a draw from the prior would start badly."""
         return {}
 
+    def count_regimes(self, values: Values) -> Tensor:
+        """How many regimes each draw has, or one number for all."""
+        return values.get("n_regimes", len(self.regimes))
+
     def derive(self, public: Values, xp: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
         """More variables for the posterior, with their dims. ``xp`` is `numpy` or `pytensor.tensor`."""
         return {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints, Tensor, Values
+from .._types import Bools, Ints, Tensor, Values
 from .priors import Categorical, Fixed, Latent, Prior
 
 type Mask = Callable[[Values], Tensor]
@@ -18,7 +18,8 @@ class Parameter:
     """One variable of the posterior.
 
     Where ``present`` is false the draw lacks the parameter, and users see NaN. Where ``used`` is false it is a
-    coefficient left out of the regression, and they see 0.
+    coefficient left out of the regression, and they see 0. A parameter (regime, column) may have ``tied`` columns, in
+    which every regime has the first one's value.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Parameter:
     origin: str  # "default", "paper" or "user"
     present: Mask | None = None
     used: Mask | None = None
+    tied: Bools | None = None
     squared: bool = False  # the state holds its square
     ordinal: bool = False  # discrete, but a place on a line rather than a piece of structure
     private: bool = False  # in the posterior only because PyMC needs it
@@ -39,7 +41,7 @@ class Parameter:
 
     @property
     def masked(self) -> bool:
-        return self.present is not None or self.used is not None
+        return self.present is not None or self.used is not None or self.tied is not None
 
     @property
     def raw_name(self) -> str:
@@ -67,10 +69,14 @@ class Parameter:
     def active(self, values: Values, shape: tuple[int, ...]) -> Tensor:
         """Which elements enter the likelihood, for NumPy values."""
         masks = [mask(values) for mask in (self.present, self.used) if mask is not None]
+        if self.tied is not None:
+            masks.append(~self.tied | (np.arange(self.shape[0]) == 0)[:, None])
         return np.broadcast_to(np.logical_and.reduce(np.broadcast_arrays(True, *masks)), shape)
 
     def public(self, raw: Tensor, values: Values, xp: Any) -> Tensor:
         """What users see of a raw value. ``xp`` is `numpy` or `pytensor.tensor`."""
+        if self.tied is not None:
+            raw = xp.where(self.tied, raw[..., :1, :], raw)
         if self.used is not None:
             raw = xp.where(self.used(values), raw, 0)
         return raw if self.present is None else xp.where(self.present(values), raw, np.float64("nan"))

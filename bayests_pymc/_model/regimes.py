@@ -76,11 +76,16 @@ class Switching:
         self.count, self.delays = len(law.options["regimes"]) - 1, np.flatnonzero(law.options["delay"])
         self.grids: dict[int, ThresholdGrid] = {}  # by delay; empty unless the kernels move the thresholds
 
+    @property
+    def weights(self) -> Floats:
+        """The prior probability of each number of regimes, from 0."""
+        return self.law.weights("n_regimes")
+
     def beyond(self, first: int, count: int) -> Mask | None:
         """Which of some slots a draw has, the first of them needing ``first`` regimes."""
         if not any(self.options["regimes"][: first + count - 1]):
             return None
-        return lambda values: values["n_regimes"][..., None] >= first + np.arange(count)
+        return lambda values: self.law.count_regimes(values)[..., None] >= first + np.arange(count)
 
     def declare(self, values: Callable[[int], Floats], variable: str) -> None:
         """Add the three parameters. ``values`` gives the threshold ``variable`` at a delay, after the presample."""
@@ -148,7 +153,7 @@ class Switching:
         grids = list(self.grids.values())
         with np.errstate(divide="ignore"):
             log_delay = np.log(self.law.weights("delay")[self.delays])
-            log_prior = np.log(self.law.weights("n_regimes")[1:, None]) + log_delay
+            log_prior = np.log(self.weights[1:, None]) + log_delay
         edges = np.zeros((len(self.delays), max((len(x.edges) for x in grids), default=0)))
         below = np.zeros(edges.shape, int)
         for d, grid in enumerate(grids):

@@ -11,7 +11,7 @@ from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.intervals import interval, probability
 from .._posterior.one_step import one_step_laws
 from .._posterior.regime_fit import RegimeFit, open_regimes
-from .._posterior.structures import LAGS, likeliest_regimes, most_probable
+from .._posterior.structures import LAGS, count_name, likeliest_regimes, most_probable
 from .._types import Array, Floats
 from .._verbs.fitted import fitted_table
 from .._verbs.summary import medians_of
@@ -72,7 +72,8 @@ def _draw_regimes(axes: Array, times: Array, fitted: FittedModel) -> None:
     labels = [regime_label(fitted, j, chosen) for j in range(len(totals))]
     shade_regimes(axes, times, totals / len(draws), labels)
     if not chosen.all():
-        caption = f"given n_regimes={fitted.values['n_regimes'][chosen][0]} (probability {chosen.mean():.2f})"
+        name = count_name(fitted.values)
+        caption = f"given {name}={fitted.values[name][chosen][0]} (probability {chosen.mean():.2f})"
         title_above_legend(axes[0], caption, fontsize="small")
 
 
@@ -96,7 +97,7 @@ def _draw_means(axes: Array, times: Array, fitted: FittedModel) -> None:
 def curves_of(fitted: FittedModel) -> list[Curve]:
     """What is drawn below the series, at the estimates that the legend quotes."""
     chosen = most_probable(fitted, likeliest_regimes(fitted), LAGS)
-    return results_of(fitted.spec).curves(medians_of(fitted, chosen))
+    return results_of(fitted.spec).curves(fitted, medians_of(fitted, chosen))
 
 
 def _draw_own(every: list[RegimeFit], ax: Any) -> "Axes | Array":
@@ -118,7 +119,8 @@ def plot_regimes(
     A regime's number means something else beside more or fewer regimes, so where their count is unknown the shading
     is given the most probable count. A model of one regime gets its one-step mean, with a band of two sds, instead.
     The path of `latent` is drawn as its posterior mean, with an interval.
-    Below the series of a `tvecm` is their spread, with the thresholds as dashed lines.
+    Below the series of a `tvecm` is their spread, with the thresholds as dashed lines. Below that of a
+    `changepoint` is the probability that a new regime starts at each date.
 
     Parameters
     ----------

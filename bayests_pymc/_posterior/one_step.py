@@ -27,6 +27,6 @@ def least_shares(process: Process[Any], draws: Floats) -> Floats:
     """For each state, the share of the rows in the smallest of its regimes."""
     found, labels = [], np.arange(len(process.spec.law.regimes))
     for some, laws in one_step_laws(process, draws):
-        present = labels < np.reshape(values_of(process.spec, some).get("n_regimes", len(labels)), (-1, 1))
+        present = labels < np.reshape(process.spec.law.count_regimes(values_of(process.spec, some)), (-1, 1))
         found.append((laws.regime[..., None] == labels).mean(axis=1).min(axis=1, where=present, initial=1.0))
     return np.concatenate(found)

@@ -106,9 +106,13 @@ class Process[S: Spec]:
             )
         out = np.empty((origins.size, len(future), self.path.shape[1] + 3))
         each = np.repeat(draws, origins.shape[1], axis=0)
+        self.draw_events(each, origins.ravel(), len(future), rng)
         errors = np.empty((0, len(future))) if errors is None else np.ascontiguousarray(errors)
         call(advance, model, self.cursor, each, origins.ravel(), future, shock, errors, out, rng)
         return self._laws(out.reshape(*origins.shape, *out.shape[1:]))
+
+    def draw_events(self, draws: Floats, origins: Ints, steps: int, rng: np.random.Generator) -> None:
+        """Write into the state of each path whatever is drawn once for its future, and not step by step."""
 
     def _laws(self, out: Floats) -> Laws:
         channels = {name: out[..., i] for i, name in enumerate(self.spec.law.channels) if i != Y}

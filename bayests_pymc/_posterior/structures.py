@@ -1,5 +1,6 @@
 """The structures that a fit's draws have, and how probable each is."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,12 @@ def most_probable(fitted: FittedModel, among: Bools | None = None, ignore: tuple
 
 def regimes_of(fitted: FittedModel) -> Ints:
     """How many regimes each draw has, (chain, draw)."""
-    return np.full(fitted.shape, fitted.values.get("n_regimes", len(fitted.spec.law.regimes)), int)
+    return np.full(fitted.shape, fitted.spec.law.count_regimes(fitted.values), int)
+
+
+def count_name(names: Container[str]) -> str:
+    """Which of a model's variables says how many regimes it has."""
+    return "n_breaks" if "n_breaks" in names else "n_regimes"
 
 
 def likeliest_regimes(fitted: FittedModel) -> Bools:

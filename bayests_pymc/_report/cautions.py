@@ -159,6 +159,9 @@ def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterat
         yield _failed_checks(subject, best)
     if isinstance(negative := best.summary.notes.get("Values below zero"), str):
         yield negative
+    if isinstance(piled := best.summary.notes.get("Against the limit"), str):
+        alone = f" That takes bts.{results_of(subject.best.spec).factory}(y, trim=...), outside analyze."
+        yield piled + (alone if subject.analysis is not None else "")
     # The forecast of an analysis leaves explosive draws out, unless they are nearly all.
     if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else SURELY_EXPLOSIVE):
         yield _explosive(subject, best.summary.explosive)

@@ -22,9 +22,8 @@ _WORDS: dict[str, dict[Any, str]] = {
 """By the column of `Analysis.models`, and its value."""
 
 
-def _differences(models: pd.DataFrame, label: str) -> str:
-    """What sets one fit of an analysis apart from the others of its family."""
-    family = models[models["family"] == models["family"][label]]
+def _differences(family: pd.DataFrame, label: str) -> str:
+    """What sets one fit of an analysis apart from the others of its ``family``."""
     words = [
         phrases.get(value := family[option][label], f"{option} {value}")
         for option, phrases in _WORDS.items()
@@ -44,7 +43,8 @@ def names_of_fits(opened: Mapping[str, FittedModel]) -> dict[str, str]:
 
 def names_in_analysis(opened: Mapping[str, FittedModel], models: pd.DataFrame) -> dict[str, str]:
     """By label, given `Analysis.models`."""
-    return {x: f"the {results_of(each.spec).name()}{_differences(models, x)}" for x, each in opened.items()}
+    names = pd.Series({label: results_of(each.spec).name() for label, each in opened.items()})
+    return {x: f"the {name}{_differences(models[names == name], x)}" for x, name in names.items()}
 
 
 def opening(name: str) -> str:

@@ -32,6 +32,7 @@ _HOPELESS = 1e-3  # the probability of an answer on the unit root whose best fit
 _UNANSWERED = {
     "nonlinear": "That takes a linear and a nonlinear model side by side. Add arima or setar, whichever is missing.",
     "unit_root": "None of the models that were fitted tests it. Add arima.",
+    "structural_break": "That takes a model with a break beside one without. Add changepoint or arima.",
 }
 
 
@@ -107,7 +108,8 @@ class AnalysisSubject(Subject):
 
     @property
     def detailed(self) -> list[str]:
-        bests = self.models.drop_duplicates("family").index[:_DETAILED]
+        models = pd.Series({label: each.model for label, each in self.analysis._candidates.items()})
+        bests = models.drop_duplicates().index[:_DETAILED]
         return [x for x in bests if x == self.leader or self.models["probability"][x] >= MATTERS]
 
     @property
@@ -128,6 +130,8 @@ class AnalysisSubject(Subject):
                 sentences = verdicts.nonlinear_answer(yes, leader, self.names[self.leader])
             else:
                 sentences = [verdicts.answer(name, yes)]
+            if name == verdicts.BREAK:
+                sentences += self.analysis._breaks_in_words()
             found[QUESTIONS[name]] = sentences
         return found
 
@@ -135,10 +139,12 @@ class AnalysisSubject(Subject):
         return []
 
     def _as_verdicts(self, chances: Any) -> Verdicts:
-        names = (
-            [verdicts.NONLINEAR] if "difference" in self._fixed else [verdicts.NONLINEAR, verdicts.UNIT_ROOT]
-        )
-        answered = [name for name in names if pd.notna(self.analysis.verdicts[name])]
+        names = [
+            verdicts.NONLINEAR,
+            *[verdicts.UNIT_ROOT] * ("difference" not in self._fixed),
+            verdicts.BREAK,
+        ]
+        answered = [name for name in names if pd.notna(self.analysis.verdicts.get(name))]
         return {name.replace("_", " "): verdicts.yes_no(chances[name]) for name in answered}
 
     def verdicts_from(self, fits: Mapping[str, Fit]) -> Verdicts:
@@ -157,7 +163,8 @@ class AnalysisSubject(Subject):
         chosen = {label for label in chances.index[:_DETAILED] if chances[label] >= verdicts.MINOR}
         nonlinear = pd.Series({label: fit.nonlinear for label, fit in self.fits.items()})
         unit_root = pd.Series({label: candidates[label].unit_root(fit) for label, fit in self.fits.items()})
-        for shares, least in ((nonlinear, 0.0), (unit_root, _HOPELESS)):
+        broken = pd.Series({label: fit.broken for label, fit in self.fits.items()})
+        for shares, least in ((nonlinear, 0.0), (unit_root, _HOPELESS), (broken, 0.0)):
             for side in (chances * shares, chances * (1 - shares)):
                 if side.sum() > least:
                     chosen.add(side.idxmax())

@@ -19,7 +19,7 @@ from .names import opening
 type Verdicts = dict[str, pd.Series]
 """By question, the probability of each answer."""
 
-BEST, NONLINEAR, UNIT_ROOT = "best model", "nonlinear", "unit_root"
+BEST, NONLINEAR, UNIT_ROOT, BREAK = "best model", "nonlinear", "unit_root", "structural_break"
 MINOR = 0.05  # the probability below which models hardly matter; a judgement
 _NO_UNIT_ROOT = ("no", "none")
 _GRANGER = "granger: "  # the start of the questions on whether one series helps to predict another
@@ -32,6 +32,7 @@ _CLAIMS = {
     "seasonal": "it has a pattern that repeats at a fixed period",
     "changing_variance": "calm and turbulent spells alternate",
     "heavy_tails": "large surprises come far more often than a normal distribution allows",
+    BREAK: "its level, its slope or its dynamics changed at some date, and stayed changed",
 }
 
 
@@ -184,11 +185,11 @@ def statements(fits: Mapping[str, Fit], names: Mapping[str, str]) -> list[str]:
 
 
 def leader_text(chances: pd.Series) -> str:
-    """Which of some models, by name and best first, leads."""
-    (best, first), *rest = chances.items()
+    """Which of some models, by name, leads."""
+    (best, first), *rest = chances.sort_values(ascending=False, kind="stable").items()
     if not rest:
         return f"The only model is {best}."
-    second, its = max(rest, key=lambda item: item[1])
+    second, its = rest[0]
     return (
         f"{'No model stands out. ' if first < 0.5 else ''}The most probable of the {len(chances)} is {best}, "
         f"with probability {chance(first)}; {second} comes next, with {chance(its)}."

@@ -8,7 +8,8 @@ import xarray as xr
 
 from .._model import states
 from .._model.priors import Normal
-from .._model.tags import tag_of
+from .._model.tags import full_name, tag_of
+from .._model.trimming import trim_caution
 from .._parallel import in_task, may_start_processes
 from .._pymc_internals import NDArray, assign_step_methods, resolve_backend_compile_kwargs
 from .._regimes.density import Density
@@ -17,7 +18,7 @@ from .._regimes.kinds import regimes_in
 from .._regimes.step import RegimeStep
 from .._types import Array, Seed
 from .._warn import warn
-from ..exceptions import ConvergenceWarning
+from ..exceptions import ConvergenceWarning, DataWarning
 from . import record, sample_panel
 from .convergence import trouble, with_advice
 from .interruption import interruptible, uncaught
@@ -190,12 +191,26 @@ def sample(
         _finish(fit, parts, panel, random_seed)
     if summed:
         summed.finish(fit)
-    record.write(fit, list(map(record.Part.of, parts)), samplers, describe(model, density))
+    described = list(map(record.Part.of, parts))
+    record.write(fit, described, samplers, describe(model, density))
     if check and (found := trouble(fit)) is not None:
         warn(
             with_advice(found, "take more draws and a longer tune, or simplify the model"), ConvergenceWarning
         )
+    if check and not panel:
+        _check_trim(fit, described)
     return fit
+
+
+def _check_trim(fit: xr.DataTree, parts: list[record.Part]) -> None:
+    posterior = fit["posterior"].to_dataset() if "posterior" in fit.children else xr.Dataset()
+    for spec, prefix, *_ in parts:
+        names = {p.name: full_name(prefix, p.name) for p in spec.sampled}
+        if set(names.values()) <= set(posterior.data_vars) and posterior.sizes["draw"]:
+            public = {short: posterior[name].to_numpy() for short, name in names.items()}
+            draws = states.pack(spec, public, (posterior.sizes["chain"], posterior.sizes["draw"]))
+            if caution := trim_caution(spec, draws.reshape(-1, spec.size)):
+                warn(f"{prefix}: {caution}" if prefix else caution, DataWarning)
 
 
 def _is_plain(plan: SamplingPlan, options: dict[str, Any]) -> bool:

@@ -18,6 +18,7 @@ from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
 from .._model.latent import ZERO_SHARE
 from .._model.spec import Spec
+from .._model.trimming import trim_caution
 from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
@@ -142,8 +143,9 @@ def _condition(found: Summary) -> str:
     """The structure that the equation is given."""
     if not found.structure:
         return ""
-    counts = found.marginals.loc["n_regimes"].dropna() if "n_regimes" in found.marginals.index else None
-    if counts is None or counts.idxmax() == found.structures["n_regimes"][0]:
+    name = structures.count_name(found.marginals.index)
+    counts = found.marginals.loc[name].dropna() if name in found.marginals.index else None
+    if counts is None or counts.idxmax() == found.structures[name][0]:
         return f", given the most probable structure ({found.structure})"
     return (
         f", given the most probable number of regimes, which has probability {chance(counts.max())}, and the most "
@@ -329,6 +331,7 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
         notes=_adjustments(spec.adjustment)
         | _below_zero(fitted)
         | _empty_regimes(fitted)
+        | ({"Against the limit": caution} if (caution := trim_caution(spec, fitted.states)) else {})
         | results_of(spec).notes(fitted),
         dynamics=regime_dynamics(fitted, chosen),
         explosive=explosive_probability(fitted, rng),

@@ -21,6 +21,7 @@ from .rcar.factory import rcar as _rcar
 from .spline.factory import spline_ar as _spline_ar
 from .star.factory import star as _star
 from .tar import factories as _threshold
+from .tar.breaks.factory import changepoint as _changepoint
 from .tvar.factory import tvar as _tvar
 from .tvar.vecm.factory import tvecm as _tvecm
 
@@ -48,7 +49,7 @@ class AnalyzeSettings:
     weight: float
     """Its prior probability.
 
-    Without ``z``, the linear families share a half and the nonlinear ones the other. Within each half the shares are
+    Without ``z``, the linear families share about a half and the nonlinear ones the rest. Within each half the shares are
     judgements, which favour the families that are most used and most general. Verdicts are brought back to even odds.
     """
     options: Callable[[Lags], dict[str, Any]]  # of its factory
@@ -88,6 +89,22 @@ def _edtar_options(lags: Lags) -> dict[str, Any]:
     }
 
 
+_BREAKS = {1: 0.6, 2: 0.25, 3: 0.15}
+_SHORTEST_REGIME = 3  # two odd values in a row are more often outliers
+
+
+def _shift_options(lags: Lags) -> dict[str, Any]:
+    """A change in the intercept moves a persistent series slowly, so a sudden shift needs a model of its own."""
+    order = _few(min(lags.needed, lags.most) - 1, 0)
+    return {"order": order, "n_knots": _BREAKS, "flat": True, "unit_root": 0, "trim": _SHORTEST_REGIME}
+
+
+def _break_options(lags: Lags) -> dict[str, Any]:
+    """A variance that changes is no structural break."""
+    order = _few(lags.needed, 0)
+    return {"order": order, "breaks": _BREAKS, "switching": ["intercept", "phi"], "trim": _SHORTEST_REGIME}
+
+
 @dataclass(frozen=True)
 class Family:
     """A public factory, as `analyze`, `fit_zoo`, the command and the tests of every family need to know it."""
@@ -99,6 +116,8 @@ class Family:
     tests_unit_root: bool = False
     other_kernels: tuple[dict[str, Any], ...] = ()  # options that run more kernels than its default
     in_analyze: AnalyzeSettings | None = None  # None keeps it out
+    # More models that `analyze` fits with the family, by a word for their labels.
+    variants: dict[str, AnalyzeSettings] = field(default_factory=dict)
     vector: bool = False  # whether ``y`` is several series, which keeps it out of `fit_zoo`
 
     def takes(self, option: str) -> bool:
@@ -160,6 +179,7 @@ FAMILIES = {
             narrowed={"slope": 0.5, "slope_change": 0.5},
             forecasts=0.03,  # its latest bend seldom goes on
         ),
+        variants={"flat": AnalyzeSettings(0.05, _shift_options, differences=(0,))},
     ),
     "arima": Family(
         _arima,
@@ -188,6 +208,9 @@ FAMILIES = {
         ),
     ),
     "tvecm": Family(_tvecm, vector=True),
+    "changepoint": Family(
+        _changepoint, by_default=False, in_analyze=AnalyzeSettings(0.03, _break_options, differences=(0,))
+    ),
 }
 """By the factory's name. New families go last, since `fit_zoo` gives out its random streams in this order."""
 

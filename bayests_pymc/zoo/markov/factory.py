@@ -8,8 +8,10 @@ from ..._input.series import as_series
 from ..._input.structure import Choice
 from ..._model.factory import Common, common_inputs, factory
 from ..._model.regimes import MOST_REGIMES, ORDERS, REGIMES
+from ..._model.sharing import checked_switching
 from ..._model.spec import Spec
 from . import process, results  # noqa: F401  (they register the family with the verbs)
+from .numbering import numbered
 from .spec import MarkovSpec
 
 PARTS = ("intercept", "phi", "variance")
@@ -18,17 +20,7 @@ PARTS = ("intercept", "phi", "variance")
 def _switching(switching: Any, intercept: bool) -> list[str]:
     if switching is None:
         return ["intercept", "variance"] if intercept else ["variance"]
-    named = (
-        list(switching) if isinstance(switching, Iterable) and not isinstance(switching, str) else [switching]
-    )
-    named = [structure.one_of(name, "Each of switching", PARTS) for name in named]
-    if not named:
-        raise ValueError(f"switching is empty. Name some of {', '.join(PARTS)}, or use bts.ar.")
-    if "intercept" in named and not intercept:
-        raise ValueError(
-            "switching names the intercept, but intercept=False leaves it out. Change one of them."
-        )
-    return [name for name in PARTS if name in named]
+    return checked_switching(switching, PARTS, intercept)
 
 
 @factory(without=("volatility",), latent=True)
@@ -44,7 +36,8 @@ def markov_ar(
 
     ``y[t] = intercept[s] + sum(phi[s, i] * y[t-i]) + sigma[s] * e[t]``, where ``s`` is the regime at ``t``. The chain
     remains in regime ``j`` with probability ``stay[j]``, and ``transition`` is its whole matrix. Regimes are numbered
-    by rising intercept; if that does not switch, by rising variance; and failing that, by the first lag's coefficient.
+    by what tells them apart: the intercept, rising; if that does not, the variance; and failing that, the first lag's
+    coefficient. The equation of `summary` says which.
 
     Parameters
     ----------
@@ -82,4 +75,4 @@ def markov_ar(
     }
     if parts == ["phi"] and options["order"][0][0] > 0:
         raise ValueError("Only phi switches, so at order 0 nothing would. Give orders from 1.")
-    return MarkovSpec(common_inputs(y, as_series(y), options, common))
+    return numbered(MarkovSpec(common_inputs(y, as_series(y), options, common)))

@@ -1,6 +1,5 @@
 """The Markov-switching autoregression: a hidden Markov chain picks the regime."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..._model.law import Graph, Law, Predictive
 from ..._model.parameter import Mask
 from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
+from ..._model.sharing import add_shared_coefficients
 from ..._types import Array, Floats, Tensor, Values
 from . import pilot
 from .kernels import law  # noqa: F401  (fills in the hooks)
@@ -26,7 +26,7 @@ from .kernels.gibbs import gibbs, move_gaps_given_regimes
 from .kernels.jumps import jump
 from .kernels.latent import move_path_given_regimes, move_together_given_regimes
 from .kernels.layout import BY_VARIANCE, Model, Proposal, Revealed, State, Workspace
-from .priors import Numbering, RegimeIntercept, check_alike
+from .priors import Numbering, check_alike
 
 STAY = Beta(8.0, 2.0)  # a regime is something that lasts: at the mean, 0.8, for five steps on average
 _LONG = 1000  # beyond this length a draw makes fewer moves
@@ -79,28 +79,11 @@ class MarkovLaw(Law):
 
     def _declare_regimes(self, terms: list[regression.Term]) -> None:
         slots, present = self.slots, self._needing(1 + np.arange(self.count))
-        by_regime = [name for name in ("intercept", "phi") if name in self.switching]
-        used = lags = regression.add_lags(self, slots.order[0], slots.included, ())
-        if lags is not None and "phi" in by_regime:
-            used = lambda values: lags(values)[..., None, :]  # noqa: E731
-        # One intercept cannot be centred for several regimes' lags, so it then has a wider prior instead.
-        uncentred, (center, spread) = by_regime == ["phi"], (self.scales.center, self.scales.spread)
-        anchors = np.full(len(self.options["lags"]), 0.0 if uncentred else center)
+        used = regression.add_lags(self, slots.order[0], slots.included, ())
+        anchors = np.full(len(self.options["lags"]), self.scales.center)
         terms = [*terms, regression.Term("phi", "lag", anchors, Normal(0.0, 1.0), used=used)]
-        self.anchors = regression.add_coefficients(
-            self,
-            slots.coef,
-            ("regime",),
-            terms,
-            level=center,
-            spread=float(np.hypot(spread, center * uncentred)),
-            present=present,
-            shared={"intercept", *(term.name for term in terms)}.difference(by_regime),
-        )
-        intercept = self.parameters["intercept"]
-        if isinstance(prior := intercept.prior, Normal) and prior.anchors:
-            centred = RegimeIntercept(prior.mean, prior.sd, prior.level, prior.anchors, by_regime)
-            self.parameters["intercept"] = replace(intercept, prior=centred)
+        parts = [name for name in ("intercept", "phi") if name in self.switching]
+        self.anchors, self.switches = add_shared_coefficients(self, slots.coef, terms, parts, present=present)
         if "variance" in self.switching:
             self.add_variance(slots.variance, ("regime",), present=present)
         else:
@@ -125,7 +108,8 @@ class MarkovLaw(Law):
     @property
     def key(self) -> str:
         """What the regimes are numbered by."""
-        return next(name for name in ("intercept", "variance", "phi") if name in self.switching)
+        usual = next(name for name in ("intercept", "variance", "phi") if name in self.switching)
+        return str(self.options.get("numbered_by", usual))
 
     def moves(self) -> tuple[Move, ...]:
         moves: list[Move] = [(gibbs,)]
@@ -218,9 +202,7 @@ class MarkovLaw(Law):
     def kernel_model(self, data: Data, start: Cursor) -> Model:
         n, most, first = self.length - self.presample, self.count, self.regressors.shape[1]
         lags, y = np.array(self.options["lags"], int), interpolated(start.path[:, 0])
-        switches = np.zeros(first + len(lags), bool)
-        switches[0], switches[first:] = "intercept" in self.switching, "phi" in self.switching
-        joint = joint_regression(lags, self.anchors, switches, regression.lag_priors(self)[0], most, n)
+        joint = joint_regression(lags, self.anchors, self.switches, regression.lag_priors(self)[0], most, n)
         call(fill_columns, joint, data, self.as_path(y))
         shapes: tuple[Any, ...] = (
             (most, n),
@@ -230,7 +212,7 @@ class MarkovLaw(Law):
             (most, most),
             (most, most),
             most,
-            len(switches) + 1,
+            len(self.anchors),
             self.size,
         )
         tries = 24 if np.count_nonzero(self.weights("n_regimes")) > 1 else 10

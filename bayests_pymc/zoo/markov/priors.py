@@ -1,6 +1,6 @@
 """The priors that are this family's own."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,9 @@ from scipy.special import gammaln
 
 from ..._model.joint import joint
 from ..._model.parameter import Parameter
-from ..._model.priors import Normal, Prior
+from ..._model.priors import Prior
 from ..._model.user_priors import NonconjugatePrior
 from ..._types import Array, Floats, Tensor, Values
-
-
-@dataclass(frozen=True)
-class RegimeIntercept(Normal):
-    """An intercept set on the centred series, beside coefficients of which only those ``by_regime`` switch."""
-
-    by_regime: list[str] = field(default_factory=list)
-
-    def _center(self, given: Values) -> Tensor:
-        center = np.asarray(self.mean) + self.level
-        for name, anchor in self.anchors.items():
-            if np.any(anchor):
-                term = given[name] * np.asarray(anchor)
-                term = term.sum(axis=-1) if np.ndim(anchor) else term
-                shared = "intercept" in self.by_regime and name not in self.by_regime
-                center = center - (term[..., None] if shared else term)
-        return center
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class MarkovResults(Results[MarkovSpec]):
                 f"regime {j}, which goes on with probability {plain_number(estimates['stay'][j])}:",
                 f"  {line}",
             ]
-        return lines
+        return [*lines, f"The regimes are numbered by {_WORDS[spec.law.key]}, rising."]
 
     def name(self) -> str:
         return "Markov-switching autoregression"

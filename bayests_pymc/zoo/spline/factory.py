@@ -1,7 +1,6 @@
 """`spline_ar`."""
 
-from collections.abc import Iterable, Mapping
-from numbers import Real
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..._input import structure
 from ..._input.series import Series, as_series
 from ..._input.structure import Choice
 from ..._model.factory import Common, common_inputs, factory
+from ..._model.positions import as_list, position_of
 from ..._model.spec import Spec
 from ...exceptions import Refusal
 from . import results  # noqa: F401  (registers the family's results)
@@ -19,27 +19,13 @@ MOST_KNOTS = 20
 N_KNOTS = range(5)
 
 
-def _position(series: Series, knot: Any) -> int:
-    """An integer is a position, unless it lies beyond them all and is a label, as a year is."""
-    if not structure.is_integer(knot):
-        if isinstance(knot, Real):
-            raise TypeError(f"A knot must be an integer position or a date, not {knot!r}.")
-        return series.calendar.position(knot)
-    if knot >= len(series):
-        try:
-            return series.calendar.position(knot)
-        except ValueError:
-            pass  # the caller says which positions will do
-    return int(knot)
-
-
 def _known_knots(series: Series, knots: Any, n_knots: Choice | None, origin: int) -> list[int]:
     if isinstance(knots, Mapping) or hasattr(knots, "owner"):
         raise TypeError("knots takes positions or dates. For unknown knots, leave it out and give n_knots.")
-    listed = list(knots) if isinstance(knots, Iterable) and not isinstance(knots, str) else [knots]
+    listed = as_list(knots)
     structure.integer(len(listed), "The number of knots", 0, MOST_KNOTS)
     positions, date, last = (
-        [_position(series, knot) for knot in listed],
+        [position_of(series, knot, "knot") for knot in listed],
         series.calendar.text,
         len(series) - 1,
     )
@@ -91,6 +77,7 @@ def spline_ar(
     unit_root: float = 0.5,
     order: Choice = 0,
     jumps: bool = False,
+    flat: bool = False,
     **common: Unpack[Common],
 ) -> Spec:
     """An autoregression about a trend that bends or jumps at some knots, which tells a unit root from such a trend.
@@ -118,6 +105,8 @@ def spline_ar(
     jumps : bool
         Whether the level may also shift, by ``jump``, between each knot and the next value. It does so with
         prior probability 1/2, and ``jumped`` says whether it does in a draw.
+    flat : bool
+        Whether the trend has no slope, and jumps at every knot. That is a model of sudden shifts in the level.
     season : int or True, optional
         Adds ``season_effect`` to the trend for this period, or for the one that the dates imply.
     exog : array-like or DataFrame, optional
@@ -156,10 +145,12 @@ def spline_ar(
             "before their priors. Leave priors out for ours, or give your own."
         )
     orders = structure.weights(order, "order", 0, structure.MOST_LAGS)
-    # These two are recorded only when used, so a model without them keeps its fingerprint.
+    # These are recorded only when used, so a model without them keeps its fingerprint.
     if len(orders) > 1:
         inputs.options["order"] = orders
-    if structure.flag(jumps, "jumps"):
+    if structure.flag(flat, "flat"):
+        inputs.options["flat"] = True
+    if structure.flag(jumps, "jumps") or flat:
         inputs.options["jumps"] = True
     series, lost, presample = inputs.series, inputs.options["difference"], inputs.options["presample"]
     if presample is None and len(orders) > 1:

@@ -51,7 +51,9 @@ def _given_knots(spec: SplineSpec, draws: Floats) -> Floats:
 def _listed(spec: SplineSpec, count: int) -> Floats:
     """A state for every set of so many knots, and every choice of which of them jump."""
     sets = spec.law.knots.listed(count) if spec.law.knots else np.array([spec.options["knots"] or []])
-    flags = np.array(list(itertools.product((0, 1), repeat=count * spec.law.jumps)))
+    flags = np.array(
+        list(itertools.product((1,) if spec.law.flat else (0, 1), repeat=count * spec.law.jumps))
+    )
     draws = spec.blank_states((len(sets), len(flags)))
     draws[..., spec.slots.n_knots], draws[..., spec.slots.knot[:count]] = count, sets[:, None]
     draws[..., spec.slots.jumped[:count]] = flags

@@ -15,7 +15,8 @@ from ..._model import regression
 from ..._model.built_in_priors import Uniform
 from ..._model.law import Law, Predictive
 from ..._model.parameter import Parameter
-from ..._model.priors import Categorical, Fixed, Normal
+from ..._model.positions import Positions
+from ..._model.priors import Categorical, Fixed, Normal, Prior
 from ..._model.pymc_distributions import support
 from ..._model.scales import interpolated, rough_errors
 from ..._model.spec import Spec
@@ -26,7 +27,7 @@ from .kernels.collapse import read_series, tabulate
 from .kernels.lags import move_lags, move_root_and_lags
 from .kernels.layout import Anchors, Model, State, Structure, Sums
 from .kernels.outliers import move_outliers
-from .priors import Knots, StationaryStart
+from .priors import StationaryStart
 
 REGRESSORS = ("season_effect", "beta")
 """The coefficients of the regressors' columns after the ones and ``t``, in their order."""
@@ -46,10 +47,10 @@ class Rho(Parameter):
         return raw if self.present is None else xp.where(self.present(values), raw, np.float64(1))
 
 
-def knot_prior(trim: float, origin: int, length: int) -> Knots:
+def knot_prior(trim: float, origin: int, length: int) -> Positions:
     """The prior on unknown knots, for the series from ``origin`` on."""
     spacing = least_count(trim, length - origin)
-    return Knots(origin + spacing, length - 1 - spacing, spacing)
+    return Positions(origin + spacing, length - 1 - spacing, spacing, "n_knots")
 
 
 class SplineLaw(Law):
@@ -58,6 +59,7 @@ class SplineLaw(Law):
     def declare(self) -> None:
         self.most = len(self.options["n_knots"]) - 1
         self.orders, self.jumps = self.options.get("order", [1.0]), self.options.get("jumps", False)
+        self.flat = self.options.get("flat", False)
         self.lags, jumps = len(self.orders) - 1, self.most * self.jumps
         self.condition_on(self.lags + 1, needs=max(5, self.most + len(self.options["exog"]) + 3))
         self.origin = self.presample - 1
@@ -77,7 +79,7 @@ class SplineLaw(Law):
             variance=(1,),
         )
         # A slope as steep as the series' typical step is one prior sd, whether that step is drift or noise.
-        slope = Normal(0.0, self.scales.step)
+        slope = Fixed(0.0) if self.flat else Normal(0.0, self.scales.step)
         self._declare_knots(slope)
         self.parameters.add("slope", self.slots.coef[1], (), slope)
         anchors, start = {}, 2
@@ -146,7 +148,7 @@ class SplineLaw(Law):
                 "lose its precision. Take logarithms, or use a shorter or thinned series."
             )
 
-    def _declare_knots(self, slope: Normal) -> None:
+    def _declare_knots(self, slope: Prior) -> None:
         options, slots, most = self.options, self.slots, self.most
         self.coords["join"] = np.arange(most)
         self.parameters.add("n_knots", slots.n_knots[0], (), Categorical(options["n_knots"]))
@@ -164,10 +166,9 @@ class SplineLaw(Law):
         if most == 0:  # so that one dict of priors serves every number of knots
             self.parameters.settable += ["slope_change", "jump"] if self.jumps else ["slope_change"]
         elif self.jumps:
-            self.parameters.add(
-                "jumped", slots.jumped, ("join",), Categorical([0.5, 0.5]), settable=False, present=present
-            )
-            size = Normal(0.0, JUMP_SD * slope.sd)
+            jumped = Categorical([0.0, 1.0] if self.flat else [0.5, 0.5])
+            self.parameters.add("jumped", slots.jumped, ("join",), jumped, settable=False, present=present)
+            size = Normal(0.0, JUMP_SD * self.scales.step)
             self.parameters.add(
                 "jump", jumps, ("join",), size, present=present, used=lambda v: v["jumped"] > 0
             )
@@ -210,7 +211,7 @@ class SplineLaw(Law):
                 "intercept", slots.coef[0], (), start if chance < 1 else Fixed(0.0), present=present
             )
 
-    def _jump_sites(self, knots: Knots, y: Floats) -> Floats:
+    def _jump_sites(self, knots: Positions, y: Floats) -> Floats:
         """The cumulative proposal for a jump's position, which rises with the likelihood that a jump would gain."""
         if not (self.knots and self.jumps):
             return np.zeros(0)
@@ -227,7 +228,7 @@ class SplineLaw(Law):
         if not isinstance(rho, Fixed):
             middle = np.mean(rho.bounds)
             log_rho = float(rho.log_density(np.asarray(middle), {}) - log_prior(rho.row(), float(middle)))
-        knots = self.knots or Knots(0, 0, 1)
+        knots = self.knots or Positions(0, 0, 1, "n_knots")
         return Structure(
             knots.first,
             knots.last,

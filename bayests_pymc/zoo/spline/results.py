@@ -5,9 +5,11 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ..._display import plain_number
+from ..._evidence.breaks import clearly_differ, from_to
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
 from ..._evidence.words import (
+    in_users_units,
     linear_text,
     listed,
     regressor_terms,
@@ -48,12 +50,13 @@ class SplineResults(Results[SplineSpec]):
         spec = self.spec
         count, root = int(estimates["n_knots"]), bool(estimates["unit_root"])
         intercept, slope, *others = regressor_terms(spec, estimates)
+        date = spec.series.calendar.text
         hinges = [
-            (change, f"max(t - {int(knot) - spec.law.origin}, 0)")
+            (change, f"(steps since {date(int(knot))})")
             for change, knot in zip(estimates["slope_change"][:count], estimates["knot"][:count], strict=True)
         ]
         steps = [
-            (jump, f"(t > {int(knot) - spec.law.origin})")
+            (jump, f"(from {date(int(knot) + 1)} on)")
             for jump, knot in zip(estimates.get("jump", ()), estimates["knot"][:count], strict=False)
         ]
         terms = [*([] if root else [intercept]), slope, *hinges, *steps, *others]
@@ -66,18 +69,46 @@ class SplineResults(Results[SplineSpec]):
         ]
 
     def name(self) -> str:
-        return "model with a bending trend"
+        return "model of level shifts" if self.spec.law.flat else "model with a bending trend"
 
     def kind(self) -> str:
-        return "linear about a trend that may bend or jump"
+        return (
+            f"linear about {'a level that jumps' if self.spec.law.flat else 'a trend that may bend or jump'}"
+        )
 
     def in_words(self, estimates: Values) -> str:
         count = int(estimates["n_knots"])
-        dates = listed([self.spec.series.calendar.text(int(knot)) for knot in estimates["knot"][:count]])
+        flat, date = self.spec.law.flat, self.spec.series.calendar.text
+        dates = listed([date(int(knot) + flat) for knot in estimates["knot"][:count]])
         turns = "bends or jumps" if "jump" in estimates else "bends"
         course = f"a trend that {turns} at about {dates}" if count else "a straight trend"
+        if flat:
+            course = f"a level that shifts at about {dates}" if count else "one level"
         subject = "The changes follow" if self.spec.adjustment.difference else "The series follows"
         return f"{subject} {course}, and departures from it {'last for ever' if estimates['unit_root'] else 'fade'}."
+
+    def break_prior(self) -> float:
+        return float(1 - self.spec.law.weights("n_knots")[0])
+
+    def break_starts(self, draws: Values) -> Floats:
+        present = draws["n_knots"][..., None] > self.spec.coords["join"]
+        return np.where(present, draws["knot"] + 1 + self.spec.adjustment.difference, np.nan)
+
+    def break_in_words(self, draws: Values, join: int) -> str:
+        spec, changes = self.spec, []
+        if "jump" in draws and np.median(draws["jumped"][:, join]):
+            before = trend.trend_draws(spec, draws, draws["knot"][:, join, None])[:, 0]
+            ends = np.median([before, before + draws["jump"][:, join]], axis=1)
+            levels, unit, remark = in_users_units(spec, ends)
+            what = "usual change" if spec.adjustment.difference else "level"
+            changes.append(f"the {what} goes {from_to(levels[0], levels[1], unit)}{remark}")
+        slopes = np.cumsum(np.column_stack([draws["slope"], draws["slope_change"]]), axis=1)[
+            :, join : join + 2
+        ]
+        if not changes or clearly_differ(*slopes.T):
+            medians, unit, _ = in_users_units(spec, np.median(slopes, axis=0), change=True)
+            changes.append(f"the slope goes {from_to(medians[0], medians[1], unit)} a step")
+        return listed(changes)
 
     def notes(self, fitted: FittedModel) -> Notes:
         """Any warning, then the knots and segments of the most probable structure, which the equation shows."""
@@ -102,7 +133,9 @@ class SplineResults(Results[SplineSpec]):
         found = _too_few_lags(spec, fitted)
         if count:
             found[f"Knots{condition}"] = dates.rename_axis("join")
-        return found | {f"Slope per period{condition}": segments.rename_axis("segment")}
+        if not spec.law.flat:
+            found[f"Slope per period{condition}"] = segments.rename_axis("segment")
+        return found
 
     def exact_evidence(self) -> float | None:
         logs = hypotheses.enumerate_knots(self.spec)

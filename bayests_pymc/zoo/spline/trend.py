@@ -46,11 +46,11 @@ def mean_trend(spec: SplineSpec, values: Values) -> Floats:
 
 
 def trend_draws(spec: SplineSpec, values: Values, positions: Ints) -> Floats:
-    """The trend at some positions, (chain * draw, position)."""
+    """The trend at some positions, which may be each draw's own, (chain * draw, position)."""
     level = _start(spec, values)[..., None] + values["slope"][..., None] * (positions - spec.law.origin)
     for j in range(spec.law.most):
         since = np.maximum(positions - values["knot"][..., j, None], 0) * (values["n_knots"][..., None] > j)
         level += values["slope_change"][..., j, None] * since
         if "jump" in values:
             level += values["jump"][..., j, None] * (since > 0)
-    return np.asarray(level.reshape(-1, len(positions)))
+    return np.asarray(level.reshape(-1, positions.shape[-1]))

@@ -1,6 +1,7 @@
 """`ar`, `setar` and `tar`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 from ..._input import structure
@@ -8,13 +9,15 @@ from ..._input.align import align_pair
 from ..._input.series import as_series
 from ..._input.structure import Choice, Choices, LagSet, LagSets
 from ..._model.factory import Common, common_inputs, factory
+from ..._model.inputs import Inputs
 from ..._model.regimes import MOST_DELAY, ORDERS, TooManyRegimes, known_thresholds, regime_weights, with_room
+from ..._model.sharing import checked_switching
 from ..._model.spec import Spec
 from . import results  # noqa: F401  (registers the family's results)
 from .law import ThresholdSpec
 
 
-def _options(
+def threshold_options(
     kind: str,
     *,
     order: Choices | None,
@@ -44,6 +47,38 @@ def _options(
         "threshold_on": structure.one_of(threshold_on, "threshold_on", ("level", "change", "average")),
         "window": structure.integer(window, "window", 1, MOST_DELAY),
     }
+
+
+def with_switching(inputs: Inputs, switching: Any) -> Inputs:
+    """Inputs in which only what ``switching`` names differs by regime.
+
+    It is recorded only if some coefficient is shared, so that other models keep their sampler and their fingerprint.
+    """
+    if switching is None:
+        return inputs
+    options, exog = inputs.options, inputs.options["exog"]
+    has = {"intercept": options["intercept"], "phi": options["lags"], "slope": options["trend"]}
+    has |= {"season_effect": options["season"], **dict.fromkeys(exog, True)}
+    coefficients = [name for name, there in has.items() if there]
+    parts = dict.fromkeys(["intercept", "phi", "variance", *coefficients, *["beta"] * bool(exog)])
+    named = checked_switching(switching, list(parts), options["intercept"])
+    if "variance" in named and options["shared_variance"]:
+        raise ValueError("switching names the variance, but shared_variance=True. Change one of them.")
+    if named == ["phi"] and not options["lags"]:
+        raise ValueError("Only phi switches, so at order 0 nothing would. Give orders from 1.")
+    options = options | {"shared_variance": "variance" not in named}
+    if set(coefficients) <= {*named, *(exog if "beta" in named else ())}:
+        return replace(inputs, options=options)
+    if (
+        len(options["order"]) > 1
+        or len(options["inclusion"]) > 1
+        or min(options["inclusion"][0], default=1) < 1
+    ):
+        raise ValueError(
+            "Regimes that share a coefficient have the same lags, so give one order for all of them, or one fixed "
+            "list of lags. Or leave switching out."
+        )
+    return replace(inputs, options=options | {"switching": named})
 
 
 def without_linear[M](make: Callable[..., M], *series: Any, **options: Any) -> M:
@@ -82,7 +117,7 @@ def ar(
     >>> [int(lag) for lag in model.coords["lag"]]
     [1, 2, 9]
     """
-    inputs = common_inputs(y, as_series(y), _options("ar", order=order, lags=lags), common)
+    inputs = common_inputs(y, as_series(y), threshold_options("ar", order=order, lags=lags), common)
     return ThresholdSpec(inputs)
 
 
@@ -99,6 +134,7 @@ def setar(
     window: int = 1,
     trim: float = 0.15,
     shared_variance: bool = False,
+    switching: str | Iterable[str] | None = None,
     **common: Unpack[Common],
 ) -> Spec:
     """A self-exciting threshold autoregression: the series' own past picks one of several linear regimes.
@@ -128,6 +164,9 @@ def setar(
         The least share, or as an integer the least count, of the observations in each regime.
     shared_variance : bool
         One ``sigma`` for all regimes.
+    switching : str or list of str, optional
+        What differs by regime, if not everything: any of "intercept", "phi", "variance", "slope", "season_effect" and
+        "beta", or single regressors by name. Regimes that share a coefficient also share one order.
 
     Examples
     --------
@@ -136,7 +175,7 @@ def setar(
     >>> [variable.name for variable in model.free_RVs]
     ['delay', 'threshold', 'phi', 'intercept', 'variance']
     """
-    options = _options(
+    options = threshold_options(
         "setar",
         order=order,
         lags=lags,
@@ -149,7 +188,7 @@ def setar(
         window=window,
     )
     inputs = common_inputs(y, as_series(y), options, common)
-    return with_room(ThresholdSpec, inputs, regimes)
+    return with_room(ThresholdSpec, with_switching(inputs, switching), regimes)
 
 
 @factory(latent=True)
@@ -164,6 +203,7 @@ def tar(
     threshold: float | Sequence[float] | None = None,
     trim: float = 0.15,
     shared_variance: bool = False,
+    switching: str | Iterable[str] | None = None,
     z_order: int = 1,
     **common: Unpack[Common],
 ) -> Spec:
@@ -179,7 +219,7 @@ def tar(
         From 0.
     z_order : int
         The order of the Markov model that fills the gaps of ``z`` and forecasts it.
-    regimes, order, lags, threshold, trim, shared_variance
+    regimes, order, lags, threshold, trim, shared_variance, switching
         As in `setar`.
 
     Examples
@@ -190,7 +230,7 @@ def tar(
     >>> [variable.name for variable in model.observed_RVs]
     ['y']
     """
-    options = _options(
+    options = threshold_options(
         "tar",
         order=order,
         lags=lags,
@@ -203,4 +243,4 @@ def tar(
     )
     series, aligned = align_pair(y, z)
     inputs = common_inputs(y, series, options, common, (z, aligned))
-    return with_room(ThresholdSpec, inputs, regimes)
+    return with_room(ThresholdSpec, with_switching(inputs, switching), regimes)

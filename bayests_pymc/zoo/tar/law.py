@@ -1,25 +1,28 @@
 """The AR, SETAR and TAR: one model, with no threshold variable, the series itself, or ``z``."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+import pytensor.tensor as pt
 
 from ..._kernels.chain import Cursor, Move, fill_gaps
 from ..._kernels.family import Data
 from ..._kernels.jit import call
+from ..._kernels.regime_regression import joint_regression
 from ..._model import enumeration, regression
 from ..._model.built_in_priors import InverseGamma
 from ..._model.law import Predictive
 from ..._model.priors import Normal
 from ..._model.regimes import Switching
 from ..._model.scales import interpolated
+from ..._model.sharing import add_shared_coefficients
 from ..._model.spec import Spec
 from ..._model.z_model import LawWithZ, ZModel
 from ..._types import Floats, Ints, Tensor, Values
 from .kernels import latent  # noqa: F401  (fills in a hook)
 from .kernels.blocks import draw_variances, move_structure
 from .kernels.joint_move import joint_move
-from .kernels.layout import Model, Regression, State, Sums, Switch
+from .kernels.layout import TIME, Model, Regression, State, Sums, Switch
 from .kernels.scan import scan_thresholds
 from .kernels.segments import refresh, score, standardise_table
 
@@ -28,27 +31,28 @@ SHORT, LONG = 400, 5000  # lengths at which the mix of moves changes
 _PILOT_NU = 3.5  # for proposals alone, which are safer with tails too heavy than too light
 
 
-def switch_of(options: dict[str, Any]) -> Switch:
-    """The threshold variable that the options describe."""
-    window, on = options["window"], options["threshold_on"]
-    if on == "change":
-        return Switch(0, np.array([1.0, *[0.0] * (window - 1), -1.0]), 1.0)
-    if on == "average":
-        return Switch(0, np.ones(window), float(window))
-    return Switch(int(options["kind"] == "tar"), np.ones(1), 1.0)
-
-
 class ThresholdLaw(LawWithZ):
+    switching_type: ClassVar[type[Switching]] = Switching
+
+    def threshold_variable(self) -> Switch:
+        """What sets the regime, for the kernels."""
+        window, on = self.options["window"], self.options["threshold_on"]
+        if on == "change":
+            return Switch(0, np.array([1.0, *[0.0] * (window - 1), -1.0]), 1.0)
+        if on == "average":
+            return Switch(0, np.ones(window), float(window))
+        return Switch(int(self.kind == "tar"), np.ones(1), 1.0)
+
     def declare(self) -> None:
-        options = self.options
-        self.kind, self.switch = options["kind"], switch_of(options)
+        options, self.kind = self.options, self.options["kind"]
+        self.switch, self.shares = self.threshold_variable(), "switching" in options
         self.title, self.count = self.kind.upper(), len(options["regimes"]) - 1
         self.regimes = self.coords["regime"] = tuple(range(self.count))
         self.z_model = ZModel(self.arrays["z"], options["z_order"]) if self.kind == "tar" else None
-        self.switching = Switching(self)
+        self.switching = self.switching_type(self)
         self.delays = self.switching.delays
         reach = self.delays[-1] + len(self.switch.taps) - 1
-        self.condition_on(int(max([reach, *options["lags"]])), needs=self._needs())
+        self.condition_on(int(max([reach, *options["lags"]])), needs=self.needs())
         terms = regression.add_regressors(self)
         lags = len(options["lags"])
         self._check_size(self.regressors.shape[1] + lags + 1)
@@ -61,6 +65,7 @@ class ThresholdLaw(LawWithZ):
             included=(self.count, lags),
             coef=(self.count, self.regressors.shape[1] + lags),
             variance=(1 if options["shared_variance"] else self.count,),
+            further_break=(3 * (self.switch.channel == TIME),),
             **self.z_shapes(),
         )
         self.switching.declare(self.switch_values, "z" if self.z_model else "y")
@@ -88,7 +93,9 @@ class ThresholdLaw(LawWithZ):
     def moves(self) -> tuple[Move, ...]:
         """Gaps and weights slow the structure down, and the more so the longer the series."""
         noise, constant, heavy = self.noise, self.noise.volatility.constant, not self.noise.tails.normal
-        hindered = (self._has_gaps and self.kind == "tar") or (heavy and self.length > SHORT)
+        # Weights can also hide a short regime, by taking its values for outliers.
+        weights_hinder = heavy and (self.length > SHORT or self.switch.channel == TIME)
+        hindered = weights_hinder or (self._has_gaps and self.switch.channel != 0)
         joint = self.count > 1 and hindered and not self.outline.latent
         moves = [noise.given_weights(move_structure), noise.move if self.sums_change else (draw_variances,)]
         if joint:
@@ -100,7 +107,8 @@ class ThresholdLaw(LawWithZ):
             moves.append(noise.move)
         return *moves, *self.z_moves
 
-    def _needs(self) -> int:
+    def needs(self) -> int:
+        """The fewest observations that the model takes."""
         columns = 1 + self.options["trend"] + len(self.options["exog"]) + len(self.options["lags"])
         return int(max(self.count * (columns + 1), 5))
 
@@ -116,12 +124,21 @@ class ThresholdLaw(LawWithZ):
         tar, slots, present = self.kind == "tar", self.slots, self.switching.beyond(1, self.count)
         dims, each = ((), 0) if self.kind == "ar" else (("regime",), slice(None))
         paper = Normal(0.0, np.sqrt(10 if tar else 0.45))
-        used = regression.add_lags(self, slots.order[each], slots.included[each], dims, present)
+        if self.shares:
+            used = regression.add_lags(self, slots.order[0], slots.included[0], ())
+        else:
+            used = regression.add_lags(self, slots.order[each], slots.included[each], dims, present)
         anchors = np.full(len(self.options["lags"]), self.scales.center)
         terms = [*terms, regression.Term("phi", "lag", anchors, Normal(0.0, 1.0), paper, used)]
-        self.anchors = regression.add_coefficients(
-            self, slots.coef[each], dims, terms, level=self.scales.center, paper=paper, present=present
-        )
+        if self.shares:
+            self.anchors, self.switches = add_shared_coefficients(
+                self, slots.coef, terms, self.options["switching"], present=present, paper=paper
+            )
+        else:
+            self.anchors = regression.add_coefficients(
+                self, slots.coef[each], dims, terms, level=self.scales.center, paper=paper, present=present
+            )
+            self.switches = np.ones(slots.coef.shape[1], bool)
         paper_variance = InverseGamma(2.0, 3.0) if tar else InverseGamma(1.5, 150.0)
         if self.options["shared_variance"] or self.kind == "ar":
             self.add_variance(slots.variance[0], (), paper=paper_variance)
@@ -137,20 +154,33 @@ class ThresholdLaw(LawWithZ):
             sum(tap * series[rows - i] for i, tap in enumerate(self.switch.taps) if tap) / self.switch.divisor
         )
 
+    def by_regime(self, values: Values, xp: Any) -> Values:
+        """One draw's ``values``, in which every coefficient has a first axis of regimes, shared or not."""
+        names = ("intercept", "slope", "season_effect", "beta", "phi")
+        shared = [p for p in self.parameters.values() if p.name in names and "regime" not in p.dims]
+        return values | {p.name: xp.broadcast_to(values[p.name], (self.count, *p.shape)) for p in shared}
+
+    def regimes_at(self, values: Values, y: Tensor) -> Tensor:
+        """In PyTensor, the regime of each time after the presample."""
+        source = self.threshold_series(values, y)
+        above = self.switch_values(values["delay"], source)[:, None] > values["threshold"]
+        return (above & (values["n_regimes"] - 1 > np.arange(self.count - 1))).sum(axis=-1)
+
     def predictive(self, values: Values, y: Tensor) -> Predictive:
         lags = regression.lagged(y, self.options["lags"], self.presample, self.length)
         if self.kind == "ar":
             mean = regression.regressor_mean(self, values) + (lags * values["phi"]).sum(axis=-1)
             return Predictive(mean, values["sigma"])
-        source = self.threshold_series(values, y)
-        above = self.switch_values(values["delay"], source)[:, None] > values["threshold"]
-        regime = (above & (values["n_regimes"] - 1 > np.arange(self.count - 1))).sum(axis=-1)
+        regime, values = self.regimes_at(values, y), self.by_regime(values, pt)
         mean = regression.regressor_mean(self, values, regime) + (lags * values["phi"][regime]).sum(axis=-1)
         return Predictive(mean, values["sigma"][regime] if values["sigma"].ndim else values["sigma"])
 
     def kernel_model(self, data: Data, start: Cursor) -> Model:
         n, width, delays = self.length - self.presample, len(self.anchors), len(self.delays)
-        log_order, inclusion = (np.atleast_2d(part) for part in regression.lag_priors(self))
+        log_order, inclusion = (
+            np.array(np.broadcast_to(part, (self.count, part.shape[-1])), order="C")
+            for part in regression.lag_priors(self)
+        )
         lags = np.array(self.options["lags"], int)
         times, missing = np.arange(self.presample, self.length), data.missing
         seen = ~missing[times] & ~missing[times[:, None] - lags[:1]].any(axis=1)
@@ -176,6 +206,10 @@ class ThresholdLaw(LawWithZ):
                 inclusion,
                 self.scales.noise**2,
                 np.inf if self.noise.tails.normal else _PILOT_NU,
+                self.shares,
+                joint_regression(
+                    lags, self.anchors, self.switches, log_order[0], self.count if self.shares else 1, 0
+                ),
             ),
             self.switch,
             self.switching.cells(),
@@ -202,7 +236,10 @@ class ThresholdLaw(LawWithZ):
             call(score, model, prior, stretches, exact, out, np.random.default_rng(0))
             return out
 
-        return enumeration.SortedRows(model.cells, model.sums.ordered, evidence)
+        coef = np.where(self.switches[:, None], prior.coef, prior.coef[0])
+        tables = coef, prior.variance, model.regression.log_order, model.regression.inclusion
+        alike = all((table == table[0]).all() for table in tables)
+        return enumeration.SortedRows(model.cells, model.sums.ordered, evidence, alike)
 
     def _effort(self, n: int) -> int:
         """A move costs the same at any length, so make more of them where the rest of a sweep is dear."""

@@ -33,6 +33,27 @@ from .law import ThresholdSpec
 STATEMENTS = ("One linear autoregression holds throughout", "The dynamics switch at a threshold")
 
 
+def regime_equation(spec: ThresholdSpec, estimates: Values, regime: int) -> str:
+    """The line of one regime."""
+    y, sigma, own = symbol(spec), estimates["sigma"], spec.law.by_regime(estimates, np)
+    terms = regressor_terms(spec, own, regime) + lag_terms(own["phi"][regime], y, spec.options["lags"])
+    return f"{y}[t] = {linear_text([*terms, (sigma[regime] if np.ndim(sigma) else sigma, 'e[t]')])}"
+
+
+def exact_by_regimes(spec: ThresholdSpec) -> Floats | None:
+    """See `SwitchingResults.exact_by_regimes`."""
+    law, linear = spec.law, spec.law.switching.weights[1] == 1
+    if law.sums_change or spec.parameters["included"].constant is None:
+        return None
+    if not linear and (spec.options["shared_variance"] or law.shares or not law.switching.grids):
+        return None
+    return enumeration.exact_by_regimes(
+        law.sorted_rows(spec.kernel_model, spec.cursor().prior, exact=True),
+        [] if linear else list(law.switching.grids.values()),
+        1e7 / len(law.anchors) ** 2,
+    )
+
+
 class ThresholdResults(SwitchingResults[ThresholdSpec]):
     family = ThresholdSpec.family
 
@@ -57,14 +78,10 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
 
     def equation(self, estimates: Values) -> list[str]:
         """A line for each regime, under one that says when it holds."""
-        spec, y, lines = self.spec, symbol(self.spec), []
-        conditions = between(self._variable(estimates, y), thresholds_of(estimates))
+        spec, lines = self.spec, []
+        conditions = between(self._variable(estimates, symbol(spec)), thresholds_of(estimates))
         for j in range(int(estimates["n_regimes"])):
-            at, sigma = ... if spec.law.kind == "ar" else j, estimates["sigma"]
-            terms = regressor_terms(spec, estimates, at) + lag_terms(
-                estimates["phi"][at], y, spec.options["lags"]
-            )
-            line = f"{y}[t] = {linear_text([*terms, (sigma[j] if np.ndim(sigma) else sigma, 'e[t]')])}"
+            line = regime_equation(spec, estimates, j)
             if not conditions:
                 return [line]
             converted = spec.adjustment.changes_units and self._on_own_values
@@ -124,17 +141,7 @@ class ThresholdResults(SwitchingResults[ThresholdSpec]):
         return self.spec.law.switching
 
     def exact_by_regimes(self) -> Floats | None:
-        spec, linear = self.spec, self.linear_prior() == 1
-        if spec.law.sums_change or spec.parameters["included"].constant is None:
-            return None
-        if not linear and (spec.options["shared_variance"] or not spec.law.switching.grids):
-            return None
-        grids = [] if linear else list(spec.law.switching.grids.values())
-        return enumeration.exact_by_regimes(
-            spec.law.sorted_rows(spec.kernel_model, spec.cursor().prior, exact=True),
-            grids,
-            1e7 / len(spec.law.anchors) ** 2,
-        )
+        return exact_by_regimes(self.spec)
 
     def exogenous_evidence(self, fitted: FittedModel, rng: np.random.Generator) -> tuple[float, float]:
         return z_evidence(self.spec, fitted.states, rng) if self.spec.law.z_with_gaps else (0.0, 0.0)

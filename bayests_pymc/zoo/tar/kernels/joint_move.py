@@ -6,7 +6,7 @@ proposes a structure, and then each regime's order, coefficients and variance fr
 likelihood (`t_approximation`), as a reversible jump (Green 1995). It is accepted on the Student-t density itself,
 which under GARCH or skew is the working one of `noise.working`.
 
-Where ``z`` sets the regimes, the gaps of ``y`` are integrated out (`marginal_gaps`), and those of ``z`` move with the
+Where ``z`` or time sets the regimes, the gaps of ``y`` are integrated out (`marginal_gaps`). Those of ``z`` move with the
 proposal (`z_quantiles`). The gaps of a SETAR decide its regimes, and so stay as they are.
 """
 
@@ -20,7 +20,7 @@ from ...._kernels.banded import draw_step
 from ...._kernels.jit import kernel, leaf
 from ...._kernels.noise.tails import log_shape, symmetric, tails_of
 from ...._kernels.priors import FREE
-from ...._kernels.regression import Selection, anchor_shift
+from ...._kernels.regression import Selection
 from ...._kernels.scalar import accept, pick
 from ...._kernels.threshold_proposals import REGIMES, Candidate, copy, log_prior_ratio, reshape, shift
 from ...._kernels.z_process import log_z_gaps
@@ -28,7 +28,7 @@ from ...._kernels.z_quantiles import approximate_law, convert
 from ...._types import Floats, Ints
 from .collapse import Regressions, adopt, begin, draw_regressions, weight
 from .law import regime_of
-from .layout import Model, State
+from .layout import Model, State, about_anchors, regime_count
 from .marginal_gaps import GapRows, add_expected, find_gap_rows, integrate_gaps, log_predictive, moments
 from .segments import standardise_table, tabulate
 from .t_approximation import (
@@ -65,7 +65,7 @@ class _Workspace(NamedTuple):
 def _workspace(
     model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator
 ) -> _Workspace:
-    movable = model.switch.channel > 0
+    movable = model.switch.channel != 0
     integrated = movable and len(state.y_missing) > 0 and prior.y_missing[0, FREE] > 0
     for total in model.data.run_sums:
         integrated = integrated and math.isnan(total)  # gaps with a known sum are left to the shared move
@@ -97,10 +97,8 @@ def _workspace(
 def _assign(model: Model, workspace: _Workspace, state: State, path: Floats) -> None:
     """Find each row's regime from the path."""
     for i in range(len(workspace.regimes)):
-        workspace.regimes[i], workspace.counted[i] = (
-            regime_of(model, state, path, model.data.presample + i),
-            1.0,
-        )
+        t = model.data.presample + i
+        workspace.regimes[i], workspace.counted[i] = regime_of(model, state, path, t, t), 1.0
 
 
 @leaf
@@ -132,7 +130,7 @@ def _ignore_undecided(model: Model, workspace: _Workspace, state: State) -> None
 @leaf
 def _convert_z(model: Model, workspace: _Workspace, state: State, path: Floats, task: int) -> float:
     """Convert each gap of ``z`` as ``task`` says. Returns their log density under the laws of `z_quantiles`."""
-    heights, gap_rows, total = workspace.heights[: int(state.n_regimes[0])], workspace.gap_rows, 0.0
+    heights, gap_rows, total = workspace.heights[: regime_count(model, state)], workspace.gap_rows, 0.0
     tails = symmetric(tails_of(state.noise).nu)
     _ignore_undecided(model, workspace, state)
     integrate_gaps(model, gap_rows, workspace.regimes, workspace.counted, workspace.coef, workspace.variances)
@@ -176,7 +174,7 @@ def _fit(model: Model, regressions: Regressions, workspace: _Workspace, state: S
     regression, gap_rows, regimes, nu = (
         model.regression,
         workspace.gap_rows,
-        int(state.n_regimes[0]),
+        regime_count(model, state),
         tails_of(state.noise).nu,
     )
     workspace.variances[:] = math.inf
@@ -219,10 +217,8 @@ def _fit(model: Model, regressions: Regressions, workspace: _Workspace, state: S
 @leaf
 def _load(model: Model, workspace: _Workspace, state: State) -> None:
     """Copy the state's coefficients, taken about the anchors, and its variances into the workspace."""
-    for j in range(int(state.n_regimes[0])):
-        for a in range(state.coef.shape[1]):
-            workspace.coef[j, a] = state.coef[j, a]
-        workspace.coef[j, 0] -= anchor_shift(state.coef[j], model.regression.anchors)
+    for j in range(regime_count(model, state)):
+        about_anchors(model, state, j, workspace.coef[j])
         workspace.variances[j] = state.variance[min(j, len(state.variance) - 1)]
 
 
@@ -299,6 +295,7 @@ def joint_move(model: Model, state: State, prior: State, path: Floats, rng: np.r
         new.included,
         state.coef.copy(),
         new.variance,
+        state.further_break,
         state.noise,
         state.y_missing,
         state.z_coef,

@@ -2,21 +2,32 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...._kernels.family import Data
-from ...._kernels.jit import inlined
+from ...._kernels.jit import inlined, kernel, leaf
+from ...._kernels.regime_regression import JointRegression
+from ...._kernels.regression import anchor_shift
 from ...._kernels.threshold_proposals import Cells, IndependenceProposal
 from ...._kernels.z_process import ZProcess
 from ...._types import Bools, Floats, Ints
 
+TIME = -1
+"""Stands for the channel of a threshold variable that is time itself. The thresholds are then the breaks."""
+
+WHEN, SHIFT, LOG_FACTOR = range(3)
+"""A further break in a forecast: its time, what it adds to the mean, and the log of what it multiplies the sd by."""
+
 
 class State(NamedTuple):
-    n_regimes: Floats  # (1,)
+    n_regimes: Floats  # (1,): or the number of breaks, so read it by `regime_count`
     delay: Floats  # (1,)
     threshold: Floats  # (R - 1,)
     order: Floats  # (R,)
     included: Floats  # (R, p)
-    coef: Floats  # (R, k): the regressors' coefficients, then phi
+    coef: Floats  # (R, k): the regressors' coefficients, then phi. A shared one is the first regime's.
     variance: Floats  # (R,), or (1,) if shared
+    further_break: Floats  # (3,) in a model of breaks, and all 0 outside a forecast
     noise: Floats
     y_missing: Floats
     z_coef: Floats  # (1 + z_order,)
@@ -25,11 +36,12 @@ class State(NamedTuple):
 
 
 class Switch(NamedTuple):
-    """The threshold variable: ``sum(taps[i] * path[t - delay - i, channel]) / divisor``."""
+    """The threshold variable: ``sum(taps[i] * path[t - delay - i, channel]) / divisor``, or else ``t + offset``."""
 
     channel: int
     taps: Floats
     divisor: float
+    offset: float = 0.0
 
 
 class Sums(NamedTuple):
@@ -50,6 +62,8 @@ class Regression(NamedTuple):
     inclusion: Floats  # (R, p)
     pilot: float  # a rough variance, to centre proposals for the real ones
     pilot_nu: float  # a rough nu, for the independence proposal
+    shares: bool  # whether the regimes share any coefficient. They then share the first one's order too.
+    joint: JointRegression  # of all the regimes, if so
 
 
 class Model(NamedTuple):
@@ -65,9 +79,42 @@ class Model(NamedTuple):
 
 
 @inlined
-def switch_value(switch: Switch, path: Floats, row: int) -> float:
-    """The threshold variable whose latest value is at ``row``."""
+def regime_count(model: Model, state: State) -> int:
+    """How many regimes a state has."""
+    return int(state.n_regimes[0]) + int(model.switch.channel == TIME)
+
+
+@inlined
+def switch_value(switch: Switch, path: Floats, row: int, t: int) -> float:
+    """The threshold variable whose latest value is that of time ``t``, which is at ``row`` of the path."""
+    if switch.channel == TIME:
+        return t + switch.offset
     total = 0.0
     for i in range(len(switch.taps)):
         total += switch.taps[i] * path[row - i, switch.channel]
     return total / switch.divisor
+
+
+@inlined
+def coefficient(model: Model, state: State, regime: int, i: int) -> float:
+    """A regime's coefficient of column ``i``."""
+    return float(state.coef[regime if model.regression.joint.switches[i] else 0, i])
+
+
+@leaf
+def about_anchors(model: Model, state: State, regime: int, out: Floats) -> None:
+    """Write a regime's coefficients (k,), with its intercept taken about the anchors."""
+    for i in range(len(out)):
+        out[i] = coefficient(model, state, regime, i)
+    out[0] -= anchor_shift(out, model.regression.anchors)
+
+
+@kernel
+def regime_priors(model: Model, prior: State) -> Floats:
+    """The priors of each regime's coefficients, (R, k, column), shared ones included."""
+    rows, switches = np.empty(prior.coef.shape), model.regression.joint.switches
+    for regime in range(len(rows)):
+        for i in range(rows.shape[1]):
+            for column in range(rows.shape[2]):
+                rows[regime, i, column] = prior.coef[regime if switches[i] else 0, i, column]
+    return rows

@@ -16,9 +16,9 @@ from ...._kernels.scalar import accept, count_up_to
 from ...._kernels.sorting import reorder
 from ...._kernels.threshold_proposals import DELAY, Candidate, Cells, cell_of, copy, log_prior_ratio, within
 from ...._types import Floats
-from .collapse import begin
+from .collapse import adopt, begin
 from .law import regime_law
-from .layout import Model, State, switch_value
+from .layout import Model, State, regime_count, switch_value
 
 
 @leaf
@@ -60,14 +60,15 @@ def _draw_cell(edges: Floats, logs: Floats, rng: np.random.Generator) -> int:
 @kernel
 def scan_thresholds(model: Model, state: State, prior: State, path: Floats, rng: np.random.Generator) -> None:
     """Each threshold in turn. A user's prior, and imputed values inside a cell, enter by Metropolis-Hastings."""
-    count, cells, n = int(state.n_regimes[0]) - 1, model.cells, len(model.sums.table)
+    count, cells, n = regime_count(model, state) - 1, model.cells, len(model.sums.table)
     if count == 0 or not prior.threshold[0, FREE]:
         return
     _, now, new = begin(model, state, prior, rng)
     d, sums, logs, backwards = now.shape[DELAY], np.empty(n + 1), np.empty(n + 1), rng.random() < 0.5
     ordered, rows, edges = model.sums.ordered[d], model.sums.rows[d], cells.edges[d]
     for i in range(n):
-        sums[i] = switch_value(model.switch, path, model.data.presample + i - cells.delays[d])
+        t = model.data.presample + i - cells.delays[d]
+        sums[i] = switch_value(model.switch, path, t, t)
     reorder(ordered, rows, sums[:n], logs[:n], np.empty(n, np.int64))
     for turn in range(count):
         j = count - 1 - turn if backwards else turn
@@ -88,3 +89,4 @@ def scan_thresholds(model: Model, state: State, prior: State, path: Floats, rng:
         ratio -= sums[count_up_to(ordered, now.threshold[j])] - sums[count_up_to(ordered, edges[old])]
         if accept(ratio + log_prior_ratio(cells, now, new, True), rng):
             copy(new, now)
+    adopt(model, now, state)

@@ -7,6 +7,7 @@ import numpy as np
 from ...._kernels import family
 from ...._kernels.jit import implements, kernel, leaf
 from ...._kernels.priors import SCALE, SHAPE, log_inverse_gamma
+from ...._kernels.regime_regression import load_prior
 from ...._kernels.regression import (
     Collapsed,
     Selection,
@@ -16,11 +17,12 @@ from ...._kernels.regression import (
     variance_proposal,
     weigh,
 )
-from ...._kernels.scalar import count_up_to, log_integral
+from ...._kernels.scalar import LOG_2PI, count_up_to, log_integral
 from ...._kernels.sorting import reorder, smallest
 from ...._kernels.threshold_proposals import delay_index
 from ...._types import Floats, Ints
-from .layout import Model, State, Sums, switch_value
+from .collapse import weigh_jointly
+from .layout import Model, State, Sums, regime_count, regime_priors, switch_value
 from .t_approximation import Rows, approximate
 
 
@@ -56,7 +58,8 @@ def refresh(model: Model, path: Floats, weights: Floats) -> None:
     tabulate(model, path)
     for d in range(len(model.cells.delays)):
         for i in range(n):
-            latest[i] = switch_value(model.switch, path, model.data.presample + i - model.cells.delays[d])
+            t = model.data.presample + i - model.cells.delays[d]
+            latest[i] = switch_value(model.switch, path, t, t)
         if len(model.cells.log_prior) > 1:  # one regime needs no order
             reorder(sums.ordered[d], sums.rows[d], latest, moved, moved_rows)
         _accumulate(sums.table, weights, sums.rows[d], sums.prefix[d])
@@ -99,7 +102,7 @@ def split(sums: Sums, d: int, regimes: int, threshold: Floats, grams: Floats, co
 def score(
     model: Model, prior: State, stretches: Ints, exact: bool, out: Floats, rng: np.random.Generator
 ) -> None:
-    """The log evidence of each of ``stretches``, (delay index, regime, start, stop), with its own variance.
+    """The log evidence of each of ``stretches``, (delay index, regime, start, stop), with its own parameters.
 
     It is by quadrature if ``exact``, and else good enough for a proposal. With gaps or weights, it is of the
     ``observed`` rows alone, under the normal approximation to their likelihood.
@@ -108,6 +111,7 @@ def score(
     gram, work, coef = np.empty((width, width)), np.empty((width, width)), np.empty(width - 1)
     by_order, included = np.empty(len(regression.lags) + 1), np.empty(len(regression.lags))
     shared, whole = len(prior.variance) < len(prior.coef), np.empty(len(model.sums.table), np.int64)
+    priors = regime_priors(model, prior)
     for i in range(len(stretches)):
         d, j, start, stop = stretches[i, 0], stretches[i, 1], stretches[i, 2], stretches[i, 3]
         selection = Selection(regression.log_order[j], regression.inclusion[j])
@@ -117,23 +121,23 @@ def score(
             for at in model.sums.rows[d, start:stop]:
                 whole[size], size = at, size + int(model.sums.observed[d, at])
             own = Rows(model.sums.table, whole[:size], regression.pilot_nu)
-            count, left_out = approximate(own, prior.coef[j], selection, regression.pilot, gram, work, coef)
+            count, left_out = approximate(own, priors[j], selection, regression.pilot, gram, work, coef)
         else:
             segment(model.sums.prefix[d], start, stop, gram)
         row, variance, shape, scale = prior.variance[0 if shared else j], regression.pilot, 1.0, 1.0
         for _ in range(3 if exact else 0 if shared else 1):
-            spent, squares = pilot_fit(gram, prior.coef[j], selection, variance, work, coef)
+            spent, squares = pilot_fit(gram, priors[j], selection, variance, work, coef)
             shape, scale = variance_proposal(row, count - spent, squares)
             variance = scale / shape
         if exact:
             target = Collapsed(
-                gram, count, prior.coef[j], selection.inclusion, selection.log_order, row, work, by_order
+                gram, count, priors[j], selection.inclusion, selection.log_order, row, work, by_order
             )
             out[i] = log_integral(target, math.log(variance), min(0.8 / math.sqrt(shape), 0.3))
             out[i] += row[SHAPE] * math.log(row[SCALE]) - math.lgamma(row[SHAPE])  # the prior's constant
             continue
         load(work, gram, 1 / variance)
-        out[i] = weigh(work, prior.coef[j], selection, included, True, rng)
+        out[i] = weigh(work, priors[j], selection, included, True, rng)
         out[i] += left_out - 0.5 * count * math.log(variance)
         if not shared and row[SHAPE] > 0 and row[SCALE] > 0:
             out[i] += log_inverse_gamma(variance, row[SHAPE], row[SCALE]) - log_inverse_gamma(
@@ -143,13 +147,18 @@ def score(
 
 @implements(family.collapsed, Model, allocates=True)
 def collapsed(model: Model, state: State, prior: State, path: Floats) -> float:
-    regimes, width = int(state.n_regimes[0]), len(model.regression.anchors)
+    regimes, width = regime_count(model, state), len(model.regression.anchors)
     grams, counts, work = np.empty((regimes, width, width)), np.empty(regimes), np.empty((width, width))
     by_order = np.empty(len(model.regression.lags) + 1)
     split(
         model.sums, delay_index(model.cells.delays, state.delay[0]), regimes, state.threshold, grams, counts
     )
     total = 0.0
+    if model.regression.shares:
+        load_prior(model.regression.joint, prior.coef)
+        for j in range(regimes):
+            total -= 0.5 * counts[j] * (LOG_2PI + math.log(state.variance[min(j, len(state.variance) - 1)]))
+        return total + weigh_jointly(model.regression, grams, regimes, state.variance)
     for j in range(regimes):
         v, log_order = min(j, len(state.variance) - 1), model.regression.log_order[j]
         regime = Collapsed(

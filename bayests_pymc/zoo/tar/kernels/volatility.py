@@ -10,7 +10,7 @@ from ...._kernels.noise.garch import full_law, h_at
 from ...._kernels.z_process import Z
 from ...._types import Floats
 from .law import regime_law
-from .layout import Model
+from .layout import Model, regime_count
 
 
 @kernel
@@ -18,7 +18,7 @@ def add_sds(model: Model, cursor: Cursor, draws: Floats, out: Floats) -> None:
     state, path, presample = cursor.state, cursor.path, model.data.presample
     for draw in range(len(draws)):
         visit(model, cursor, draws[draw])
-        shares = np.zeros(int(state.n_regimes[0]))
+        shares = np.zeros(regime_count(model, state))
         for t in range(len(path)):
             regime = 0
             for j in range(len(shares) - 1):

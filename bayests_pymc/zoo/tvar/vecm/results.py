@@ -98,7 +98,7 @@ class VecmResults(VarResults):
             "Closing a gap": " ".join(["This assumes that the series are cointegrated.", *sentences])
         } | super().notes(fitted)
 
-    def curves(self, estimates: Values) -> list[Curve]:
+    def curves(self, fitted: FittedModel, estimates: Values) -> list[Curve]:
         law, vector, thresholds = self.spec.law, self._vector(estimates), thresholds_of(estimates)
         spread = Curve("spread", law.reference @ vector, thresholds)
         if not (law.on_change and len(thresholds)):

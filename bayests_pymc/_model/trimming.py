@@ -1,0 +1,63 @@
+"""Whether a threshold, a knot or a break has piled up against the limit that ``trim`` sets.
+
+Its interval then looks precise, though the data may well put it beyond that limit.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._types import Floats
+from . import states
+from .parameter import Parameter
+from .spec import Spec
+
+_TRIMMED = {"threshold": "threshold", "knot": "knot", "start": "break"}
+_MOST_DRAWS, _PRIOR_DRAWS, _FEWEST = 400, 40, 20
+# These are judgements. A posterior that falls away exponentially from the limit has 80% of its draws within the reach,
+# and a normal one 2 sds from the limit has half.
+_REACH = 1.5  # interquartile ranges of the posterior
+_NARROW = 0.2  # that range, as a share of the prior's
+
+
+def _spread(values: Floats) -> Floats:
+    return np.asarray(np.subtract(*np.quantile(values, [0.75, 0.25], axis=0)))
+
+
+def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
+    """For each element that piles up in draws of one structure, whether the limit is above it."""
+    prior, given, raw = parameter.prior.working, states.values_of(spec, draws), states.read(parameter, draws)
+    some = {name: values[:1].repeat(_PRIOR_DRAWS, axis=0) for name, values in given.items()}
+    used, own = parameter.active(given, raw.shape)[0], _spread(raw)
+    vague = _spread(prior.draw(np.random.default_rng(0), (_PRIOR_DRAWS, *parameter.shape), some))
+    for at in filter(lambda at: used[at] and own[at] < _NARROW * vague[at], np.ndindex(parameter.shape)):
+        for side in (1, -1):
+            moved = raw.copy()
+            moved[:, *at] += side * max(_REACH * own[at], parameter.ordinal)
+            with np.errstate(all="ignore"):
+                logs = prior.log_density(moved, given).reshape(len(raw), -1).sum(axis=1)
+            if np.mean(np.isneginf(logs)) > 0.5:
+                yield side > 0
+
+
+def trim_caution(spec: Spec, draws: Floats) -> str | None:
+    """What to tell the user, if anything, given states (draw, size). It is of their commonest structure."""
+    parameter = next((p for p in spec.sampled if p.name in _TRIMMED), None)
+    trim = spec.options.get("trim")
+    if parameter is None or not trim or trim == 1:
+        return None
+    draws = draws[:: -(-len(draws) // _MOST_DRAWS)]
+    values = states.values_of(spec, draws)
+    pieces = [p.name for p in spec.sampled if p.structural and p.name not in ("order", "included")]
+    codes = np.column_stack([np.zeros(len(draws)), *(values[x].reshape(len(draws), -1) for x in pieces)])
+    counts = np.broadcast_to(spec.law.count_regimes(values), len(draws))
+    _, which = np.unique(codes, axis=0, return_inverse=True)
+    draws = draws[which == np.bincount(which[counts == np.bincount(counts).argmax()]).argmax()]
+    if len(draws) < _FEWEST or not (sides := list(_piles(spec, parameter, draws))):
+        return None
+    what = _TRIMMED[parameter.name]
+    beyond = ("later" if sides[0] else "earlier") if parameter.ordinal else "higher" if sides[0] else "lower"
+    return (
+        f"A {what} piles up against the limit that trim={trim:g} sets, so it may well be {beyond} than its interval "
+        "says, or mark only a few odd values. Fit the model again with a lower trim."
+    )

@@ -1,0 +1,1 @@
+"""Change points: a threshold autoregression whose threshold variable is time."""
