@@ -159,7 +159,7 @@ def test_summary_fitted_and_the_plots_show_the_leading_model_and_name_it(result)
     table = bts.fitted(fit=result)
     assert table.columns.name == label
     pd.testing.assert_frame_equal(table, bts.fitted(result[label]), check_names=False)
-    assert bts.plot_residuals(result)[0].figure.get_suptitle().startswith(label)
+    assert bts.plot_residuals(result).flat[0].figure.get_suptitle().startswith(label)
     assert bts.plot_volatility(result, ax=plt.subplots()[1]).texts[-1].get_text() == label
     assert "An average of models" in bts.plot_forecast(result, 3).get_title("left")
     with pytest.raises(ValueError, match=f"This was of {label}, the leading"):
@@ -178,9 +178,10 @@ def test_a_backtest_scores_what_forecast_gives(capsys):
     assert capsys.readouterr().out == ""
     rng = generator(entropy_of(1), ("model", len(y) - 3))
     analysis = quick(y.iloc[:-2], draws=100, **QUIET | {"random_seed": rng})
-    paths = bts.forecast(analysis, 2, random_seed=rng)["predictions"]["y"].to_numpy().reshape(-1, 2)
+    paths = bts.forecast(analysis, 2, paths=20, random_seed=rng)["predictions"]["y"].to_numpy().reshape(-1, 2)
     own = found.forecasts.loc["model"]
-    np.testing.assert_allclose(own[["lower", "upper"]].T, np.quantile(paths, [0.1, 0.9], axis=0))
+    for end, share in (("lower", 0.1), ("upper", 0.9)):  # the backtest has 400 paths of its own
+        assert np.abs((paths < own[end].to_numpy()).mean(axis=0) - share).max() < 4 * np.sqrt(0.09 / 400)
     # The series is a random walk in logs, so the true law's score is known.
     true = stats.lognorm(0.03 * np.sqrt([1, 2]), scale=y.iloc[-3]).logpdf(y.iloc[-2:])
     np.testing.assert_allclose(own["log_score"], true, atol=0.7)

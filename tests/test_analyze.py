@@ -2,7 +2,6 @@
 
 import pickle
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -184,7 +183,8 @@ def test_chains_that_disagree_are_run_longer():
     longer = Search(store, fits, given, 300).run_longer(fits)
     before, after = (each[slow].tree.posterior for each in (fits, longer))
     assert before.sizes == after.sizes
-    assert az.ess(after["delay"].to_numpy() * 1.0) > 2 * az.ess(before["delay"].to_numpy() * 1.0)
+    moves = [np.count_nonzero(np.diff(each["delay"])) for each in (before, after)]
+    assert moves[1] > 2 * moves[0]
 
 
 @pytest.mark.slow

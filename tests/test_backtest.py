@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 import bayests_pymc as bts
 from bayests_pymc._model import states
 from bayests_pymc._model.factory import spec_of
+from bayests_pymc._posterior.averaging import Limits
 from bayests_pymc._posterior.fitted_model import open_fit
 from bayests_pymc._posterior.paths import Paths
 from bayests_pymc._posterior.process import process_of
@@ -61,14 +62,14 @@ def constant_paths(count, steps, mean, sd, **options):
 def test_the_log_score_of_student_noise_has_the_stated_variance():
     grid = np.linspace(-200, 200, 40_001)
     process, paths = constant_paths(2, len(grid), 0.0, 2.0, noise="student-t")
-    scores = score_paths([(process, paths)], -np.inf, 0, grid, Scoring(0.9, {}))
+    scores = score_paths([(process, paths)], Limits(), 0, grid, Scoring(0.9, {}))
     density = np.exp(scores[:, 3])
     assert [np.trapezoid(density * grid**k, grid) for k in (0, 2)] == pytest.approx([1, 4], rel=1e-4)
 
 
 def test_a_mixture_is_scored_in_the_users_units():
     parts = [constant_paths(3, 2, 1.0, 0.5, transform="log"), constant_paths(1, 2, 2.0, 0.5)]
-    (mean, _, _, log, *_), below = score_paths(parts, 0.0, 0, np.array([2.5, -1.0]), Scoring(0.9, {}))
+    (mean, _, _, log, *_), below = score_paths(parts, Limits(0.0), 0, np.array([2.5, -1.0]), Scoring(0.9, {}))
     laws = stats.lognorm(0.5, scale=np.e), stats.norm(2, 0.5)
     assert mean == pytest.approx(0.75 * laws[0].mean() + 0.25 * 2)
     assert log == pytest.approx(np.log(0.75 * laws[0].pdf(2.5) + 0.25 * laws[1].pdf(2.5)))

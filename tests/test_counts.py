@@ -91,7 +91,7 @@ def test_the_other_verbs_and_saving(fit, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*fits gave warnings.*The chains disagree")
 def test_a_backtest_scores_probabilities():
     factory = partial(bts.ar, order=1, observation="poisson")
     found = bts.backtest(
@@ -110,7 +110,7 @@ def test_a_backtest_scores_probabilities():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayests_pymc.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*fits gave warnings.*The chains disagree")
 def test_a_backtest_without_refits_follows_the_counts(fit):
     y = GAPPY.copy()
     y.iloc[130] = 25

@@ -282,7 +282,7 @@ def test_the_simulator_gives_back_its_parameters():
     ("y", "options", "error", "message"),
     [
         (Y, {"trim": 0.4}, ValueError, "are too few"),
-        (np.arange(60) % 7 == 0, {"window": 0}, ValueError, "too many ties"),
+        ((np.arange(60) % 7 == 0) * np.sqrt(np.arange(2, 62)), {"window": 0}, ValueError, "too many ties"),
         (Y[:10], {}, ValueError, "too few values"),
         (Y, {"delay": 0}, ValueError, "delay must be at least 1"),
         (Y, {"window": (1, 1, 1)}, ValueError, "needs 2"),

@@ -122,7 +122,7 @@ def test_under_skew_and_leverage_sigma_is_still_the_long_run_sd():
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["ar", "setar"])
 def test_posterior_and_evidence_under_skew_and_leverage_against_the_priors_draws_reweighted(family):
-    y, rng, count = clustered(24, 1), np.random.default_rng(0), 100_000
+    y, rng, count = clustered(24, 1), np.random.default_rng(0), 1_000_000
     y, regimes = y + 0.3 * y**2 - 0.3, 1 + (family == "setar")
     options = {"regimes": 2, "delay": 1, "trim": 4} if regimes > 1 else {"presample": 1}
     model = getattr(bts, family)(y, order=0, priors=tight(intercept=0.5), **options, **SKEW, **GJR)

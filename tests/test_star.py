@@ -151,7 +151,11 @@ def test_a_width_from_the_enclosing_model_has_the_posterior_of_the_same_prior():
         (Y, {"transition": "probit"}, "transition must be one of"),
         (Y, {"priors": "paper"}, "no paper's priors"),
         (Y, {"order": 1, "trim": 0.6}, "No threshold leaves"),
-        (np.maximum(Y, 0.95), {"order": 1, "trim": 0.3}, "too many ties"),
+        (
+            np.maximum(np.random.default_rng(0).normal(size=60), 0.95),
+            {"order": 1, "trim": 0.3},
+            "too many ties",
+        ),
         (Y, {"order": 1, "priors": {"threshold": pm.Uniform.dist(50, 60)}}, "no mass where trim allows"),
     ],
 )

@@ -49,8 +49,8 @@ def shops():
 def test_what_is_no_fit_is_named():
     fit = ar_fit()
     paths = bts.forecast(fit, 2)
-    table = run(r"az\.summary\(.*\)", refusal(bts.summary, paths), paths=paths)
-    assert len(table) == 4
+    table = run(r"bts\.forecast_table\(.*\)", refusal(bts.summary, paths), paths=paths)
+    assert len(table) == 2
     assert "a model. Sample it first" in refusal(bts.summary, bts.ar(linear()))
     assert "its group posterior" in refusal(bts.forecast, fit.posterior, 1)
     assert "it has observed_data" in refusal(

@@ -36,8 +36,11 @@ class Ties(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> Self:
         """The most common tie of a series with NaN at its gaps, if there are enough to matter."""
-        # Interpolated or converted values are equal only up to rounding.
-        grain, found = max(1e-9 * np.nanstd(values), 1e-14 * np.nanmax(np.abs(values))), cls()
+        # Interpolated or converted values are equal only up to rounding. A few huge ones must not set its size.
+        levels, found = np.unique(values[~np.isnan(values)]), cls()
+        grain = max(
+            1e-9 * np.median(np.abs(levels - np.median(levels))), 1e-13 * np.median(np.abs(levels)), 1e-300
+        )
         for differences in range(3):
             own = np.diff(values, differences)
             if len(own := own[~np.isnan(own)]):

@@ -183,7 +183,9 @@ class Transform:
     def outside(self, values: Floats) -> Bools:
         """Which values are outside the domain."""
         low, high = self.domain
-        return np.asarray((values < low if self.power > 0 else values <= low) | (values >= high))
+        return np.asarray(
+            (values < low if self.power > 0 else values <= low) | (high < np.inf) & (values >= high)
+        )
 
     def inside(self, values: Floats, near: Floats) -> Floats:
         """``values``, where any outside the domain has gone to its edge, or else halfway there from one ``near`` it."""

@@ -89,7 +89,7 @@ class Chain:
 
     def restart(self) -> None:
         """Forget what warming up has taught, before a new chain."""
-        self._noise.proposals[:] = 0
+        self._noise.proposals[:] = self._noise.sweeps[:] = 0
 
     def _bind(self, block: Block) -> Bound:
         if block not in self._bound:

@@ -35,6 +35,7 @@ class NoiseRows(NamedTuple):
     saved: Floats  # the flat state before a proposal, and then the means of their priors
     notes: Floats  # a few more numbers for `noise.working`
     proposals: Ints  # (1,): how many the chain has made
+    sweeps: Ints  # (1,): and how many sweeps of a latent path, whose moves warm up too
 
 
 class Data(NamedTuple):

@@ -111,6 +111,7 @@ class Noise:
             saved=np.zeros(size + len(intercepts)),
             notes=np.zeros(NOTES),
             proposals=np.zeros(1, np.int64),
+            sweeps=np.zeros(1, np.int64),
         )
 
 

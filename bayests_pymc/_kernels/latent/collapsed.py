@@ -119,7 +119,7 @@ def move_collapsed(
     rng: np.random.Generator,
 ) -> None:
     """The block. A law with a memory keeps its presample, where a moving average has no errors."""
-    buffer, path, data, sweeps = cursor.buffer, cursor.path, model.data, model.data.noise.proposals[0]
+    buffer, path, data, sweeps = cursor.buffer, cursor.path, model.data, model.data.noise.sweeps[0]
     if not cursor.prior.y_missing[0, FREE]:
         return
     rows, count, size = len(path), len(elements.slots), len(buffer) - len(path)

@@ -43,7 +43,7 @@ def narrowed(guide: Guide, t: int, mean: float, sd: float) -> tuple[float, float
 @inlined
 def adapt(model: Any, guide: Guide, move: int, surplus: float) -> None:
     """While warming up, enlarge a kind of move by the ``surplus`` of its acceptance over the rate that is wanted."""
-    sweeps = model.data.noise.proposals[0]
+    sweeps = model.data.noise.sweeps[0]
     if sweeps < guide.warm_up:
         guide.sizes[move] += surplus / math.sqrt(1 + sweeps / 4)
         guide.sizes[move] = min(guide.sizes[move], guide.first_sizes[move] + _MOST_GROWTH)
@@ -127,8 +127,8 @@ def _average(model: Any, state: Any, path: Floats, guide: Guide, rate: float) ->
 @kernel
 def learn(model: Any, cursor: Cursor, likelihood: Likelihood, guide: Guide, rng: np.random.Generator) -> None:
     """The block that opens a sweep. In a chain's first sweep it also puts the path where the observations are."""
-    sweeps, path = model.data.noise.proposals[0], cursor.path
-    model.data.noise.proposals[0] += 1
+    sweeps, path = model.data.noise.sweeps[0], cursor.path
+    model.data.noise.sweeps[0] += 1
     if not cursor.prior.y_missing[0, FREE] or (sweeps >= guide.warm_up and not likelihood.changes):
         return
     logs = np.empty((3, len(path)))

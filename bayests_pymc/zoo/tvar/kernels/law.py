@@ -7,7 +7,13 @@ import numpy as np
 from ...._kernels import chain, family, likelihood
 from ...._kernels.chain import Cursor, visit
 from ...._kernels.jit import implements, inlined, kernel, leaf
-from ...._kernels.noise.tails import draw_vector_weight, tails_of, vector_log_constant, vector_log_shape
+from ...._kernels.noise.tails import (
+    Tails,
+    draw_vector_weight,
+    tails_of,
+    vector_log_constant,
+    vector_log_shape,
+)
 from ...._kernels.scalar import LOG_2PI
 from ...._kernels.z_process import draw_z, fill_z, latent_mean
 from ...._types import Floats, Ints
@@ -218,7 +224,14 @@ def complete_row(
 
 @implements(likelihood.extend, Model)
 def _extend(
-    model: Model, state: State, window: Floats, source: Floats, t: int, rest: float, rng: np.random.Generator
+    model: Model,
+    state: State,
+    tails: Tails,
+    window: Floats,
+    source: Floats,
+    t: int,
+    rest: float,
+    rng: np.random.Generator,
 ) -> float:
     last = len(window) - 1
     for row in range(last + 1):
