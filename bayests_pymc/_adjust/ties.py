@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from .._types import Floats, Tensor
@@ -36,20 +37,20 @@ class Ties(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> Self:
         """The most common tie of a series with NaN at its gaps, if there are enough to matter."""
-        # Interpolated or converted values are equal only up to rounding. A few huge ones must not set its size.
-        levels, found = np.unique(values[~np.isnan(values)]), cls()
-        grain = max(
-            1e-9 * np.median(np.abs(levels - np.median(levels))), 1e-13 * np.median(np.abs(levels)), 1e-300
-        )
-        for differences in range(3):
-            own = np.diff(values, differences)
-            if len(own := own[~np.isnan(own)]):
-                distinct, first, counts = np.unique(
-                    np.round(own / grain), return_index=True, return_counts=True
-                )
-                best = counts.argmax()
-                value = float(own[first[best]]) if distinct[best] else 0.0
-                tied = cls(int(counts[best]), float(counts[best] / len(own)), differences, value)
+        found = cls()
+        for differences in range(min(3, len(values))):
+            own, sizes = (
+                np.diff(values, differences),
+                sliding_window_view(np.abs(values), differences + 1).max(axis=1),
+            )
+            if len(order := np.argsort(own)[: np.count_nonzero(~np.isnan(own))]):
+                # Interpolated or converted values are equal only up to a rounding, which goes with their size.
+                own, sizes = own[order], sizes[order]
+                grains = np.maximum(1e-9 * np.minimum(sizes, np.nanstd(values)), 1e-14 * sizes)
+                groups = np.cumsum(np.append(0, np.diff(own) > np.minimum(grains[1:], grains[:-1])))
+                best = np.flatnonzero(groups == np.bincount(groups).argmax())
+                value = float(own[best[0]]) if abs(own[best[0]]) > grains[best[0]] else 0.0
+                tied = cls(len(best), len(best) / len(own), differences, value)
                 matter = tied.number >= _LEAST and (
                     tied.share**2 * tied.number >= _MATTER or tied.share >= MOST
                 )
