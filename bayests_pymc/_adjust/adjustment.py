@@ -172,7 +172,8 @@ class Adjustment:
     @cached_property
     def ties(self) -> Ties:
         """The repeated values that neither counting nor rounding accounts for."""
-        return Ties() if self.observation.latent or self.rounding else Ties.of(self.kept)
+        several = self.kept.ndim > 1  # whose spec looks at each
+        return Ties() if several or self.observation.latent or self.rounding else Ties.of(self.kept)
 
     @cached_property
     def kept(self) -> Floats:

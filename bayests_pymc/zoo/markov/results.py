@@ -29,6 +29,7 @@ _LASTING = 1.5
 It is 1 for regimes drawn afresh at each step, which only skew the noise, and 2 for two that never end. The midpoint is
 a judgement.
 """
+_APART = 2.0  # sds between the counts of two regimes, from which their mixture has two modes
 
 
 class MarkovResults(Results[MarkovSpec]):
@@ -106,9 +107,22 @@ class MarkovResults(Results[MarkovSpec]):
         if self.spec.law.switching == ["variance"]:
             return self.in_every_draw(draws, True)
         present = np.arange(self.spec.law.count) < draws["n_regimes"][..., None]
-        return np.asarray(
-            (draws["n_regimes"] == 1) | (np.sum(draws["stay"], axis=-1, where=present) <= _LASTING)
-        )
+        fleeting = np.sum(draws["stay"], axis=-1, where=present) <= _LASTING
+        return np.asarray((draws["n_regimes"] == 1) | fleeting | self._lost_in_counts(draws, present))
+
+    def _lost_in_counts(self, draws: Values, present: Bools) -> Bools:
+        """In which draws the regimes' rates are too close for a count to tell them apart.
+
+        A chain of levels has the autocorrelations of a linear autoregression, and the counts then show nothing more.
+        """
+        law = self.spec.law
+        if not self.spec.adjustment.observation.counts or "phi" in law.switching:
+            return self.in_every_draw(draws, False)
+        intercepts = np.where(present, draws["intercept"], np.nan)
+        gap = np.nanmax(intercepts, axis=-1) - np.nanmin(intercepts, axis=-1)
+        half = np.minimum(gap / np.maximum(1 - draws["phi"].sum(axis=-1), 0.01), 50) / 2
+        lower, upper = (np.exp((law.scales.center + side * half) / 2) for side in (-1, 1))
+        return np.asarray(2 * (upper - lower) < _APART)  # the root of a count has an sd of a half
 
     def variance_is_nonlinear(self, draws: Values) -> Bools:
         return np.asarray((draws["n_regimes"] > 1) & ("variance" in self.spec.law.switching))
