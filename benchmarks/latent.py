@@ -20,9 +20,9 @@ def _path(length: int, mean: float, phi: float, sd: float) -> Floats:
     return mean + lfilter([sd], [1, -phi], np.random.default_rng(0).standard_normal(length + 200))[200:]
 
 
-def cases() -> Floats:
-    """168 months like the US cases of polio."""
-    return np.random.default_rng(1).poisson(np.exp(_path(168, -0.05, 0.6, 0.65))).astype(float)
+def cases(length: int = 168) -> Floats:
+    """Months like the US cases of polio."""
+    return np.random.default_rng(1).poisson(np.exp(_path(length, -0.05, 0.6, 0.65))).astype(float)
 
 
 def returns() -> Floats:
@@ -35,8 +35,8 @@ def _count_priors() -> dict[str, Any]:
     return {"intercept": normal, "phi": normal, "variance": pm.InverseGamma.dist(1, 0.05)}
 
 
-def poisson_ar() -> pm.Model:
-    return bts.ar(cases(), order=1, observation="poisson", priors=_count_priors())
+def poisson_ar(length: int = 168) -> pm.Model:
+    return bts.ar(cases(length), order=1, observation="poisson", priors=_count_priors())
 
 
 def _persistence() -> Any:

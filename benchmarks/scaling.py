@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import bayests_pymc as bts
 
-from . import own_regimes, workloads
+from . import latent, own_regimes, workloads
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "setar": {"regimes": 2, "order": 2},
@@ -27,6 +27,8 @@ OWN = ("hidden_markov", "one_break", "one_threshold")
 def build(family: str, length: int) -> pm.Model:
     if family in OWN:
         return getattr(own_regimes, family)(length)
+    if family == "poisson_ar":
+        return latent.poisson_ar(length)
     if family == "tvecm":
         return workloads.tvecm(length)
     y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(length))
@@ -46,7 +48,7 @@ def measure(family: str, length: int, draws: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}, tvecm"
+        "families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}, tvecm, poisson_ar"
     )
     parser.add_argument("--draws", type=int, default=1000)
     args = parser.parse_args()
