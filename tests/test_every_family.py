@@ -39,6 +39,7 @@ MODELS = {
     "arima": lambda y: bts.arima(y, order=range(2), presample=4),
     "star": lambda y: bts.star(y, order=1, delay=range(1, 3), presample=4),
     "markov_ar": lambda y: bts.markov_ar(y, order=range(2), presample=4),
+    "changepoint": lambda y: bts.changepoint(y, breaks=range(3), order=range(2), presample=4),
 }
 GARCH_T = {"noise": "student-t", "volatility": "garch", "presample": 4}
 WITH_GARCH = {
@@ -57,7 +58,7 @@ FALSE = {
 }
 PLOTS = ["regimes", "forecast", "residuals", "imputed", "impulse_response", "volatility"]
 PARTICULAR_PLOTS = {
-    "structure": {"ar", "setar", "mtar", "edtar", "spline_ar", "arima", "star", "markov_ar"},
+    "structure": {"ar", "setar", "mtar", "edtar", "spline_ar", "arima", "star", "markov_ar", "changepoint"},
     "threshold": {"setar", "tar", "edtar", "star"},
     "transition": {"star"},
     "trend": {"spline_ar"},

@@ -35,7 +35,7 @@ def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
             moved = raw.copy()
             moved[:, *at] += side * max(_REACH * own[at], parameter.ordinal)
             with np.errstate(all="ignore"):
-                logs = prior.log_density(moved, given).reshape(len(raw), -1).sum(axis=1)
+                logs = prior.log_density(moved, given)[:, used].reshape(len(raw), -1).sum(axis=1)
             if np.mean(np.isneginf(logs)) > 0.5:
                 yield side > 0
 

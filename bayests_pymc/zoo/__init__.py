@@ -49,7 +49,7 @@ class AnalyzeSettings:
     weight: float
     """Its prior probability.
 
-    Without ``z``, the linear families share about a half and the nonlinear ones the rest. Within each half the shares are
+    Without ``z``, the linear families share about a half and the nonlinear ones the rest. Their shares are
     judgements, which favour the families that are most used and most general. Verdicts are brought back to even odds.
     """
     options: Callable[[Lags], dict[str, Any]]  # of its factory

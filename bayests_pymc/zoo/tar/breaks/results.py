@@ -94,8 +94,8 @@ class BreakResults(Results[BreakSpec]):
             found["More breaks"] = (
                 f"The probability of {most} breaks, the most that this model allows, is "
                 f"{plain_number(np.mean(counts == most), 2)}, so there may be more. Allow them with breaks=range("
-                f"{min(2 * most, MOST_BREAKS) + 1}). A series that wanders needs difference=1 instead, and one with outliers "
-                'noise="student-t".'
+                f"{min(2 * most, MOST_BREAKS) + 1}). A series that wanders needs difference=1 instead, "
+                'and one with outliers noise="student-t".'
             )
         return found
 

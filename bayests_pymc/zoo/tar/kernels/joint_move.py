@@ -6,8 +6,8 @@ proposes a structure, and then each regime's order, coefficients and variance fr
 likelihood (`t_approximation`), as a reversible jump (Green 1995). It is accepted on the Student-t density itself,
 which under GARCH or skew is the working one of `noise.working`.
 
-Where ``z`` or time sets the regimes, the gaps of ``y`` are integrated out (`marginal_gaps`). Those of ``z`` move with the
-proposal (`z_quantiles`). The gaps of a SETAR decide its regimes, and so stay as they are.
+Where ``z`` or time sets the regimes, the gaps of ``y`` are integrated out (`marginal_gaps`). Those of ``z`` move
+with the proposal (`z_quantiles`). The gaps of a SETAR decide its regimes, and so stay as they are.
 """
 
 import math
