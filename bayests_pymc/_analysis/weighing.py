@@ -121,7 +121,11 @@ def nonlinear_verdict[K](fits: Mapping[K, Fit], priors: Mapping[K, float], befor
 
 
 def break_verdict[K](fits: Mapping[K, Fit], priors: Mapping[K, float], before: float) -> float:
-    """Likewise for a structural break."""
+    """Likewise for a structural break.
+
+    The models with breaks are linear, so ``before`` is their share of the linear ones. Otherwise a linear series would
+    count against the other side, merely for all the nonlinear models on it.
+    """
     chances = posterior(fits, priors)
     return _from_even_odds(sum(chances[each] * fit.broken for each, fit in fits.items()), before)
 
@@ -137,7 +141,7 @@ def mean_verdicts(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, floa
     return {
         "nonlinear": nonlinear_verdict(fits, priors, nonlinear),
         "unit_root": _unit_root(fits, posterior(fits, priors), one_of_each),
-        "structural_break": break_verdict(fits, priors, broken),
+        "structural_break": break_verdict(fits, priors, broken / max(1 - nonlinear, 1e-9)),
     }
 
 

@@ -14,18 +14,19 @@ from .spec import Spec
 
 _TRIMMED = {"threshold": "threshold", "knot": "knot", "start": "break"}
 _MOST_DRAWS, _PRIOR_DRAWS, _FEWEST = 400, 40, 20
-# These are judgements. A posterior that falls away exponentially from the limit has 80% of its draws within the reach,
-# and a normal one 2 sds from the limit has half.
-_REACH = 1.5  # interquartile ranges of the posterior
-_NARROW = 0.2  # that range, as a share of the prior's
+_NARROW = 0.2  # a judgement: the width of the posterior over the prior's, beyond which nothing looks precise
 
 
 def _spread(values: Floats) -> Floats:
-    return np.asarray(np.subtract(*np.quantile(values, [0.75, 0.25], axis=0)))
+    """The width of the 90% interval."""
+    return np.asarray(np.subtract(*np.quantile(values, [0.95, 0.05], axis=0)))
 
 
 def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
-    """For each element that piles up in draws of one structure, whether the limit is above it."""
+    """For each element that piles up in draws of one structure, whether the limit is above it.
+
+    It does if most of its draws are nearer to the limit than its interval is wide.
+    """
     prior, given, raw = parameter.prior.working, states.values_of(spec, draws), states.read(parameter, draws)
     some = {name: values[:1].repeat(_PRIOR_DRAWS, axis=0) for name, values in given.items()}
     used, own = parameter.active(given, raw.shape)[0], _spread(raw)
@@ -33,7 +34,7 @@ def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
     for at in filter(lambda at: used[at] and own[at] < _NARROW * vague[at], np.ndindex(parameter.shape)):
         for side in (1, -1):
             moved = raw.copy()
-            moved[:, *at] += side * max(_REACH * own[at], parameter.ordinal)
+            moved[:, *at] += side * max(own[at], parameter.ordinal)
             with np.errstate(all="ignore"):
                 logs = prior.log_density(moved, given)[:, used].reshape(len(raw), -1).sum(axis=1)
             if np.mean(np.isneginf(logs)) > 0.5:
