@@ -189,7 +189,7 @@ def test_analyze_forecasts_intermittent_demand():
     assert whole(future)
     assert float((future > 0).mean()) == pytest.approx((y > 0).mean(), abs=0.05)
     assert float(future.mean()) == pytest.approx(y.mean(), rel=0.3)
-    assert result.verdicts["nonlinear"] < 0.5
+    assert 0.25 < result.verdicts["nonlinear"] < 0.75  # so few counts above 0 cannot settle it
     bts.setar(y, **result.choices["value"])
     assert "extra zeros" in bts.report(result, sensitivity=False, executor=1, progressbar=False).html
 
