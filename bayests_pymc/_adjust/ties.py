@@ -39,23 +39,25 @@ class Ties(NamedTuple):
         """The most common tie of a series with NaN at its gaps, if there are enough to matter."""
         found = cls()
         for differences in range(min(3, len(values))):
-            own, sizes = (
-                np.diff(values, differences),
-                sliding_window_view(np.abs(values), differences + 1).max(axis=1),
-            )
-            if len(order := np.argsort(own)[: np.count_nonzero(~np.isnan(own))]):
-                # Interpolated or converted values are equal only up to a rounding, which goes with their size.
-                own, sizes = own[order], sizes[order]
-                grains = np.maximum(1e-9 * np.minimum(sizes, np.nanstd(values)), 1e-14 * sizes)
-                groups = np.cumsum(np.append(0, np.diff(own) > np.minimum(grains[1:], grains[:-1])))
-                best = np.flatnonzero(groups == np.bincount(groups).argmax())
-                value = float(own[best[0]]) if abs(own[best[0]]) > grains[best[0]] else 0.0
-                tied = cls(len(best), len(best) / len(own), differences, value)
-                matter = tied.number >= _LEAST and (
-                    tied.share**2 * tied.number >= _MATTER or tied.share >= MOST
-                )
-                found = tied if matter and tied.share > 1.05 * found.share else found
+            tied = cls._commonest(values, differences)
+            matter = tied.number >= _LEAST and (tied.share**2 * tied.number >= _MATTER or tied.share >= MOST)
+            found = tied if matter and tied.share > 1.05 * found.share else found
         return found
+
+    @classmethod
+    def _commonest(cls, values: Floats, differences: int) -> Self:
+        """The number that is most often repeated among these differences of a series."""
+        own = np.diff(values, differences)
+        order = np.argsort(own)[: np.count_nonzero(~np.isnan(own))]
+        if not len(order):
+            return cls()
+        # Interpolated or converted values are equal only up to a rounding, which goes with their size.
+        sizes = sliding_window_view(np.abs(values), differences + 1).max(axis=1)[order]
+        own, grains = own[order], np.maximum(1e-9 * np.minimum(sizes, np.nanstd(values)), 1e-14 * sizes)
+        groups = np.cumsum(np.append(0, np.diff(own) > np.minimum(grains[1:], grains[:-1])))
+        best = np.flatnonzero(groups == np.bincount(groups).argmax())
+        value = float(own[best[0]]) if abs(own[best[0]]) > grains[best[0]] else 0.0
+        return cls(len(best), len(best) / len(own), differences, value)
 
     @property
     def prior_errors(self) -> float:
