@@ -300,8 +300,8 @@ def test_attractors_and_half_lives():
     root = np.abs(trace + np.sqrt(trace**2 - 4 * phi + 0j)) / 2
     expected = {"attractor": -intercept / rho, "half_life": np.where(root < 1, -1 / np.log2(root), np.inf)}
     for name, draws in expected.items():
-        below = (draws[:, None] <= table.loc[f"{name}[rising]"].to_numpy()).mean(axis=0)
-        np.testing.assert_allclose(below, [0.5, 0.055, 0.945], atol=1.5 / len(draws))  # to the next draw
+        quantiles = np.quantile(draws, [0.5, 0.055, 0.945], method="inverted_cdf")
+        np.testing.assert_allclose(table.loc[f"{name}[rising]"], quantiles, rtol=0.01)  # to the next draw
 
 
 @pytest.mark.parametrize(

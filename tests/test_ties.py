@@ -90,6 +90,13 @@ def test_what_is_tied_and_what_is_rounded(values, differences, step):
     assert resolution(values) == step
 
 
+def test_a_finely_rounded_series_is_modelled_as_it_is():
+    """As a rate of unemployment is, though a sixth of its changes are 0."""
+    y = (5 + np.random.default_rng(0).normal(0, 0.25, 1000).cumsum()).round(1)
+    assert np.mean(np.diff(y) == 0) > 0.14
+    assert np.array_equal(spec_of(bts.mtar(y, order=1)).y, y)
+
+
 def test_rounding_neither_dulls_the_dynamics_nor_fattens_the_tails(tmp_path):
     y = 20 + SMOOTH.round()
     y[40] = np.nan

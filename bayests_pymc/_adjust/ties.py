@@ -23,6 +23,9 @@ MOST = 0.5
 """The share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3."""
 _LEAST = 4  # ties, below which they are chance
 _EXPLAINED = 0.5  # the least part of the ties that rounding must account for. A judgement.
+_COARSE = 0.2
+"""The share of ties from which a grid is coarse: its step is then half an sd. A finer one adds under 5% to a variance,
+and one draw of the unrounded values would change the posterior by more than the rounding does."""
 _ORDER, _SWEEPS, _ROWS = 2, 200, 2_000_000  # of the linear model; its sweeps, and the most rows in them all
 
 
@@ -76,7 +79,7 @@ class Ties(NamedTuple):
 
 
 def resolution(values: Floats) -> float | None:
-    """The step of a grid that holds all the values, if rounding to it would give about as many ties as there are."""
+    """The step of a coarse grid that holds all the values, if rounding to it would about give their ties."""
     ties, distinct = Ties.of(values), np.unique(values[~np.isnan(values)])
     steps = np.diff(distinct)
     steps = steps[steps > 1e-6 * np.ptp(distinct)]
@@ -89,7 +92,8 @@ def resolution(values: Floats) -> float | None:
     # Rounding adds a twelfth of the step squared to the variance of each value.
     variance = np.nanvar(np.diff(values, ties.differences)) - step**2 / 12 * (1, 2, 6)[ties.differences]
     expected = 2 * special.ndtr(step / 2 / np.sqrt(max(variance, 1e-6 * step**2))) - 1
-    return float(f"{step:.10g}") if expected > max(_EXPLAINED * ties.share, ties.share - 0.2) else None
+    least = max(_COARSE, _EXPLAINED * ties.share, ties.share - 0.2)
+    return float(f"{step:.10g}") if expected > least else None
 
 
 @dataclass(frozen=True, eq=False)
