@@ -23,6 +23,9 @@ MOST = 0.5
 """The share from which heavy tails or GARCH would collapse too. A Student-t does so entirely at 2/3."""
 _LEAST = 4  # ties, below which they are chance
 _EXPLAINED = 0.5  # the least part of the ties that rounding must account for. A judgement.
+_COARSE = 0.2
+"""The share of ties from which a grid is coarse: its step is then half an sd. A finer one adds under 5% to a variance,
+and one draw of the unrounded values would change the posterior by more than the rounding does."""
 _ORDER, _SWEEPS, _ROWS = 2, 200, 2_000_000  # of the linear model; its sweeps, and the most rows in them all
 
 
@@ -39,23 +42,25 @@ class Ties(NamedTuple):
         """The most common tie of a series with NaN at its gaps, if there are enough to matter."""
         found = cls()
         for differences in range(min(3, len(values))):
-            own, sizes = (
-                np.diff(values, differences),
-                sliding_window_view(np.abs(values), differences + 1).max(axis=1),
-            )
-            if len(order := np.argsort(own)[: np.count_nonzero(~np.isnan(own))]):
-                # Interpolated or converted values are equal only up to a rounding, which goes with their size.
-                own, sizes = own[order], sizes[order]
-                grains = np.maximum(1e-9 * np.minimum(sizes, np.nanstd(values)), 1e-14 * sizes)
-                groups = np.cumsum(np.append(0, np.diff(own) > np.minimum(grains[1:], grains[:-1])))
-                best = np.flatnonzero(groups == np.bincount(groups).argmax())
-                value = float(own[best[0]]) if abs(own[best[0]]) > grains[best[0]] else 0.0
-                tied = cls(len(best), len(best) / len(own), differences, value)
-                matter = tied.number >= _LEAST and (
-                    tied.share**2 * tied.number >= _MATTER or tied.share >= MOST
-                )
-                found = tied if matter and tied.share > 1.05 * found.share else found
+            tied = cls._commonest(values, differences)
+            matter = tied.number >= _LEAST and (tied.share**2 * tied.number >= _MATTER or tied.share >= MOST)
+            found = tied if matter and tied.share > 1.05 * found.share else found
         return found
+
+    @classmethod
+    def _commonest(cls, values: Floats, differences: int) -> Self:
+        """The number that is most often repeated among these differences of a series."""
+        own = np.diff(values, differences)
+        order = np.argsort(own)[: np.count_nonzero(~np.isnan(own))]
+        if not len(order):
+            return cls()
+        # Interpolated or converted values are equal only up to a rounding, which goes with their size.
+        sizes = sliding_window_view(np.abs(values), differences + 1).max(axis=1)[order]
+        own, grains = own[order], np.maximum(1e-9 * np.minimum(sizes, np.nanstd(values)), 1e-14 * sizes)
+        groups = np.cumsum(np.append(0, np.diff(own) > np.minimum(grains[1:], grains[:-1])))
+        best = np.flatnonzero(groups == np.bincount(groups).argmax())
+        value = float(own[best[0]]) if abs(own[best[0]]) > grains[best[0]] else 0.0
+        return cls(len(best), len(best) / len(own), differences, value)
 
     @property
     def prior_errors(self) -> float:
@@ -74,7 +79,7 @@ class Ties(NamedTuple):
 
 
 def resolution(values: Floats) -> float | None:
-    """The step of a grid that holds all the values, if rounding to it would give about as many ties as there are."""
+    """The step of a coarse grid that holds all the values, if rounding to it would about give their ties."""
     ties, distinct = Ties.of(values), np.unique(values[~np.isnan(values)])
     steps = np.diff(distinct)
     steps = steps[steps > 1e-6 * np.ptp(distinct)]
@@ -87,7 +92,8 @@ def resolution(values: Floats) -> float | None:
     # Rounding adds a twelfth of the step squared to the variance of each value.
     variance = np.nanvar(np.diff(values, ties.differences)) - step**2 / 12 * (1, 2, 6)[ties.differences]
     expected = 2 * special.ndtr(step / 2 / np.sqrt(max(variance, 1e-6 * step**2))) - 1
-    return float(f"{step:.10g}") if expected > max(_EXPLAINED * ties.share, ties.share - 0.2) else None
+    least = max(_COARSE, _EXPLAINED * ties.share, ties.share - 0.2)
+    return float(f"{step:.10g}") if expected > least else None
 
 
 @dataclass(frozen=True, eq=False)
