@@ -48,7 +48,9 @@ wheel: $(READY)-dev
 
 bench: $(READY)-dev
 	-$(PIP) nutpie
+	-$(PIP) Rbeast
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.breaks
 
 # The manual, from scratch, so that a warning on an unchanged page is not missed.
 site: $(READY)-site

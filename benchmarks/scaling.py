@@ -31,6 +31,8 @@ def build(family: str, length: int) -> pm.Model:
         return latent.poisson_ar(length)
     if family == "tvecm":
         return workloads.tvecm(length)
+    if family == "changepoint":
+        return bts.changepoint(workloads.five_breaks(length))
     y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(length))
     return getattr(bts, family)(y + 0.5 * np.abs(np.roll(y, 1)), **OPTIONS[family])
 
@@ -48,7 +50,10 @@ def measure(family: str, length: int, draws: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "families", nargs="*", default=list(OPTIONS), help=f"or any of {', '.join(OWN)}, tvecm, poisson_ar"
+        "families",
+        nargs="*",
+        default=[*OPTIONS, "changepoint"],
+        help=f"or any of {', '.join(OWN)}, tvecm, poisson_ar",
     )
     parser.add_argument("--draws", type=int, default=1000)
     args = parser.parse_args()

@@ -23,6 +23,12 @@ def sunspots() -> Floats:
     return y - y.mean()
 
 
+def five_breaks(length: int) -> Floats:
+    """White noise about six levels, of equal length."""
+    levels = np.array([0.0, 1.0, -0.5, 0.5, 2.0, 1.0])[6 * np.arange(length) // length]
+    return levels + np.random.default_rng(0).standard_normal(length)
+
+
 def three_regimes() -> tuple[Floats, Floats]:
     """Zhang and Nieto's second design."""
     frame = bts.datasets.simulate_tar(design=2, length=300, random_seed=0)

@@ -131,6 +131,7 @@ PILED = {
     "tar": lambda trim: bts.tar(LATE, TIME, regimes=2, order=0, delay=0, trim=trim),
     "changepoint": lambda trim: bts.changepoint(LATE, breaks=1, order=0, switching="intercept", trim=trim),
     "spline_ar": lambda trim: bts.spline_ar(LATE, n_knots=1, flat=True, unit_root=0, trim=trim),
+    "star": lambda trim: bts.star(LATE, TIME, order=0, delay=0, trim=trim),
     "tvar": lambda trim: bts.tvar(
         np.column_stack([LATE, NOISE[1]]), TIME, regimes=2, order=0, delay=0, trim=trim
     ),

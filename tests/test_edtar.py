@@ -226,6 +226,7 @@ def test_the_threshold_prior_lives_on_the_admissible_cells_and_integrates_to_one
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A threshold piles up")
 def test_every_chain_visits_the_modes_of_the_sunspots():
     y = bts.datasets.sunspots().loc[:1988]
     fit = sample(bts.edtar(y - y.mean(), order=3, priors="paper"), 1500)

@@ -147,7 +147,7 @@ def test_a_verdict_that_hangs_on_the_prior_is_said_at_the_top():
 
 def test_many_nonlinear_models_do_not_outvote_one_linear_model():
     def model(log, linear):
-        return Fit(None, bts.MarginalLikelihood(log, 0.0, "exact"), 1 - linear[0], 1 - linear[1], 0.0)
+        return Fit(None, bts.MarginalLikelihood(log, 0.0, "exact"), 1 - linear[0], 1 - linear[1], 0, 0, 0)
 
     models = {"ar": model(np.log(3), (1, 1))} | {label: model(0.0, (0, 0)) for label in "abcde"}
     assert verdicts.verdicts_of(models, [], {})["nonlinear"]["yes"] == pytest.approx(0.25)
@@ -214,7 +214,7 @@ def test_a_unit_root_in_any_regime_counts():
         [["unit_root"], ["none", "rising_only", "falling_only", "both"]], names=["question", "hypothesis"]
     )
     table = pd.DataFrame({"prior": 0.25, "posterior": [0.1, 0.3, 0.3, 0.3]}, index=index)
-    fit = Fit(None, bts.MarginalLikelihood(0.0, 0.0, "exact"), 1.0, 1.0, 0.0, table)
+    fit = Fit(None, bts.MarginalLikelihood(0.0, 0.0, "exact"), 1.0, 1.0, 0.0, 0.0, 0.0, table)
     said = verdicts.unit_root_answer({"m": fit}, {"m": "mine"})
     assert said[0].startswith("Probably. Its probability is 0.90 in mine")
 

@@ -164,7 +164,7 @@ def test_a_saved_fit_finds_the_cycle_and_dates_the_jump(shifted, tmp_path):
     saved = az.from_netcdf(tmp_path / "fit.nc")
     found, table = bts.summary(saved, random_seed=1), bts.fitted(saved)
     assert found.hypotheses.loc[("unit_root", "yes"), "posterior"] < 0.01
-    assert "(t > 126)" in found.equation[0]
+    assert "(from 2011-12 on)" in found.equation[0]
     assert "(u[t-1] - u[t-2])" in found.equation[1]
     knots, _ = found.notes.values()
     assert knots.loc[0, "median"] == str(y.index[130])

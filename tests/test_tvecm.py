@@ -168,7 +168,7 @@ def test_the_estimates_agree_with_each_other_however_far_the_series_are_from_zer
     means = frame.mean() @ np.vstack([np.ones(101), -draws["long_run"][:, 1:].T])
     draws["threshold"] = means[:, None]
     medians = {name: np.median(each, axis=0) for name, each in draws.items()}
-    (curve,) = results_of(spec).curves(results_of(spec).point_estimates(medians, draws))
+    (curve,) = results_of(spec).curves(None, results_of(spec).point_estimates(medians, draws))
     assert curve.thresholds[0] == pytest.approx(curve.values.mean(), abs=0.1)
 
 

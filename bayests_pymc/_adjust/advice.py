@@ -21,7 +21,7 @@ def warn_of_ties(adjustment: Adjustment) -> None:
     if are_small_counts(values):
         warn(
             "y looks like small counts, and this model of a continuous series can forecast values that no count takes. "
-            'Pass observation="poisson" to ar, setar, tar, star, markov_ar or arima, with no transform.'
+            'Pass observation="poisson" to ar, setar, tar, star, markov_ar, changepoint or arima, with no transform.'
         )
     elif adjustment.ties.share >= MOST:
         warn(ties_text(adjustment.ties))

@@ -114,8 +114,8 @@ class AnalysisSubject(Subject):
 
     @property
     def questioned(self) -> bool:
-        """A model's own tests would be second answers, so they are made only if a verdict is lacking."""
-        return bool(self.analysis.verdicts.isna().any())
+        """A model's own tests would be second answers, so they are made only if a verdict that they give is lacking."""
+        return bool(self.analysis.verdicts[[verdicts.NONLINEAR, verdicts.UNIT_ROOT]].isna().any())
 
     def answers(self) -> dict[str, list[str]]:
         leader, found = self.fits[self.leader], {}

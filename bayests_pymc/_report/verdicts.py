@@ -191,6 +191,6 @@ def leader_text(chances: pd.Series) -> str:
         return f"The only model is {best}."
     second, its = rest[0]
     return (
-        f"{'No model stands out. ' if first < 0.5 else ''}The most probable of the {len(chances)} is {best}, "
+        f"{'No model stands out. ' if first < 0.5 else ''}Of the {len(chances)} models, the most probable is {best}, "
         f"with probability {chance(first)}; {second} comes next, with {chance(its)}."
     )

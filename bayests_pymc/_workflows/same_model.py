@@ -80,7 +80,7 @@ def difference(fit: xr.DataTree, model: pm.Model, *, same_release: bool) -> str 
             return "data"
         saved = entry["options"] if same_release else then.options
         names = {*saved, *now.options} if same_release else saved.keys() & now.options.keys()
-        for name in sorted(names):
+        for name in sorted(names - {"numbered_by"}):  # which a pilot run settles, and not the user
             if not _same(saved.get(name), now.options.get(name)):
                 return f"option {name}"
         # A fit in the first release's format names a prior's pm.Data, and a later one has its values.
