@@ -8,6 +8,7 @@ from ._analysis.fit_zoo import fit_zoo
 from ._analysis.result import Analysis
 from ._evidence.estimate import MarginalLikelihood
 from ._plots.compare import plot_compare
+from ._plots.effects import plot_effects
 from ._plots.forecast import plot_forecast
 from ._plots.hypotheses import plot_hypotheses
 from ._plots.impulse import plot_impulse_response
@@ -22,6 +23,7 @@ from ._report.report import Report, report
 from ._sampling.sample import sample
 from ._verbs.compare import compare
 from ._verbs.criteria import criteria
+from ._verbs.effects import effects
 from ._verbs.evidence import hypotheses, marginal_likelihood
 from ._verbs.fitted import fitted
 from ._verbs.for_arviz import for_arviz
@@ -78,6 +80,7 @@ __all__ = [
     "criteria",
     "datasets",
     "edtar",
+    "effects",
     "fit_many",
     "fit_zoo",
     "fitted",
@@ -94,6 +97,7 @@ __all__ = [
     "mtar",
     "plot_backtest",
     "plot_compare",
+    "plot_effects",
     "plot_forecast",
     "plot_hypotheses",
     "plot_impulse_response",

@@ -35,6 +35,7 @@ from ._workflows.precompile import compile_kernels
 from .exceptions import BayestsWarning
 from .zoo import UNIVARIATE
 
+_STEPS = 12
 _READING = (
     "where date_column dayfirst date_format decimal na_values sep encoding sheet_name header skiprows "
     "fiscal_year"
@@ -108,14 +109,18 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         help="none, log, sqrt, log1p, logit or a power; forecasts keep their units",
     )
-    periods = _choice(switch, lambda text: [float(x) for x in text.split(",")], "periods such as 24,168")
+    periods = _choice(
+        switch | {"calendar": "calendar"},
+        lambda text: [float(x) for x in text.split(",")],
+        "periods such as 24,168",
+    )
     add(
         "--deseason",
         type=periods,
         nargs="?",
         const=True,
         metavar="PERIODS",
-        help="yes, no, or as 12 or 24,168",
+        help="yes, no, calendar, or as 12 or 24,168",
     )
     dates = _choice(switch, lambda text: [x.strip() for x in text.split(",")])
     add(
@@ -153,11 +158,20 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("what to fit").add_argument
     add("--column", **column, help="the series: a name, or a position from 0")
     add("--z-column", **column, help="an exogenous threshold variable, which adds the model tar")
+    names: dict[str, Any] = {"action": "extend", "type": lambda text: [_name_or_position(x) for x in text.split(",")]}
+    add("--exog", **column | names, help="regressors; repeat it, or separate them by commas")
+    add("--future", metavar="FILE", help="the regressors' future, if FILE does not go on beyond the series")
+    add("--holidays", metavar="CODE", help="allow for those of a country, as US or AU-VIC")
     add("--log", action="store_true", help="take logarithms of the series")
     add("--diff", action="store_true", help="take differences, after any logarithms")
     models = f"only these models, of {', '.join(UNIVARIATE)}; repeat it, or separate them by commas"
     add("--model", action="extend", type=lambda text: text.split(","), metavar="NAME", help=models)
-    add("--steps", type=_at_least(1), default=12, metavar="N", help="how far to forecast (12)")
+    add(
+        "--steps",
+        type=_at_least(1),
+        metavar="N",
+        help="how far to forecast (12, or as far as the regressors go)",
+    )
     add(
         "--draws",
         type=_at_least(100),
@@ -238,16 +252,33 @@ def _one_line(text: object) -> str:
     return "".join(c if c.isprintable() else " " for c in str(text)).strip()
 
 
-def _read(args: argparse.Namespace, column: str | int | None) -> pd.Series:
+def _read(args: argparse.Namespace, column: str | int | None, file: str | None = None) -> pd.Series:
     options = {name: getattr(args, name) for name in _READING.split() if name in args}
     if "where" in options:
         options["where"] = dict(options["where"])
     if args.no_dates:
         options["date_column"] = False
     try:
-        return read_series(args.file, column, **options)
+        return read_series(file or args.file, column, **options)
     except ValueError as error:
         raise ValueError(_KEYWORD.sub(_as_flags, str(error))) from None
+
+
+def _regressors(args: argparse.Namespace, y: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame | None, int]:
+    """Their past, any future, and the steps of the forecast. All is checked before the fitting."""
+    exog = pd.concat([_read(args, column) for column in args.exog], axis=1)
+    future = pd.concat([_read(args, name, args.future) for name in exog], axis=1) if args.future else exog
+    future = future.dropna()
+    if not (args.future and args.no_dates):
+        future = future[future.index > y.index[-1]]
+    if future.empty and not (args.future or args.steps or args.save_forecast):
+        return exog, None, _STEPS
+    if (steps := args.steps or len(future) or 1) > len(future):
+        raise ValueError(
+            f"The regressors go on for {len(future)} steps after {label_text(y.index[-1])}, and the forecast needs "
+            f"{steps}. Add rows that have them and no value of the series, or give such rows as --future FILE."
+        )
+    return exog, future.reset_index(drop=True)[:steps] if args.no_dates else future, steps
 
 
 def _transformed(y: pd.Series, *, log: bool, diff: bool) -> pd.Series:
@@ -279,7 +310,8 @@ def _targets(args: argparse.Namespace) -> tuple[Path, Path | None, Path | None]:
     """Where the report, the forecast and the fits go, checked before the fitting."""
     out, table = writable(args.out), writable(args.save_forecast) if args.save_forecast else None
     folder = Path(args.save_fits).expanduser().resolve() if args.save_fits else None
-    paths = [path for path in (Path(args.file).expanduser().resolve(), out, table, folder) if path]
+    inputs = {Path(name).expanduser().resolve() for name in (args.file, args.future) if name}
+    paths = [path for path in (*inputs, out, table, folder) if path]
     fits = [folder / f"{label}.nc" for label in args.model or UNIVARIATE] if folder else []
     if folder and not args.plain:  # a family's other fits have names such as arima-garch.nc
         names = {path.name for path in (*paths, *folder.glob("*-*.nc")) if path.suffix == ".nc"}
@@ -316,9 +348,25 @@ def _run(args: argparse.Namespace) -> None:
     if args.model and any(UNIVARIATE[name].needs_z for name in args.model) != (args.z_column is not None):
         users = " or ".join(name for name, family in UNIVARIATE.items() if family.needs_z)
         raise ValueError(f"The model {users} needs --z-column, and no other uses it. Give both or neither.")
+    if args.plain and (args.exog or args.holidays):
+        raise ValueError("--plain takes no --exog or --holidays. Leave it out.")
+    if args.exog and args.diff:
+        raise ValueError(
+            "--diff would set the series' changes against the regressors' levels. Use --difference 1."
+        )
+    if args.future and not args.exog:
+        raise ValueError(
+            "--future has the future of the regressors, and there are none. Name them with --exog."
+        )
     choices, (out, table, folder) = _choices(args), _targets(args)
     y = _transformed(_read(args, args.column), log=args.log, diff=args.diff)
     z = None if args.z_column is None else _read(args, args.z_column)
+    future, steps = None, args.steps or _STEPS
+    if args.exog:
+        y = y.loc[: y.last_valid_index()]
+        choices["exog"], future, steps = _regressors(args, y)
+    if args.holidays:
+        choices["holidays"] = args.holidays
     shared = {"executor": args.cores, "progressbar": not args.quiet and sys.stdout.isatty()}
     fitting, reporting = np.random.default_rng(args.seed).spawn(2)
     fit_all: Callable[..., Any] = fit_zoo if args.plain else analyze
@@ -329,7 +377,13 @@ def _run(args: argparse.Namespace) -> None:
         for label, fit in fits.items():
             write_whole(folder / f"{label}.nc", bytes(fit.to_netcdf(engine="h5netcdf")))
     made = report(
-        fits, out, steps=args.steps, sensitivity=not args.no_sensitivity, random_seed=reporting, **shared
+        fits,
+        out,
+        steps=steps,
+        exog=future,
+        sensitivity=not args.no_sensitivity,
+        random_seed=reporting,
+        **shared,
     )
     if table and made.forecast is not None:
         write_whole(table, _forecast_csv(made.forecast, str(y.name)))

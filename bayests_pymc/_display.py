@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -42,6 +43,11 @@ def printable(text: object) -> str:
 def chance(probability: float) -> str:
     """A probability for a sentence, never rounded to a certainty."""
     return "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def plain_number(value: float, digits: int = 3) -> str:

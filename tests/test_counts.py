@@ -51,7 +51,7 @@ def test_a_small_counts_season_has_its_true_size():
         pd.date_range("1900", periods=1440, freq="MS"),
     )
     spec = spec_of(bts.ar(y, order=0, observation="poisson", deseason=True))
-    slope = np.polyfit(np.tile(SEASON, 10), spec.adjustment.pattern, 1)[0]
+    slope = np.polyfit(np.tile(SEASON, 10), spec.adjustment.subtracted, 1)[0]
     assert abs(slope - 1) < 0.25  # whose standard error is 0.09. The logs of the counts themselves give 0.33.
 
 

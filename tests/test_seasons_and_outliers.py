@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bayests_pymc._adjust.outliers import find_outliers
+from bayests_pymc._adjust.seasons import seasonal_patterns, total_pattern
 from scipy import stats
 from scipy.signal import lfilter
 
-from bayests_pymc._adjust.outliers import find_outliers
-from bayests_pymc._adjust.periods import candidate_periods, harmonics_of
-from bayests_pymc._adjust.seasons import seasonal_patterns, total_pattern
-from bayests_pymc._adjust.whitening import Filter, Whitened
+from bayests_pymc._adjust.level.periods import candidate_periods, harmonics_of
+from bayests_pymc._adjust.level.whitening import Filter, Whitened
 from bayests_pymc._input.series import as_series
 
 N = 180

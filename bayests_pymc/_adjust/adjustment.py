@@ -12,13 +12,14 @@ from .._input.series import MIN_OBSERVED, Series, check_values, list_times, obse
 from .._input.table import warn
 from .._observation.observation import Observation
 from .._types import Floats, Ints, Tensor
+from . import counts
 from .differences import Gaps
-from .outliers import find_outliers
-from .seasons import Pattern, seasonal_patterns, total_pattern
+from .level.estimate import estimate_level
+from .level.model import Level
+from .level.options import LevelOptions
+from .level.outliers import find_outliers
 from .ties import Rounding, Ties
 from .transform import Transform
-
-_NEARBY, _FAR = 6, 5.0  # values on each side, and sds from their median. Both are judgements.
 
 
 def _positions(dates: Any, calendar: Calendar) -> Iterable[int]:
@@ -54,19 +55,20 @@ def checked_outliers(option: Any, series: Series) -> bool | list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """The steps, in order: transform, make the outliers gaps, undo any rounding, subtract the patterns, and difference.
+    """The steps, in order: transform, make the outliers gaps, undo any rounding, subtract the `Level`, and difference.
 
-    A *level* has had all but the last. Positions are the user's, which are ``difference`` more than the model's.
+    The `levels` have had all but the last. Positions are the user's, which are ``difference`` more than the model's.
     For counts the transform is the log of their rate, and the levels are only a rough guide to the latent path.
     """
 
     original: Series
     transform: Transform = Transform()  # noqa: RUF009  (it is frozen)
     outliers: tuple[int, ...] = ()
-    patterns: tuple[Pattern, ...] = ()
+    level: Level = Level()  # noqa: RUF009
     difference: int = 0
     observation: Observation = Observation()  # noqa: RUF009
     rounding: Rounding | None = None
+    exog: Floats | None = None  # the level's regressors, (time, regressor)
 
     @classmethod
     def estimate(
@@ -74,17 +76,19 @@ class Adjustment:
         series: Series,
         transform: str | float | None = None,
         outliers: bool | Iterable[int] = (),
-        deseason: Iterable[float] = (),
+        level: LevelOptions = LevelOptions(),  # noqa: B008  (it is frozen)
         difference: int = 0,
         observation: str | None = None,
         *,
+        z: Floats | None = None,
         keep_units: bool = False,
     ) -> Self:
         """The adjustment that some checked options ask for.
 
+        ``z`` is any threshold variable, which may foretell what seems an outlier.
         ``keep_units`` says that the user gave something, such as a threshold, in the units of the modelled series.
         """
-        named, periods = () if isinstance(outliers, bool) else tuple(outliers), tuple(deseason)
+        named = () if isinstance(outliers, bool) else tuple(outliers)
         seen_as = Observation(observation)
         if seen_as.own:
             return cls(series, observation=seen_as)
@@ -95,7 +99,7 @@ class Adjustment:
         suited = made.transform.suited_to(made.kept, keep_units=keep_units and not difference)
         made = replace(made, transform=suited)
         made._check(made.levels)
-        if outliers is True and (found := made.misrecorded(periods)):
+        if outliers is True and (found := made.misrecorded(level, z)):
             made = replace(made, outliers=found)
             warn(
                 f"y seems misrecorded at {list_times(series.calendar, np.array(found))}, so "
@@ -104,8 +108,8 @@ class Adjustment:
             )
         if not seen_as.counts:
             made = replace(made, rounding=Rounding.estimate(made.kept, made.transform))
-        if periods:
-            made = replace(made, patterns=seasonal_patterns(made.seasonal_series, periods))
+        if level.subtracts:
+            made = replace(made, level=made.estimated_level(level), exog=level.exog)
         if difference and (pairs := np.count_nonzero(~np.isnan(made.series.values))) < MIN_OBSERVED:
             raise ValueError(
                 f"difference=1 needs {MIN_OBSERVED} changes between neighbouring observed values, and y has {pairs}. "
@@ -122,27 +126,16 @@ class Adjustment:
         checker = self.observation if self.observation.counts else self.transform
         checker.check(self.kept, self.original.calendar.text)
 
-    def misrecorded(self, periods: tuple[float, ...]) -> tuple[int, ...]:
-        """The outliers that a search finds. A count must also be beyond the Poisson noise of those near it."""
-        found = np.array(find_outliers(self._as_series(self.transformed), periods), int)
-        if self.observation.counts and len(found):
-            # The root of a Poisson count has an sd of a half.
-            roots = np.sqrt(self.kept)
-            nearby = [np.nanmedian(roots[max(at - _NEARBY, 0) : at + _NEARBY + 1]) for at in found]
-            found = found[(np.abs(roots[found] - nearby) > _FAR / 2) & (np.array(nearby) > 0)]
-        return tuple(found.tolist())
+    def misrecorded(self, level: LevelOptions, z: Floats | None = None) -> tuple[int, ...]:
+        """The outliers that a search finds."""
+        found = find_outliers(self._as_series(self.transformed), level, z)
+        return counts.beyond_their_noise(self.kept, found) if self.observation.counts else found
 
-    @property
-    def seasonal_series(self) -> Series:
-        """What the seasonal patterns are estimated from."""
-        if not self.observation.counts:
-            return self._as_series(self.transformed)
-        rough = self.observation.rough_log_rates(self.kept)
-        if self.observation.inflated:
-            return self._as_series(rough)
-        # Small counts show less of a change in the log rate. By Stein's identity for the Poisson, this is the share.
-        counts = self.kept[~np.isnan(rough)]
-        return self._as_series(rough / np.mean(counts * np.log((counts + 0.5) / np.abs(counts - 0.5))))
+    def estimated_level(self, options: LevelOptions) -> Level:
+        """That of the transformed series, or of the log rate of counts."""
+        if self.observation.counts:
+            return counts.estimate_rate_level(self._as_series(self.kept), self.observation, options)
+        return estimate_level(self._as_series(self.transformed), options)
 
     def _check(self, values: Floats) -> None:
         if self.active and not self.observation.latent:
@@ -153,7 +146,7 @@ class Adjustment:
     @property
     def changes_units(self) -> bool:
         """Whether the modelled values differ from the user's."""
-        return bool(self.transform.kind is not None or self.patterns or self.difference or self.rounding)
+        return bool(self.transform.kind is not None or self.level or self.difference or self.rounding)
 
     @property
     def active(self) -> bool:
@@ -162,7 +155,7 @@ class Adjustment:
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return tuple(pattern.period for pattern in self.patterns)
+        return tuple(self.level.seasons)
 
     @property
     def observed(self) -> Floats:
@@ -188,9 +181,13 @@ class Adjustment:
         return np.flatnonzero(np.isnan(self.kept))
 
     @cached_property
-    def pattern(self) -> Floats:
-        """The seasonal pattern along the series, in transformed units."""
-        return total_pattern(self.patterns, self.original.calendar, 0, len(self.original))
+    def subtracted(self) -> Floats:
+        """The `Level` along the series, in transformed units."""
+        return self.level.values(self.original.calendar, self.exog, 0, len(self.original))
+
+    def exog_with(self, start: int, rows: Floats | None) -> Floats | None:
+        """The level's regressors, if it has any, with any given ``rows`` from the position ``start`` on."""
+        return self.exog if self.exog is None or rows is None else np.vstack([self.exog[:start], rows])
 
     def _unrounded(self, plain: Floats, name: str) -> Floats:
         """``plain``, with the rounding's own array of that name as far as that goes."""
@@ -212,7 +209,7 @@ class Adjustment:
 
     @cached_property
     def levels(self) -> Floats:
-        return self.transformed - self.pattern
+        return self.transformed - self.subtracted
 
     @cached_property
     def series(self) -> Series:
@@ -253,7 +250,7 @@ class Adjustment:
 
     def imputed(self, free: Tensor, xp: Any = np) -> Tensor:
         """The `missing` values (..., gap) in the user's units, given the modelled series' free gaps."""
-        values = self.transform.inverse(self.gaps.levels(free, xp) + self.pattern[self.missing], xp)
+        values = self.transform.inverse(self.gaps.levels(free, xp) + self.subtracted[self.missing], xp)
         return self.rounding(values, xp) if self.rounding else values
 
     def levels_at(self, positions: Ints, free: Floats) -> Floats:
@@ -264,26 +261,29 @@ class Adjustment:
         which = np.minimum(np.searchsorted(self.missing, positions), len(self.missing) - 1)
         return np.where(np.isnan(levels), np.take_along_axis(self.gaps.levels(free), which, axis=1), levels)
 
-    def offsets(self, paths: Floats, starts: Ints, free: Floats) -> Floats:
+    def offsets(self, paths: Floats, starts: Ints, free: Floats, exog: Floats | None) -> Floats:
         """What to add to modelled ``paths`` (draw, k, step) to undo all but the transform.
 
-        ``starts`` (draw or 1, k) are the model's positions of their first steps.
+        ``starts`` (draw or 1, k) are the model's positions of their first steps. ``exog`` is from `exog_with`.
         """
         times = starts[..., None] + self.difference + np.arange(paths.shape[-1])
-        pattern = total_pattern(self.patterns, self.original.calendar, int(times.min()), int(times.max()) + 1)
-        offsets = pattern[times - times.min()] + np.zeros(paths.shape)
+        level = self.level.values(self.original.calendar, exog, int(times.min()), int(times.max()) + 1)
+        offsets = level[times - times.min()] + np.zeros(paths.shape)
         if self.difference:
             offsets += self.levels_at(starts, free)[..., None]
             offsets[..., 1:] += np.cumsum(paths[..., :-1], axis=-1)
         return np.asarray(offsets)
 
-    def pattern_errors(self, end: int, steps: int, count: int, rng: np.random.Generator) -> Floats:
-        """Draws (count, step) of what the patterns' uncertainty adds to a forecast from the position ``end``."""
-        calendar = self.original.calendar
-        return sum(
-            (each.errors(calendar, end, steps, count, rng) for each in self.patterns),
-            np.zeros((count, steps)),
+    def last_as_recorded(self, free: Floats) -> Floats:
+        """The last modelled value for each draw of the ``free`` gaps, were its outlier real; NaN if it cannot be."""
+        with np.errstate(all="ignore"):
+            last = self.transform.forward(self.original.values[-1:]) - self.subtracted[-1]
+        before = (
+            self.levels_at(np.array([[len(self.original) - 2]]), free)[:, 0]
+            if self.difference
+            else 0 * free[:, 0]
         )
+        return np.asarray(np.where(np.isfinite(last), last, np.nan) - before)
 
     def continued(self, longer: Series) -> Self:
         """The same steps on a series that goes on from this one. Nothing is estimated again."""
@@ -296,34 +296,35 @@ class Adjustment:
         text = self.transform.describe(f"rate of {name}" if self.observation.counts else name)
         if self.rounding:
             text += " before rounding"
-        if self.patterns:
-            text += " less its seasonal pattern"
+        if self.level:
+            text += f" less {self.level.describe()}"
         return f"the change in {text}" if self.difference else text
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the user's series, as JSON."""
+        """All but the user's series and regressors, as JSON."""
         rare = {
             "bare": self.transform.bare,
             "whole": self.transform.whole > 1 and self.transform.whole,
             "observation": self.observation.kind,
+            "level": self.level and self.level.to_dict(),
             "rounding": self.rounding and self.rounding.to_dict(),
         }
         return {
             "transform": self.transform.kind,
             "outliers": list(self.outliers),
-            "patterns": [pattern.to_dict() for pattern in self.patterns],
             "difference": self.difference,
         } | {name: value for name, value in rare.items() if value}
 
     @classmethod
-    def from_dict(cls, saved: dict[str, Any], original: Series) -> Self:
+    def from_dict(cls, saved: dict[str, Any], original: Series, exog: Floats | None = None) -> Self:
         """The inverse of `to_dict`."""
         return cls(
             original,
             Transform(saved["transform"], saved.get("bare", False), saved.get("whole", 1.0)),
             tuple(saved["outliers"]),
-            tuple(map(Pattern.from_dict, saved["patterns"])),
+            Level.from_dict(saved["level"]) if "level" in saved else Level(),
             saved["difference"],
             Observation(saved.get("observation")),
             Rounding.from_dict(saved["rounding"]) if "rounding" in saved else None,
+            exog,
         )

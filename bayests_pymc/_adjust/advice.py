@@ -6,8 +6,9 @@ from .._input.series import list_times
 from .._input.table import warn
 from .._observation.observation import are_small_counts
 from .adjustment import Adjustment
-from .periods import candidate_periods
-from .seasons import seasonal_patterns
+from .level.options import LevelOptions
+from .level.periods import candidate_periods
+from .level.terms import HolidayEffects
 from .ties import MOST, Ties
 
 _PLAIN = 5.0  # a log Bayes factor
@@ -27,6 +28,12 @@ def warn_of_ties(adjustment: Adjustment) -> None:
         warn(ties_text(adjustment.ties))
 
 
+def warn_of_absent_holidays(adjustment: Adjustment) -> None:
+    """Warn if a model that was given holidays could not estimate any."""
+    if not adjustment.level.of_kind(HolidayEffects):
+        warn("No holiday falls on a time at which y is observed, so forecasts cannot allow for any.")
+
+
 def ties_text(ties: Ties, name: str = "y") -> str:
     """What the user should know of them."""
     found = ties.describe(name)
@@ -42,7 +49,7 @@ def ties_text(ties: Ties, name: str = "y") -> str:
 
 def warn_of_outliers(adjustment: Adjustment) -> None:
     """Warn if a search would find misrecorded values."""
-    if found := adjustment.misrecorded(adjustment.periods):
+    if found := adjustment.misrecorded(LevelOptions(adjustment.periods)):
         warn(
             f"y seems misrecorded at {list_times(adjustment.original.calendar, np.array(found))}, which can make a "
             "linear series look nonlinear. Pass outliers=True to take such values as missing, or outliers=False to "
@@ -52,8 +59,8 @@ def warn_of_outliers(adjustment: Adjustment) -> None:
 
 def warn_of_seasons(adjustment: Adjustment) -> None:
     """Warn if the series is plainly seasonal at a period that its dates imply."""
-    patterns = seasonal_patterns(adjustment.seasonal_series, candidate_periods(adjustment.original))
-    if periods := [f"{each.period:g}" for each in patterns if each.log_bayes_factor > _PLAIN]:
+    level = adjustment.estimated_level(LevelOptions(candidate_periods(adjustment.original), events=True))
+    if periods := [f"{period:g}" for period, log_factor in level.seasons.items() if log_factor > _PLAIN]:
         warn(
             f"y is seasonal, with period {' and '.join(periods)}, and these models would mistake its seasons for "
             "regimes. Pass deseason=True to allow for them, or deseason=False to leave them in."

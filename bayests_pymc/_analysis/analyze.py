@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._adjust.advice import ties_text
+from .._adjust.advice import ties_text, warn_of_absent_holidays
+from .._adjust.level.periods import CALENDAR
 from .._adjust.ties import MOST
 from .._adjust.transform import Transform
-from .._input.series import Series, list_times
+from .._input.series import Series, list_times, to_pandas
 from .._input.structure import integer, number, one_of
 from .._observation.observation import COUNTS, are_counts, are_small_counts
 from .._parallel import Executor
 from .._posterior.averaging import Weights
 from .._posterior.fitted_model import open_fit
+from .._posterior.intervals import interval
 from .._sampling.convergence import trouble
 from .._types import Seed
 from .._verbs.compare import keep_evidence
@@ -23,7 +25,7 @@ from .._warn import warn
 from ..exceptions import ConvergenceWarning, DataWarning, EvidenceWarning
 from ..zoo import UNIVARIATE
 from . import weighing
-from .arguments import as_task, families_to_fit, series_and_z
+from .arguments import as_task, families_to_fit, level_inputs, series_and_z
 from .candidates import Candidate, CandidateFits, SharedInputs
 from .choices import choice_table, scale_chances
 from .fitter import Fit, Fitter
@@ -36,6 +38,12 @@ _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
 )
 _SHARE = 0.05, 0.5  # the probability of the logit from which a series is a share: of 1, and of 100
+_FORETOLD = (
+    0.98  # the probability of an imputation's interval that shows a value to be no outlier; a judgement
+)
+_LAST_IS_REAL = (
+    1 / 3
+)  # a judgement. Below a half, a slip of the decimal point does not move the median forecast far.
 _ROWS = 500_000  # the length of the series times the default number of draws; a judgement of how long users will wait
 
 
@@ -45,14 +53,33 @@ def _choose_preparation(
     """The outliers and seasons of the likeliest transform, a store of fits without them, and the linear model's."""
     # Transforms are compared on the same observations, so what is doubtful under any of them is left out at first.
     suspects = tuple(sorted({at for each in prepared.values() for at in each.outliers}))
-    periods = max((each.periods for each in prepared.values()), key=len)
-    store = CandidateFits(replace(shared, outliers=suspects, periods=periods), fitter, rng)
+    deseason = max(
+        (each.deseason for each in prepared.values()), key=lambda x: len(x) - 0.5 * (CALENDAR in x)
+    )
+    store = CandidateFits(replace(shared, outliers=suspects, deseason=deseason), fitter, rng)
     screened = screen(store, list(prepared))
     chosen = prepared[next(iter(weighing.assumptions_posterior(screened))).scale]
-    if (chosen.outliers, chosen.periods) != (suspects, periods):  # those fits are then of other observations
-        store = CandidateFits(replace(shared, outliers=chosen.outliers, periods=chosen.periods), fitter, rng)
+    if (chosen.outliers, chosen.deseason) != (
+        suspects,
+        deseason,
+    ):  # those fits are then of other observations
+        store = CandidateFits(
+            replace(shared, outliers=chosen.outliers, deseason=chosen.deseason), fitter, rng
+        )
         screened = screen(store, [kind for kind, each in prepared.items() if chosen.covers(each)])
     return chosen, store, screened
+
+
+def _foretold(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> set[int]:
+    """The outliers that are within the imputations of the leading model, if that is nonlinear."""
+    leader = fits[weighing.ranked(fits, priors)[0]]
+    made = open_fit(leader.tree).spec.adjustment
+    if leader.nonlinear < 0.5 or not made.outliers:
+        return set()
+    at = np.array(made.outliers)
+    draws = leader.tree["posterior"]["y_missing"].to_numpy()[..., np.searchsorted(made.missing, at)]
+    low, high = interval(draws.reshape(-1, len(at)), _FORETOLD)
+    return set(at[(low <= made.original.values[at]) & (made.original.values[at] <= high)].tolist())
 
 
 def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, Candidate]:
@@ -113,6 +140,8 @@ def analyze(
     y: Any,
     z: Any = None,
     *,
+    exog: Any = None,
+    holidays: Any = None,
     transform: str | float | None = AUTO,
     deseason: Any = AUTO,
     outliers: Any = AUTO,
@@ -129,10 +158,10 @@ def analyze(
 ) -> Analysis:
     """Say whether a series is nonlinear, and whether it has a unit root or a break, and prepare its forecast.
 
-    Seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these are settled
-    first, by their evidence under a linear model. Every family is then fitted under those assumptions, to the same
-    observations and with one variance for all regimes, so that a nonlinear family wins only for its mean. Where a
-    choice is close, both sides are kept and averaged.
+    Regressors, seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these
+    are settled first, by their evidence under a linear model. Every family is then fitted under those assumptions, to
+    the same observations and with one variance for all regimes, so that a nonlinear family wins only for its mean.
+    Where a choice is close, both sides are kept and averaged.
 
     Parameters
     ----------
@@ -140,6 +169,11 @@ def analyze(
         The series, with or without dates. NaN marks a missing value.
     z : array-like, optional
         An exogenous threshold variable, which adds "tar". All families then keep to the span of ``z``.
+    exog : array-like or DataFrame, optional
+        Regressors, aligned by date. They act on the level, and a response may bend. The verdicts are then about what
+        they leave, `effects` gives their sizes, and `forecast` needs their future.
+    holidays : str or dict, optional
+        Those of a country, as "US" or "AU-VIC", or lists of dates by name.
     transform, deseason, outliers, difference, noise, volatility, observation
         "auto" leaves the choice to the evidence. Any other value fixes it, as in the factories. Whole numbers may be
         taken as counts, unless ``transform`` is fixed or ``observation`` is None. Their forecasts are whole either way.
@@ -189,18 +223,26 @@ def analyze(
 
     # Families that take no counts are all that were asked for, so the series is to be taken as continuous.
     continuous = is_auto(observation) and not any(UNIVARIATE[name].takes("observation") for name in names)
-    prepared = prepare_all(series, given | {"observation": None} if continuous else given)
-    shared = SharedInputs(series, aligned, (), (), prior_scale)
-    chosen, store, screened = _choose_preparation(shared, prepared, Fitter(executor, progressbar), rng)
-    if chosen.outliers and (is_auto(outliers) or outliers is True):
+    options, level = level_inputs(y, series, exog, holidays)
+    shared, fitter = SharedInputs(series, aligned, prior_scale, options), Fitter(executor, progressbar)
+    asked, searched = (
+        given | {"observation": None} if continuous else given,
+        is_auto(outliers) or outliers is True,
+    )
+    while True:
+        prepared = prepare_all(series, asked, level, None if aligned is None else aligned.values)
+        chosen, store, screened = _choose_preparation(shared, prepared, fitter, rng)
+        search = Search(store, add_asymmetries(store, screened, given), given, draws)
+        fits, by_noise = search.run(names)
+        if not (searched and (real := _foretold(fits, search.priors(fits)))):
+            break
+        asked = asked | {"outliers": list(to_pandas(series).index[sorted(set(chosen.outliers) - real)])}
+    if chosen.outliers and searched:
         warn(
             f"y seems misrecorded at {list_times(series.calendar, np.array(chosen.outliers))}, and is taken as missing "
             "there. If it is right, pass outliers=False.",
             DataWarning,
         )
-
-    search = Search(store, add_asymmetries(store, screened, given), given, draws)
-    fits, by_noise = search.run(names)
     if length_is_free:
         fits |= search.run_longer(fits)
     priors = search.priors(fits)
@@ -212,10 +254,12 @@ def analyze(
     if not is_auto(difference):
         verdicts["unit_root"] = min(search.unit_root, 1.0)
     labels = _labels(fits, priors)
+    leader = next(iter(labels.values()))
+    made = open_fit(fits[leader].tree).spec.adjustment
     found = Analysis(
         pd.Series({name: verdicts[name] for name in QUESTIONS}, name="probability"),
         choice_table(
-            store.shared, chosen, search.assumptions, verdicts, given, next(iter(labels.values())).assumptions
+            store.shared, chosen, search.assumptions, verdicts, given, leader.assumptions, made.level
         ),
         weighing.model_table(labels, fits, priors),
         {each.model: reason for each, reason in store.failures.items() if each.model not in labels},
@@ -223,8 +267,12 @@ def analyze(
     )
     found.update({label: fits[each].tree for label, each in labels.items()})
     limits = _limits(series, scale_chances(search.assumptions).get("logit", 0.0))
-    if (ties := open_fit(next(iter(found.values()))).spec.adjustment.ties).share >= MOST:
-        warn(ties_text(ties), DataWarning)
+    if searched and len(series) - 1 in chosen.outliers and not made.observation.counts:
+        limits["last_is_real"] = _LAST_IS_REAL
+    if made.ties.share >= MOST:
+        warn(ties_text(made.ties), DataWarning)
+    if level.holidays:
+        warn_of_absent_holidays(made)
     _annotate(found, {label: fits[each] for label, each in labels.items()}, limits, rng)
     keep(found, [x for x in given if not is_auto(given[x])])
     return found

@@ -6,11 +6,14 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._input.align import align_pair
-from .._input.series import Series, as_series
+from .._adjust.level.holidays import checked_holidays
+from .._adjust.level.options import LevelOptions
+from .._input.align import align_pair, align_table
+from .._input.series import Series, as_series, to_pandas
 from .._input.structure import one_of
-from .._model.factory import name_of
+from .._model.factory import name_of, unadjusted_inputs
 from .._types import Seed
 from ..zoo import UNIVARIATE
 
@@ -40,6 +43,16 @@ def series_and_z(y: Any, z: Any) -> tuple[Series, Series | None]:
         return as_series(y), None
     series, aligned = align_pair(y, z)
     return series, Series(aligned, series.calendar, name_of(z))
+
+
+def level_inputs(y: Any, series: Series, exog: Any, holidays: Any) -> tuple[dict[str, Any], LevelOptions]:
+    """The checked regressors and holidays, as options of the factories and as those of a level."""
+    options: dict[str, Any] = {"holidays": checked} if (checked := checked_holidays(holidays, series)) else {}
+    if exog is not None:
+        values, names = align_table(y, series, exog)
+        options |= {"exog": pd.DataFrame(values, to_pandas(series).index, names), "exog_effect": "level"}
+    inputs = unadjusted_inputs(series, series, {}, options)
+    return options, LevelOptions.of(inputs.options, series, inputs.arrays.get("exog"))
 
 
 @contextmanager

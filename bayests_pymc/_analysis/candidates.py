@@ -52,6 +52,7 @@ class Candidate(NamedTuple):
     assumptions: Assumptions
     difference: int | None
     variant: str = ""  # one of the family's, or its usual model
+    trim: float | None = None  # in place of the family's own
 
     @property
     def model(self) -> str:
@@ -87,9 +88,10 @@ class SharedInputs:
 
     series: Series
     z: Series | None
-    outliers: tuple[int, ...]
-    periods: tuple[float, ...]
     prior_scale: float
+    level: dict[str, Any]  # the factories' options for any regressors and holidays
+    outliers: tuple[int, ...] = ()
+    deseason: tuple[Any, ...] = ()
     linear_order: int = 0  # of the long autoregression, if that has beaten the ARIMA
 
     @property
@@ -118,14 +120,16 @@ class SharedInputs:
         options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(
             self.lags(candidate.assumptions)
         )
-        options |= {
+        options |= self.level | {
             "outliers": list(dates[list(self.outliers)]),
-            "deseason": list(self.periods) or False,
+            "deseason": list(self.deseason) or False,
             "presample": self.presample,
             "prior_scale": self.prior_scale,
         }
         if candidate.difference is not None:
             options["difference"] = candidate.difference
+        if candidate.trim is not None:
+            options["trim"] = candidate.trim
         if not candidate.takes_volatility:
             del options["volatility"]
         spec = UNIVARIATE[candidate.family].spec(self.series, self.z, **options)

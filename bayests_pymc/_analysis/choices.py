@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import chance
+from .._adjust.level.model import Level
+from .._adjust.level.periods import CALENDAR, implied_periods
+from .._display import chance, listed
 from .._input.series import list_times
 from .candidates import Assumptions, SharedInputs
 from .preparation import Kind, Preparation, is_auto
@@ -40,17 +42,23 @@ def _transform(shared: SharedInputs, assumptions: Mapping[Assumptions, float]) -
     return "The values span so narrow a range that a transform would change nothing."
 
 
+def _events(level: Level) -> str:
+    if not level.events:
+        return ""
+    return f" The series also follows the calendar, and these effects were taken out: {listed(level.events)}."
+
+
 def _seasons(shared: SharedInputs, prepared: Preparation) -> str:
     calendar = shared.series.calendar
     if not prepared.chances:
-        if prepared.seasonal:
+        if implied_periods(calendar):
             return "The series is too short to show its seasons. If it has any, the forecast misses them."
         return "The dates imply no seasons." if calendar.dated else "The series is too short for seasons."
     each = (
         f"every {period:g} steps is {chance(probability)}" for period, probability in prepared.chances.items()
     )
     sentences = [f"The probability of a pattern that repeats {', and '.join(each)}."]
-    if shared.periods:
+    if set(shared.deseason) - {CALENDAR}:
         sentences.append("It was subtracted before fitting, and is added back to forecasts.")
     if not calendar.dated:
         sentences.append(
@@ -76,6 +84,7 @@ def choice_table(
     verdicts: Mapping[str, float],
     given: Mapping[str, Any],
     best: Assumptions,
+    level: Level,
 ) -> pd.DataFrame:
     """For each option, its ``value`` as a factory would take it, and the ``evidence``."""
     dates, rooted = shared.series.calendar.labels(0, len(shared.series)), verdicts["unit_root"]
@@ -86,7 +95,10 @@ def choice_table(
     )
     rows = {
         "transform": (best.transform, _transform(shared, assumptions)),
-        "deseason": (list(shared.periods) or False, _seasons(shared, prepared)),
+        "deseason": (
+            CALENDAR if CALENDAR in shared.deseason else list(shared.deseason) or False,
+            _seasons(shared, prepared) + _events(level),
+        ),
         "outliers": (list(dates[list(shared.outliers)]) or False, _outliers(shared)),
         "difference": (
             int(rooted > 0.5) if is_auto(given["difference"]) else given["difference"],
@@ -107,6 +119,12 @@ def choice_table(
     rows = {
         name: (value, text if is_auto(given[name]) else "You fixed this.")
         for name, (value, text) in rows.items()
+    }
+    together = (
+        "Their effects were estimated together with any seasons, subtracted, and are added back to forecasts."
+    )
+    rows |= {
+        name: (shared.level[name], together) for name in ("exog_effect", "holidays") if name in shared.level
     }
     return pd.DataFrame(
         list(rows.values()), pd.Index(rows, name="option"), ["value", "evidence"], dtype=object

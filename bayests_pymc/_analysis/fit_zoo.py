@@ -11,7 +11,8 @@ from .._adjust.adjustment import Adjustment
 from .._adjust.advice import warn_of_outliers, warn_of_seasons, warn_of_ties
 from .._input.series import Series, warn_of_early_end
 from .._input.structure import integer, number
-from .._model.factory import ADJUSTMENTS, Deseason, Noise, Transformation, Volatility, common_options
+from .._model.factory import adjustment_of, Deseason, Noise, Transformation, Volatility, common_options
+from .._model.inputs import Inputs
 from .._model.spec import Spec
 from .._parallel import Executor, isolated
 from .._types import Seed
@@ -38,7 +39,7 @@ class ZooFits(dict[str, xr.DataTree]):
 def _shared_options(asked: dict[str, Any], series: Series) -> tuple[dict[str, Any], Adjustment]:
     """The options that differ from the factories' defaults, with the outliers found once for all the families."""
     checked, defaults = common_options(asked, series), common_options({}, series)
-    adjustment = Adjustment.estimate(series, **{name: checked[name] for name in ADJUSTMENTS})
+    adjustment = adjustment_of(Inputs(series, checked))
     warn_of_ties(adjustment)
     if asked["outliers"] is None:
         warn_of_outliers(adjustment)

@@ -1,7 +1,7 @@
 """What is settled before any sampling: the transforms and kinds of counts to try, the seasons, and the outliers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -10,8 +10,9 @@ from scipy.signal import periodogram
 from scipy.special import expit, logsumexp
 
 from .._adjust.adjustment import Adjustment, checked_outliers
-from .._adjust.periods import candidate_periods, checked_periods, implied_periods
-from .._adjust.seasons import seasonal_patterns
+from .._adjust.level.events import Event
+from .._adjust.level.options import LevelOptions
+from .._adjust.level.periods import CALENDAR, candidate_periods, checked_deseason, implied_periods
 from .._adjust.transform import Transform
 from .._input.series import Series
 from .._model.scales import Scales, interpolated
@@ -101,31 +102,34 @@ def scales_to_try(series: Series, given: Mapping[str, Any]) -> list[Kind]:
     return [*counts, *(kind for kind, possible in allowed.items() if possible)]
 
 
-def _guessed_periods(series: Series) -> list[float]:
+def _guessed_periods(values: Floats) -> list[float]:
     """For a series without dates: the usual periods, and that of the strongest wave in its changes."""
-    frequencies, power = periodogram(np.diff(interpolated(series.values)), nfft=8 * len(series))
+    frequencies, power = periodogram(np.diff(interpolated(values)), nfft=8 * len(values))
     strongest = round(1 / frequencies[1:][np.argmax(power[1:])])
-    return [float(x) for x in sorted({*_USUAL_PERIODS, strongest}) if x * _LEAST_CYCLES <= len(series)]
+    return [float(x) for x in sorted({*_USUAL_PERIODS, strongest}) if x * _LEAST_CYCLES <= len(values)]
 
 
 @dataclass(frozen=True)
 class Preparation:
-    """The outliers and seasons of a series under one transform."""
+    """The outliers, seasons and calendar events of a series under one transform."""
 
     outliers: tuple[int, ...]
-    periods: tuple[float, ...]  # whose patterns are to be subtracted
+    deseason: tuple[Any, ...]  # as the factories are to have it: the periods, or `CALENDAR` for events alone
     chances: dict[float, float]  # of each period's pattern, from even odds
-    seasonal: float  # the probability of any
+    seasonal: float  # the probability of any pattern or event
 
     def covers(self, other: "Preparation") -> bool:
         """Whether this removes every outlier and season that another does."""
-        return set(other.outliers) <= set(self.outliers) and set(other.periods) <= set(self.periods)
+        seasons = {*self.deseason, CALENDAR} if self.deseason else set()
+        return set(other.outliers) <= set(self.outliers) and set(other.deseason) <= seasons
 
 
-def prepare(series: Series, kind: Kind, deseason: Any, outliers: Any) -> Preparation:
-    """Follow the options ``deseason`` and ``outliers``, or the evidence where they are left to it."""
-    named = True if is_auto(outliers) else checked_outliers(outliers, series)
-    fixed = None if is_auto(deseason) else checked_periods(deseason, series)
+def prepare(
+    series: Series, kind: Kind, given: Mapping[str, Any], level: LevelOptions, z: Floats | None
+) -> Preparation:
+    """Follow the options ``deseason`` and ``outliers``, or the evidence. ``level`` has any regressors and holidays."""
+    named = True if is_auto(given["outliers"]) else checked_outliers(given["outliers"], series)
+    fixed = None if is_auto(given["deseason"]) else tuple(checked_deseason(given["deseason"], series))
 
     @cache
     def without(positions: tuple[int, ...]) -> Adjustment:
@@ -133,32 +137,41 @@ def prepare(series: Series, kind: Kind, deseason: Any, outliers: Any) -> Prepara
             return Adjustment.estimate(series, None, positions, observation=str(kind))
         return Adjustment.estimate(series, kind, positions)
 
+    def tried(*periods: float) -> LevelOptions:
+        return replace(level, periods=periods, events=True)
+
     whole = without(() if isinstance(named, bool) else tuple(named))
-    start = whole.seasonal_series
-    periods, penalty = fixed or candidate_periods(series), 0.0
-    if not periods and not series.calendar.dated and (guesses := _guessed_periods(start)):
-        factors = [seasonal_patterns(start, (guess,))[0].log_bayes_factor for guess in guesses]
+    periods, penalty = tuple(x for x in fixed or () if x != CALENDAR) or candidate_periods(series), 0.0
+    if not periods and not series.calendar.dated and (guesses := _guessed_periods(whole.transformed)):
+        factors = [whole.estimated_level(tried(guess)).seasons[guess] for guess in guesses]
         # The guesses share the prior odds of a season.
         periods, penalty = (guesses[int(np.argmax(factors))],), float(np.log(len(guesses)))
-    found = whole.misrecorded(periods) if named is True else tuple(named or ())
-    patterns = seasonal_patterns(without(found).seasonal_series, periods) if periods else ()
-    logs = {pattern.period: pattern.log_bayes_factor - penalty for pattern in patterns}
+    found = whole.misrecorded(tried(*periods), z) if named is True else tuple(named or ())
+    estimate = without(found).estimated_level(tried(*periods))
+    logs = {period: log - penalty for period, log in estimate.seasons.items()}
     chances = {period: float(expit(log)) for period, log in logs.items()}
     if logs:
         seasonal = float(expit(logsumexp(list(logs.values()), b=1 / len(logs))))
     else:  # a series too short to show its seasons says nothing of them
         seasonal = 0.5 if implied_periods(series.calendar) else 0.0
-    kept = tuple(
-        period
-        for period, chance in chances.items()
-        if min(chance, seasonal) > (_WORTH_GUESSING if penalty else _WORTH_REMOVING)
+    least = _WORTH_GUESSING if penalty else _WORTH_REMOVING
+    kept: tuple[Any, ...] = tuple(
+        period for period, chance in chances.items() if min(chance, seasonal) > least
     )
-    return Preparation(found, kept if fixed is None else fixed, chances, seasonal)
+    events = [
+        float(expit(part.log_bayes_factor + x.log_odds))
+        for x, part in estimate.of_kind(Event)
+        if part.effects
+    ]
+    kept = kept or (CALENDAR,) * bool(events)
+    return Preparation(found, kept if fixed is None else fixed, chances, max([seasonal, *events]))
 
 
-def prepare_all(series: Series, given: Mapping[str, Any]) -> dict[Kind, Preparation]:
+def prepare_all(
+    series: Series, given: Mapping[str, Any], level: LevelOptions, z: Floats | None
+) -> dict[Kind, Preparation]:
     """`prepare` for each of the `scales_to_try`. Small counts are searched for outliers only as counts."""
     kinds = scales_to_try(series, given)
     if kinds[0] in COUNTS and are_small_counts(series.values[~np.isnan(series.values)]):
-        return dict.fromkeys(kinds, prepare(series, kinds[0], given["deseason"], given["outliers"]))
-    return {kind: prepare(series, kind, given["deseason"], given["outliers"]) for kind in kinds}
+        return dict.fromkeys(kinds, prepare(series, kinds[0], given, level, z))
+    return {kind: prepare(series, kind, given, level, z) for kind in kinds}

@@ -12,6 +12,7 @@ import xarray as xr
 from .._display import Block, as_html, as_text, chance
 from .._evidence.breaks import break_probabilities, break_sentences, break_share
 from .._posterior.fitted_model import FittedModel, open_fit
+from .._verbs.effects import effect_sentences
 from .candidates import Candidate
 
 QUESTIONS = {
@@ -37,7 +38,7 @@ def in_a_word(yes: float) -> str:
 
 def option_text(value: object) -> str:
     """The value of an option, for a table."""
-    if isinstance(value, list):
+    if isinstance(value, list | dict):
         shown = [f"{x:g}" if isinstance(x, float) else str(x).removesuffix(" 00:00:00") for x in value]
         return ", ".join(shown[:5]) + (f" and {len(shown) - 5:,} more" if len(shown) > 5 else "")
     return "none" if value is None or value is False else str(value)
@@ -102,6 +103,8 @@ class Analysis(dict[str, xr.DataTree]):
             "Verdicts",
             [pd.DataFrame(answers, questions, ["answer", "probability"]), *self._breaks_in_words()],
         )
+        if drivers := list(effect_sentences(open_fit(next(iter(self.values()))).spec.adjustment)):
+            yield "Effects", [*drivers]
         yield (
             "Choices",
             [

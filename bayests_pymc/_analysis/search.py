@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._model.cautions import trim_caution
 from .._observation.observation import COUNTS
 from .._posterior.fitted_model import open_fit
 from .._posterior.panel_errors import standardised_errors
@@ -27,6 +28,10 @@ _HOPELESS = 1e-3  # of a transform under the simplest and the richest noise; it 
 _CLOSE = 0.3  # of a second transform, on which every family is then fitted too
 _LEADS = 0.4  # of a family, under which the noise is then judged again
 _HEAVY_ODDS = 5.0  # against normal noise, from which the log rate of counts is given another
+_RARE, _LEAST_RARE = (
+    0.02,
+    4,
+)  # the least share and number of the values in a regime, once the usual trim is too much
 _SETTLED = 0.9  # of a difference, beyond which most families are not fitted with the other
 
 _LIKELY = 0.5  # of heavy tails or a changing variance, from which skew or leverage is tried
@@ -190,6 +195,18 @@ class Search:
                     self.store.shared, linear_order=int(best.tree["posterior"]["order"].median())
                 )
 
+    def _with_a_lower_trim(self, fits: dict[Candidate, Fit]) -> dict[Candidate, Fit]:
+        """If the leader's threshold piles up against its limit, a rare regime may do better, and then replaces it."""
+        leader = ranked(fits, self.priors(fits))[0]
+        fitted = open_fit(fits[leader].tree)
+        if fitted.spec.latent or not fits[leader].nonlinear or not trim_caution(fitted.spec, fitted.states):
+            return fits
+        rare = leader._replace(trim=max(_RARE, _LEAST_RARE / len(fitted.spec.y)))
+        for fit in self.store.fit([rare], self.draws, "Trying a rare regime").values():
+            if fit.evidence.log > fits[leader].evidence.log:
+                return {each: own for each, own in fits.items() if each != leader} | {rare: fit}
+        return fits
+
     def run(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
         """The families' fits, and those of the leading model under every kind of noise.
 
@@ -202,6 +219,7 @@ class Search:
         )
         if not fits:
             raise nothing_fitted({each.family: reason for each, reason in self.store.failures.items()})
+        fits = self._with_a_lower_trim(fits)
         priors = self.priors(fits)
         leader = ranked(fits, priors)[0]
         lead = sum(chance for each, chance in posterior(fits, priors).items() if each.model == leader.model)

@@ -1,22 +1,17 @@
 """What the families share when they write their equations, and say in plain words what a fit has found."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._display import plain_number
+from .._display import listed, plain_number
 from .._model.spec import Spec
 from .._types import Floats, Values
 
 _LONGEST_NAME = 24  # characters, past which a name that comes in every term would bury the equation
 _SYMBOLS = {"t", "e", "u", "h", "y", "z", "error", "sigma"}  # which the equations use for themselves
-
-
-def listed(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 # Names
@@ -51,7 +46,7 @@ def symbol(spec: Spec) -> str:
 def modelled_name(spec: Spec) -> str:
     """The modelled series where no definition follows, as in "Δlog(sales)"."""
     made, name = spec.adjustment, _quantity(spec)
-    transformed = made.transform.describe(f"adjusted {name}" if made.patterns else name)
+    transformed = made.transform.describe(f"adjusted {name}" if made.level else name)
     return f"Δ{transformed}" if made.difference else transformed
 
 
@@ -140,7 +135,9 @@ def in_users_units(spec: Spec, values: Any, *, change: bool = False) -> tuple[Fl
     elif made.transform.kind is not None:
         level = made.levels[~np.isnan(made.levels)][-1]
         values, remark = inverse(level + values) - inverse(level), " at the series' latest level"
-    return values, unit, f"{remark}, seasonally adjusted" if made.patterns else remark
+    if made.level:
+        remark += ", after adjustment" if made.level.effects else ", seasonally adjusted"
+    return values, unit, remark
 
 
 def own_conditions(spec: Spec, thresholds: Any, delay: int, *, change_over: int = 0) -> list[str]:

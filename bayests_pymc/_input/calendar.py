@@ -140,6 +140,13 @@ class Calendar:
             return to_ticks(self.labels(start, stop).tz_localize(None).to_numpy(), self.unit) // self.step
         return self.ticks(start, stop) // self.step
 
+    def dates(self, start: int, stop: int) -> Array:
+        """The day of each position on the wall clock, as datetime64. That of a period of weeks is its last."""
+        times = (
+            self.labels(start, stop).tz_localize(None).to_numpy() if self.utc else self._times(start, stop)
+        )
+        return np.asarray(times.astype("M8[D]"))
+
     def labels(self, start: int, stop: int) -> pd.Index:
         """The labels of positions `start .. stop - 1`, in the user's own kind of index."""
         if not self.dated:

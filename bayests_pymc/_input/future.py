@@ -1,6 +1,6 @@
 """Known values for the steps of a forecast or a simulation: their dates, and their place on the calendar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +19,35 @@ from .ticks import period_times, to_ticks
 _USUAL_HOLIDAY = 4  # working days; a longer one may well be rows that were left out by mistake
 
 
+def scenarios_of(exog: Any) -> list[Any] | None:
+    """The several futures that ``exog`` holds, or None if it is one.
+
+    They are a dict or a list of tables, an array (scenario, step, regressor), or a frame indexed by scenario and time.
+    """
+    if isinstance(exog, pd.DataFrame | pd.Series):
+        if exog.index.nlevels != 2:
+            return None
+        level = int(is_dated(exog.index.get_level_values(0)))
+        return [part.droplevel(level) for _, part in exog.groupby(level=level, sort=False)]
+    if getattr(exog, "ndim", 0) == 3:
+        return list(exog)
+    listed = (
+        list(exog.values()) if isinstance(exog, Mapping) else exog if isinstance(exog, list | tuple) else []
+    )
+    # A Series that is indexed by the regressors' names is one row.
+    tables = [
+        getattr(x, "ndim", 0) == 2 or (isinstance(x, pd.Series) and x.index.inferred_type != "string")
+        for x in listed
+    ]
+    return list(listed) if tables and all(tables) else None
+
+
 def calendar_ahead(calendar: Calendar, steps: int, **known: Any) -> Calendar:
     """The calendar, with the holidays that dated ``known`` values show in the ``steps`` after the series."""
     if calendar.unit != "weekday" and not calendar.moved:
         return calendar
-    tables = [read_table(data, role, allow_bool=True) for role, data in known.items() if data is not None]
+    known = {role: (scenarios_of(data) or [data])[0] for role, data in known.items() if data is not None}
+    tables = [read_table(data, role, allow_bool=True) for role, data in known.items()]
     days = [
         (period_times(x) if isinstance(x, pd.PeriodIndex) else x.tz_localize(None).to_numpy()).astype("M8[D]")
         for x in (table.index for table in tables)

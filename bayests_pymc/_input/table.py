@@ -206,7 +206,16 @@ def _check_not_text(items: Any, index: pd.Index, place: str) -> None:
     cells = pd.Series(texts, dtype=object)
     # Figures such as "1,234" or "5%", which coercing would turn into gaps.
     lost = cells[pd.to_numeric(cells, errors="coerce").isna() & cells.map(str).str.contains(r"\d")]
-    if len(lost):
+    if (
+        place.endswith("exog")
+        and pd.to_numeric(cells, errors="coerce").isna().all()
+        and len(cells) > len(items) / 2
+    ):
+        at = cells.index[0]
+        remedy = (
+            "For categories, pass pd.get_dummies(exog, drop_first=True), made from past and future together."
+        )
+    elif len(lost):
         at = lost.index[0]
         remedy = "Read its file with bts.read_series, or remove such marks with .str.replace and use pd.to_numeric."
     else:

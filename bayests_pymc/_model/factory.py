@@ -10,13 +10,16 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypedDict, cast
 
 import numpy as np
 import pymc as pm
 
 from .._adjust.adjustment import Adjustment, checked_outliers
-from .._adjust.periods import checked_periods
+from .._adjust.level.holidays import checked_holidays
+from .._adjust.level.options import LevelOptions
+from .._adjust.level.periods import checked_deseason
 from .._adjust.transform import Transform
 from .._input.align import align_table
 from .._input.series import Series, warn_of_early_end
@@ -36,9 +39,9 @@ type Noise = Literal["normal", "student-t", "skew-t"]
 type Volatility = Literal["constant", "garch", "gjr"]
 type Transformation = Literal["log", "sqrt", "log1p", "logit"] | float | None
 type Counts = Literal["poisson", "zero-inflated-poisson"] | None
-type Deseason = bool | float | Sequence[float] | None
+type Deseason = bool | float | Sequence[float] | Literal["calendar"] | None
 
-ADJUSTMENTS = ("transform", "outliers", "deseason", "difference", "observation")
+_ADJUSTMENTS = ("transform", "outliers", "difference", "observation")
 MOST_REGRESSORS = 100
 
 
@@ -55,6 +58,8 @@ class CommonButDifference(TypedDict, total=False):
     deseason: Deseason
     season: int | bool | None
     exog: Any
+    exog_effect: Literal["step", "level"]
+    holidays: Any
     priors: Priors
     prior_scale: float
     presample: int | None
@@ -155,9 +160,10 @@ COMMON = {
     ),
     "deseason": Option(
         False,
-        "bool, float or list of floats",
-        "Subtracts a seasonal pattern, estimated once, for the periods that the dates imply or for these.",
-        lambda value, series: list(checked_periods(value, series)),
+        'bool, float, list of floats or "calendar"',
+        "Subtracts a seasonal pattern, estimated once, for the periods that the dates imply or for these; and any "
+        'calendar events that the series shows, such as paydays and Easter. "calendar" subtracts those alone.',
+        checked_deseason,
     ),
     "difference": Option(
         0,
@@ -174,6 +180,20 @@ COMMON = {
     ),
     "exog": Option(
         None, "array-like or DataFrame, optional", "Regressors, aligned by date, with coefficients ``beta``."
+    ),
+    "exog_effect": Option(
+        "step",
+        '{"step", "level"}',
+        'With "step" the regressors enter the equation of each step, and the lags carry their effect forward. With '
+        '"level" their effects, which may bend, are estimated once and subtracted, and `effects` gives them.',
+        lambda value, _: one_of(value, "exog_effect", ("step", "level")),
+    ),
+    "holidays": Option(
+        None,
+        "str or dict, optional",
+        'Subtracts the effects of holidays: those of a country, as "US" or "AU-VIC", or lists of dates by name, which '
+        "should reach as far as any forecast.",
+        checked_holidays,
     ),
     "priors": Option(
         None,
@@ -239,6 +259,7 @@ def _check_latent(common: Mapping[str, Any]) -> None:
     }
     if own:
         remedies |= {"outliers": "Leave those rows out of your likelihood", "deseason": "Use season="}
+        remedies |= dict.fromkeys(("holidays", "exog_effect"), "Add such effects to the path in your model")
     for name, remedy in remedies.items():
         if common[name] and common[name] != COMMON[name].default:
             what = "latent" if own else f"observation={common['observation']!r}"
@@ -274,6 +295,17 @@ def unadjusted_inputs(
     return Inputs(series, options, arrays, own_priors, z_name=None if z is None else name_of(z[0]))
 
 
+def adjustment_of(inputs: Inputs, *, keep_units: bool = False) -> Adjustment:
+    """What the options of some `unadjusted_inputs` ask for."""
+    options, arrays = inputs.options, inputs.arrays
+    level = LevelOptions.of(options, inputs.series, arrays.get("exog"))
+    asked = {name: options[name] for name in _ADJUSTMENTS}
+    made = Adjustment.estimate(inputs.series, **asked, level=level, z=arrays.get("z"), keep_units=keep_units)
+    if options["exog_effect"] == "level" and not options["exog"]:
+        warn('exog_effect="level" was given without exog, so the model has no regressors.', BayestsWarning)
+    return made
+
+
 def common_inputs(
     y: Any,
     series: Series,
@@ -281,12 +313,12 @@ def common_inputs(
     arguments: Mapping[str, Any],
     z: tuple[Any, Floats] | None = None,
 ) -> Inputs:
-    """`unadjusted_inputs`, adjusted. One of the `ADJUSTMENTS` among a family's own ``options`` is left to it."""
+    """`unadjusted_inputs`, adjusted."""
     inputs = unadjusted_inputs(y, series, options, arguments, z)
-    asked = {name: inputs.options[name] for name in ADJUSTMENTS if name not in options}
-    adjustment = Adjustment.estimate(
-        series, **asked, keep_units=units_matter(arguments, options.get("threshold"))
-    )
+    adjustment = adjustment_of(inputs, keep_units=units_matter(arguments, options.get("threshold")))
+    if adjustment.exog is not None:  # so the law has no regressors
+        arrays = {name: values for name, values in inputs.arrays.items() if name != "exog"}
+        inputs = replace(inputs, options=inputs.options | {"exog": []}, arrays=arrays)
     return inputs.adjusted(adjustment) if adjustment.active else inputs
 
 
@@ -348,7 +380,7 @@ class factory:
         @functools.wraps(checked)
         def public(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
             spec = checked(*args, **kwargs)
-            spec.warn_of_ties()
+            spec.advise()
             return build(spec, kwargs.get("name"))  # type: ignore[arg-type]
 
         vars(checked)["__signature__"] = vars(public)["__signature__"] = signature

@@ -51,7 +51,7 @@ def outline_of(adjustment: Adjustment) -> Outline:
         scales = Scales(center, spread, _LEAST_NOISE * spread, spread)
         return Outline(series, scales, *every, unseen=np.ones(length, bool))
     y, scores = adjustment.kept, stand_in(length)
-    rough = observation.rough_log_rates(y) - adjustment.pattern
+    rough = observation.rough_log_rates(y) - adjustment.subtracted
     unseen = np.isnan(rough)
     if observation.inflated and (positive := np.count_nonzero(~unseen)) < _LEAST_POSITIVE:
         raise Refusal(
@@ -61,7 +61,7 @@ def outline_of(adjustment: Adjustment) -> Outline:
     center, spread = float(np.nanmean(rough)), float(np.nanstd(rough))
     spread = max(spread, _LEAST_SPREAD * observation.inflated)
     # Each count is spread over half a unit, so that thresholds can lie among the rates of equal counts.
-    reference = np.log(y + 0.25 + special.ndtr(scores) / 2) - adjustment.pattern
+    reference = np.log(y + 0.25 + special.ndtr(scores) / 2) - adjustment.subtracted
     reference = np.where(unseen & ~np.isnan(y), center + spread * scores, reference)
     measured = Scales.of(reference)
     # The log of a Poisson count has a variance of about 1 / (y + 1), which is no part of the law's noise.
@@ -124,7 +124,7 @@ class LatentPath:
 
     def counts_at(self, rows: Ints) -> MissingCounts:
         """The distribution of the counts at some rows."""
-        return MissingCounts(rows, self.adjustment.pattern[rows])
+        return MissingCounts(rows, self.adjustment.subtracted[rows])
 
     def around(self, moves: tuple[Move, ...]) -> tuple[Move, ...]:
         """A sweep, from the family's ``moves`` given the path. They come first, to suit the parameters to a start."""
@@ -150,7 +150,7 @@ class LatentPath:
         seen, presample = adjustment.kept.copy(), self.law.presample
         seen[:presample][np.isnan(self.observation.rough_log_rates(seen[:presample]))] = np.nan
         slot = 0 if self.observation.inflated else -1
-        return Likelihood(seen, adjustment.pattern.copy(), slot, 0, False, *np.zeros((2, len(seen))))
+        return Likelihood(seen, adjustment.subtracted.copy(), slot, 0, False, *np.zeros((2, len(seen))))
 
     def zero_shares(self, states: Floats) -> Any:
         """The share of extra zeros in each of some states (..., size)."""
@@ -161,7 +161,7 @@ class LatentPath:
         """The rows of the counts that the model is given, those counts, and their levels."""
         seen = self.likelihood().counts[: self.law.presample]
         rows = np.flatnonzero(~np.isnan(seen))
-        return rows, seen[rows], self.adjustment.pattern[rows]
+        return rows, seen[rows], self.adjustment.subtracted[rows]
 
     @cached_property
     def log_presample(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from .._input.regressors import check_complete, check_independent
 from .._input.series import Series
 from .._types import Floats, Ints, Tensor, Values
 from .law import Law
@@ -91,22 +92,10 @@ def add_regressors(law: Law) -> list[Term]:
 
 
 def _check_regressors(law: Law, rows: Floats, labels: list[str]) -> None:
-    for row, column in np.argwhere(np.isnan(rows))[:1]:
-        raise ValueError(
-            f"{labels[column]} has no value at {law.calendar.text(law.presample + row)}, and lacks "
-            f"{np.isnan(rows[:, column]).sum()} in all. Regressors must be complete: fill them in, or shorten y."
-        )
+    check_complete(rows, labels, lambda row: law.calendar.text(law.presample + row))
     first = int(not law.options["intercept"])
     rows = rows[~np.isnan(law.reference[law.presample :]).reshape(len(rows), -1).all(axis=1), first:]
-    if rows.shape[1] >= len(rows):
-        raise ValueError(f"There are {rows.shape[1]} regressors for {len(rows)} observations. Use fewer.")
-    norms = np.linalg.norm(rows, axis=0)
-    factor = np.linalg.qr(rows / np.where(norms > 0, norms, 1), mode="r")
-    for column in np.flatnonzero(np.abs(np.diag(factor)) < 1e-7)[:1]:
-        shares = np.linalg.solve(factor[:column, :column], factor[:column, column])
-        others = ", ".join(labels[first + i] for i in np.flatnonzero(np.abs(shares) > 1e-6))
-        cause = f"collinear with {others}" if others else "zero wherever y is observed"
-        raise ValueError(f"{labels[first + column]} is {cause}. Drop one of the regressors.")
+    check_independent(rows, labels[first:])
 
 
 def add_lags(

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._adjust.adjustment import Adjustment
-from .._adjust.advice import warn_of_ties
+from .._adjust.advice import warn_of_absent_holidays, warn_of_ties
 from .._kernels.chain import Cursor, Move
 from .._kernels.family import Data
 from .._kernels.gaps import move_gaps
@@ -73,9 +73,11 @@ class Spec:
         """``y``, with NaN at its gaps."""
         return self.adjustment.modelled
 
-    def warn_of_ties(self) -> None:
+    def advise(self) -> None:
         """Tell whoever builds this model what it cannot describe."""
         warn_of_ties(self.adjustment)
+        if self.options["holidays"]:
+            warn_of_absent_holidays(self.adjustment)
 
     def outline(self) -> Outline:
         """What the law is told. A series that is seen directly is its own reference."""
@@ -115,9 +117,24 @@ class Spec:
     def evidence_offset(self) -> float:
         """What turns the log evidence of the `observations` into that of the user's values.
 
-        A pattern that had to bend to fit, as a growing one does without logs, must not win by that.
+        A level that had to bend to fit, as a growing pattern does without logs, must not win by that.
         """
-        return self.log_jacobian - sum(pattern.optimism for pattern in self.adjustment.patterns)
+        return self.log_jacobian - self.adjustment.level.optimism
+
+    @property
+    def regressor_names(self) -> list[str]:
+        """The columns of the user's ``exog``, whether they act on each step or on the level."""
+        return list(self.options["exog"]) or self.adjustment.level.regressors
+
+    @cached_property
+    def z_column(self) -> int | None:
+        """Which of them is the threshold variable too, if any."""
+        z, exog = self.inputs.arrays.get("z"), self.inputs.arrays.get("exog", self.adjustment.exog)
+        if z is None or exog is None:
+            return None
+        exog = exog[len(exog) - len(z) :]  # a difference took the first row of z
+        same = (np.isclose(exog, z[:, None], rtol=1e-12, atol=0) | np.isnan(exog + z[:, None])).all(axis=0)
+        return int(same.argmax()) if same.any() else None
 
     # The variables
 

@@ -51,6 +51,9 @@ class Weights:
     root: str | None = None  # the variable that is 1 in the draws with a unit root, if they differ in that
     ceiling: float | None = None  # above which no forecast of a share goes
     whole: bool = False  # whether the series is of whole numbers, as its forecasts then are
+    last_is_real: float = (
+        0.0  # the share of paths that start from a last value which was taken for an outlier
+    )
 
     @property
     def limits(self) -> Limits:

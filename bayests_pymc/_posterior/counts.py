@@ -67,7 +67,7 @@ def continue_path(
 
 def rates(process: Process[Any], draws: Floats) -> Floats:
     """The rate (draw, time) along each draw's own path."""
-    log_rates = draws[:, process.first_gap :] + process.adjustments[0].pattern
+    log_rates = draws[:, process.first_gap :] + process.adjustments[0].subtracted
     return np.asarray(np.exp(np.minimum(log_rates, np.log(counts.LARGEST_RATE))))
 
 

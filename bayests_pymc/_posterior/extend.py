@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._input import Calendar, align_future
 from .._input.frame import read_frame
-from .._input.future import calendar_ahead
+from .._input.future import calendar_ahead, scenarios_of
 from .._input.series import Series, as_series, list_times, warn_of_early_end
 from .._input.table import read_table
 from .._model.regression import regressor_columns
@@ -82,15 +82,22 @@ def _after_the_fit(process: Process[Any], series: Series, count: int, data: Any,
     table, n = read_table(data, role, allow_bool=True), len(process.original)
     if not table.labelled and len(table) == n + count:  # it runs alongside y
         data = data.iloc[n:] if hasattr(data, "iloc") else np.asarray(data)[n:]
-    columns = process.spec.options["exog"] if role == "exog" else None
+    columns = process.spec.regressor_names if role == "exog" else None
     return align_future(series, count, data, role, columns, start=n)
 
 
 def _known_values(process: Process[Any], series: Series, steps: int, data: Any, role: str) -> tuple[Any, Any]:
     """``z`` or ``exog`` at the new values of ``y``, and at the ``steps`` after them. A future ``z`` is optional."""
     spec, count = process.spec, len(series) - len(process.original)
-    if not (spec.options["exog"] if role == "exog" else "z" in spec.law.exogenous) or not count:
+    if not (spec.regressor_names if role == "exog" else "z" in spec.law.exogenous) or not count:
         return None, data
+    if role == "z" and data is None and spec.z_column is not None:
+        return None, None
+    if role == "exog" and (scenarios := scenarios_of(data)):
+        new, future = zip(
+            *(_known_values(process, series, steps, each, role) for each in scenarios), strict=True
+        )
+        return new[0], list(future)
     if data is None:
         text = series.calendar.text
         raise ValueError(
@@ -121,11 +128,15 @@ def _continued(process: Process[Any], series: Series, z: Floats | None, exog: Fl
     """The process along ``series``, given ``z`` and ``exog`` at its new times."""
     start, count = len(process.y), len(series) - len(process.original)
     modelled = process.adjust(series)[0].series  # whose calendar knows any new holidays
-    regressors = process.model.data.regressors
+    regressors, options = process.model.data.regressors, process.spec.options
+    if z is None and exog is not None and process.spec.z_column is not None:
+        z = exog[:, [process.spec.z_column]]
     if count:
-        later = regressor_columns(modelled, process.spec.options, start, start + count, exog)
+        later = regressor_columns(modelled, options, start, start + count, exog if options["exog"] else None)
         regressors = np.vstack([regressors[:start], later])
-    return process.continued(series, process.future_rows(count, None if z is None else z[:, 0]), regressors)
+    return process.continued(
+        series, process.future_rows(count, None if z is None else z[:, 0]), regressors, exog
+    )
 
 
 def with_guessed_gaps(longer: Process[Any], draws: Floats) -> Floats:

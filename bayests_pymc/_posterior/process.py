@@ -5,6 +5,7 @@ That axis has length 1 for one series. ``draws`` are always the kernels' states,
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -237,15 +238,17 @@ class Process[S: Spec]:
         positions = self.adjustments[series].gaps.free * len(self.adjustments) + series
         return draws[:, self.first_gap + np.searchsorted(self.gaps, positions)]
 
-    def continued(self, original: Series, rows: Floats, regressors: Floats) -> Self:
+    def continued(self, original: Series, rows: Floats, regressors: Floats, exog: Floats | None) -> Self:
         """The same model along a series that goes on from this one. Nothing that it knows is worked out anew.
 
-        ``rows`` are the `future_rows` of the new times, and ``regressors`` those of all times.
+        ``rows`` are the `future_rows` of the new times, ``exog`` the user's regressors there, and ``regressors`` the
+        law's at all times.
         """
         longer, model = copy.copy(self), self.model
         for stale in ("cursor", "gaps"):
             vars(longer).pop(stale, None)
-        longer.original, longer.adjustments = original, self.adjust(original)
+        longer.original, exog = original, self.adjustments[0].exog_with(len(self.original), exog)
+        longer.adjustments = [replace(each, exog=exog) for each in self.adjust(original)]
         longer.series, longer.path = longer.adjustments[0].series, np.vstack([self.path, rows])
         longer.path[:, self.columns] = longer.by_series(lambda each: each.modelled)
         longer.model = longer.with_gaps(model._replace(data=model.data._replace(regressors=regressors)))

@@ -54,6 +54,8 @@ def rolling_paths(
             draws = redraw(process, draws, int(since[alike[0]]), int(starts[alike[0]]), rng)
         each, length = draws[np.arange(count) * len(draws) // count], int(steps[alike[0]])
         size = max(_CHUNK // (count * max(length * len(process.adjustments), draws.shape[1] // 8)), 1)
+        if process.spec.z_column is not None:  # each origin then has its own future of z
+            size = 1
         for some in np.split(starts[alike], np.arange(size, len(alike), size)):
             future = None if exog is None else exog[some[-1] : some[-1] + length]
             states, origins = np.repeat(each, len(some), axis=0), np.tile(some, count)

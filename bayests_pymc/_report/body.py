@@ -15,13 +15,15 @@ from .._evidence.results import results_of
 from .._model.spec import Spec
 from .._plots.bars import probability_bars
 from .._plots.common import colour, legend
+from .._plots.effects import panel_heights, plot_effects
+from .._verbs.effects import effect_scale, effect_sentences, level_effects
 from .cautions import model_cautions
 from .choices import choices_section
 from .figures import picture
-from .findings import Findings, examine_all, model_sections
+from .findings import Findings, Source, examine_all, model_sections
 from .names import heading
 from .page import NEGLIGIBLE, Content, Folded, Point
-from .sensitivity import UNCHECKED, check_priors
+from .sensitivity import UNCHECKED, check_outliers, check_priors
 from .subject import Subject
 from .verdicts import leader_text
 
@@ -97,6 +99,20 @@ def _comparison(subject: Subject) -> Content:
     ]
 
 
+def _effects(subject: Subject) -> Content:
+    best, heights = subject.best, panel_heights(subject.best)
+    table, draw = level_effects(best.spec.adjustment), Source.of(best).plot(plot_effects)
+    caption = "What each regressor, holiday and calendar event adds to the series"
+    return [
+        "These were estimated together with the seasons, and subtracted. The other answers are about what they leave.",
+        picture(caption, draw, height=sum(heights), grid=(len(heights), 1), height_ratios=heights),
+        Folded(
+            f"The effects on {effect_scale(best.spec.adjustment)}, with their intervals",
+            [table.rename_axis(None)],
+        ),
+    ]
+
+
 def _of_the_leader(subject: Subject, found: Findings) -> dict[str, list[str]]:
     says = subject.statements()
     if isinstance(closing := found.summary.notes.get("Closing a gap"), str):
@@ -105,7 +121,10 @@ def _of_the_leader(subject: Subject, found: Findings) -> dict[str, list[str]]:
         says = [found.words, *says] if found.words else says
         return {"What else does the model say?": says} if says else {}
     if found.words:
-        leader = "Seasons aside, the leader" if subject.best.spec.adjustment.patterns else "The leader"
+        level = subject.best.spec.adjustment.level
+        leader = (
+            f"{'Those effects' if level.effects else 'Seasons'} aside, the leader" if level else "The leader"
+        )
         says.insert(0, f"{leader} says that {found.words[:1].lower()}{found.words[1:]}")
     return {
         "Which model fits best?": [leader_text(subject.models["probability"].rename(subject.names)), *says]
@@ -140,12 +159,16 @@ def body(subject: Subject, fitter: Fitter, rng: np.random.Generator, *, sensitiv
         if isinstance(found.summary.hypotheses, pd.DataFrame):
             subject.add_hypotheses(label, found.summary.hypotheses)
     priors, overturned = check_priors(subject, fitter, rng) if sensitivity else ([UNCHECKED], [])
-    sections: dict[str, Content] = {}
+    overturned += check_outliers(subject, fitter if sensitivity else None, rng)
+    drivers = list(effect_sentences(subject.best.spec.adjustment))
+    sections: dict[str, Content] = {"What drives it": _effects(subject)} if drivers else {}
     if subject.analysis is not None:
         sections["What was done to the series"] = choices_section(subject.analysis.choices, subject.best)
     return Body(
         _span(subject.best.spec),
-        subject.answers() | _of_the_leader(subject, findings[subject.leader]),
+        ({"What drives it?": drivers} if drivers else {})
+        | subject.answers()
+        | _of_the_leader(subject, findings[subject.leader]),
         [*model_cautions(subject, findings), *overturned, *doubts],
         sections | {"Comparison": _comparison(subject)},
         priors,

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._adjust.advice import ties_text
-from .._adjust.periods import candidate_periods
+from .._adjust.level.periods import candidate_periods
 from .._adjust.ties import MOST
-from .._display import chance
+from .._display import chance, listed
 from .._evidence.results import results_of
-from .._evidence.words import listed
+from .._model.cautions import LIMIT, UNSEEN
 from .._model.spec import Spec
 from .._posterior.dynamics import SURELY_EXPLOSIVE
 from ..zoo import FAMILIES
@@ -42,7 +42,7 @@ def _may_take_logs(spec: Spec) -> bool:
 def _untried_options(failed: list[str], spec: Spec) -> list[str]:
     """The options that a model lacks, and that would answer the checks that it failed."""
     family, made = FAMILIES[results_of(spec).factory], spec.adjustment
-    unseasoned = not (made.patterns or spec.options["season"]) and bool(candidate_periods(made.original))
+    unseasoned = not (made.periods or spec.options["season"]) and bool(candidate_periods(made.original))
     remedies = [  # the check, the option, the advice, and whether it applies
         ("autocorrelation", "order", "more lags in order=", True),
         ("autocorrelation", "deseason", "deseason=True if the series has seasons", unseasoned),
@@ -69,12 +69,22 @@ def _untried_options(failed: list[str], spec: Spec) -> list[str]:
     ]
 
 
+def _other_data(specs: list[Spec]) -> list[str]:
+    """The arguments by which `analyze` and `backtest` take what some models have beside the series."""
+    used = {
+        "z": any("z" in each.law.exogenous for each in specs),
+        "exog": specs[0].regressor_names,
+        "holidays": specs[0].options["holidays"],
+    }
+    return [f"{name}={name}" for name in used if used[name]]
+
+
 def _remedies(failed: list[str], spec: Spec) -> str:
     sentences = ["So its probabilities and intervals may mislead."]
     if untried := _untried_options(failed, spec):
         sentences.append(f"Fit it again with {listed(untried)}.")
-    if not (spec.vector or spec.options["exog"]):
-        call = "bts.analyze(y, z)" if "z" in spec.law.exogenous else "bts.analyze(y)"
+    if not spec.vector:
+        call = f"bts.analyze({', '.join(['y', *_other_data([spec])])})"
         sentences.append(
             f"Or let {call} choose the options." if untried else f"Let {call} choose the options."
         )
@@ -86,8 +96,7 @@ def _backtest_call(subject: Subject) -> str:
     arguments = ["y", "bts.analyze"]
     if origins < _ORIGINS:
         arguments.append(f"origins={origins}")
-    if any("z" in each.spec.law.exogenous for each in subject.opened.values()):
-        arguments.append("z=z")
+    arguments += _other_data([each.spec for each in subject.opened.values()])
     return f"bts.backtest({', '.join(arguments)})"
 
 
@@ -99,7 +108,7 @@ def _next_steps(failed: list[str], subject: Subject) -> str:
             "The past may hold more than it uses. Look at the residuals' autocorrelations (ACF) below: "
             "if a lag beyond the first stands out, run it again with that lag as a period in deseason=."
         )
-        if subject.best.spec.adjustment.patterns:
+        if subject.best.spec.adjustment.periods:
             sentences.append(
                 "A dip at a period that was taken out already comes from that step, and needs nothing."
             )
@@ -159,9 +168,11 @@ def model_cautions(subject: Subject, findings: Mapping[str, Findings]) -> Iterat
         yield _failed_checks(subject, best)
     if isinstance(negative := best.summary.notes.get("Values below zero"), str):
         yield negative
-    if isinstance(piled := best.summary.notes.get("Against the limit"), str):
+    if isinstance(piled := best.summary.notes.get(LIMIT), str):
         alone = f" That takes bts.{results_of(subject.best.spec).factory}(y, trim=...), outside analyze."
         yield piled + (alone if subject.analysis is not None else "")
+    if isinstance(unseen := best.summary.notes.get(UNSEEN), str):
+        yield unseen
     # The forecast of an analysis leaves explosive draws out, unless they are nearly all.
     if best.summary.explosive > (_EXPLOSIVE if subject.analysis is None else SURELY_EXPLOSIVE):
         yield _explosive(subject, best.summary.explosive)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._adjust.adjustment import Adjustment
+from .._adjust.level.periods import CALENDAR
 from .._analysis.result import option_text
 from .._plots.common import ACCENT, GUIDE, colour, legend, line, time_axis
 from .._plots.imputed import plot_imputed
@@ -42,8 +43,10 @@ _DOTTED = 60  # values of a cycle, up to which each gets a dot
 
 
 def _lead(option: str, value: Any) -> str:
+    if option in ("exog_effect", "holidays"):
+        return f"{'Holidays' if option == 'holidays' else 'Regressors'} were allowed for."
     if option == "deseason":
-        return "The seasons were taken out." if value else "No seasons were taken out."
+        return f"{'Calendar events' if value == CALENDAR else 'The seasons' if value else 'No seasons'} were taken out."
     if option == "outliers":
         count = len(value or ())
         return (
@@ -58,9 +61,12 @@ def _draw_patterns(made: Adjustment, axes: Any) -> None:
     """Each pattern's last cycle, as what it adds to the latest level."""
     calendar, end, inverse = made.original.calendar, len(made.original), made.transform.inverse
     level = made.levels[~np.isnan(made.levels)][-1]
-    for pattern, ax in zip(made.patterns, np.ravel(axes), strict=True):
-        start = max(end - int(np.ceil(pattern.period)), 0)
-        effect = inverse(level + pattern.values(calendar, start, end)) - inverse(level)
+    for period, ax in zip(made.periods, np.ravel(axes), strict=True):
+        start, parts = (
+            max(end - int(np.ceil(period)), 0),
+            [x for x in made.level.parts if x.term.season == period],
+        )
+        effect = inverse(level + made.level.values(calendar, made.exog, start, end, parts)) - inverse(level)
         relative = made.transform.kind == "log"
         times = time_axis(ax, calendar, start, end)
         ax.axhline(0, color=GUIDE, linewidth=0.8)
@@ -68,23 +74,29 @@ def _draw_patterns(made: Adjustment, axes: Any) -> None:
         line(
             ax, times, effect * (100 / inverse(level) if relative else 1), color=ACCENT, linewidth=1.5, **dots
         )
-        ax.set(
-            xlabel="", ylabel="effect, %" if relative else "effect", title=f"Every {pattern.period:g} steps"
-        )
+        ax.set(xlabel="", ylabel="effect, %" if relative else "effect", title=f"Every {period:g} steps")
 
 
 def _draw_adjusted(made: Adjustment, ax: Any) -> None:
     times = draw_series(made.original, ax, color=GUIDE, linewidth=0.6, label="observed")
     values = (
-        made.kept / np.exp(made.pattern) if made.observation.counts else made.transform.inverse(made.levels)
+        made.kept / np.exp(made.subtracted)
+        if made.observation.counts
+        else made.transform.inverse(made.levels)
     )
-    line(ax, times, values, color=colour(0), label="without seasons")
+    line(
+        ax,
+        times,
+        values,
+        color=colour(0),
+        label="without seasons" + " and other effects" * bool(made.level.effects),
+    )
     legend(ax)
 
 
 def _pictures(option: str, best: FittedModel) -> list[Picture]:
     made = best.spec.adjustment
-    if option == "deseason" and (count := len(made.patterns)):
+    if option == "deseason" and (count := len(made.periods)):
         caption = "What the season added to the series, or took from it, over the latest cycle"
         return [
             picture(caption, lambda axes: _draw_patterns(made, axes), height=2.2 * count, grid=(count, 1)),
@@ -113,5 +125,5 @@ def choices_section(choices: pd.DataFrame, best: FittedModel) -> Content:
     return [
         *items,
         f"To overrule a choice, run it again with one of these options of analyze, which are also flags of the "
-        f"command: {', '.join(choices.index)}.",
+        f"command: {', '.join(choices.index.drop('exog_effect', errors='ignore'))}.",
     ]

@@ -38,12 +38,12 @@ def _wrap(label: Any) -> None:
     label.set_text("\n".join(textwrap.fill(line, _NARROW_LINE) for line in label.get_text().splitlines()))
 
 
-def _narrow(figure: Any, grid: Any, height: float) -> None:
+def _narrow(figure: Any, grid: Any, height: float, layout: dict[str, Any]) -> None:
     """Lay out the Axes (row, column) for a phone: one under another, with shorter legends and fewer ticks."""
     from matplotlib import dates
 
     figure.set_size_inches(_NARROW, height * grid.shape[1])
-    stack = figure.add_gridspec(grid.size, 1)
+    stack = figure.add_gridspec(grid.size, 1, **layout)
     for (row, column), ax in np.ndenumerate(grid):
         ax.set_subplotspec(stack[row * grid.shape[1] + column])
         if grid.shape[1] > 1:  # a panel no longer lies under its column's title, or beside its row's label
@@ -59,20 +59,22 @@ def _narrow(figure: Any, grid: Any, height: float) -> None:
         _wrap(ax.xaxis.label)
 
 
-def picture(caption: str, draw: Callable[[Any], Any], *, height: float = 3.0, grid: Any = (1, 1)) -> Picture:
-    """What ``draw`` puts on new Axes."""
+def picture(
+    caption: str, draw: Callable[[Any], Any], *, height: float = 3.0, grid: Any = (1, 1), **layout: Any
+) -> Picture:
+    """What ``draw`` puts on new Axes. ``layout`` is for their gridspec."""
     import matplotlib.style
     from matplotlib.figure import Figure
 
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
         figure = Figure((_WIDE, height), layout="constrained")
-        axes = figure.subplots(*grid)
+        axes = figure.subplots(*grid, **layout)
         for ax in figure.axes:
             ax.spines[["top", "right"]].set_visible(False)
         draw(axes)
         wide = _uri(figure)
-        _narrow(figure, np.reshape(np.asarray(axes, dtype=object), grid), height)
+        _narrow(figure, np.reshape(np.asarray(axes, dtype=object), grid), height, layout)
         return Picture(caption, wide, _uri(figure))
 
 

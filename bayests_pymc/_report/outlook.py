@@ -98,8 +98,8 @@ def _in_words(series: Series, table: pd.DataFrame, share: float) -> tuple[pd.Dat
 def outlook(fits: Any, spec: Spec, steps: int, **options: Any) -> Outlook:
     """``options`` are those of `forecast`, with a number as seed so that the table and the plot agree."""
     columns, share = _columns(spec), probability(None)
-    if spec.options["exog"] and options["exog"] is None:
-        sentence = f"That depends on the future of {', '.join(spec.options['exog'])}. Pass it as exog=."
+    if spec.regressor_names and options["exog"] is None:
+        sentence = f"That depends on the future of {', '.join(spec.regressor_names)}. Pass it as exog=."
         return Outlook(
             None, [sentence], panels("The series", partial(_draw_columns, columns), len(columns)), []
         )

@@ -72,6 +72,11 @@ class Subject:
         """Sentences by question, but for the best model and the forecast."""
         return verdicts.answers(self.fits, self.names, one_series=not self.best.spec.vector)
 
+    @property
+    def found_outliers(self) -> tuple[int, ...]:
+        """The positions of those that a search set aside, and not the user."""
+        return self.best.spec.adjustment.outliers if self.best.spec.options["outliers"] is True else ()
+
     def statements(self) -> list[str]:
         """What the leader's own tests say, beyond the `answers`."""
         return verdicts.statements(self.fits, self.names)
@@ -134,6 +139,10 @@ class AnalysisSubject(Subject):
                 sentences += self.analysis._breaks_in_words()
             found[QUESTIONS[name]] = sentences
         return found
+
+    @property
+    def found_outliers(self) -> tuple[int, ...]:
+        return () if "outliers" in self._fixed else self.best.spec.adjustment.outliers
 
     def statements(self) -> list[str]:
         return []

@@ -11,8 +11,7 @@ import pandas as pd
 from .._analysis.fitter import Fit
 from .._analysis.result import LIKELY, QUESTIONS, in_a_word
 from .._analysis.weighing import nonlinear_verdict, posterior
-from .._display import chance
-from .._evidence.words import listed
+from .._display import chance, listed
 from ..zoo import UNIVARIATE
 from .names import opening
 

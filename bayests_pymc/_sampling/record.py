@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._adjust.adjustment import Adjustment
+from .._adjust.level.model import from_patterns
 from .._display import OWN_POINTERS, POINTERS
 from .._input import Calendar, Series
 from .._model.current_priors import current_spec
@@ -24,11 +25,20 @@ from .plan import SamplingPlan
 
 ATTRIBUTE = "bayests_pymc"
 FORMAT = 3
+
+
+def _to_format_3(record: dict[str, Any]) -> dict[str, Any]:
+    """It describes the regimes of a user's own model, and has one level in place of separate seasonal patterns."""
+    for adjustment in filter(None, (entry.get("adjustment") for entry in record["models"].values())):
+        if patterns := adjustment.pop("patterns"):
+            adjustment["level"] = from_patterns(patterns)
+    return record | {"regimes": []}
+
+
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     # Format 2 has more options, and `spec_of` gives those that a record lacks their defaults.
     1: lambda record: record,
-    # Format 3 describes the regimes of a user's own model.
-    2: lambda record: record | {"regimes": []},
+    2: _to_format_3,
 }
 
 
@@ -49,7 +59,7 @@ def write(
     fit: xr.DataTree, parts: list[Part], samplers: dict[str, str], regimes: Sequence[Description] = ()
 ) -> None:
     """Add the record of a fit's zoo models and regimes to it."""
-    models, data = {}, {}
+    models, data = dict[str, dict[str, Any]](), {}
     for spec, prefix, isolated, whole in parts:
         priors, adjustment = spec.saved_priors(), spec.adjustment
         models[prefix] = {
@@ -61,7 +71,6 @@ def write(
             "z_name": spec.inputs.z_name,
             "calendar": adjustment.original.calendar.to_dict(),
             "adjustment": adjustment.to_dict() if adjustment.active else None,
-            "arrays": list(spec.inputs.arrays),
             "isolated": isolated,
             "whole": whole,
         }
@@ -70,6 +79,8 @@ def write(
             name: np.insert(values, [0] * adjustment.difference, np.nan, axis=0)
             for name, values in spec.inputs.arrays.items()
         }
+        arrays |= {} if adjustment.exog is None else {"exog": adjustment.exog}
+        models[prefix]["arrays"] = list(arrays)
         for name, values in {"y": adjustment.original.values, **arrays}.items():
             dims = [full_name(prefix, "position"), full_name(prefix, f"{name}_column")]
             data[full_name(prefix, f"{name}_values")] = (dims[: values.ndim], values.copy())
@@ -124,7 +135,8 @@ def spec_of(fit: xr.DataTree, prefix: str, entry: dict[str, Any]) -> Spec:
     series = Series(arrays.pop("y"), Calendar.from_dict(entry["calendar"]), entry["series_name"])
     priors = {name: Prior.from_dict(stored) for name, stored in entry["priors"].items()}
     options = common_options({}, series) | entry["options"]
+    exog = arrays.pop("exog", None) if options["exog_effect"] == "level" else None
     inputs = Inputs(series, options, arrays, priors, entry["origins"], z_name=entry.get("z_name"))
     if entry.get("adjustment"):
-        inputs = inputs.adjusted(Adjustment.from_dict(entry["adjustment"], series))
+        inputs = inputs.adjusted(Adjustment.from_dict(entry["adjustment"], series, exog))
     return Spec.families[entry["family"]](inputs)

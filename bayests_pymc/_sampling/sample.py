@@ -7,9 +7,9 @@ import pymc as pm
 import xarray as xr
 
 from .._model import states
+from .._model.cautions import cautions
 from .._model.priors import Normal
 from .._model.tags import full_name, tag_of
-from .._model.trimming import trim_caution
 from .._parallel import in_task, may_start_processes
 from .._pymc_internals import NDArray, assign_step_methods, resolve_backend_compile_kwargs
 from .._regimes.density import Density
@@ -198,18 +198,18 @@ def sample(
             with_advice(found, "take more draws and a longer tune, or simplify the model"), ConvergenceWarning
         )
     if check and not panel:
-        _check_trim(fit, described)
+        _give_cautions(fit, described)
     return fit
 
 
-def _check_trim(fit: xr.DataTree, parts: list[record.Part]) -> None:
+def _give_cautions(fit: xr.DataTree, parts: list[record.Part]) -> None:
     posterior = fit["posterior"].to_dataset() if "posterior" in fit.children else xr.Dataset()
     for spec, prefix, *_ in parts:
         names = {p.name: full_name(prefix, p.name) for p in spec.sampled}
         if set(names.values()) <= set(posterior.data_vars) and posterior.sizes["draw"]:
             public = {short: posterior[name].to_numpy() for short, name in names.items()}
             draws = states.pack(spec, public, (posterior.sizes["chain"], posterior.sizes["draw"]))
-            if caution := trim_caution(spec, draws.reshape(-1, spec.size)):
+            for caution in cautions(spec, draws.reshape(-1, spec.size)).values():
                 warn(f"{prefix}: {caution}" if prefix else caution, DataWarning)
 
 

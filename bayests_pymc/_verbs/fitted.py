@@ -38,7 +38,7 @@ def _law_columns(process: Process[Any], draws: Floats) -> Columns:
     """The columns that follow from the one-step law, after the presample."""
     spec, first = process.spec, process.first_row
     observed = process.by_series(lambda each: each.levels[first:])
-    pattern = process.by_series(lambda each: each.pattern[first:])
+    pattern = process.by_series(lambda each: each.subtracted[first:])
     shift, squares = np.zeros((2, *observed.shape))
     counts, last = (
         np.zeros((len(spec.law.regimes), process.rows)),
@@ -126,7 +126,7 @@ def fitted_table(fitted: FittedModel, ci_prob: float | None = None) -> pd.DataFr
         columns[name] = np.vstack([np.full((process.first_row, values.shape[1]), np.nan), values])
     if fitted.spec.options["outliers"]:
         columns["outlier"] = np.isnan(process.by_series(lambda each: each.kept)) & ~np.isnan(observed)
-    if any(each.patterns for each in process.adjustments):
+    if any(each.level for each in process.adjustments):
         columns["seasonal"] = process.by_series(lambda each: each.pattern)
     index = process.original.calendar.labels(0, len(observed))
     if process.names:
@@ -203,7 +203,7 @@ def fitted(
     opened = open_fit(fit, model, name)
     for option, value, taken in (
         ("z", z, "z" in opened.spec.law.exogenous),
-        ("exog", exog, opened.spec.options["exog"]),
+        ("exog", exog, opened.spec.regressor_names),
     ):
         if value is not None and (y is None or not taken):
             raise ValueError(f"{option} is for the new values in y=, in a model that has one. Leave it out.")

@@ -64,6 +64,13 @@ class Mixture(NamedTuple):
     limits: Limits
 
 
+def _restore_last(fitted: FittedModel, draws: Floats) -> None:
+    """In some draws, put the last value as it was recorded in place of its imputation."""
+    recorded = fitted.spec.adjustment.last_as_recorded(fitted.process.free_gaps(draws, 0))
+    at = fitted.spec.gap_parameter.slots[-1]
+    draws[:, at] = np.where(np.isnan(recorded), draws[:, at], recorded)
+
+
 def mix(
     fits: Mapping[str, FittedModel], rng: np.random.Generator, paths: int = 1, models: Any = None
 ) -> Mixture:
@@ -81,6 +88,8 @@ def mix(
         due = int(np.count_nonzero(source == number))
         pool = credible_states(fitted, due // paths, rng) if kept and due else fitted.states
         draws[label] = pool[np.resize(rng.permutation(len(pool)), due)]
+        if kept and kept[number].last_is_real and not fitted.process.extended:
+            _restore_last(fitted, draws[label][: rng.binomial(due, kept[number].last_is_real)])
     return Mixture(source, draws, kept[0].limits if kept else Limits())
 
 
@@ -99,7 +108,7 @@ def _average(
     count = paths * len(first.states)
     steps = check_steps(steps, count)
     takes_z = {label for label, each in fits.items() if "z" in each.spec.law.exogenous}
-    takes_exog = {label for label, each in fits.items() if each.spec.options["exog"]}
+    takes_exog = {label for label, each in fits.items() if each.spec.regressor_names}
     for option, value, takers in (("z", z, takes_z), ("exog", exog, takes_exog)):
         if value is not None and not takers:
             raise ValueError(f"{option} was given, but none of these models has one. Leave it out.")
@@ -186,9 +195,10 @@ def forecast(
         The fitted series and then values that came after it, to forecast from its end with the fit's own draws.
         ``z`` and ``exog`` must then cover the new values too. Several fits keep the weights that they had.
     z : array or Series, optional
-        The known future of a TAR's threshold variable. By default it is forecast too.
+        The known future of a TAR's threshold variable. By default it is forecast too, unless ``exog`` has it.
     exog : array, Series or DataFrame
         The future of the regressors, if the model has any: labelled by date, or one row for each step.
+        A list or a dict of such tables is of equally likely scenarios, whose spread the forecast then carries.
         On a trading calendar, working days that the dates of ``z`` and ``exog`` pass over are holidays.
     model, name : optional
         The PyMC model, for a fit that does not carry its specification; which zoo model, if it has several.

@@ -14,7 +14,7 @@ from .._model.scales import interpolated
 from .._model.spec import Spec
 from .._posterior.fitted_model import FittedModel, open_fit
 from .._posterior.one_step import CHUNK, one_step_laws
-from .._posterior.paths import check_steps, model_until, offsets, untransformed
+from .._posterior.paths import check_steps, future_regressors, model_until, offsets, untransformed
 from .._posterior.process import Process
 from .._types import Array, Floats, Ints, Seed
 
@@ -76,6 +76,8 @@ def _origins(process: Process[Any], steps: int, start: Any, exog: Any) -> tuple[
     beyond = int(origins[-1]) + steps + 1 - length
     if beyond <= 0 and spec.options["exog"]:
         return origins, process.model
+    if spec.options["exog"] or exog is not None:
+        exog = future_regressors(process, length, max(beyond, 1), exog)
     return origins, model_until(process, length, max(beyond, 1), exog)
 
 

@@ -16,9 +16,9 @@ from .._adjust.adjustment import Adjustment
 from .._adjust.advice import ties_text
 from .._display import Block, as_html, as_text, chance, plain_number
 from .._evidence.results import results_of
+from .._model.cautions import cautions
 from .._model.latent import ZERO_SHARE
 from .._model.spec import Spec
-from .._model.trimming import trim_caution
 from .._posterior import structures
 from .._posterior.across_series import across_series
 from .._posterior.dynamics import explosive_probability, regime_dynamics
@@ -30,6 +30,7 @@ from .._sampling import record
 from .._sampling.convergence import trouble, with_advice
 from .._types import Bools, Seed, Values
 from ..exceptions import Refusal
+from .effects import level_effects
 from .evidence import hypothesis_table
 from .fitted import fitted_table
 from .given import conditional
@@ -221,9 +222,8 @@ def _equation(fitted: FittedModel, chosen: Bools) -> list[str]:
 def _adjustments(adjustment: Adjustment) -> dict[str, pd.DataFrame | str]:
     """What was estimated before sampling."""
     sentences = [
-        f"A seasonal pattern of period {each.period:g} was subtracted; its log Bayes factor against none is "
-        f"{each.log_bayes_factor:.1f}."
-        for each in adjustment.patterns
+        f"A seasonal pattern of period {period:g} was subtracted; its log Bayes factor against none is {log:.1f}."
+        for period, log in adjustment.level.seasons.items()
     ]
     if adjustment.rounding:
         sentences.append(
@@ -240,7 +240,8 @@ def _adjustments(adjustment: Adjustment) -> dict[str, pd.DataFrame | str]:
         unlisted = len(adjustment.outliers) - _LISTED
         more = f" and {unlisted:,} more" if unlisted > 0 else ""
         sentences.append(f"Taken as misrecorded, and so as missing: {listed}{more}.")
-    return {"Adjustments": " ".join(sentences)} if sentences else {}
+    notes: dict[str, pd.DataFrame | str] = {"Adjustments": " ".join(sentences)} if sentences else {}
+    return notes | ({"Effects on the level": level_effects(adjustment)} if adjustment.level.effects else {})
 
 
 def _below_zero(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
@@ -331,7 +332,7 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
         notes=_adjustments(spec.adjustment)
         | _below_zero(fitted)
         | _empty_regimes(fitted)
-        | ({"Against the limit": caution} if (caution := trim_caution(spec, fitted.states)) else {})
+        | cautions(spec, fitted.states)
         | results_of(spec).notes(fitted),
         dynamics=regime_dynamics(fitted, chosen),
         explosive=explosive_probability(fitted, rng),

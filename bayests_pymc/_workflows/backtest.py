@@ -18,8 +18,8 @@ from .._posterior.intervals import probability, quantile_columns
 from .._types import Floats, Ints, Seed
 from ..exceptions import BayestsWarning
 from ..zoo import BASELINE, FAMILIES, VECTOR_BASELINE
-from .origins import Factory, Forecaster, History, takes
-from .sampling import check_factory, check_options, entropy_of, warn_of
+from .origins import Factory, Forecaster, History
+from .sampling import check_factory, check_options, check_taken, entropy_of, warn_of, with_holidays
 from .scores import Scoring, average
 
 LINEAR, VECTOR_LINEAR, RANDOM_WALK = "AR", "VAR", "random walk"
@@ -69,7 +69,7 @@ def _linear(history: History) -> tuple[str, Factory]:
     return LINEAR, partial(FAMILIES[BASELINE].factory, observation=COUNTS[0] if counts else None)
 
 
-def _factories(factory: Any, history: History) -> dict[Hashable, Factory | None]:
+def _factories(factory: Any, history: History, holidays: Any) -> dict[Hashable, Factory | None]:
     given = dict(factory) if isinstance(factory, Mapping) else {"model": factory}
     if not given:
         raise ValueError("factory is an empty dict. Give it a model, such as {'SETAR': bts.setar}.")
@@ -77,13 +77,11 @@ def _factories(factory: Any, history: History) -> dict[Hashable, Factory | None]
         check_factory(each)
     if RANDOM_WALK in given:
         raise ValueError(f"{RANDOM_WALK!r} is the label of a baseline. Choose another.")
-    for role in history.exogenous:
-        if not any(takes(each, role) for each in given.values()):
-            raise TypeError(
-                f"{role} was given, but no factory has a parameter of that name. Add it, or leave it out."
-            )
+    for role in [*history.exogenous, *["holidays"] * (holidays is not None)]:
+        check_taken(given.values(), role)
     label, baseline = _linear(history)
-    return given | {label: given.get(label, baseline), RANDOM_WALK: None}
+    given.setdefault(label, baseline)
+    return {name: with_holidays(each, holidays) for name, each in given.items()} | {RANDOM_WALK: None}
 
 
 def _forecasts(
@@ -128,6 +126,7 @@ def backtest(
     total: bool = False,
     z: Any = None,
     exog: Any = None,
+    holidays: Any = None,
     ci_prob: float | None = None,
     executor: Executor = None,
     random_seed: Seed = None,
@@ -164,8 +163,10 @@ def backtest(
     total : bool
         Score the sum of the values up to each horizon, in place of the value there.
     z, exog : array-like, optional
-        Cut at each origin, and passed by name to each factory that has such a parameter. ``z`` is then
-        forecast by its own model, while forecasts are given the true future of ``exog``.
+        Cut at each origin, and passed by name to each factory that has such a parameter. Forecasts are given the
+        true future of ``exog``, while ``z`` is forecast by its own model, unless it is a column of ``exog``.
+    holidays : str or dict, optional
+        Passed likewise.
     ci_prob : float, optional
         The probability of the equal-tailed intervals. By default ArviZ's ``stats.ci_prob``.
     executor, random_seed, progressbar, **sample_options
@@ -190,7 +191,7 @@ def backtest(
     steps = integer(steps, "steps", 1, len(history.y))
     window = None if window is None else integer(window, "window", MIN_OBSERVED)
     factories, positions = (
-        _factories(factory, history),
+        _factories(factory, history, holidays),
         history.origins(origins, steps, integer(stride, "stride", 1)),
     )
     every = integer(refit_every, "refit_every", 1)

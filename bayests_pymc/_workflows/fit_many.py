@@ -19,7 +19,7 @@ from .fingerprints import data_fingerprint, option_text, releases
 from .folder import Folder, stem_of
 from .resume import saved_rows
 from .row import Extra, Job, Row
-from .sampling import check_factory, check_options, entropy_of, warn_of
+from .sampling import check_factory, check_options, check_taken, entropy_of, warn_of, with_holidays
 from .split import split
 
 _PARTS = (
@@ -80,6 +80,8 @@ def fit_many(
     *,
     by: Hashable | list[Hashable] | None = None,
     time: Hashable | None = None,
+    exog: Any = None,
+    holidays: Any = None,
     evidence: bool = True,
     estimates: bool = False,
     steps: int = 0,
@@ -105,6 +107,11 @@ def fit_many(
         if there is one, else as a DataFrame.
     time : column name, optional
         The column of dates, if they are not the index.
+    exog : DataFrame, dict or list of column names, optional
+        Regressors, which ``factory`` gets by that name: one table for all the series, a dict of them by label, or some
+        columns of a long table. With ``steps`` they must reach that far beyond the series.
+    holidays : str or dict, optional
+        Passed to ``factory`` likewise.
     evidence : bool
         Whether to find the hypotheses and the marginal likelihood, which can cost more than the fit.
     estimates : bool
@@ -161,7 +168,9 @@ def fit_many(
     check_options(fit_many, sample_options)
     if extra is not None and not callable(extra):
         raise TypeError(f"extra must be a function of a fit and its series, not {type(extra).__name__}.")
-    panel, store = split(frame, by, time), None
+    for name in (name for name, given in (("exog", exog), ("holidays", holidays)) if given is not None):
+        check_taken([factory], name)
+    panel, store, factory = split(frame, by, time, exog), None, with_holidays(factory, holidays)
     job = Job(
         factory,
         flag(evidence, "evidence"),

@@ -1,6 +1,5 @@
 """What is known at a forecast origin, and one fit's forecasts from it and from those before the next fit."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from .._posterior.rolling import rolling_paths
 from .._types import Floats, Ints
 from .._verbs.forecast import Mixture, mix, open_fits
 from ..exceptions import DataWarning
-from .sampling import build_or_analyze, generator, sample_quietly
+from .sampling import build_or_analyze, generator, sample_quietly, takes
 from .scores import RandomWalk, Scoring, score_paths
 
 type Factory = Callable[..., Any]
@@ -132,12 +131,6 @@ class History:
                 )
 
 
-def takes(factory: Factory, name: str) -> bool:
-    """Whether a factory has a parameter for ``z`` or ``exog``."""
-    parameters = inspect.signature(factory).parameters
-    return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-
-
 def _end(fitted: Series, past: Floats) -> int:
     """Where in ``past`` (time, series) the fitted series stop: before the origin, if they or ``z`` end with gaps."""
     modelled = fitted.values.reshape(len(fitted), -1)
@@ -159,16 +152,15 @@ def _paths(fitted: FittedModel, draws: Floats, trial: Trial, rng: np.random.Gene
     observed = 1 + np.flatnonzero(~np.isnan(values).all(axis=1))
     starts = np.append(end, observed[np.searchsorted(observed, trial.seen[1:], side="right") - 1])
     first, last = end - len(process.y), int(starts[-1])  # the positions of the modelled series' ends
-    roles = [
-        role for role, used in (("z", "z" in spec.law.exogenous), ("exog", spec.options["exog"])) if used
-    ]
+    own_z = "z" in spec.law.exogenous and spec.z_column is None
+    roles = [role for role, used in (("z", own_z), ("exog", spec.regressor_names)) if used]
     if lacking := [role for role in roles if role not in trial.exogenous and (role == "exog" or last > end)]:
         raise ValueError(
             f"The model has {lacking[0]}, whose later values it needs. Pass it to backtest as {lacking[0]}=."
         )
     exog = trial.rows("exog", 0) if "exog" in roles else None
-    if exog is not None and set(spec.options["exog"]) <= set(names := list(trial.exogenous["exog"])):
-        exog = exog[:, [names.index(name) for name in spec.options["exog"]]]
+    if exog is not None and set(spec.regressor_names) <= set(names := list(trial.exogenous["exog"])):
+        exog = exog[:, [names.index(name) for name in spec.regressor_names]]
     if last > end:
         if exog is not None and np.isnan(exog[end:last]).any():
             raise ValueError("exog has missing values between the origins. Fill them in.")

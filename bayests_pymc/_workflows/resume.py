@@ -17,7 +17,7 @@ from .folder import REMEDY, Folder
 from .row import Row
 from .same_model import difference
 from .sampling import build_or_analyze
-from .split import Panel
+from .split import Panel, parts_of
 
 _MODELS_CHECKED = 8  # building every model again would take a tenth as long as fitting it
 
@@ -51,7 +51,8 @@ def _difference(factory: Callable[[Any], Any], data: Any, path: Path, entry: dic
         return None if entry["analysis"] == code_fingerprint(factory) else "code or options"
     with isolated():
         try:
-            model = build_or_analyze(factory, np.random.default_rng(0), {}, deepcopy(data))
+            y, named = parts_of(deepcopy(data))
+            model = build_or_analyze(factory, np.random.default_rng(0), {}, y, **named)
         except Exception as error:
             raise ValueError(
                 f"The factory now fails on a series that it had fitted. {describe(error)}"

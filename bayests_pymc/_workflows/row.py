@@ -23,6 +23,7 @@ from .._warn import warn
 from ..exceptions import ConvergenceWarning
 from .fingerprints import graph_fingerprint
 from .sampling import build_or_analyze, generator, sample_quietly
+from .split import parts_of
 
 type Row = dict[str, Any]
 type Extra = Callable[[Any, Any], Mapping[str, Any]]
@@ -154,7 +155,9 @@ class Job:
     entropy: int
     sample_options: Mapping[str, Any]
 
-    def _of_fit(self, fit: xr.DataTree, model: pm.Model, *rngs: np.random.Generator) -> dict[str, Row]:
+    def _of_fit(
+        self, fit: xr.DataTree, model: pm.Model, *rngs: np.random.Generator, exog: Any = None
+    ) -> dict[str, Row]:
         fitted, (testing, weighing, forecasting) = open_fit(fit, model), rngs
         chosen, elements = most_probable(fitted), _elements(fitted)
         parts = {"fit": _structure(fitted, chosen), "structure": structure_of(fitted, chosen)}
@@ -166,10 +169,14 @@ class Job:
         if self.estimates:
             parts["estimates"] = _estimates(elements, chosen, self.ci_prob)
         if self.steps:
-            parts["forecast"] = _forecast(fitted, predict(fitted, self.steps, forecasting).y, self.ci_prob)
+            parts["forecast"] = _forecast(
+                fitted, predict(fitted, self.steps, forecasting, exog=exog).y, self.ci_prob
+            )
         return parts
 
-    def _of_analysis(self, analysis: Analysis, forecasting: np.random.Generator) -> dict[str, Row]:
+    def _of_analysis(
+        self, analysis: Analysis, forecasting: np.random.Generator, exog: Any = None
+    ) -> dict[str, Row]:
         """What describes one fit is the best model's, and the forecast is the average."""
         leader = analysis.models.iloc[0]
         best = open_fit(analysis[leader.name])
@@ -181,21 +188,26 @@ class Job:
         if self.estimates:
             parts["estimates"] = _estimates(elements, chosen, self.ci_prob)
         if self.steps:
-            paths = forecast(analysis, self.steps, random_seed=forecasting)["predictions"]["y"].to_numpy()
+            paths = forecast(analysis, self.steps, exog=exog, random_seed=forecasting)["predictions"][
+                "y"
+            ].to_numpy()
             parts["forecast"] = _forecast(best, paths.reshape(-1, self.steps), self.ci_prob)
         return parts
 
     def __call__(self, task: tuple[Hashable, Any]) -> Finished:
-        label, data = task[0], deepcopy(task[1])  # a factory may change its argument, here the caller's own
+        label, (data, named) = (
+            task[0],
+            parts_of(deepcopy(task[1])),
+        )  # a factory may change its argument, here the caller's own
         # A stream for each stage, so that asking for one changes nothing in the others.
         sampling, *later = generator(self.entropy, label).spawn(4)
-        made = build_or_analyze(self.factory, sampling, self.sample_options, data)
+        made = build_or_analyze(self.factory, sampling, self.sample_options, data, **named)
         fit: Any = made
         if isinstance(made, Analysis):
-            parts = self._of_analysis(made, later[-1])
+            parts = self._of_analysis(made, later[-1], **named)
         else:
             fit = sample_quietly(made, sampling, {**self.sample_options, "compute_convergence_checks": False})
-            parts = self._of_fit(fit, made, *later)
+            parts = self._of_fit(fit, made, *later, **named)
         if self.extra is not None:
             parts["extra"] = _extra(self.extra(fit, data), set(LAST_COLUMNS).union(*parts.values()))
         if not self.save:

@@ -35,6 +35,7 @@ def _observations(spec: Spec) -> list[bytes]:
     y = spec.adjustment.original.values
     seen = ~np.isnan(y[spec.adjustment.difference :])
     others = [each[seen] for _, each in sorted(spec.inputs.arrays.items()) if len(each) == len(seen)]
+    others += [] if spec.adjustment.exog is None else [spec.adjustment.exog[~np.isnan(y)]]
     return [rounded(each) for each in (y[~np.isnan(y)], *others)]
 
 

@@ -2,7 +2,8 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,29 @@ def check_factory(factory: Any) -> None:
             "factory must be a function from a series to a model, such as bts.setar or "
             f"partial(bts.setar, regimes=2), or bts.analyze, not {type(factory).__name__}."
         )
+
+
+def takes(factory: Callable[..., Any], name: str) -> bool:
+    """Whether a factory has a parameter for ``z``, ``exog`` or ``holidays``."""
+    parameters = inspect.signature(factory).parameters
+    return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+
+def check_taken(factories: Iterable[Callable[..., Any]], name: str) -> None:
+    """Refuse an argument that would be passed on to none of some factories."""
+    if not any(takes(each, name) for each in factories):
+        raise TypeError(
+            f"{name} was given, but no factory has a parameter of that name. Add it, or leave it out."
+        )
+
+
+def with_holidays(factory: Callable[..., Any], holidays: Any) -> Callable[..., Any]:
+    """The factory, given any holidays if it takes them."""
+    return (
+        partial(factory, holidays=holidays)
+        if holidays is not None and takes(factory, "holidays")
+        else factory
+    )
 
 
 def build(factory: Callable[..., Any], *data: Any, **named: Any) -> pm.Model:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,18 @@ class Panel:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+
+class WithRegressors(NamedTuple):
+    """A series of a panel, with its ``exog``, past and future."""
+
+    y: Any
+    exog: Any
+
+
+def parts_of(data: Any) -> tuple[Any, dict[str, Any]]:
+    """A factory's argument and its keywords, from a series of a panel."""
+    return (data.y, {"exog": data.exog}) if isinstance(data, WithRegressors) else (data, {})
 
 
 def _plain(label: Any) -> Any:
@@ -100,7 +112,34 @@ def _is_time(kind: Any) -> bool:
     return isinstance(kind, pd.PeriodDtype) or bool(pd.api.types.is_datetime64_any_dtype(kind))
 
 
-def split(frame: Any, by: Any, time: Hashable | None) -> Panel:
+def _with_regressors(panel: Panel, exog: Any) -> Panel:
+    """``exog`` is one table for all, a dict of them by label, or the names of columns of each series' own table."""
+    names = [exog] if isinstance(exog, str) else exog
+    named = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    if isinstance(exog, Mapping) and (lacking := [label for label in panel.labels if label not in exog]):
+        raise ValueError(
+            f"exog has no entry for {lacking[0]!r}. Give a table for each series, or one for all."
+        )
+    columns = set(getattr(panel.series(0), "columns", ()))
+    if named and not (columns > set(names) and len(columns) == len(names) + 1):
+        raise ValueError(
+            f"exog names {names}, so each series must be a table of those columns and one more, its values. Pass a "
+            "long table with by= and no other columns, or pass the regressors themselves as exog."
+        )
+
+    def series(i: int) -> WithRegressors:
+        data = panel.series(i)
+        if not named:
+            return WithRegressors(data, exog[panel.labels[i]] if isinstance(exog, Mapping) else exog)
+        y = data.drop(columns=names).iloc[:, 0]
+        return WithRegressors(
+            y[y.index <= y.dropna().index.max()], data[names]
+        )  # the last rows may be the future
+
+    return Panel(panel.labels, series)
+
+
+def split(frame: Any, by: Any, time: Hashable | None, exog: Any = None) -> Panel:
     """The columns of a wide table, the groups of a long one as they appear, or the entries of a dict."""
     panel = _panel(frame, by, time)
     if not len(panel):
@@ -108,4 +147,4 @@ def split(frame: Any, by: Any, time: Hashable | None) -> Panel:
     if not panel.labels.is_unique:
         repeated = panel.labels[panel.labels.duplicated()][0]
         raise ValueError(f"Several series are called {repeated!r}. Give each its own name.")
-    return panel
+    return panel if exog is None else _with_regressors(panel, exog)

@@ -26,9 +26,9 @@ def arima(
 
     ``w[t] = intercept + sum(phi[i] * w[t-i]) + error[t] + sum(psi[j] * error[t-j])``
 
-    ``w`` is ``y``, or its change when ``difference`` is 1. Any regressors enter this equation as they are. Errors
-    before the first modelled value are 0, and ``psi`` is invertible. `hypotheses` gives the probability of a unit
-    root, which is that of ``difference`` 1.
+    ``w`` is ``y``, or its change when ``difference`` is 1. Any regressors enter this equation as they are; for a
+    regression with ARIMA errors, pass ``exog_effect="level"``. Errors before the first modelled value are 0, and
+    ``psi`` is invertible. `hypotheses` gives the probability of a unit root, which is that of ``difference`` 1.
 
     Parameters
     ----------

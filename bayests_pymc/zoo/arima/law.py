@@ -17,6 +17,7 @@ from ..._model.priors import Categorical, Fixed, Normal
 from ..._model.scales import interpolated
 from ..._model.spec import Spec
 from ..._types import Floats, Tensor, Values
+from . import advice
 from .kernels import latent  # noqa: F401  (fills in the hooks)
 from .kernels.blocks import move_arima, survey
 from .kernels.grid import MOST_TERMS
@@ -204,3 +205,12 @@ def _inverse_filter(series: Tensor, psi: list[Tensor], length: int) -> Tensor:
 class ArimaSpec(Spec):
     family, law_type = "arima", ArimaLaw
     law: ArimaLaw
+
+    def advise(self) -> None:
+        super().advise()
+        stationary, rooted = np.append(self.law.weights("difference"), 0.0)[:2] > 0
+        y, exog = self.series.values, self.inputs.arrays.get("exog", np.zeros((len(self.y), 0)))
+        if rooted and exog.size and not self.latent:
+            advice.warn_of_regressors_in_levels(y, exog, differenced=not stationary)
+        if rooted and stationary and not (self.options["trend"] or self.latent):
+            advice.warn_of_a_line(y, exog)

@@ -3,18 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..._display import plain_number
+from ..._display import listed, plain_number
 from ..._evidence.quadrature import integrate_over, variance_grid
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
 from ..._evidence.variants import within_model
-from ..._evidence.words import (
-    lag_terms,
-    linear_text,
-    listed,
-    regressor_terms,
-    symbol,
-)
+from ..._evidence.words import lag_terms, linear_text, regressor_terms, symbol
 from ..._model.priors import Categorical
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability

@@ -4,17 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ..._display import plain_number
+from ..._display import listed, plain_number
 from ..._evidence.breaks import clearly_differ, from_to
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes, Results
-from ..._evidence.words import (
-    in_users_units,
-    linear_text,
-    listed,
-    regressor_terms,
-    symbol,
-)
+from ..._evidence.words import in_users_units, linear_text, regressor_terms, symbol
 from ..._posterior.fitted_model import FittedModel
 from ..._posterior.intervals import interval, probability
 from ..._posterior.structures import most_probable, structure_of, structure_text
@@ -32,7 +26,7 @@ def _too_few_lags(spec: SplineSpec, fitted: FittedModel) -> Notes:
     if not check["p_value"] < _SIGNIFICANT:
         return {}
     p_value = f"p = {check['p_value']:.2g}" if check["p_value"] >= 0.001 else "p < 0.001"
-    untried = spec.series.calendar.period and not (spec.options["season"] or spec.adjustment.patterns)
+    untried = spec.series.calendar.period and not (spec.options["season"] or spec.adjustment.periods)
     seasons = ", and season=True if the series has seasons" if untried else ""
     return {
         "Warning about the unit root": f"The residuals are autocorrelated ({check['test']}, {p_value}), so the "

@@ -58,7 +58,7 @@ def roomy_spec[S: VarSpec](kind: type[S], inputs: Inputs, regimes: Choice | None
     return with_room(kind, replace(inputs, options=options), regimes)
 
 
-@factory(without=("volatility", "outliers", "deseason"))
+@factory(without=("volatility", "outliers", "deseason", "exog_effect", "holidays"))
 def tvar(
     frame: Any,
     z: Any = None,

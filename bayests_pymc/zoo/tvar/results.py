@@ -7,19 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from ..._display import listed
 from ..._evidence.exogenous import z_evidence
 from ..._evidence.questions import Question
 from ..._evidence.results import Notes
 from ..._evidence.switching import SwitchingResults
-from ..._evidence.words import (
-    between,
-    delayed,
-    linear_text,
-    listed,
-    regime_heading,
-    regressor_terms,
-    thresholds_of,
-)
+from ..._evidence.words import between, delayed, linear_text, regime_heading, regressor_terms, thresholds_of
 from ..._model import enumeration
 from ..._model.priors import Categorical
 from ..._model.regimes import Switching

@@ -68,7 +68,7 @@ class VarSpec(Spec):
         found = zip(self.options["series"], map(Ties.of, self.series.values.T), strict=True)
         return {name: ties for name, ties in found if ties.share >= MOST}
 
-    def warn_of_ties(self) -> None:
+    def advise(self) -> None:
         for name, ties in self._ties.items():
             warn(ties_text(ties, f"column {name!r}"), DataWarning)
 

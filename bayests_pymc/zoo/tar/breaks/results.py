@@ -5,12 +5,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import logit, logsumexp
 
-from ...._display import plain_number
+from ...._display import listed, plain_number
 from ...._evidence.breaks import break_probabilities, break_table, clearly_differ, from_to
 from ...._evidence.questions import Question, yes_no
 from ...._evidence.results import Curve, Notes, Results
 from ...._evidence.variants import within_model
-from ...._evidence.words import listed
 from ...._model.priors import Categorical
 from ...._posterior.fitted_model import FittedModel
 from ...._types import Bools, Floats, Values
@@ -74,7 +73,7 @@ class BreakResults(Results[BreakSpec]):
         seen = [side[~np.isnan(side)] for side in sides]
         changes = {}
         if all(map(len, seen)):
-            changes[f"the average {what}".strip()] = from_to(*(side.mean() for side in seen))
+            changes[f"the average {what}".strip()] = from_to(seen[0].mean(), seen[1].mean())
         named = {
             "the sum of the lags' coefficients": draws["phi"].sum(axis=-1),
             "the noise's sd": draws["sigma"],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._evidence.words import listed
+from ...._display import listed
 from ...._types import Floats
 from ....exceptions import Refusal
 from ..frame import collinear

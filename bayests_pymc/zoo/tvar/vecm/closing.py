@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...._display import chance, plain_number
-from ...._evidence.words import listed
+from ...._display import chance, listed, plain_number
 from ...._posterior.intervals import interval, probability
 from ...._types import Floats
 

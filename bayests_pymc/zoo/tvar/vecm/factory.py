@@ -40,7 +40,7 @@ def _known_long_run(long_run: Any, names: list[str]) -> list[float] | None:
     return [structure.number(value, "long_run", -np.inf, np.inf) for value in values]
 
 
-@factory(without=("volatility", "outliers", "deseason", "difference"))
+@factory(without=("volatility", "outliers", "deseason", "difference", "exog_effect", "holidays"))
 def tvecm(
     frame: Any,
     *,

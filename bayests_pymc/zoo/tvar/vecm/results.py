@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...._display import plain_number
+from ...._display import listed, plain_number
 from ...._evidence.estimate import warn
 from ...._evidence.questions import Question
 from ...._evidence.results import Curve, Notes
 from ...._evidence.variants import between_models
-from ...._evidence.words import between, listed, thresholds_of
+from ...._evidence.words import between, thresholds_of
 from ...._posterior import structures
 from ...._posterior.fitted_model import FittedModel, spaced
 from ...._types import Floats, Values

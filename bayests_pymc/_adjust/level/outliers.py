@@ -3,28 +3,34 @@
 Under an autoregression, a value misrecorded by ``size`` adds ``size`` to its own error and ``-phi[i] * size`` to the
 next ones (an additive outlier; Fox 1972), whereas a real shock is in one error alone. Each suspect is judged by the
 odds of the first account against the second, under noise as heavy-tailed as the rest of the series shows, and as
-large as it is nearby.
+large as it is nearby. The search is of what the level leaves, and a spike that the past foretells is no slip.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import stats
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
-from scipy.special import gammaln, log_softmax, logsumexp
+from scipy.special import logsumexp
 
-from .._input.series import MIN_OBSERVED, Series
-from .._types import Bools, Floats, Ints
-from .memory import Periods, remembered
-from .periods import candidate_periods
-from .seasons import seasonal_patterns, total_pattern
+from ..._input.calendar import Calendar
+from ..._input.series import MIN_OBSERVED, Series
+from ..._types import Bools, Floats, Ints
+from .estimate import estimate_level
+from .options import LevelOptions
+from .terms import Waves
+from .whitening import log_t, tails
 
 _EXPECTED = 0.25  # misrecorded values in a series, a priori
 _TYPICAL_SIZE = 10.0  # the scale of their Cauchy prior, in sds of the noise
 _LEAST_ODDS = 4.0  # of a slip. A judgement: losing a true value costs more than keeping a small slip
 _SPIKE = 4.0  # sds from its neighbours, past which a value is kept out of the autoregression
 _SUSPECT = 5.5  # standard errors; a smaller slip does little harm, and a nonlinear series can mimic it
-_NUS = np.array([[1.5], [2.5], [4.0], [7.0], [15.0], [50.0]])
 _WINDOW = 49  # values that show the size of the noise at a time
 _NEIGHBOURS = 3  # errors on each side that show a burst
+# Judgements: spikes are foretold if this share of the times beyond some threshold have one, at this p-value.
+_FORETOLD, _BY_CHANCE = 1 / 3, 0.01
 
 
 def _local_sd(errors: Floats) -> Floats:
@@ -43,21 +49,6 @@ def _autoregression(values: Floats, times: Floats, order: int) -> tuple[Floats, 
     calm |= calm.sum() < 2 * design.shape[1]
     coefficients = np.linalg.lstsq(design[calm], rows[calm, -1], rcond=None)[0]
     return rows[:, -1] - design @ coefficients, np.append(1.0, -coefficients[:order])
-
-
-def _log_t(standard: Floats, scales: Floats) -> Floats:
-    """Log densities (nu, value), with a scale for each ``nu``."""
-    constant = gammaln((_NUS + 1) / 2) - gammaln(_NUS / 2) - np.log(np.pi * _NUS) / 2 - np.log(scales)
-    return np.asarray(constant - (_NUS + 1) / 2 * np.log1p((standard / scales) ** 2 / _NUS))
-
-
-def _tails(standard: Floats) -> tuple[Floats, Floats]:
-    """For each ``nu``, the scale that fits some errors best, and its log posterior probability."""
-    squares, variances = standard**2, np.ones(_NUS.shape)
-    for _ in range(8):
-        weighted = (_NUS + 1) * squares / (_NUS + squares / variances)
-        variances = np.maximum(weighted.mean(axis=1, keepdims=True), 0.2)  # ties would take it to zero
-    return np.sqrt(variances), log_softmax(_log_t(standard, np.sqrt(variances)).sum(axis=1))
 
 
 def _suspects(errors: Floats, polynomial: Floats, sd: Floats) -> dict[int, Floats]:
@@ -86,7 +77,7 @@ def _search(values: Floats, times: Floats, order: int, doubt: Floats) -> Bools:
         for row, effect in suspects.items():
             clean[row : row + len(effect)] -= effect
         local = _local_sd(clean)
-        scales, log_chances = _tails(np.delete(clean / local, list(suspects)))
+        scales, log_chances = tails(np.delete(clean / local, list(suspects)))
         kept = {}
         for row, effect in suspects.items():
             nearby = np.delete(
@@ -95,7 +86,7 @@ def _search(values: Floats, times: Floats, order: int, doubt: Floats) -> Bools:
             sd = max(local[row] * doubt[row], np.sqrt(np.mean(nearby**2)) / 1.25)
             left = clean[row : row + len(effect)]
             slip, shock = (
-                logsumexp(log_chances + _log_t(each / sd, scales).sum(axis=1))
+                logsumexp(log_chances + log_t(each / sd, scales).sum(axis=1))
                 for each in (left, left + effect)
             )
             # The size is integrated out by Laplace's method.
@@ -114,39 +105,70 @@ def _search(values: Floats, times: Floats, order: int, doubt: Floats) -> Bools:
     return found
 
 
-def _misrecorded(series: Series, periods: Periods, without: Ints) -> Ints:
-    """One search, about a seasonal pattern that is estimated ``without`` some values."""
+def _foretold(values: Floats, found: Bools, outside: list[Floats]) -> Bools:
+    """The times beyond any threshold past which spikes are the rule.
+
+    The threshold is on one of the last three values, the last change, or one of some ``outside`` variables.
+    """
+    errors = np.insert(_autoregression(values, np.linspace(0, 1, len(values)), 1)[0], 0, 0.0)
+    large = np.abs(errors - np.median(errors)) > _SPIKE * stats.median_abs_deviation(errors, scale="normal")
+    spikes = found | (large & ~np.roll(found, 1))
+    lags = [np.insert(values[:-lag], 0, np.full(lag, np.nan)) for lag in (1, 2, 3)]
+    beyond, variables = np.zeros(len(values), bool), [*lags, lags[0] - lags[1], *outside]
+    for x in (side * each for each in variables for side in (1, -1)):
+        # For each spike in turn, from the lowest x up, how many times are at least as low.
+        edges = np.sort(x[spikes & ~np.isnan(x)])
+        times, hits = np.searchsorted(np.sort(x), edges, side="right"), np.arange(1, len(edges) + 1)
+        chances = stats.hypergeom.sf(hits - 1, len(x), len(edges), times) * 2 * len(variables) * len(edges)
+        if (rule := (chances < _BY_CHANCE) & (hits >= _FORETOLD * times) & (hits > 1)).any():
+            beyond |= x <= edges[rule].max()
+    return beyond
+
+
+def _misrecorded(series: Series, options: LevelOptions, z: Floats | None, without: Ints) -> Ints:
+    """One search, about a level that is estimated ``without`` some values."""
     known, seen = series.values.copy(), np.flatnonzero(~np.isnan(series.values))
     known[without] = np.nan
-    patterns = seasonal_patterns(Series(known, series.calendar), periods)
-    values = (series.values - total_pattern(patterns, series.calendar, 0, len(series)))[seen]
-    values = (values - np.median(values)) / (np.nanstd(known) or np.nanstd(series.values))
+    level, scale = (
+        estimate_level(Series(known, series.calendar), options),
+        np.nanstd(known) or np.nanstd(series.values),
+    )
+    along = series.calendar, options.exog, 0, len(series)
+    values = (series.values - level.values(*along))[seen]
+    values = (values - np.median(values)) / scale
     # A pattern fits the values that it was estimated from better than it would fit another.
-    fitted = min(sum(2 * len(p.harmonics) for p in patterns if p.log_bayes_factor > 0) / len(seen), 0.5)
-    steps = np.diff(seen, prepend=seen[0] - 1, append=seen[-1] + 1)
+    waves = sum(len(part.drift) for _, part in level.of_kind(Waves) if part.log_bayes_factor > 0)
+    fitted, steps = min(waves / len(seen), 0.5), np.diff(seen, prepend=seen[0] - 1, append=seen[-1] + 1)
     beside_gap = np.minimum(steps[1:], steps[:-1]) / np.median(steps)
-    doubt = np.sqrt((1 + fitted) / (1 - fitted) * np.maximum(beside_gap, 1))
+    unsure = level.variances(*along)[seen] / (scale * _local_sd(np.diff(values, prepend=values[1]))) ** 2
+    doubt = np.sqrt((1 + fitted) / (1 - fitted) * np.maximum(beside_gap, 1) + 2 * unsure)
     order, times = 1 + (len(seen) >= 25) + (len(seen) >= 60), seen / len(series)
     found = _search(values, times, order, doubt)
     # The first values have too little past, so they are judged with time reversed.
     found[: 2 * order] = _search(values[::-1], times[::-1], order, doubt[::-1])[::-1][: 2 * order]
+    if found.any():
+        outside = [] if z is None else [np.append(np.full(lag, np.nan), z)[seen] for lag in range(3)]
+        found &= ~_foretold(values, found, outside)
     return seen[found]
 
 
-@remembered
-def find_outliers(series: Series, periods: Periods) -> tuple[int, ...]:
-    """The positions of the misrecorded values. It allows for ``periods``, or else for those of the dates."""
+@lru_cache(maxsize=16)
+def _remembered(values: bytes, calendar: Calendar, options: LevelOptions, z: bytes | None) -> tuple[int, ...]:
+    series, outside = Series(np.frombuffer(values), calendar), None if z is None else np.frombuffer(z)
+    found = _misrecorded(series, options, outside, np.zeros(0, np.int64))
+    return tuple((_misrecorded(series, options, outside, found) if len(found) else found).tolist())
+
+
+def find_outliers(series: Series, options: LevelOptions, z: Floats | None = None) -> tuple[int, ...]:
+    """The positions of the misrecorded values. ``z`` is any threshold variable."""
     # Where most values are one number, as in intermittent demand, the others are judged among themselves.
     usual = series.values == np.nanmedian(series.values)
     if 2 * usual.sum() > np.count_nonzero(~np.isnan(series.values)):
         series = Series(np.where(usual, np.nan, series.values), series.calendar)
         return (
-            find_outliers(series, periods)
+            find_outliers(series, options, z)
             if np.count_nonzero(~np.isnan(series.values)) >= MIN_OBSERVED
             else ()
         )
-    periods = periods or candidate_periods(series)
-    found = _misrecorded(series, periods, np.zeros(0, np.int64))
-    if len(found) and periods:
-        found = _misrecorded(series, periods, found)
-    return tuple(found.tolist())
+    content = None if z is None else z.tobytes()
+    return _remembered(series.values.tobytes(), series.calendar, options.with_everything(series), content)

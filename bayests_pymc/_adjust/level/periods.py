@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._input.calendar import Calendar
-from .._input.series import Series
-from .._input.structure import number
-from .._types import Floats
+from ..._input.calendar import Calendar
+from ..._input.series import Series
+from ..._input.structure import number
+from ..._types import Floats
 
+CALENDAR = "calendar"
+"""In ``deseason``, this asks for calendar events, which are also tried beside any period."""
 LEAST_CYCLES = 2
 _YEAR, _DAY = 365.25, 86400  # in days, and in seconds
 _LONGEST_FREE = 60  # up to this whole period, every season has an effect of its own
@@ -40,7 +42,20 @@ def candidate_periods(series: Series) -> tuple[float, ...]:
     return tuple(period for period in implied_periods(series.calendar) if _has_cycles(series, period))
 
 
-def checked_periods(option: Any, series: Series) -> tuple[float, ...]:
+def checked_deseason(option: Any, series: Series) -> list[Any]:
+    """A user's ``deseason`` as JSON: its periods, or else any `CALENDAR`."""
+    listed = list(option) if isinstance(option, list | tuple) else [option]
+    periods = [x for x in listed if not (isinstance(x, str) and x == CALENDAR)]
+    if len(periods) == len(listed):
+        return list(_checked_periods(option, series))
+    if not series.calendar.dated:
+        raise ValueError(
+            f"deseason={CALENDAR!r} needs dates, and y has none. Give it some, or leave that out."
+        )
+    return list(_checked_periods(periods, series)) or [CALENDAR]
+
+
+def _checked_periods(option: Any, series: Series) -> tuple[float, ...]:
     """The periods that a user's ``deseason`` asks for, shortest first."""
     if option is None or isinstance(option, bool | np.bool_):
         if not option:
@@ -54,7 +69,9 @@ def checked_periods(option: Any, series: Series) -> tuple[float, ...]:
         listed = [option] if isinstance(option, Real) else option
         periods = tuple(sorted({number(x, "A period in deseason", 2, np.inf, ends=True) for x in listed}))
     else:
-        raise TypeError(f"deseason must be True, a period such as 12, or a list of periods, not {option!r}.")
+        raise TypeError(
+            f'deseason must be True, a period such as 12, a list of periods or "calendar", not {option!r}.'
+        )
     for period in periods:
         if period == np.inf or not _has_cycles(series, period):
             raise ValueError(

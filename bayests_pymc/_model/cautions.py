@@ -1,18 +1,21 @@
-"""Whether a threshold, a knot or a break has piled up against the limit that ``trim`` sets.
-
-Its interval then looks precise, though the data may well put it beyond that limit.
-"""
+"""Estimates that are not what they seem: one that has piled up against ``trim``, and one that is only its prior."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._display import listed
 from .._types import Floats
 from . import states
 from .parameter import Parameter
+from .priors import Normal
 from .spec import Spec
 
+LIMIT, UNSEEN = "Against the limit", "Unseen in a regime"
 _TRIMMED = {"threshold": "threshold", "knot": "knot", "start": "break"}
+_UNSEEN = (
+    0.5  # a judgement: a coefficient's posterior sd over its prior's, from which the data say next to nothing
+)
 _MOST_DRAWS, _PRIOR_DRAWS, _FEWEST = 400, 40, 20
 _NARROW = 0.2  # a judgement: the width of the posterior over the prior's, beyond which nothing looks precise
 
@@ -34,7 +37,7 @@ def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
     for at in filter(lambda at: used[at] and own[at] < _NARROW * vague[at], np.ndindex(parameter.shape)):
         for side in (1, -1):
             moved = raw.copy()
-            moved[:, *at] += side * max(own[at], parameter.ordinal)
+            moved[:, *at] += side * np.maximum(own[at], parameter.ordinal)
             with np.errstate(all="ignore"):
                 logs = prior.log_density(moved, given)[:, used].reshape(len(raw), -1).sum(axis=1)
             if np.mean(np.isneginf(logs)) > 0.5:
@@ -42,7 +45,10 @@ def _piles(spec: Spec, parameter: Parameter, draws: Floats) -> Iterator[bool]:
 
 
 def trim_caution(spec: Spec, draws: Floats) -> str | None:
-    """What to tell the user, if anything, given states (draw, size). It is of their commonest structure."""
+    """Of a threshold, a knot or a break whose interval looks precise, though the data may put it beyond the limit.
+
+    It is judged in the commonest structure of the states (draw, size).
+    """
     parameter = next((p for p in spec.sampled if p.name in _TRIMMED), None)
     trim = spec.options.get("trim")
     if parameter is None or not trim or trim == 1:
@@ -62,3 +68,33 @@ def trim_caution(spec: Spec, draws: Floats) -> str | None:
         f"A {what} piles up against the limit that trim={trim:g} sets, so it may well be {beyond} than its interval "
         "says, or mark only a few odd values. Fit the model again with a lower trim."
     )
+
+
+def _unseen_regressors(spec: Spec, draws: Floats) -> str | None:
+    """Of regressors whose effect is known in some regimes, and in others keeps its vague prior."""
+    beta = spec.parameters.get("beta")
+    if (
+        beta is None
+        or beta.dims != ("regime", "regressor")
+        or beta.origin == "user"
+        or not isinstance(beta.prior, Normal)
+    ):
+        return None
+    counts = np.broadcast_to(spec.law.count_regimes(states.values_of(spec, draws)), len(draws))
+    count = int(np.bincount(counts).argmax())
+    ratios = (states.read(beta, draws[counts == count]).std(axis=0) / beta.prior.sd)[:count]
+    unseen = np.argwhere((ratios > _UNSEEN) & (ratios.min(axis=0) < _UNSEEN / 2))
+    if not len(unseen):
+        return None
+    pairs = listed([f"{spec.options['exog'][i]} in regime {spec.law.regimes[j]}" for j, i in unseen])
+    sharing = "leave it out of switching=, or " if "switching" in spec.options else ""
+    return (
+        f"The data say next to nothing of the effect of {pairs}, where it hardly varies. That estimate is its prior, "
+        f'and a forecast that needs it is a guess. For one effect in all regimes, {sharing}pass exog_effect="level".'
+    )
+
+
+def cautions(spec: Spec, draws: Floats) -> dict[str, str]:
+    """What to tell the user, by heading, given states (draw, size)."""
+    found = {LIMIT: trim_caution(spec, draws), UNSEEN: _unseen_regressors(spec, draws)}
+    return {heading: text for heading, text in found.items() if text}
