@@ -158,7 +158,10 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("what to fit").add_argument
     add("--column", **column, help="the series: a name, or a position from 0")
     add("--z-column", **column, help="an exogenous threshold variable, which adds the model tar")
-    names: dict[str, Any] = {"action": "extend", "type": lambda text: [_name_or_position(x) for x in text.split(",")]}
+    names: dict[str, Any] = {
+        "action": "extend",
+        "type": lambda text: [_name_or_position(x) for x in text.split(",")],
+    }
     add("--exog", **column | names, help="regressors; repeat it, or separate them by commas")
     add("--future", metavar="FILE", help="the regressors' future, if FILE does not go on beyond the series")
     add("--holidays", metavar="CODE", help="allow for those of a country, as US or AU-VIC")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._adjust.level.outliers import foretold
 from .._model.cautions import trim_caution
 from .._observation.observation import COUNTS
 from .._posterior.fitted_model import open_fit
@@ -195,16 +196,27 @@ class Search:
                     self.store.shared, linear_order=int(best.tree["posterior"]["order"].median())
                 )
 
-    def _with_a_lower_trim(self, fits: dict[Candidate, Fit]) -> dict[Candidate, Fit]:
-        """If the leader's threshold piles up against its limit, a rare regime may do better, and then replaces it."""
-        leader = ranked(fits, self.priors(fits))[0]
-        fitted = open_fit(fits[leader].tree)
-        if fitted.spec.latent or not fits[leader].nonlinear or not trim_caution(fitted.spec, fitted.states):
+    def _with_rare_regimes(self, fits: dict[Candidate, Fit]) -> dict[Candidate, Fit]:
+        """If spikes are foretold, or the leader's threshold piles up against its limit, a lower ``trim`` may do better."""
+        order, z = ranked(fits, self.priors(fits)), self.store.shared.z
+        fitted = open_fit(fits[order[0]].tree)
+        if fitted.spec.latent:
             return fits
-        rare = leader._replace(trim=max(_RARE, _LEAST_RARE / len(fitted.spec.y)))
-        for fit in self.store.fit([rare], self.draws, "Trying a rare regime").values():
-            if fit.evidence.log > fits[leader].evidence.log:
-                return {each: own for each, own in fits.items() if each != leader} | {rare: fit}
+        seen = ~np.isnan(levels := fitted.spec.adjustment.levels)
+        trim, tried = max(_RARE, _LEAST_RARE / int(seen.sum())), {}
+        if foretold(levels[seen], None if z is None else z.values[seen], ~seen[seen]).any():
+            # What seemed to be the noise's tails and bursts may be those spikes alone.
+            plain = order[0].assumptions._replace(noise="student-t", volatility="constant")
+            plain = plain._replace(
+                **{x: self.given[x] for x in ("noise", "volatility") if not is_auto(self.given[x])}
+            )
+            bests = {each.model: each for each in reversed(order) if each.settings.for_spikes}.values()
+            tried = {each._replace(assumptions=plain, trim=trim): each for each in bests}
+        elif fits[order[0]].nonlinear and trim_caution(fitted.spec, fitted.states):
+            tried = {order[0]._replace(trim=trim): order[0]}
+        for rare, fit in self.store.fit(tried, self.draws, "Trying a rare regime").items():
+            if fit.evidence.log > fits[tried[rare]].evidence.log:
+                fits = {each: own for each, own in fits.items() if each != tried[rare]} | {rare: fit}
         return fits
 
     def run(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
@@ -219,7 +231,7 @@ class Search:
         )
         if not fits:
             raise nothing_fitted({each.family: reason for each, reason in self.store.failures.items()})
-        fits = self._with_a_lower_trim(fits)
+        fits = self._with_rare_regimes(fits)
         priors = self.priors(fits)
         leader = ranked(fits, priors)[0]
         lead = sum(chance for each, chance in posterior(fits, priors).items() if each.model == leader.model)

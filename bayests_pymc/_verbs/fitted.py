@@ -126,8 +126,11 @@ def fitted_table(fitted: FittedModel, ci_prob: float | None = None) -> pd.DataFr
         columns[name] = np.vstack([np.full((process.first_row, values.shape[1]), np.nan), values])
     if fitted.spec.options["outliers"]:
         columns["outlier"] = np.isnan(process.by_series(lambda each: each.kept)) & ~np.isnan(observed)
-    if any(each.level for each in process.adjustments):
-        columns["seasonal"] = process.by_series(lambda each: each.pattern)
+    if (made := process.adjustments[0]).level:
+        seasons = [each for each in made.level.parts if each.term.season]
+        seasonal = made.level.values(made.original.calendar, made.exog, 0, len(observed), seasons)[:, None]
+        columns |= {"seasonal": seasonal} if seasons else {}
+        columns |= {"effects": made.subtracted[:, None] - seasonal} if made.level.effects else {}
     index = process.original.calendar.labels(0, len(observed))
     if process.names:
         index = pd.MultiIndex.from_product([index, process.names], names=[index.name or "time", "series"])
@@ -184,8 +187,9 @@ def fitted(
             That of a hidden regime is smoothed, or given the whole series.
         ``rate``
             For counts, the posterior mean of the Poisson rate. It, and the regimes, are given the whole series.
-        ``outlier``, ``seasonal``
-            With ``outliers``, whether the value was taken as misrecorded. With ``deseason``, the pattern, in the
+        ``outlier``, ``seasonal``, ``effects``
+            With ``outliers``, whether the value was taken as misrecorded. The seasonal pattern, and the sum of
+            the other `effects` on the level, in the
             units of any ``transform``.
 
         For several series the index has a second level, ``series``.

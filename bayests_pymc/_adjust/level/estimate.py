@@ -155,9 +155,7 @@ class _Search:
             at_end.append(np.kron(cosines(self.length - 1, self.length, number), np.eye(fixed.shape[1])))
             rivals.append(0.0)
             if isinstance(term, Waves):  # lags might do its work
-                rivals[i] = self._gain_from_refitting(
-                    self.rest + fixed @ self.mean[slice(*found.edges[i : i + 2])]
-                )
+                rivals[i] = self._gain_from_refitting(self.values - self.all @ found.without(i))
                 slow = cosines(np.flatnonzero(self.seen), self.length, number)
                 columns[i] = (slow[:, :, None] * fixed[:, None, :]).reshape(len(fixed), -1)
                 priors[i] = term.drifting_prior(number, self.length)

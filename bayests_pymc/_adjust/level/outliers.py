@@ -105,15 +105,17 @@ def _search(values: Floats, times: Floats, order: int, doubt: Floats) -> Bools:
     return found
 
 
-def _foretold(values: Floats, found: Bools, outside: list[Floats]) -> Bools:
+def foretold(values: Floats, z: Floats | None, found: Bools) -> Bools:
     """The times beyond any threshold past which spikes are the rule.
 
-    The threshold is on one of the last three values, the last change, or one of some ``outside`` variables.
+    The threshold is on one of the last three values, the last change, or the latest three of any ``z``. The spikes are
+    the largest errors of an autoregression, and any that were ``found`` otherwise.
     """
     errors = np.insert(_autoregression(values, np.linspace(0, 1, len(values)), 1)[0], 0, 0.0)
     large = np.abs(errors - np.median(errors)) > _SPIKE * stats.median_abs_deviation(errors, scale="normal")
     spikes = found | (large & ~np.roll(found, 1))
     lags = [np.insert(values[:-lag], 0, np.full(lag, np.nan)) for lag in (1, 2, 3)]
+    outside = [] if z is None else [np.append(np.full(lag, np.nan), z)[: len(z)] for lag in range(3)]
     beyond, variables = np.zeros(len(values), bool), [*lags, lags[0] - lags[1], *outside]
     for x in (side * each for each in variables for side in (1, -1)):
         # For each spike in turn, from the lowest x up, how many times are at least as low.
@@ -147,8 +149,7 @@ def _misrecorded(series: Series, options: LevelOptions, z: Floats | None, withou
     # The first values have too little past, so they are judged with time reversed.
     found[: 2 * order] = _search(values[::-1], times[::-1], order, doubt[::-1])[::-1][: 2 * order]
     if found.any():
-        outside = [] if z is None else [np.append(np.full(lag, np.nan), z)[seen] for lag in range(3)]
-        found &= ~_foretold(values, found, outside)
+        found &= ~foretold(values, None if z is None else z[seen], found)
     return seen[found]
 
 

@@ -233,6 +233,11 @@ class Regression:
         """`Squares.solved` under the likeliest priors."""
         return self.squares.solved(self.prior, pulls)
 
+    def without(self, group: int) -> Floats:
+        """The coefficients, were one group's zero."""
+        others = self._chosen([x for x in range(len(self.priors)) if x != group])
+        return self.squares.solved(others, self.squares.pull[:, None])[:, 0]
+
     def completed(self, count: int, mean: Floats) -> Floats:
         """All the coefficients, given the ``mean`` of the first groups'."""
         pull = self.squares.pull - self.squares.gram[:, : len(mean)] @ mean
