@@ -26,13 +26,13 @@ from ..exceptions import ConvergenceWarning, DataWarning, EvidenceWarning
 from ..zoo import UNIVARIATE
 from . import weighing
 from .arguments import as_task, families_to_fit, level_inputs, series_and_z
-from .candidates import Candidate, CandidateFits, SharedInputs
+from .candidates import SPARE_RUN, Candidate, CandidateFits, SharedInputs
 from .choices import choice_table, scale_chances
 from .fitter import Fit, Fitter
 from .preparation import AUTO, Kind, Preparation, is_auto, prepare_all
 from .result import QUESTIONS, Analysis
 from .saved import keep
-from .search import MATTERS, SCREENING_DRAWS, Search, add_asymmetries, screen
+from .search import MATTERS, Search, add_asymmetries, screen
 
 _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
@@ -181,7 +181,8 @@ def analyze(
         Only these, by the names of their factories. A verdict is NaN if they all stand on one side of it.
     draws : int, optional
         For each of four chains. By default 1,000, falling to 300 on a long series; and if the chains of a
-        probable model then disagree, they are run again five times as long, and thinned.
+        probable model then disagree, they are run again five times as long, and thinned. A model that a short run
+        shows to be improbable keeps that run, and is marked ``short`` in ``models``.
     prior_scale : float
         Multiplies the sd of the priors on coefficients.
     executor : int, Executor or Dask Client, optional
@@ -216,7 +217,7 @@ def analyze(
     series, aligned = series_and_z(y, z)
     length_is_free = draws is None
     draws = (
-        int(np.clip(_ROWS // len(series), SCREENING_DRAWS, 1000))
+        int(np.clip(_ROWS // len(series), SPARE_RUN.draws, 1000))
         if draws is None
         else integer(draws, "draws", 100)
     )

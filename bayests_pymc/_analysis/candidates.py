@@ -1,6 +1,6 @@
 """The models that `analyze` weighs, and its store of their fits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,7 @@ from .._model.priors import scaled
 from .._model.spec import Spec
 from .._observation.observation import COUNTS
 from ..zoo import UNIVARIATE, USUAL_LAGS, AnalyzeSettings, Lags
-from .fitter import Fit, Fitter, Job
+from .fitter import Fit, Fitter, Job, Run
 from .preparation import Kind
 
 # Judgements of how many leading values a series can spare to start from.
@@ -23,6 +23,10 @@ _SPARES_ONE_MORE = (
 )
 # Below this median, Poisson noise hides all but the first lags of the log rate, and more only slow the chains.
 _FEW_EVENTS, _LAGS_OF_SMALL_COUNTS = 20, 2
+# Judgements: the fewest and the most draws of a short run, and their product with the length of the series.
+_SHORT_DRAWS, _SHORT_ROWS = (33, 99), 36_000
+SPARE_RUN = Run(300)
+"""Long enough for a verdict on any model."""
 _LONGEST_PRESAMPLE = 13  # a year of monthly lags, and a difference
 
 
@@ -115,6 +119,13 @@ class SharedInputs:
             return Lags(few, few, min(self.presample - 1, 2 * few), errors=1)
         return Lags(usual, max(usual, self.linear_order), min(self.presample, _LONGEST_PRESAMPLE) - 1)
 
+    def short_run(self, candidate: Candidate) -> Run:
+        """A long series has a sharper posterior, and its models lie further apart. A latent path mixes slowly."""
+        if candidate.assumptions.observation:
+            return SPARE_RUN
+        draws = int(np.clip(_SHORT_ROWS // len(self.series), *_SHORT_DRAWS))
+        return Run(draws, max(draws // 2, _SHORT_DRAWS[0]), short=True)
+
     def spec(self, candidate: Candidate) -> Spec:
         dates, settings = self.series.calendar.labels(0, len(self.series)), candidate.settings
         options: dict[str, Any] = candidate.assumptions._asdict() | settings.options(
@@ -145,19 +156,25 @@ class CandidateFits:
     fitter: Fitter
     rng: np.random.Generator
     failures: dict[Candidate, str] = field(default_factory=dict)
-    _done: dict[tuple[int, int], dict[Candidate, Fit]] = field(default_factory=dict)  # by draws and thinning
+    _done: dict[tuple[Candidate, Run], Fit] = field(default_factory=dict)
 
-    def fit(
-        self, candidates: Iterable[Candidate], draws: int, description: str, thin: int = 1
-    ) -> dict[Candidate, Fit]:
-        """Those that could be fitted. The others' reasons go to `failures`."""
-        wanted, done = list(dict.fromkeys(candidates)), self._done.setdefault((draws, thin), {})
-        new = [each for each in wanted if each not in done and each not in self.failures]
+    def _fit(self, runs: Mapping[Candidate, Run], description: str) -> dict[Candidate, str]:
+        new = [each for each in runs.items() if each not in self._done and each[0] not in self.failures]
         jobs = {
-            each: Job(partial(self.shared.spec, each), draws, rng, quick=True, thin=thin)
-            for each, rng in zip(new, self.rng.spawn(len(new)), strict=True)
+            (each, run): Job(partial(self.shared.spec, each), run, rng)
+            for (each, run), rng in zip(new, self.rng.spawn(len(new)), strict=True)
         }
         fits, failures = self.fitter.fit(jobs, description)
-        done |= fits
-        self.failures |= failures
-        return {each: done[each] for each in wanted if each in done}
+        self._done |= fits
+        return {each: reason for (each, _), reason in failures.items()}
+
+    def fit(
+        self, candidates: Iterable[Candidate], description: str, run: Run | None = None
+    ) -> dict[Candidate, Fit]:
+        """Those that could be fitted, by default in short runs. The reasons of those that never could go to `failures`."""
+        runs = {each: run or self.shared.short_run(each) for each in candidates}
+        failures = self._fit(runs, description)
+        if run is None:  # so few draws may not have been enough for the evidence
+            runs |= dict.fromkeys(failures, SPARE_RUN)
+            self.failures |= self._fit(runs, description)
+        return {each: self._done[each, own] for each, own in runs.items() if (each, own) in self._done}

@@ -11,7 +11,7 @@ from .._adjust.adjustment import Adjustment
 from .._adjust.advice import warn_of_outliers, warn_of_seasons, warn_of_ties
 from .._input.series import Series, warn_of_early_end
 from .._input.structure import integer, number
-from .._model.factory import adjustment_of, Deseason, Noise, Transformation, Volatility, common_options
+from .._model.factory import Deseason, Noise, Transformation, Volatility, adjustment_of, common_options
 from .._model.inputs import Inputs
 from .._model.spec import Spec
 from .._parallel import Executor, isolated

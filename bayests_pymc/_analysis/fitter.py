@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ import xarray as xr
 
 from .._evidence.breaks import break_share
 from .._evidence.estimate import MarginalLikelihood
-from .._evidence.marginal import QUICK, THOROUGH, evidence
+from .._evidence.marginal import QUICK, ROUGH, THOROUGH, evidence
 from .._evidence.results import results_of
 from .._evidence.variants import refit
 from .._model.spec import Spec
 from .._parallel import Executor, map_tasks
+from .._posterior.averaging import SHORT
 from .._posterior.fitted_model import FittedModel
 from .._posterior.one_step import least_shares
 from .._sampling.run import run_chains
@@ -28,9 +29,17 @@ ALONE = MarginalLikelihood(0.0, 0.0, "none")
 _LEAST_ROWS = (
     0.1  # of a regime that counts: a little under what the default ``trim`` gives a series that is seen
 )
-_QUICK_TUNE = (
-    200  # a judgement, for speed. `analyze` runs chains again, for longer, if they disagree and matter.
-)
+
+
+class Run(NamedTuple):
+    """The length of each of four chains that come straight from the kernels, and are not checked for agreement."""
+
+    draws: int
+    tune: int = (
+        200  # a judgement, for speed. `analyze` runs chains again, for longer, if they disagree and matter.
+    )
+    thin: int = 1
+    short: bool = False  # whether it is only to show if a model matters, for which a rough evidence will do
 
 
 @dataclass(frozen=True)
@@ -38,10 +47,10 @@ class Job:
     """One model to fit. Its spec is made in the worker, where a refusal fails only this job."""
 
     make_spec: Callable[[], Spec]
-    draws: int
+    run: (
+        Run | int
+    )  # or a number of draws, with the tuning, the evidence and the checks of the public functions
     rng: np.random.Generator
-    quick: bool = False  # with less tuning, a rougher evidence, and no check that the chains agree
-    thin: int = 1  # of a quick job
     weighed: bool = True  # whether its evidence is needed
     questioned: bool = False  # whether its hypotheses are to be tested
 
@@ -87,6 +96,10 @@ class Fit:
         )
 
     @property
+    def short(self) -> bool:
+        return SHORT in self.tree.attrs
+
+    @property
     def doubts(self) -> list[str]:
         """Its warnings about the evidence."""
         return [str(each) for each in self.warnings if isinstance(each, EvidenceWarning)]
@@ -94,17 +107,13 @@ class Fit:
 
 def _fit(job: Job) -> Fit:
     spec, rng = job.make_spec(), job.rng
-    if job.quick:
-        fitted = FittedModel(
-            run_chains(spec, job.draws, rng, tune=_QUICK_TUNE, thin=job.thin, quick=True),
-            spec,
-            "",
-            True,
-            True,
-        )
+    if isinstance(run := job.run, Run):
+        tree = run_chains(spec, run.draws, rng, tune=run.tune, thin=run.thin, quick=True)
+        tree.attrs |= {SHORT: 1} if run.short else {}
+        fitted, effort = FittedModel(tree, spec, "", True, True), ROUGH if run.short else QUICK
     else:
-        fitted = refit(spec, job.draws, rng)
-    found = evidence(fitted, rng, effort=QUICK if job.quick else THOROUGH) if job.weighed else ALONE
+        fitted, effort = refit(spec, run, rng), THOROUGH
+    found = evidence(fitted, rng, effort=effort) if job.weighed else ALONE
     return Fit.of(fitted, found, hypothesis_table(fitted, rng) if job.questioned else None)
 
 

@@ -58,7 +58,8 @@ class Analysis(dict[str, xr.DataTree]):
     choices : DataFrame
         For each option that was settled, its ``value`` as the factories take it, and the ``evidence`` in words.
     models : DataFrame
-        For each fit, its family and options, evidence, ``prior``, ``probability`` and ``forecast_weight``.
+        For each fit, its family and options, evidence, ``prior``, ``probability`` and ``forecast_weight``, and
+        whether it had only a ``short`` run.
     failures : dict
         The reason for each family that could not be fitted.
     """

@@ -16,13 +16,17 @@ from .._posterior.panel_errors import standardised_errors
 from .._sampling.convergence import trouble
 from ..zoo import BASELINE, LINEAR, UNIVARIATE
 from .candidates import Assumptions, Candidate, CandidateFits
-from .fitter import Fit, nothing_fitted
+from .fitter import Fit, Run, nothing_fitted
 from .preparation import Kind, is_auto
-from .weighing import assumptions_posterior, candidate_priors, posterior, ranked
+from .weighing import assumptions_posterior, candidate_priors, forecast_weights, posterior, ranked
 
 # These are judgements, which trade time against the chance of leaving out a model that would have counted.
-SCREENING_DRAWS = 300
 MATTERS = 0.1  # the probability from which trouble with a fit is the user's concern
+_FORECASTS = 0.25  # the share of a forecast from which a model gets a full run
+_ERRORS, _MOST_DOUBT = (
+    2,
+    10.0,
+)  # how far the log evidence of a short run may be too low: in standard errors, and at most
 _LONGER = 5  # how many times as long such a fit's chains are run again, if they disagree
 _NEGLIGIBLE = 0.03  # the probability of assumptions that are dropped
 _HOPELESS = 1e-3  # of a transform under the simplest and the richest noise; it is then tried under no other
@@ -53,7 +57,7 @@ def screen(store: CandidateFits, kinds: Sequence[Kind]) -> dict[Candidate, Fit]:
 
     def fit(kinds: Sequence[Kind], noises: Sequence[tuple[str, str]]) -> dict[Candidate, Fit]:
         candidates = [Candidate(LINEAR, each, None) for kind in kinds for each in _under_each(kind, noises)]
-        return store.fit(candidates, SCREENING_DRAWS, "Choosing")
+        return store.fit(candidates, "Choosing")
 
     fits = fit(kinds, _KINDS_OF_NOISE if len(kinds) == 1 else [_KINDS_OF_NOISE[0], _KINDS_OF_NOISE[-1]])
     if not fits:
@@ -89,7 +93,7 @@ def add_asymmetries(
 
     def fit(listed: Iterable[Assumptions], **changed: str) -> dict[Candidate, Fit]:
         candidates = [Candidate(LINEAR, each._replace(**changed), None) for each in listed]
-        return store.fit(candidates, SCREENING_DRAWS, "Choosing")
+        return store.fit(candidates, "Choosing")
 
     def likely(option: str, plain: str, asked: str) -> list[Assumptions]:
         chances = assumptions_posterior(_allowed(screened, given) or screened)
@@ -185,7 +189,7 @@ class Search:
 
     def _take_the_linear_models_order(self) -> None:
         """If a long autoregression beats the ARIMA, a nonlinear family needs as many lags to be judged on its shape."""
-        long = self.store.fit(self._candidates(BASELINE), self.draws, "Choosing the lags")
+        long = self.store.fit(self._candidates(BASELINE), "Choosing the lags")
         if long:
             best = max(long.values(), key=lambda fit: fit.evidence.log)
             if (
@@ -214,21 +218,19 @@ class Search:
             tried = {each._replace(assumptions=plain, trim=trim): each for each in bests}
         elif fits[order[0]].nonlinear and trim_caution(fitted.spec, fitted.states):
             tried = {order[0]._replace(trim=trim): order[0]}
-        for rare, fit in self.store.fit(tried, self.draws, "Trying a rare regime").items():
+        for rare, fit in self.store.fit(tried, "Trying a rare regime").items():
             if fit.evidence.log > fits[tried[rare]].evidence.log:
                 fits = {each: own for each, own in fits.items() if each != tried[rare]} | {rare: fit}
         return fits
 
-    def run(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
+    def _short_runs(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
         """The families' fits, and those of the leading model under every kind of noise.
 
         What a linear model leaves unexplained can pass for heavy tails or a changing variance. So if another model
         leads, the noise is judged again under that one.
         """
         self._take_the_linear_models_order()
-        fits = self.store.fit(
-            (x for family in families for x in self._candidates(family)), self.draws, "Fitting"
-        )
+        fits = self.store.fit((x for family in families for x in self._candidates(family)), "Fitting")
         if not fits:
             raise nothing_fitted({each.family: reason for each, reason in self.store.failures.items()})
         fits = self._with_rare_regimes(fits)
@@ -247,12 +249,28 @@ class Search:
             [*_KINDS_OF_NOISE, *((x.noise, x.volatility) for x in (leader.assumptions, *likely))]
         )
         others = [leader._replace(assumptions=x) for x in _under_each(leader.assumptions.scale, list(kinds))]
-        by_noise = self.store.fit(others, self.draws, "Checking the noise")
+        by_noise = self.store.fit(others, "Checking the noise")
         fits |= _allowed(by_noise, self.given)
         return fits, by_noise if len(by_noise) == len(others) else self.screened
+
+    def _contenders(self, fits: Mapping[Candidate, Fit]) -> list[Candidate]:
+        """Those that would matter to the verdicts or the forecast, were their evidence as high as it may be."""
+        priors = self.priors(fits)
+        chances, shares = posterior(fits, priors), forecast_weights(fits, priors)
+        doubt = {each: np.exp(min(_ERRORS * fit.evidence.se, _MOST_DOUBT)) for each, fit in fits.items()}
+        leader = ranked(fits, priors)[0]
+        return [x for x in fits if x == leader or chances[x] * doubt[x] >= MATTERS or shares[x] >= _FORECASTS]
+
+    def run(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
+        """As `_short_runs`, with full runs in place of all that can still matter."""
+        (fits, by_noise), full, tried = self._short_runs(families), Run(self.draws), set[Candidate]()
+        while contenders := [each for each in self._contenders(fits) if each not in tried]:
+            tried.update(contenders)
+            fits |= self.store.fit(contenders, "Running the contenders", full)
+        return fits, {each: fits.get(each, fit) for each, fit in by_noise.items()}
 
     def run_longer(self, fits: Mapping[Candidate, Fit]) -> dict[Candidate, Fit]:
         """New fits in place of those that matter and whose chains disagree, thinned to as many draws."""
         chances = posterior(fits, self.priors(fits))
         doubtful = [each for each, fit in fits.items() if chances[each] >= MATTERS and trouble(fit.tree)]
-        return self.store.fit(doubtful, self.draws, "Running longer chains", _LONGER)
+        return self.store.fit(doubtful, "Running longer chains", Run(self.draws, thin=_LONGER))

@@ -202,6 +202,7 @@ def model_table(
             "prior": priors[each] / total,
             "probability": chances[each],
             "forecast_weight": shares[each],
+            "short": fits[each].short,
         }
         for label, each in labels.items()
     }

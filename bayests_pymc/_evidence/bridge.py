@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from arviz_stats.base import array_stats
 from scipy.optimize import brentq
-from scipy.special import log_expit, logsumexp
+from scipy.special import log_expit
 
 from .._types import Floats, Ints
 from ..exceptions import Refusal
@@ -135,8 +135,14 @@ def _bridge_terms(log_w: Sides, log_z: float, log_odds: float) -> Sides:
     return Sides(log_expit(shift - log_w.posterior) - shift, log_expit(log_w.proposal - shift))
 
 
+def _log_sum(logs: Floats) -> float:
+    """SciPy's ``logsumexp`` spends ten times as long on its checks, and the root finder calls this often."""
+    top = float(logs.max())
+    return top + float(np.log(np.exp(logs - top).sum())) if np.isfinite(top) else top
+
+
 def _log_ratio_of_means(log_terms: Sides) -> float:
-    return float(logsumexp(log_terms.proposal) - logsumexp(log_terms.posterior))
+    return _log_sum(log_terms.proposal) - _log_sum(log_terms.posterior)
 
 
 def solve_bridge(log_w: Sides, log_odds: float = 0.0) -> float:
@@ -165,7 +171,7 @@ def _solve(log_w: Sides) -> tuple[float, float]:
 
 def _relative(log_terms: Floats) -> Floats:
     """Terms over their mean."""
-    return np.asarray(np.exp(log_terms - logsumexp(log_terms)) * log_terms.size)
+    return np.asarray(np.exp(log_terms - _log_sum(log_terms)) * log_terms.size)
 
 
 def _centred(terms: Floats) -> Floats:

@@ -36,7 +36,7 @@ class Effort(NamedTuple):
         return max(int(self.steps / steps / chains), self.least)
 
 
-THOROUGH, QUICK = Effort(1e8, 180, MOST_PARTICLES), Effort(3e6, 60, 64)
+THOROUGH, QUICK, ROUGH = Effort(1e8, 180, MOST_PARTICLES), Effort(1e6, 60, 64), Effort(1e5, 21, 32)
 
 
 def conjugate(spec: Spec) -> bool:
@@ -135,8 +135,7 @@ def full_target(spec: Spec, draws: Floats, rng: np.random.Generator, effort: Eff
     a few gaps are coordinates instead.
     """
     if (
-        spec.law.memory
-        and len(spec.gaps) <= _FEW_GAPS
+        len(spec.gaps) <= (_FEW_GAPS if spec.law.memory else 0)
         and not spec.latent
         and all(p is spec.gap_parameter for p in spec.sampled if p.latent)
     ):

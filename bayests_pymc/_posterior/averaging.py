@@ -15,6 +15,9 @@ _ATTRIBUTE = f"{record.ATTRIBUTE}_weights"
 ANALYSIS = f"{record.ATTRIBUTE}_analysis"
 """The attribute with the rest of the analysis, and this fit's rank in it."""
 
+SHORT = f"{record.ATTRIBUTE}_short_run"
+"""The attribute of a fit that was given only a short run, since it hardly matters."""
+
 ROOT_ODDS = 10.0
 """Multiplies the odds of a unit root in a forecast, since expecting a return to a mean that moves is costly."""
 

@@ -102,9 +102,8 @@ def _refit(
     jobs = {
         (label, change): Job(
             partial(makers[change], Source.of(subject.opened[label])),
-            subject.refit_draws(label),
+            subject.refit_run(label),
             own,
-            quick=subject.quick_refits,
             weighed=len(subject.fits) > 1,
             questioned=deciding[label],
         )

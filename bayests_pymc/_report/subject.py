@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._analysis.fitter import ALONE, Fit
+from .._analysis.candidates import SPARE_RUN
+from .._analysis.fitter import ALONE, Fit, Run
 from .._analysis.result import QUESTIONS, Analysis
 from .._analysis.saved import Restored, restore
-from .._analysis.search import MATTERS, SCREENING_DRAWS
+from .._analysis.search import MATTERS
 from .._analysis.weighing import mean_verdicts
 from .._evidence.estimate import MarginalLikelihood
 from .._evidence.results import results_of
@@ -40,7 +41,6 @@ class Subject:
     """Any fits. ``models`` is the table of `compare`, and everything by label is in its order, best first."""
 
     analysis: Analysis | None = None
-    quick_refits = False
 
     def __init__(
         self, opened: Mapping[str, FittedModel], models: pd.DataFrame, failures: Mapping[str, str]
@@ -94,7 +94,7 @@ class Subject:
         quoted = {label for label, _ in verdicts.quoted_tests(self.fits)}
         return {label: label in quoted or len(self.fits) == 1 for label in self.fits}
 
-    def refit_draws(self, label: str) -> int:
+    def refit_run(self, label: str) -> Run | int:
         return max(_LEAST_DRAWS, self.opened[label].shape[1] // 2)
 
 
@@ -102,7 +102,6 @@ class AnalysisSubject(Subject):
     """All the fits of one `Analysis`."""
 
     analysis: Analysis
-    quick_refits = True
 
     def __init__(self, opened: Mapping[str, FittedModel], restored: Restored) -> None:
         self.analysis, self._fixed = restored.analysis, restored.fixed
@@ -179,8 +178,8 @@ class AnalysisSubject(Subject):
                     chosen.add(side.idxmax())
         return {label: False for label in self.fits if label in chosen}
 
-    def refit_draws(self, label: str) -> int:
-        return SCREENING_DRAWS
+    def refit_run(self, label: str) -> Run | int:
+        return SPARE_RUN
 
 
 def subject_of(fit_or_fits: Any, model: Any, name: str | None, rng: np.random.Generator) -> Subject:

@@ -21,6 +21,7 @@ from .._model.latent import ZERO_SHARE
 from .._model.spec import Spec
 from .._posterior import structures
 from .._posterior.across_series import across_series
+from .._posterior.averaging import SHORT
 from .._posterior.dynamics import explosive_probability, regime_dynamics
 from .._posterior.fitted_model import FittedModel, open_fit, zoo_names
 from .._posterior.leading_fit import of_leading_fit
@@ -284,6 +285,15 @@ def _empty_regimes(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
     }
 
 
+def _short_run(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
+    if SHORT not in fitted.tree.attrs:
+        return {}
+    return {
+        "A short run": f"This model hardly mattered to its analysis, so each chain has only {fitted.shape[1]} draws, and "
+        "its estimates are rough. For a full run, name its family alone in families= of analyze."
+    }
+
+
 def _samplers(fitted: FittedModel) -> dict[str, str]:
     saved = record.read(fitted.tree) or {"models": {}, "samplers": {}}
     others = set(saved["models"]) - {fitted.prefix, ""}
@@ -329,7 +339,8 @@ def summarise(fitted: FittedModel, rng: np.random.Generator, *, questioned: bool
         marginals=structures.marginal_table(fitted),
         inclusion=structures.inclusion_table(fitted),
         hypotheses=_or_reason(lambda: hypothesis_table(fitted, rng)) if questioned else "",
-        notes=_adjustments(spec.adjustment)
+        notes=_short_run(fitted)
+        | _adjustments(spec.adjustment)
         | _below_zero(fitted)
         | _empty_regimes(fitted)
         | cautions(spec, fitted.states)
