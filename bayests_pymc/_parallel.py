@@ -227,6 +227,29 @@ def _dispatch[T, R](
             workers.release(future)
 
 
+@contextmanager
+def one_progress_bar() -> Iterator[None]:
+    """Within this, all tasks that show their progress add to one bar."""
+    if getattr(_thread, "progress", None) is not None:
+        yield
+        return
+    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
+    progress = Progress(*columns, redirect_stdout=False, redirect_stderr=False, refresh_per_second=2)
+    _thread.progress = progress
+    try:
+        yield
+    finally:
+        _thread.progress = None
+        if progress.tasks:
+            progress.stop()
+
+
+def local_cores(executor: Executor) -> int:
+    """How many processes of this machine would share some tasks. It is 1 for a user's own executor."""
+    workers = _workers(executor, cpu_count())
+    return workers.count if isinstance(workers, LocalWorkers) else 1
+
+
 def run_tasks[T, R](
     function: Callable[[T], R],
     tasks: Iterable[T],
@@ -245,10 +268,16 @@ def run_tasks[T, R](
     if not progressbar or not total:
         yield from outcomes
         return
-    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
-    progress = Progress(*columns, redirect_stdout=False, redirect_stderr=False, refresh_per_second=2)
-    with progress, closing(outcomes):
-        yield from progress.track(outcomes, total=total, description=description, update_period=0.5)
+    with one_progress_bar(), closing(outcomes):
+        progress = _thread.progress
+        progress.start()
+        if not progress.tasks:
+            progress.add_task(description, total=0)
+        (bar,) = progress.tasks
+        progress.update(bar.id, total=bar.completed + total, description=description)
+        for outcome in outcomes:
+            progress.advance(bar.id)
+            yield outcome
 
 
 def map_tasks[T, R](

@@ -1,23 +1,20 @@
 """`analyze`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._adjust.advice import ties_text, warn_of_absent_holidays
-from .._adjust.level.periods import CALENDAR
 from .._adjust.ties import MOST
 from .._adjust.transform import Transform
-from .._input.series import Series, list_times, to_pandas
+from .._input.series import Series, list_times
 from .._input.structure import integer, number, one_of
 from .._observation.observation import COUNTS, are_counts, are_small_counts
 from .._parallel import Executor
 from .._posterior.averaging import Weights
 from .._posterior.fitted_model import open_fit
-from .._posterior.intervals import interval
 from .._sampling.convergence import trouble
 from .._types import Seed
 from .._verbs.compare import keep_evidence
@@ -26,60 +23,23 @@ from ..exceptions import ConvergenceWarning, DataWarning, EvidenceWarning
 from ..zoo import UNIVARIATE
 from . import weighing
 from .arguments import as_task, families_to_fit, level_inputs, series_and_z
-from .candidates import SPARE_RUN, Candidate, CandidateFits, SharedInputs
+from .candidates import SPARE_RUN, Candidate, SharedInputs
 from .choices import choice_table, scale_chances
-from .fitter import Fit, Fitter
-from .preparation import AUTO, Kind, Preparation, is_auto, prepare_all
+from .fitter import Fit
+from .preparation import AUTO, is_auto
+from .request import Request
 from .result import QUESTIONS, Analysis
 from .saved import keep
-from .search import MATTERS, Search, add_asymmetries, screen
+from .search import MATTERS
 
 _KEPT = (
     0.01  # the probability, or share of a forecast, that earns a family's other fits a place beside its best
 )
 _SHARE = 0.05, 0.5  # the probability of the logit from which a series is a share: of 1, and of 100
-_FORETOLD = (
-    0.98  # the probability of an imputation's interval that shows a value to be no outlier; a judgement
-)
 _LAST_IS_REAL = (
     1 / 3
 )  # a judgement. Below a half, a slip of the decimal point does not move the median forecast far.
 _ROWS = 500_000  # the length of the series times the default number of draws; a judgement of how long users will wait
-
-
-def _choose_preparation(
-    shared: SharedInputs, prepared: Mapping[Kind, Preparation], fitter: Fitter, rng: np.random.Generator
-) -> tuple[Preparation, CandidateFits, dict[Candidate, Fit]]:
-    """The outliers and seasons of the likeliest transform, a store of fits without them, and the linear model's."""
-    # Transforms are compared on the same observations, so what is doubtful under any of them is left out at first.
-    suspects = tuple(sorted({at for each in prepared.values() for at in each.outliers}))
-    deseason = max(
-        (each.deseason for each in prepared.values()), key=lambda x: len(x) - 0.5 * (CALENDAR in x)
-    )
-    store = CandidateFits(replace(shared, outliers=suspects, deseason=deseason), fitter, rng)
-    screened = screen(store, list(prepared))
-    chosen = prepared[next(iter(weighing.assumptions_posterior(screened))).scale]
-    if (chosen.outliers, chosen.deseason) != (
-        suspects,
-        deseason,
-    ):  # those fits are then of other observations
-        store = CandidateFits(
-            replace(shared, outliers=chosen.outliers, deseason=chosen.deseason), fitter, rng
-        )
-        screened = screen(store, [kind for kind, each in prepared.items() if chosen.covers(each)])
-    return chosen, store, screened
-
-
-def _foretold(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> set[int]:
-    """The outliers that are within the imputations of the leading model, if that is nonlinear."""
-    leader = fits[weighing.ranked(fits, priors)[0]]
-    made = open_fit(leader.tree).spec.adjustment
-    if leader.nonlinear < 0.5 or not made.outliers:
-        return set()
-    at = np.array(made.outliers)
-    draws = leader.tree["posterior"]["y_missing"].to_numpy()[..., np.searchsorted(made.missing, at)]
-    low, high = interval(draws.reshape(-1, len(at)), _FORETOLD)
-    return set(at[(low <= made.original.values[at]) & (made.original.values[at] <= high)].tolist())
 
 
 def _labels(fits: Mapping[Candidate, Fit], priors: Mapping[Candidate, float]) -> dict[str, Candidate]:
@@ -124,7 +84,7 @@ def _annotate(
     """Leave in each fit what `compare` and `forecast` need, and warn of trouble with those that matter."""
     token = rng.bytes(8).hex()
     for label, row in found.models.iterrows():
-        fit, matters = fits[label], row["probability"] >= MATTERS
+        fit, matters = fits[label], row["probability"] >= MATTERS and not row["short"]
         doubts = [f"{label}: {doubt}" for doubt in fit.doubts] if matters else []
         keep_evidence(fit.tree, fit.evidence, doubts)
         Weights(
@@ -186,7 +146,8 @@ def analyze(
     prior_scale : float
         Multiplies the sd of the priors on coefficients.
     executor : int, Executor or Dask Client, optional
-        By default all local cores; 1 is this process. The draws do not depend on it.
+        By default all local cores, unless the series is short and nothing need be compiled; 1 is this process.
+        The draws do not depend on it.
 
     Returns
     -------
@@ -215,37 +176,24 @@ def analyze(
     )
     prior_scale, rng = number(prior_scale, "prior_scale", 0, np.inf), np.random.default_rng(random_seed)
     series, aligned = series_and_z(y, z)
-    length_is_free = draws is None
+    may_lengthen = draws is None
     draws = (
         int(np.clip(_ROWS // len(series), SPARE_RUN.draws, 1000))
         if draws is None
         else integer(draws, "draws", 100)
     )
 
-    # Families that take no counts are all that were asked for, so the series is to be taken as continuous.
-    continuous = is_auto(observation) and not any(UNIVARIATE[name].takes("observation") for name in names)
     options, level = level_inputs(y, series, exog, holidays)
-    shared, fitter = SharedInputs(series, aligned, prior_scale, options), Fitter(executor, progressbar)
-    asked, searched = (
-        given | {"observation": None} if continuous else given,
-        is_auto(outliers) or outliers is True,
+    request = Request(
+        SharedInputs(series, aligned, prior_scale, options), level, given, names, draws, may_lengthen
     )
-    while True:
-        prepared = prepare_all(series, asked, level, None if aligned is None else aligned.values)
-        chosen, store, screened = _choose_preparation(shared, prepared, fitter, rng)
-        search = Search(store, add_asymmetries(store, screened, given), given, draws)
-        fits, by_noise = search.run(names)
-        if not (searched and (real := _foretold(fits, search.priors(fits)))):
-            break
-        asked = asked | {"outliers": list(to_pandas(series).index[sorted(set(chosen.outliers) - real)])}
-    if chosen.outliers and searched:
+    chosen, search, fits, by_noise = request.findings(executor, progressbar, rng.spawn(1)[0])
+    if chosen.outliers and request.searches:
         warn(
             f"y seems misrecorded at {list_times(series.calendar, np.array(chosen.outliers))}, and is taken as missing "
             "there. If it is right, pass outliers=False.",
             DataWarning,
         )
-    if length_is_free:
-        fits |= search.run_longer(fits)
     priors = search.priors(fits)
     verdicts = (
         weighing.mean_verdicts(fits, priors)
@@ -260,15 +208,15 @@ def analyze(
     found = Analysis(
         pd.Series({name: verdicts[name] for name in QUESTIONS}, name="probability"),
         choice_table(
-            store.shared, chosen, search.assumptions, verdicts, given, leader.assumptions, made.level
+            search.store.shared, chosen, search.assumptions, verdicts, given, leader.assumptions, made.level
         ),
         weighing.model_table(labels, fits, priors),
-        {each.model: reason for each, reason in store.failures.items() if each.model not in labels},
+        {each.model: reason for each, reason in search.store.failures.items() if each.model not in labels},
         labels,
     )
     found.update({label: fits[each].tree for label, each in labels.items()})
     limits = _limits(series, scale_chances(search.assumptions).get("logit", 0.0))
-    if searched and len(series) - 1 in chosen.outliers and not made.observation.counts:
+    if request.searches and len(series) - 1 in chosen.outliers and not made.observation.counts:
         limits["last_is_real"] = _LAST_IS_REAL
     if made.ties.share >= MOST:
         warn(ties_text(made.ties), DataWarning)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._input.series import Series
+from .._kernels.noise.working import UNCORRECTED
 from .._model.priors import scaled
 from .._model.spec import Spec
 from .._observation.observation import COUNTS
@@ -24,7 +25,9 @@ _SPARES_ONE_MORE = (
 # Below this median, Poisson noise hides all but the first lags of the log rate, and more only slow the chains.
 _FEW_EVENTS, _LAGS_OF_SMALL_COUNTS = 20, 2
 # Judgements: the fewest and the most draws of a short run, and their product with the length of the series.
-_SHORT_DRAWS, _SHORT_ROWS = (33, 99), 36_000
+_SHORT_DRAWS, _SHORT_ROWS = (48, 99), 48_000
+# A bridge with no overlap has a standard error of about 1, however wrong it is. From this one on, it gets more draws.
+_VAGUE, _SECOND_TRY = 0.7, 3
 SPARE_RUN = Run(300)
 """Long enough for a verdict on any model."""
 _LONGEST_PRESAMPLE = 13  # a year of monthly lags, and a difference
@@ -124,7 +127,7 @@ class SharedInputs:
         if candidate.assumptions.observation:
             return SPARE_RUN
         draws = int(np.clip(_SHORT_ROWS // len(self.series), *_SHORT_DRAWS))
-        return Run(draws, max(draws // 2, _SHORT_DRAWS[0]), short=True)
+        return Run(draws, max(draws // 2, UNCORRECTED + 5), short=True)
 
     def spec(self, candidate: Candidate) -> Spec:
         dates, settings = self.series.calendar.labels(0, len(self.series)), candidate.settings
@@ -171,10 +174,16 @@ class CandidateFits:
     def fit(
         self, candidates: Iterable[Candidate], description: str, run: Run | None = None
     ) -> dict[Candidate, Fit]:
-        """Those that could be fitted, by default in short runs. The reasons of those that never could go to `failures`."""
+        """Those that could be fitted, by default in short runs. If one never can, why goes to `failures`."""
         runs = {each: run or self.shared.short_run(each) for each in candidates}
         failures = self._fit(runs, description)
-        if run is None:  # so few draws may not have been enough for the evidence
+        if run is None:  # so few draws may give no evidence, or one that is far too low
+            vague = [
+                each
+                for each in runs.items()
+                if each in self._done and not self._done[each].evidence.se < _VAGUE
+            ]
+            runs |= {each: own._replace(draws=_SECOND_TRY * own.draws) for each, own in vague}
             runs |= dict.fromkeys(failures, SPARE_RUN)
             self.failures |= self._fit(runs, description)
         return {each: self._done[each, own] for each, own in runs.items() if (each, own) in self._done}

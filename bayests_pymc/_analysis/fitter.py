@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._compiler.route import CompilerWarning, pass_on
 from .._evidence.breaks import break_share
 from .._evidence.estimate import MarginalLikelihood
 from .._evidence.marginal import QUICK, ROUGH, THOROUGH, evidence
@@ -133,6 +134,8 @@ class Fitter:
         )
         fits, failures = {}, {}
         for key, outcome in zip(jobs, outcomes, strict=True):
+            for text in (str(each) for each in outcome.warnings if isinstance(each, CompilerWarning)):
+                pass_on(text)
             if outcome.value is None:
                 failures[key] = str(outcome.error).removeprefix("ValueError: ")
             else:

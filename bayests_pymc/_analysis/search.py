@@ -22,11 +22,11 @@ from .weighing import assumptions_posterior, candidate_priors, forecast_weights,
 
 # These are judgements, which trade time against the chance of leaving out a model that would have counted.
 MATTERS = 0.1  # the probability from which trouble with a fit is the user's concern
-_FORECASTS = 0.25  # the share of a forecast from which a model gets a full run
+_LARGE = 0.3  # the probability, or the share of a forecast, from which any fit gets a full run
 _ERRORS, _MOST_DOUBT = (
     2,
     10.0,
-)  # how far the log evidence of a short run may be too low: in standard errors, and at most
+)  # how far a log evidence may be too low, in errors and at most
 _LONGER = 5  # how many times as long such a fit's chains are run again, if they disagree
 _NEGLIGIBLE = 0.03  # the probability of assumptions that are dropped
 _HOPELESS = 1e-3  # of a transform under the simplest and the richest noise; it is then tried under no other
@@ -201,7 +201,7 @@ class Search:
                 )
 
     def _with_rare_regimes(self, fits: dict[Candidate, Fit]) -> dict[Candidate, Fit]:
-        """If spikes are foretold, or the leader's threshold piles up against its limit, a lower ``trim`` may do better."""
+        """If spikes are foretold, or the leader's threshold piles up at its limit, a lower ``trim`` may do better."""
         order, z = ranked(fits, self.priors(fits)), self.store.shared.z
         fitted = open_fit(fits[order[0]].tree)
         if fitted.spec.latent:
@@ -214,9 +214,9 @@ class Search:
             plain = plain._replace(
                 **{x: self.given[x] for x in ("noise", "volatility") if not is_auto(self.given[x])}
             )
-            bests = {each.model: each for each in reversed(order) if each.settings.for_spikes}.values()
+            bests = {each.model: each for each in reversed(order) if each.settings.rare_regime}.values()
             tried = {each._replace(assumptions=plain, trim=trim): each for each in bests}
-        elif fits[order[0]].nonlinear and trim_caution(fitted.spec, fitted.states):
+        elif order[0].settings.rare_regime and trim_caution(fitted.spec, fitted.states):
             tried = {order[0]._replace(trim=trim): order[0]}
         for rare, fit in self.store.fit(tried, "Trying a rare regime").items():
             if fit.evidence.log > fits[tried[rare]].evidence.log:
@@ -254,12 +254,19 @@ class Search:
         return fits, by_noise if len(by_noise) == len(others) else self.screened
 
     def _contenders(self, fits: Mapping[Candidate, Fit]) -> list[Candidate]:
-        """Those that would matter to the verdicts or the forecast, were their evidence as high as it may be."""
+        """Each model's best fit, if it would matter were its evidence as high as it may be; and any with a large share.
+
+        A model's fits under other noises only share out what that model has, for which short runs will do.
+        """
         priors = self.priors(fits)
-        chances, shares = posterior(fits, priors), forecast_weights(fits, priors)
-        doubt = {each: np.exp(min(_ERRORS * fit.evidence.se, _MOST_DOUBT)) for each, fit in fits.items()}
-        leader = ranked(fits, priors)[0]
-        return [x for x in fits if x == leader or chances[x] * doubt[x] >= MATTERS or shares[x] >= _FORECASTS]
+        chances, shares, order = posterior(fits, priors), forecast_weights(fits, priors), ranked(fits, priors)
+        bests = {each.model: each for each in reversed(order)}.values()
+        hopes = {x: chances[x] * np.exp(min(_ERRORS * fits[x].evidence.se, _MOST_DOUBT)) for x in bests}
+        return [
+            x
+            for x in order
+            if x == order[0] or hopes.get(x, 0) >= MATTERS or max(chances[x], shares[x]) >= _LARGE
+        ]
 
     def run(self, families: Sequence[str]) -> tuple[dict[Candidate, Fit], dict[Candidate, Fit]]:
         """As `_short_runs`, with full runs in place of all that can still matter."""
@@ -272,5 +279,9 @@ class Search:
     def run_longer(self, fits: Mapping[Candidate, Fit]) -> dict[Candidate, Fit]:
         """New fits in place of those that matter and whose chains disagree, thinned to as many draws."""
         chances = posterior(fits, self.priors(fits))
-        doubtful = [each for each, fit in fits.items() if chances[each] >= MATTERS and trouble(fit.tree)]
+        doubtful = [
+            each
+            for each, fit in fits.items()
+            if chances[each] >= MATTERS and not fit.short and trouble(fit.tree)
+        ]
         return self.store.fit(doubtful, "Running longer chains", Run(self.draws, thin=_LONGER))

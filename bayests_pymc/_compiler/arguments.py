@@ -53,6 +53,11 @@ class Argument:
         self.value, self.words[:] = value, words  # type: ignore[assignment]
 
 
+def addresses_of(arguments: list[Argument]) -> Any:
+    """What a kernel is called with."""
+    return (ctypes.c_void_p * len(arguments))(*[each.address for each in arguments])
+
+
 def tuples_in(kinds: tuple[Kind, ...]) -> Iterator[type]:
     """The classes of the named tuples among some kinds, at any depth."""
     for kind in kinds:

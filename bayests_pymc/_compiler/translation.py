@@ -1,6 +1,6 @@
 """From a kernel in Python to LLVM's language, by numba, one function at a time and with no optimisation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -11,14 +11,12 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
-from numba.extending import intrinsic, lower_builtin
+from numba.extending import lower_builtin
 
 from .arguments import Kind
+from .entry import ENTRY, FAILURE
 from .references import POINTER, WORD, Reference, by_reference, load, size_of, type_of
 from .registry import Body, Function, bodies, body_of
-
-ENTRY = ir.FunctionType(ir.IntType(32), [POINTER.as_pointer()])
-"""How Python calls any kernel: with the address of each argument. It returns 0 unless it failed."""
 
 _translated: dict[tuple[Body, tuple[Any, ...]], Any] = {}
 _declared: set[Function] = set()
@@ -98,17 +96,6 @@ def _declare(function: Function) -> None:
     templates.infer_global(function, types.Function(Call))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def run_entry(context: Any, entry: Any, arguments: Any) -> Any:
-    """Within a kernel, run another that was compiled apart, from its address and that of its arguments."""
-
-    def build(context: Any, builder: Any, signature: Any, addresses: Any) -> Any:
-        function = builder.inttoptr(addresses[0], ENTRY.as_pointer())
-        return builder.call(function, [builder.inttoptr(addresses[1], ENTRY.args[0])])
-
-    return types.int32(types.int64, types.int64), build
-
-
 def _entry_point(name: str, result: Any) -> _Unoptimised:
     context, library = result.target_context, _Unoptimised(name)
     module = library.create_ir_module(name)
@@ -124,16 +111,29 @@ def _entry_point(name: str, result: Any) -> _Unoptimised:
         values,
         attrs=("noinline",),
     )
+    failure = ir.GlobalVariable(module, POINTER, FAILURE)
+    with builder.if_then(status.is_user_exc, likely=False):
+        earlier = builder.load(failure)
+        ours = builder.bitcast(status.excinfoptr, POINTER)
+        builder.store(
+            builder.select(builder.icmp_unsigned("==", earlier, POINTER(None)), ours, earlier), failure
+        )
     builder.ret(builder.zext(status.is_error, ENTRY.return_type))
     library.add_ir_module(module)
     library.add_linking_library(result.library)
     return library
 
 
-def translate(function: Function, kinds: tuple[Kind, ...], name: str, report: Callable[[str], None]) -> Any:
-    """One LLVM module with a kernel, as the `ENTRY` called ``name``, and all that it calls."""
+def translate(
+    function: Function,
+    kinds: tuple[Kind, ...],
+    name: str,
+    report: Callable[[str], None],
+    callees: Iterable[Function] | None = None,
+) -> Any:
+    """One LLVM module with a kernel, as the `ENTRY` called ``name``, and the kernels or ``callees`` that it calls."""
     with global_compiler_lock:
-        for each in bodies.keys() - _declared:
+        for each in set(bodies if callees is None else callees) - _declared:
             _declare(each)
             _declared.add(each)
         _listeners[:] = [report]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiler.arguments import Argument
-from .._compiler.translation import run_entry
+from .._compiler.entry import run_entry
 from .._types import Floats, Ints
 from .family import fill
 from .jit import Bound, leaf
@@ -69,7 +69,7 @@ def record(calls: Ints, buffer: Floats, out: Floats) -> None:
     for draw in range(len(out)):
         for i in range(len(calls)):
             if run_entry(calls[i, 0], calls[i, 1]):
-                raise MemoryError
+                raise RuntimeError  # for which `last_error` has the cause
         for i in range(len(buffer)):
             out[draw, i] = buffer[i]
 

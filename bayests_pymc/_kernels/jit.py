@@ -5,15 +5,13 @@ these, by position. It reads a tuple's fields by name, and does not return a tup
 it may call ``random``, ``standard_normal``, ``standard_exponential`` and ``standard_gamma``, for one number each.
 """
 
-import ctypes
 from collections.abc import Callable
 from typing import Any
 
-from .._compiler.arguments import Argument
-from .._compiler.cache import entry_point
+from .._compiler.arguments import Argument, addresses_of
+from .._compiler.entry import PythonEntry, last_error
 from .._compiler.registry import Body, bodies
-
-_ENTRY = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
+from .._compiler.route import entry_for
 
 
 def _declare[F: Callable[..., Any]](function: F, **options: bool) -> F:
@@ -62,12 +60,12 @@ class Bound:
     def __init__(self, function: Callable[..., None], *arguments: Any) -> None:
         self.name = function.__name__
         self.arguments = [each if isinstance(each, Argument) else Argument(each) for each in arguments]
-        self.addresses = (ctypes.c_void_p * len(arguments))(*[each.address for each in self.arguments])
-        self.entry = entry_point(function, tuple(each.kind for each in self.arguments))
+        self.addresses = addresses_of(self.arguments)
+        self.entry, self._kept = entry_for(function, self.arguments)
 
     def __call__(self) -> None:
-        if _ENTRY(self.entry)(self.addresses):
-            raise MemoryError(f"The kernel {self.name} could not allocate its arrays.")
+        if PythonEntry(self.entry)(self.addresses):
+            raise last_error(self.name)
 
 
 def call[**P](function: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> None:

@@ -108,7 +108,8 @@ def _cumulative(logs: Floats) -> Floats:
 def build_proposal(rows: SortedRows, grids: list[ThresholdGrid], *, rough: bool) -> IndependenceProposal:
     """Proposals for the whole structure. Fewer bins will do if the evidence is only ``rough``."""
     slots = len(rows.cells.log_prior)
-    most = 96 if slots > 2 else 256 if rough else 1024
+    # Three regimes take a table of pairs of bins for each delay, and many delays come with many lags to score.
+    most = (96 if len(grids) <= 4 else 36) if slots > 2 else 256 if rough else 1024
     bins = min(*(int(np.count_nonzero(x.may_start & x.may_end)) for x in grids), most)
     binned = [Bins(rows, d, grid, bins) for d, grid in enumerate(grids)]
     linear = rows.linear()

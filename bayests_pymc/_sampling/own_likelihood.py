@@ -1,8 +1,6 @@
 """The user's likelihood of a latent path, row by row, as a function that the kernels can call."""
 
-import ctypes
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
+from .._compiler.entry import address_of, as_entry
 from .._kernels.latent.likelihood import Likelihood
 from .._model.latent import OWN_PATH
 from .._model.row_terms import RowsMixed, RowTerms
 from .._types import Array, Floats
 from .plan import SamplingPlan
-
-_CALLBACK = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 
 
 class OwnLikelihood:
@@ -53,7 +50,7 @@ class OwnLikelihood:
         )
         self.function.trust_input = True
         self.dtypes = {each.name: each.dtype for each in inputs}
-        self.length, self.error = len(plan.spec.y), None
+        self.length = len(plan.spec.y)
         self.load(point)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -72,26 +69,9 @@ class OwnLikelihood:
         """The kernels' view. It is valid until the next call."""
         points, logs, none = np.zeros(self.length), np.zeros(self.length), np.zeros(0)
 
-        def evaluate(_: Any) -> int:
-            try:
-                logs[:] = self.function(points, *self.others)
-            except BaseException as error:  # even Ctrl-C, which ctypes would print and forget
-                self.error = error  # type: ignore[assignment]
-                return 1
-            return 0
+        def evaluate() -> None:
+            logs[:] = self.function(points, *self.others)
 
-        self._callback = _CALLBACK(evaluate)
-        address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._callback = as_entry(evaluate)
+        address = address_of(self._callback)
         return Likelihood(none, none, -1, address, bool(self.others), points, logs)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Around kernels that call it, to raise what it raised, of which they know only that it failed."""
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        except MemoryError:
-            error, self.error = self.error, None
-            if error is None:
-                raise
-            raise error from None

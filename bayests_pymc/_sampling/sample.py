@@ -1,5 +1,6 @@
 """`sample`: `pm.sample` with our defaults, and a fit that carries its own specification."""
 
+import multiprocessing
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +30,9 @@ from .step import Placeholder, ZooStep
 from .summed_out import SummedOut
 from .sweeper import Point
 
-_SHORT = 2000  # below this length, starting processes for the chains costs more than it saves
+# Below these lengths, starting processes for the chains costs more than it saves. One that is not forked must first
+# import PyMC, and is never worth that if a sweep need not pass over the series.
+_SHORT_IF_FORKED, _SHORT = 2000, 20_000
 
 
 class _PointTrace(NDArray):  # type: ignore[misc]
@@ -220,6 +223,15 @@ def _is_plain(plan: SamplingPlan, options: dict[str, Any]) -> bool:
     return set(plan.model.named_vars) <= {*plan.submodel.names, *_derived(plan)}
 
 
+def _forks(context: Any) -> bool:
+    """Whether PyMC would start processes by forking, given its option ``mp_ctx``."""
+    if context is None:
+        context = (
+            multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+        )
+    return (context if isinstance(context, str) else context.get_start_method()) == "fork"
+
+
 def _plain_options(plan: SamplingPlan, options: dict[str, Any]) -> dict[str, Any]:
     """The options under which PyMC compiles nothing for a plain model."""
     model, started = plan.model, bool(options.get("initvals"))
@@ -241,7 +253,10 @@ def _plain_options(plan: SamplingPlan, options: dict[str, Any]) -> dict[str, Any
             variable: np.full(shape, model.rvs_to_transforms[variable] is not None, variable.dtype)
             for variable, shape in shapes.items()
         }
-    if plan.in_kernels and len(plan.spec.y) * plan.spec.law.sweeps < _SHORT:
+    short = (
+        _SHORT_IF_FORKED if _forks(options.get("mp_ctx")) else _SHORT if plan.spec.law.sums_change else np.inf
+    )
+    if plan.in_kernels and len(plan.spec.y) * plan.spec.law.sweeps < short:
         options.setdefault("cores", 1)
     return options
 

@@ -6,7 +6,6 @@ numbers. A *move* updates some of them, and a *sweep* runs each move in turn. Se
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -211,7 +210,7 @@ class Sweeper:
     def _run(self, moves: tuple[Move, ...], count: int, rng: np.random.Generator) -> Floats:
         if count:
             self.cursor.buffer[:] = states.zeroed(self.spec, self.cursor.buffer)
-        with self.own.running() if self.own else nullcontext():
+        with np.errstate(all="ignore"):  # in a likelihood of the user's own
             draws = self.chain.run(moves, count, rng)
         if np.isnan(draws).any():
             raise FloatingPointError(

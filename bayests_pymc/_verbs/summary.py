@@ -289,8 +289,8 @@ def _short_run(fitted: FittedModel) -> dict[str, pd.DataFrame | str]:
     if SHORT not in fitted.tree.attrs:
         return {}
     return {
-        "A short run": f"This model hardly mattered to its analysis, so each chain has only {fitted.shape[1]} draws, and "
-        "its estimates are rough. For a full run, name its family alone in families= of analyze."
+        "A short run": f"This model hardly mattered to its analysis, so each chain has only {fitted.shape[1]} draws, "
+        "and its estimates are rough. For a full run, name its family alone in families= of analyze."
     }
 
 

@@ -56,9 +56,7 @@ class AnalyzeSettings:
     root: str | None = None  # the variable that is 1 at a unit root, if the model itself decides that
     differences: tuple[int, ...] = (0, 1)  # otherwise, those that it may be fitted with
     always_levels: bool = False  # whether it is fitted to the levels even where a unit root seems sure
-    for_spikes: bool = (
-        False  # whether it is tried with a rare regime, where the past seems to foretell spikes
-    )
+    rare_regime: bool = False  # whether it is also tried with a low ``trim``, where the series calls for that
     about_a_trend: bool = False  # whether without a unit root it returns to a trend, and not to a mean
     narrowed: dict[str, float] = field(default_factory=dict)  # factors on the sds of some default priors
     # Multiplies its weight in a forecast, where the ARIMA is hard to beat. Tuned on about 300 series of M3.
@@ -146,13 +144,13 @@ FAMILIES = {
     "setar": Family(
         _threshold.setar,
         includes_linear=True,
-        in_analyze=AnalyzeSettings(0.24, _threshold_options, always_levels=True, for_spikes=True),
+        in_analyze=AnalyzeSettings(0.24, _threshold_options, always_levels=True, rare_regime=True),
     ),
     "tar": Family(
         _threshold.tar,
         includes_linear=True,
         needs_z=True,
-        in_analyze=AnalyzeSettings(0.24, partial(_threshold_options, least_delay=0), for_spikes=True),
+        in_analyze=AnalyzeSettings(0.24, partial(_threshold_options, least_delay=0), rare_regime=True),
     ),
     "mtar": Family(
         _mtar,

@@ -7,6 +7,7 @@ large as it is nearby. The search is of what the level leaves, and a spike that 
 """
 
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,6 +32,10 @@ _WINDOW = 49  # values that show the size of the noise at a time
 _NEIGHBOURS = 3  # errors on each side that show a burst
 # Judgements: spikes are foretold if this share of the times beyond some threshold have one, at this p-value.
 _FORETOLD, _BY_CHANCE = 1 / 3, 0.01
+
+
+def _order(count: int) -> int:
+    return 1 + (count >= 25) + (count >= 60)
 
 
 def _local_sd(errors: Floats) -> Floats:
@@ -106,22 +111,23 @@ def _search(values: Floats, times: Floats, order: int, doubt: Floats) -> Bools:
 
 
 def foretold(values: Floats, z: Floats | None, found: Bools) -> Bools:
-    """The times beyond any threshold past which spikes are the rule.
+    """The times beyond any threshold past which spikes of one sign are the rule.
 
     The threshold is on one of the last three values, the last change, or the latest three of any ``z``. The spikes are
     the largest errors of an autoregression, and any that were ``found`` otherwise.
     """
-    errors = np.insert(_autoregression(values, np.linspace(0, 1, len(values)), 1)[0], 0, 0.0)
+    order = _order(len(values))
+    errors = np.pad(_autoregression(values, np.linspace(0, 1, len(values)), order)[0], (order, 0))
     large = np.abs(errors - np.median(errors)) > _SPIKE * stats.median_abs_deviation(errors, scale="normal")
     spikes = found | (large & ~np.roll(found, 1))
     lags = [np.insert(values[:-lag], 0, np.full(lag, np.nan)) for lag in (1, 2, 3)]
     outside = [] if z is None else [np.append(np.full(lag, np.nan), z)[: len(z)] for lag in range(3)]
     beyond, variables = np.zeros(len(values), bool), [*lags, lags[0] - lags[1], *outside]
-    for x in (side * each for each in variables for side in (1, -1)):
+    for x, sign in product((side * each for each in variables for side in (1, -1)), (1, -1)):
         # For each spike in turn, from the lowest x up, how many times are at least as low.
-        edges = np.sort(x[spikes & ~np.isnan(x)])
+        edges = np.sort(x[spikes & (sign * errors > 0) & ~np.isnan(x)])
         times, hits = np.searchsorted(np.sort(x), edges, side="right"), np.arange(1, len(edges) + 1)
-        chances = stats.hypergeom.sf(hits - 1, len(x), len(edges), times) * 2 * len(variables) * len(edges)
+        chances = stats.hypergeom.sf(hits - 1, len(x), len(edges), times) * 4 * len(variables) * len(edges)
         if (rule := (chances < _BY_CHANCE) & (hits >= _FORETOLD * times) & (hits > 1)).any():
             beyond |= x <= edges[rule].max()
     return beyond
@@ -144,7 +150,7 @@ def _misrecorded(series: Series, options: LevelOptions, z: Floats | None, withou
     beside_gap = np.minimum(steps[1:], steps[:-1]) / np.median(steps)
     unsure = level.variances(*along)[seen] / (scale * _local_sd(np.diff(values, prepend=values[1]))) ** 2
     doubt = np.sqrt((1 + fitted) / (1 - fitted) * np.maximum(beside_gap, 1) + 2 * unsure)
-    order, times = 1 + (len(seen) >= 25) + (len(seen) >= 60), seen / len(series)
+    order, times = _order(len(seen)), seen / len(series)
     found = _search(values, times, order, doubt)
     # The first values have too little past, so they are judged with time reversed.
     found[: 2 * order] = _search(values[::-1], times[::-1], order, doubt[::-1])[::-1][: 2 * order]

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..._compiler.translation import run_entry
+from ..._compiler.entry import run_entry
 from ..._types import Floats
 from ..jit import inlined, leaf
 
@@ -40,7 +40,7 @@ def evaluate(likelihood: Likelihood, presample: int, buffer: Floats) -> None:
     """Fill in ``logs`` at the ``points``, up to a constant. The presample is given, so its counts are not inflated."""
     if likelihood.callback:
         if run_entry(likelihood.callback, 0):
-            raise MemoryError
+            raise RuntimeError  # for which `last_error` has the cause
         return
     counts, share = likelihood.counts, zero_share(likelihood, buffer)
     log_rest = math.log1p(-share)
