@@ -8,7 +8,7 @@ INSTALL := bin/python -m pip install --quiet --disable-pip-version-check --no-co
 PYTEST := bin/python -m pytest -q -W ignore::DeprecationWarning -W ignore::FutureWarning
 export PYTHON
 
-.PHONY: demo quick test oldest extras examples lint wheel bench site kernels
+.PHONY: demo quick test oldest extras examples lint wheel bounds bench site kernels
 
 demo: $(READY)
 	MPLBACKEND=agg $(BIN)/python scripts/demo.py demo
@@ -43,8 +43,14 @@ lint: $(READY)-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+# A wheel for this platform in dist/, with every kernel compiled, which is then tried outside the checkout.
 wheel: $(READY)-dev
-	scripts/check-wheel
+	$(ONE_THREAD) $(BIN)/python scripts/build_wheel.py
+	$(ONE_THREAD) $(BIN)/python scripts/try_wheel.py
+
+# Every kernel runs a few sweeps with its indices checked. Optimising them would only take time.
+bounds: $(READY)
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 $(ONE_THREAD) $(BIN)/python -m bayests_pymc --compile
 
 bench: $(READY)-dev
 	-$(PIP) nutpie

@@ -11,9 +11,10 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
+import xarray as xr
 
 import bayests_pymc
-from bayests_pymc._compiler import cache, registry
+from bayests_pymc._compiler import cache, machine_code, registry
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, or a pseudo-terminal")
 
@@ -68,7 +69,9 @@ SOURCES = {
 }
 # The package's own __init__ is left out, because importing PyMC would take most of these tests' time.
 PRELUDE = f"""
-import os, sys, types
+import logging, os, sys, types
+logging.basicConfig(format="%(message)s")
+logging.getLogger("pymc.bayests").setLevel("DEBUG")
 sys.modules["bayests_pymc"] = types.ModuleType("bayests_pymc")
 sys.modules["bayests_pymc"].__path__ = {list(bayests_pymc.__path__)!r}
 import numpy as np
@@ -260,3 +263,96 @@ def test_a_notebook_shows_progress_and_saves_none_of_it(folder):
         assert len({text for text in shown if f"Compiling {kernel}" in text}) > 2
     nbformat.validate(notebook)
     assert [output.get("text") or output["data"] for output in cell.outputs] == [{}, ANSWER]
+
+
+@pytest.mark.slow
+def test_a_log_gets_one_line_however_many_kernels_are_compiled(folder):
+    logged = finish(start(f"logging.getLogger('pymc.bayests').setLevel('INFO'); call(negate, out); {RUN}"))
+    assert logged.count("\n") == 1
+
+
+@pytest.mark.slow
+@posix
+def test_a_file_system_without_locks_still_keeps_kernels(folder):
+    assert compiles(
+        f"import fcntl\ndef flock(*_): raise OSError(37, 'No locks available')\nfcntl.flock = flock\n{RUN}"
+    )
+    assert not compiles()
+
+
+def test_a_folder_that_cannot_be_written_is_tried_once(tmp_path, monkeypatch):
+    tries, real = [], os.open
+
+    def refusing(path, *rest, **named):
+        if "denied" in str(path):
+            tries.append(path)
+            raise PermissionError(13, "Access is denied")
+        return real(path, *rest, **named)
+
+    monkeypatch.setattr(os, "open", refusing)
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path / "denied", tmp_path / "own"])
+    with cache._locked("kernel", "kernel") as used:
+        assert (used.name, len(tries)) == ("own", 1)
+
+
+@pytest.mark.slow
+def test_compiling_for_later_fails_if_nothing_can_be_kept(folder):
+    folder.parent.write_text("a file in the way")
+    script = f"from bayests_pymc._compiler import route\n{RUN}\nroute.check_kept(set(route.kernels_in_use()))"
+    logged = finish(start(script))
+    assert "no folder in which to keep them" in logged
+    assert "RuntimeError: The kernels could not be written" in logged
+
+
+@pytest.mark.slow
+def test_a_kernels_error_is_its_own(folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    logged = finish(start(f"{RUN}; call(negate, np.zeros(0))"))
+    assert logged.endswith("IndexError: index is out of bounds\nThis was raised within the kernel negate.\n")
+
+
+@pytest.mark.slow
+def test_without_numbas_compiler_the_cache_serves_and_an_error_names_the_switch(folder, monkeypatch):
+    assert compiles()
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "NUMBA_DISABLE_JIT forbids" in finish(start(f"{RUN}; call(negate, out)"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not machine_code.runs_portable_code(), reason="this processor has no wheel")
+def test_shipped_kernels_serve_any_cache_and_numba_but_not_a_lesser_processor(folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_CPU_NAME", machine_code.PORTABLE_CPU)
+    assert compiles()
+    monkeypatch.delenv("NUMBA_CPU_NAME")
+    folder.rename("shipped")
+    shipped = "from bayests_pymc._compiler import cache\ncache.SHIPPED = cache.Path('shipped')\n"
+    assert not compiles(f"{shipped}cache.numba.__version__ = '0.0'\n{RUN}")
+    assert compiles(f"{shipped}machine_code._NEEDS = 'a-feature-of-the-future'\n{RUN}")
+
+
+BREAKAGES = {
+    "an import": "sys.modules['bayests_pymc._compiler.translation'] = None",
+    "the layout": "from bayests_pymc._compiler import checks; checks._ARRAY = ()",
+    "the code": "machine_code.emit = None",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("broken", BREAKAGES)
+def test_plain_numba_takes_over_with_one_warning(folder, broken):
+    logged = finish(start(f"{BREAKAGES[broken]}\ncall(negate, out); {RUN}"))
+    assert logged.count("Plain numba is used instead") == 1
+
+
+@pytest.mark.slow
+def test_both_routes_give_the_same_draws(folder):
+    build = "bts.mtar(bts.datasets.nile().mask(lambda y: y.index == 1900), order=1)"
+    quiet = "cores=1, progressbar=False, compute_convergence_checks=False"
+    script = f"bts.sample({build}, 20, tune=0, random_seed=1, {quiet})"
+    ours = eval(script, {"bts": bayests_pymc}).posterior.to_dataset()
+    plain = f"import sys, bayests_pymc as bts\n{BREAKAGES['an import']}\n{script}.to_netcdf('plain.nc')"
+    assert (
+        "Plain numba"
+        in subprocess.run([sys.executable, "-c", plain], capture_output=True, text=True, check=True).stderr
+    )
+    xr.testing.assert_allclose(ours, xr.load_datatree("plain.nc").posterior.to_dataset(), rtol=1e-6)

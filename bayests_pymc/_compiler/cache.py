@@ -80,7 +80,7 @@ def name_of(function: Function, kinds: tuple[Kind, ...], *, portable: bool = Fal
     Code for the ``portable`` processor goes by no release of numba, since `checks` covers all that it needs of one.
     """
     tuples, target = list(tuples_in(kinds)), machine_code.target()
-    portable |= (target["cpu"], target["features"]) == (machine_code.PORTABLE_CPU, "")
+    portable |= target["cpu"] == machine_code.PORTABLE_CPU
     made_by = None if portable else (numba.__version__, llvmlite.__version__, target)
     fields = [each._fields for each in tuples]  # type: ignore[attr-defined]
     key = repr((fingerprint(function, tuples), kinds, fields, _compiler(), made_by))

@@ -34,9 +34,10 @@ def runs_portable_code() -> bool:
 def target() -> dict[str, Any]:
     """The processor and the level of optimisation, which follow numba's settings."""
     config, triple = numba.config, llvm.get_process_triple()
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return {
         "cpu": llvm.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME,
-        "features": codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES,
+        "features": "" if PORTABLE_CPU and config.CPU_NAME == PORTABLE_CPU else features,
         "opt": int(config.OPT),
         "reloc": "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default",
         "codemodel": "jitdefault",

@@ -62,3 +62,21 @@ def entry_for(function: Function, arguments: list[Argument]) -> tuple[int, Any]:
     before_compiling()
     entry = as_entry(plain.bound(function, arguments))
     return address_of(entry), entry
+
+
+def kernels_in_use() -> list[str]:
+    """The names of those that our compiler has loaded in this process."""
+    return list(_ours().loaded) if _ours() else []
+
+
+def check_kept(names: set[str]) -> None:
+    """Raise an error unless later processes will find these kernels on disk."""
+    if not names:
+        raise RuntimeError(
+            "No kernel was kept, since the compiler of bayests_pymc does not work with this numba."
+        )
+    if any(_ours().read(name) is None for name in names):
+        raise RuntimeError(
+            f"The kernels could not be written to {' or '.join(map(str, _ours().folders()))}. Set NUMBA_CACHE_DIR to a "
+            "folder that can be written, and has room."
+        )

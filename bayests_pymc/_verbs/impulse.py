@@ -85,7 +85,7 @@ def _sizes(fitted: FittedModel, origins: Ints, shock: Any, sds: Sequence[float])
     """The shocks (shock, source) in the model's units and in the user's: ``shock``, or else some ``sds``."""
     process = fitted.process
     levels = process.by_series(
-        lambda each: (interpolated(each.levels) + each.pattern)[origins + each.difference]
+        lambda each: (interpolated(each.levels) + each.subtracted)[origins + each.difference]
     )
     if shock is None:
         modelled = np.outer(sds, _typical_shocks(fitted))

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from bayests_pymc._adjust.outliers import find_outliers
-from bayests_pymc._adjust.seasons import seasonal_patterns, total_pattern
 from scipy import stats
 from scipy.signal import lfilter
 
+from bayests_pymc._adjust.level import outliers
+from bayests_pymc._adjust.level.estimate import estimate_level
+from bayests_pymc._adjust.level.options import LevelOptions
 from bayests_pymc._adjust.level.periods import candidate_periods, harmonics_of
 from bayests_pymc._adjust.level.whitening import Filter, Whitened
 from bayests_pymc._input.series import as_series
@@ -19,6 +20,14 @@ SEASONS = 3 * np.sin(2 * np.pi * MONTHS / 12) + 4 * (MONTHS == 11) - 1 / 3
 
 def dated(values, freq="MS", **options):
     return as_series(pd.Series(values, pd.date_range("2000", periods=len(values), freq=freq, **options)))
+
+
+def seasons(series, periods=(12,)):
+    return estimate_level(series, LevelOptions(periods, events=True))
+
+
+def find_outliers(series):
+    return outliers.find_outliers(series, LevelOptions())
 
 
 def ar(errors, *phi):
@@ -68,8 +77,9 @@ def test_the_linear_models_evidence_is_that_of_a_moving_average(theta):
 def test_clean_series_seldom_have_seasons_or_outliers(name):
     drawn = [dated(CLEAN[name](np.random.default_rng(seed))) for seed in range(20)]
     # At a rate of 5%, more than 4 of 20 has a probability of 0.003.
-    assert sum(seasonal_patterns(each, (12,))[0].log_bayes_factor > 0 for each in drawn) <= 4
-    assert sum(bool(find_outliers(each, ())) for each in drawn) <= 4
+    assert sum(seasons(each).seasons[12] > 0 for each in drawn) <= 4
+    assert sum(bool(seasons(each).events) for each in drawn) <= 4
+    assert sum(bool(find_outliers(each)) for each in drawn) <= 4
 
 
 @pytest.mark.parametrize("name", ["walk", "cycle", "threshold", "growth"])
@@ -78,13 +88,13 @@ def test_a_slip_is_found_anywhere(name, at):
     y = CLEAN[name](np.random.default_rng(at))
     y += SEASONS * np.diff(y).std()
     y[at] += 10 * y.std()
-    assert find_outliers(dated(y), ()) == (at,)
+    assert find_outliers(dated(y)) == (at,)
 
 
 def test_a_jump_at_the_last_value_is_left_alone():
     y = CLEAN["walk"](np.random.default_rng(0))
     y[-1] += 10 * np.sign(y.mean() - y[-1])
-    assert find_outliers(dated(y), ()) == ()
+    assert find_outliers(dated(y)) == ()
 
 
 @pytest.mark.parametrize("name", ["walk", "walk with a jump", "cycle", "threshold"])
@@ -92,32 +102,32 @@ def test_a_fixed_pattern_is_recovered_across_gaps(name):
     y = CLEAN[name](np.random.default_rng(1)) + SEASONS
     y[[20, 50, 51, 52]] = np.nan
     series = dated(y)
-    patterns = seasonal_patterns(series, (12,))
-    assert patterns[0].log_bayes_factor > 50
-    assert np.std(total_pattern(patterns, series.calendar, 0, N) - SEASONS) < 0.2 * SEASONS.std()
+    level = seasons(series)
+    assert level.seasons[12] > 50
+    assert np.std(level.values(series.calendar, None, 0, N) - SEASONS) < 0.2 * SEASONS.std()
 
 
 def test_a_drifting_pattern_is_forecast_from_its_latest_shape():
     series = dated(np.linspace(0.3, 2, N) * SEASONS + np.random.default_rng(0).normal(size=N))
-    ahead = total_pattern(seasonal_patterns(series, (12,)), series.calendar, N, N + 12)
+    ahead = seasons(series).values(series.calendar, None, N, N + 12)
     assert stats.linregress(SEASONS[:12], ahead).slope == pytest.approx(2, abs=0.25)  # the average is 1.15
 
 
 def test_a_few_long_cycles_are_not_taken_for_a_random_walk():
     year = 10 * np.sin(2 * np.pi * np.arange(1096) / 365.25)
     series = dated(year + ar(np.random.default_rng(0).normal(0, 3, 1096), 0.7), "D")
-    week, found = seasonal_patterns(series, candidate_periods(series))
-    assert week.log_bayes_factor < 0 < found.log_bayes_factor
-    assert np.std(found.values(series.calendar, 0, 1096) - year) < 2
+    found = seasons(series, candidate_periods(series))
+    assert found.seasons[7] < 0 < found.seasons[365.25]
+    assert np.std(found.values(series.calendar, None, 0, 1096) - year) < 2
 
 
 def test_hourly_patterns_follow_the_wall_clock():
     times = pd.date_range("2021-02-20", periods=1500, freq="h", tz="Europe/London")
     pattern = 4 * np.sin(2 * np.pi * times.hour.to_numpy() / 24) * (1 - 0.5 * (times.day_of_week > 4))
     series = as_series(pd.Series(pattern + np.random.default_rng(0).normal(size=1500), times))
-    patterns = seasonal_patterns(series, candidate_periods(series))
-    assert [each.period for each in patterns] == [24, 168]
-    assert np.std(total_pattern(patterns, series.calendar, 0, 1500) - pattern) < 0.35
+    level = seasons(series, candidate_periods(series))
+    assert list(level.seasons) == [24, 168]
+    assert np.std(level.values(series.calendar, None, 0, 1500) - pattern) < 0.35
 
 
 @pytest.mark.parametrize(
@@ -143,6 +153,6 @@ def test_nested_periods_share_no_harmonic():
 
 def test_the_estimates_do_not_depend_on_the_units_and_are_made_once():
     y = CLEAN["walk"](np.random.default_rng(0)) + SEASONS
-    first, again, scaled = (seasonal_patterns(dated(each), (12,))[0] for each in (y, y, 1e6 * y + 1e9))
+    first, again, scaled = (seasons(dated(each)).parts[0] for each in (y, y, 1e6 * y + 1e9))
     assert first is again
     np.testing.assert_allclose(scaled.coefficients / 1e6, first.coefficients, atol=1e-6)
