@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import bayests_pymc as bts
 from bayests_pymc._analysis.candidates import Assumptions, Candidate, CandidateFits, SharedInputs
-from bayests_pymc._analysis.fitter import Fitter
+from bayests_pymc._analysis.fitter import Fitter, Run
 from bayests_pymc._analysis.search import Search
 from bayests_pymc._input.series import as_series
 from bayests_pymc._posterior.fitted_model import open_fit
@@ -175,10 +175,10 @@ def test_refusals(options, message):
 @pytest.mark.slow
 def test_chains_that_disagree_are_run_longer():
     """Under GARCH, a SETAR of the sunspots with nine lags passes only slowly between its delays."""
-    shared = SharedInputs(as_series(bts.datasets.sunspots()), None, (), (), 1.0, linear_order=9)
+    shared = SharedInputs(as_series(bts.datasets.sunspots()), None, 1.0, {}, linear_order=9)
     store = CandidateFits(shared, Fitter(1, False), np.random.default_rng(1))
     slow = Candidate("setar", Assumptions("sqrt", "student-t", "garch"), 0)
-    fits = store.fit([slow], 300, "")
+    fits = store.fit([slow], "", Run(300))
     given = dict.fromkeys(["noise", "volatility", "difference"], "auto")
     longer = Search(store, fits, given, 300).run_longer(fits)
     before, after = (each[slow].tree.posterior for each in (fits, longer))

@@ -155,14 +155,14 @@ def test_help_and_version(capsys):
 
 @pytest.mark.slow
 def test_compile_runs_each_kind_of_model_and_writes_nothing(monkeypatch, capsys):
-    ran, bind = set(), precompile._bind
+    ran, bind = set(), precompile._run_likelihoods
 
-    def noting(model, family):
+    def noting(model):
         ran.add(("nu" in model.named_vars, "y_missing" in model.named_vars))
-        bind(model, family)
+        bind(model)
 
     monkeypatch.setattr(precompile, "FAMILIES", {"ar": precompile.FAMILIES["ar"]})
-    monkeypatch.setattr(precompile, "_bind", noting)
+    monkeypatch.setattr(precompile, "_run_likelihoods", noting)
     assert run("--compile --cores 1") == 0
     assert len(ran) == 4
     assert os.listdir() == ["data.csv"]

@@ -81,7 +81,8 @@ from tiny.top import answer, negate
 out, emit = np.zeros(1), machine_code.emit
 """
 RUN = "call(answer, out); print(out[0])"
-PAUSE = "machine_code.emit = lambda *given: (print('paused', flush=True), input(), emit(*given))[-1]\n"
+PAUSE = "from bayests_pymc._compiler import cache\ncache._fault()  # which compiles a trial\n"
+PAUSE += "machine_code.emit = lambda *given: (print('paused', flush=True), input(), emit(*given))[-1]\n"
 ANSWER = "41.0\n"
 
 

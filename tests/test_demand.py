@@ -20,7 +20,11 @@ RNG = np.random.default_rng(0)
 X = pd.DataFrame({"heat": RNG.uniform(5, 35, 420), "offer": 1.0 * (RNG.random(420) < 0.1)}, DAYS)
 OFF = pd.DatetimeIndex(["2021-07-04", "2021-09-06", "2021-12-25", "2022-05-30", "2022-07-04"])
 TRUTH = (
-    100 + 3 * np.maximum(X["heat"] - 22, 0) + 10 * X["offer"] + 5 * (DAYS.dayofweek > 4) - 20 * DAYS.isin(OFF)
+    100
+    + 3 * np.maximum(X["heat"] - 22, 0)
+    + 10 * X["offer"]
+    + 5 * (DAYS.day_of_week > 4)
+    - 20 * DAYS.isin(OFF)
 )
 Y = (TRUTH + lfilter([1], [1, -0.5], RNG.normal(size=420))).rename("demand")
 LEVEL = {"exog_effect": "level", "deseason": 7, "holidays": {"day off": OFF}}
@@ -45,9 +49,9 @@ def result():
 
 
 def assert_follows(drawn, truth):
-    """The noise has an sd of 1.15, of which the last value foretells a little."""
+    """This sample's errors have an sd of 0.94 one step ahead, and about 1.1 further on."""
     assert np.abs(np.median(drawn, axis=0) - truth).max() < 2.5
-    assert 0.9 < drawn.std(axis=0).min() < drawn.std(axis=0).max() < 2
+    assert 0.85 < drawn.std(axis=0).min() < drawn.std(axis=0).max() < 2
 
 
 @pytest.mark.parametrize("difference", [0, 1])
@@ -146,7 +150,7 @@ def test_the_report_says_if_a_verdict_rests_on_an_outlier():
     y[60] += 300
     with pytest.warns(bts.DataWarning, match="misrecorded"):
         found = bts.analyze(y, transform=None, **FEW)
-    assert "rests on taking 60 as misrecorded: it is" in " ".join(bts.report(found, **ALONE).cautions)
+    assert "rest on taking 60 as misrecorded: otherwise" in " ".join(bts.report(found, **ALONE).cautions)
 
 
 @pytest.mark.slow
@@ -181,14 +185,14 @@ def test_z_that_is_a_regressor_has_that_future():
     made = sample(build(y[:END], X[:END]))
     np.testing.assert_array_equal(paths(made, exog=X), paths(made, exog=X, z=X["heat"]))
     np.testing.assert_array_equal(*(paths(made, 9, y=y[:400], exog=X, z=z) for z in (None, X["heat"])))
-    scores = bts.backtest(y, build, exog=X, steps=2, origins=8, refit_every=8, draws=100, **ALONE).scores
+    scores = bts.backtest(y, build, exog=X, steps=2, origins=8, refit_every=8, draws=1000, **ALONE).scores
     assert scores.loc["model", "rmse"].max() < 2
 
 
 def test_a_backtest_passes_them_on():
     factory = partial(bts.ar, order=1, exog_effect="level", deseason=7)
     found = bts.backtest(
-        Y[:405], factory, exog=X, holidays=OFF, steps=2, origins=9, refit_every=9, draws=100, **ALONE
+        Y[:405], factory, exog=X, holidays=OFF, steps=2, origins=9, refit_every=9, draws=500, **ALONE
     )
     assert found.scores.loc["model", "rmse"].max() < 2
     with pytest.raises(TypeError, match="holidays was given"):

@@ -36,7 +36,7 @@ def assert_near(table, truths):
 
 def weather(rng, dates=DAYS):
     return pd.Series(
-        17 - 8 * np.cos(2 * np.pi * dates.dayofyear / 365.25) + 2 * noise(rng, len(dates), 0.7), dates
+        17 - 8 * np.cos(2 * np.pi * dates.day_of_year / 365.25) + 2 * noise(rng, len(dates), 0.7), dates
     )
 
 
@@ -45,7 +45,7 @@ def test_groups_with_one_prior_each_give_the_conjugate_regression():
     x, sds = rng.normal(size=(30, 5)) @ rng.normal(size=(5, 5)), rng.uniform(0.5, 2, 5)
     y, groups = x @ sds + rng.normal(size=30), [slice(0, 2), slice(2, 3), slice(3, 5)]
     priors = [Mixture([Normals.on_all(sds[each])], np.inf, np.ones(1)) for each in groups]
-    found = Regression(Squares(x.T @ x, x.T @ y, y @ y, 30, 0.0, 0.0), priors, [2, 1, 2], [0.0] * 3)
+    found = Regression(Squares(x.T @ x, x.T @ y, y @ y, 30, 0.0, 0.0), priors, [2, 1, 2], [-np.inf] * 3)
     marginal, precision = np.eye(30) + x * sds**2 @ x.T, x.T @ x + np.diag(sds**-2)
     squares = y @ np.linalg.solve(marginal, y)
     assert found.log_evidence == pytest.approx(-np.linalg.slogdet(marginal)[1] / 2 - 15 * np.log(squares))
@@ -85,7 +85,7 @@ def test_intervals_of_slopes_and_bends_cover_and_a_straight_response_stays_strai
 def test_seasons_leave_a_seasonal_regressor_its_effect(effect):
     rng = np.random.default_rng(2)
     heat, wave = weather(rng).rename("heat"), 10 * np.sin(2 * np.pi * np.arange(len(DAYS)) / 365.25)
-    y = 2 * heat + wave + 5 * (DAYS.dayofweek > 4) + rng.normal(0, 3, len(DAYS))
+    y = 2 * heat + wave + 5 * (DAYS.day_of_week > 4) + rng.normal(0, 3, len(DAYS))
     model = bts.ar(y, order=0, exog=heat, exog_effect=effect, deseason=True)
     fit = bts.sample(model, 200, cores=1, random_seed=1, progressbar=False)
     assert_near(bts.effects(fit), {"heat": 2})
@@ -119,7 +119,7 @@ EVENTS = {
         lambda d: [len(pd.bdate_range(x, x + pd.offsets.MonthEnd())) for x in d],
     ),
     "day 1 of the month": (
-        pd.date_range("2021", periods=2400, freq="h", tz="Asia/Tokyo"),
+        pd.date_range("2021", periods=3000, freq="h", tz="Asia/Tokyo"),
         lambda d: d.day == 1,
     ),
 }
@@ -146,7 +146,7 @@ def test_a_series_without_events_seldom_gets_any(draw, phi):
 
 def test_weekends_and_holidays_change_the_shape_of_a_day():
     hours = pd.date_range("2024-05-01", periods=24 * 70, freq="h")
-    off = (hours.dayofweek > 4) | hours.normalize().isin(
+    off = (hours.day_of_week > 4) | hours.normalize().isin(
         pd.DatetimeIndex(["2024-05-27", "2024-06-19", "2024-07-04"])
     )
     truth = np.where(

@@ -87,10 +87,10 @@ def _unseen_regressors(spec: Spec, draws: Floats) -> str | None:
     if not len(unseen):
         return None
     pairs = listed([f"{spec.options['exog'][i]} in regime {spec.law.regimes[j]}" for j, i in unseen])
-    sharing = "leave it out of switching=, or " if "switching" in spec.options else ""
     return (
         f"The data say next to nothing of the effect of {pairs}, where it hardly varies. That estimate is its prior, "
-        f'and a forecast that needs it is a guess. For one effect in all regimes, {sharing}pass exog_effect="level".'
+        'and a forecast that needs it is a guess. For one effect in all regimes, pass exog_effect="level", or in '
+        "setar, tar and changepoint leave it out of switching=."
     )
 
 

@@ -22,8 +22,9 @@ from .choices import choices_section
 from .figures import picture
 from .findings import Findings, Source, examine_all, model_sections
 from .names import heading
+from .outliers import check_outliers
 from .page import NEGLIGIBLE, Content, Folded, Point
-from .sensitivity import UNCHECKED, check_outliers, check_priors
+from .sensitivity import UNCHECKED, check_priors
 from .subject import Subject
 from .verdicts import leader_text
 

@@ -72,11 +72,6 @@ class Subject:
         """Sentences by question, but for the best model and the forecast."""
         return verdicts.answers(self.fits, self.names, one_series=not self.best.spec.vector)
 
-    @property
-    def found_outliers(self) -> tuple[int, ...]:
-        """The positions of those that a search set aside, and not the user."""
-        return self.best.spec.adjustment.outliers if self.best.spec.options["outliers"] is True else ()
-
     def statements(self) -> list[str]:
         """What the leader's own tests say, beyond the `answers`."""
         return verdicts.statements(self.fits, self.names)
@@ -104,7 +99,7 @@ class AnalysisSubject(Subject):
     analysis: Analysis
 
     def __init__(self, opened: Mapping[str, FittedModel], restored: Restored) -> None:
-        self.analysis, self._fixed = restored.analysis, restored.fixed
+        self.analysis, self.fixed = restored.analysis, restored.fixed
         super().__init__(opened, restored.analysis.models, restored.analysis.failures)
 
     def _names(self) -> dict[str, str]:
@@ -139,17 +134,13 @@ class AnalysisSubject(Subject):
             found[QUESTIONS[name]] = sentences
         return found
 
-    @property
-    def found_outliers(self) -> tuple[int, ...]:
-        return () if "outliers" in self._fixed else self.best.spec.adjustment.outliers
-
     def statements(self) -> list[str]:
         return []
 
     def _as_verdicts(self, chances: Any) -> Verdicts:
         names = [
             verdicts.NONLINEAR,
-            *[verdicts.UNIT_ROOT] * ("difference" not in self._fixed),
+            *[verdicts.UNIT_ROOT] * ("difference" not in self.fixed),
             verdicts.BREAK,
         ]
         answered = [name for name in names if pd.notna(self.analysis.verdicts.get(name))]

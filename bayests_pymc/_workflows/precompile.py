@@ -39,7 +39,7 @@ from .._verbs.summary import summarise
 from ..exceptions import Refusal
 from ..zoo import BASELINE, FAMILIES, Family
 
-_DRAWS = 100
+_DRAWS, _LONGER = 100, 6
 
 
 type _Task = tuple[str, bool, dict[str, Any]]
@@ -52,6 +52,8 @@ def _options(family: Family) -> Iterator[dict[str, Any]]:
     for name in inspect.signature(family.factory).parameters:
         if name in COMMON and family.takes(name):
             yield from ({name: value} for value in COMMON[name].other_kernels)
+    if "z" in inspect.signature(family.factory).parameters and not family.needs_z:
+        yield {"z": True}
     yield {"priors": {"intercept": pm.StudentT.dist(4, mu=0, sigma=1)}}  # which is not conjugate
 
 
@@ -66,10 +68,12 @@ def _run_likelihoods(model: pm.Model) -> None:
     spec, rng = submodel.spec, np.random.default_rng(0)
     cursor, draws, out = spec.cursor(), dispersed(spec, rng)[None], np.empty(1)
     call(complete, spec.kernel_model, cursor, draws, out, rng)
-    if spec.law.collapses:
+    if spec.law.collapses or spec.law.hidden:
         call(marginal, spec.kernel_model, cursor, draws, out)
     if not spec.vector:
         filtered_likelihood(spec, draws[0], rng)(draws)
+    if len(spec.gaps):
+        pm.draw(model[spec.gap_parameter.name], mode="FAST_COMPILE", random_seed=rng)
 
 
 def _run_verbs(model: pm.Model, family: Family, series: list[Floats]) -> None:
@@ -104,16 +108,21 @@ def _run_panel() -> None:
 def _compile(task: _Task) -> None:
     label, gaps, options = task
     family, columns = FAMILIES[label], stand_in(gaps=gaps)
+    if options.keys() & {
+        "noise",
+        "volatility",
+    }:  # some moves are made only on a longer series, or with more gaps
+        columns = np.vstack([columns + 0.01 * i for i in range(_LONGER)])
     series = [columns[:, ::2]] if family.vector else [columns[:, 0]]
-    if family.needs_z:
+    if family.needs_z or "z" in options:
         series.append(columns[:, 1])
     if "observation" in options:
         series[0] = np.round(np.exp(series[0]))
     if family.vector and not TAILS[options.get("noise", "normal")].symmetric:
         return
-    model = family.factory(*series, **options)
+    model = family.factory(*series, **{name: x for name, x in options.items() if name != "z"})
     _run_likelihoods(model)
-    if options and "observation" not in options:
+    if options and options.keys() <= {"noise", "volatility", "priors"}:
         _sample(model, 5)
     else:
         _run_verbs(model, family, series)

@@ -170,6 +170,7 @@ FAMILIES = {
     "spline_ar": Family(
         _spline_ar,
         tests_unit_root=True,
+        other_kernels=({"order": range(3), "jumps": True, "noise": "student-t"},),
         in_analyze=AnalyzeSettings(
             0.1,
             lambda lags: {"order": range(min(lags.most, 4) + 1), "n_knots": _few(3, 0), "jumps": True},

@@ -28,7 +28,7 @@ from .whitening import Filter, Whitened, best_filter, row_weights
 _FEW_CYCLES = 10
 _MOST_COSINES = 6
 _MOST_COLUMNS, _MOST_CELLS = 160, 6_000_000  # of one drifting pattern
-_ROUNDS = 3, 5  # the fewest if a response bends, and the most
+_MOST_ROUNDS = 5
 _MOST_EVENTS = 30
 _LARGEST_SPREAD = 1e4  # of the series over its noise; a vaguer prior would cost the regression its digits
 _UNLIKELY = 1e-3  # the probability of a term that is then left out, unless it was asked for
@@ -61,7 +61,10 @@ class _Search:
         self.whitened = Whitened(self.model, self.values, self.drift, self.weights)
         self.all = np.hstack([np.zeros((len(self.values), 0)), *columns])
         self.design = self.whitened.project(self.all)
-        widths, rivals = [each.shape[1] for each in columns], [*rivals, *[0.0] * (len(columns) - len(rivals))]
+        widths, rivals = (
+            [each.shape[1] for each in columns],
+            [*rivals, *[-np.inf] * (len(columns) - len(rivals))],
+        )
         return Regression(self.whitened.squares(self.design), priors, widths, rivals)
 
     def _fit(self) -> Regression:
@@ -127,11 +130,11 @@ class _Search:
     def settle(self) -> None:
         """All the rounds but the last."""
         self._start()
-        for done in range(2, _ROUNDS[1] + 1):
+        for _ in range(_MOST_ROUNDS):
             found = self._fit()
-            bent, added = done <= _ROUNDS[0] and self._refine_bends(found), self._add_events(found)
+            changes = self._refine_bends(found), self._add_events(found)
             self._refit_errors()
-            if not (added or (bent and done < _ROUNDS[0])):
+            if not any(changes):
                 break
 
     def _gain_from_refitting(self, rest: Floats) -> float:
@@ -139,6 +142,13 @@ class _Search:
         models = best_filter(rest, self.times, self.weights), self.model
         best, own = (Whitened(model, rest, self.times, self.weights).log_evidence() for model in models)
         return max(best - own, 0.0)
+
+    def _evidence_without(self, found: Regression, term: int) -> float:
+        """The log evidence without one term, once the errors' model is fitted again."""
+        own = slice(*found.edges[term : term + 2])
+        model = best_filter(self.rest + self.all[:, own] @ self.mean[own], self.times, self.weights)
+        rows = Whitened(model, self.values, self.drift, self.weights)
+        return found.without(term, rows.squares(rows.project(self.all)))
 
     def _cosine_count(self, term: Term, width: int) -> int:
         if not isinstance(term, Waves):
@@ -153,9 +163,9 @@ class _Search:
         for i, term in enumerate(self.terms):
             fixed, number = columns[i], self._cosine_count(term, columns[i].shape[1])
             at_end.append(np.kron(cosines(self.length - 1, self.length, number), np.eye(fixed.shape[1])))
-            rivals.append(0.0)
+            rivals.append(-np.inf)
             if isinstance(term, Waves):  # lags might do its work
-                rivals[i] = self._gain_from_refitting(self.values - self.all @ found.without(i))
+                rivals[i] = self._evidence_without(found, i)
                 slow = cosines(np.flatnonzero(self.seen), self.length, number)
                 columns[i] = (slow[:, :, None] * fixed[:, None, :]).reshape(len(fixed), -1)
                 priors[i] = term.drifting_prior(number, self.length)
@@ -169,10 +179,10 @@ class _Search:
             )
             for i, term in enumerate(self.terms)
         ]
-        kept = [
-            isinstance(x, Waves) or found.marginals[i].chance > _UNLIKELY for i, x in enumerate(self.terms)
-        ]
+        kept = [isinstance(x, Waves) or posteriors[i].chance > _UNLIKELY for i, x in enumerate(self.terms)]
         ends = block_diag(*(each if keep else each[:0] for each, keep in zip(at_end, kept, strict=True)))
+        if not any(kept):
+            return Level()
         return Level(
             tuple(part for part, keep in zip(parts, kept, strict=True) if keep),
             self.scale**2 * ends @ covariance @ ends.T,
@@ -191,7 +201,7 @@ class _Search:
         drift = self.scale**2 * np.pi**2 / 2 * variances / self.length
         effects = tuple(term.effects(marginal, self.scale))
         term = replace(term, edges=()) if isinstance(term, Response) else term
-        return Part(term, marginal.log_bayes_factor, self.scale * mean.reshape(-1, width), drift, effects)
+        return Part(term, conditional.log_bayes_factor, self.scale * mean.reshape(-1, width), drift, effects)
 
 
 @lru_cache(maxsize=16)

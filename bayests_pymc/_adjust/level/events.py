@@ -74,7 +74,8 @@ class _Family(NamedTuple):
 
 _DATES = tuple(np.unique(_LABELS["date"](np.arange(365))).tolist())
 _FAMILIES = [
-    _Family("day of the month", tuple(range(1, 32)), 1, 0.1, (0, 7)),
+    _Family("day of the month", (1, 15), 1, 0.06, (0, 7)),
+    _Family("day of the month", (*range(2, 15), *range(16, 32)), 1, 0.06, (0, 7)),
     *(_Family(rule, (0,), 1, 0.02, (0, 7)) for rule in ("last day", "first working day", "last working day")),
     _Family("date", _DATES, 1, 0.2, (0, 14)),
     _Family("date", _DATES, 7, 0.1, (0, 1)),

@@ -209,13 +209,15 @@ class Regression:
     def __init__(
         self, squares: Squares, priors: Sequence[Mixture], widths: Sequence[int], rivals: Sequence[float]
     ) -> None:
-        self.squares, self.priors, self.rivals = squares, priors, rivals
+        """``rivals`` are the log evidence without each group, under errors that may then suit the response better."""
+        self.squares, self.priors, self.rivals = squares, priors, list(rivals)
         self.edges = np.cumsum([0, *widths])
         self.marginals: dict[int, Posterior] = {}
         for group in [*range(len(priors)), *range(len(priors) - 1)]:
             others = self._chosen([x for x in self.marginals if x != group])
             own = squares.integrated(others, np.arange(*self.edges[group : group + 2]))
-            self.marginals[group] = Posterior(own, priors[group], rivals[group])
+            self.rivals[group] = max(rivals[group] - float(own.log_evidence()), 0.0)
+            self.marginals[group] = Posterior(own, priors[group], self.rivals[group])
         self.prior = self._chosen(range(len(priors)))
 
     @property
@@ -233,10 +235,10 @@ class Regression:
         """`Squares.solved` under the likeliest priors."""
         return self.squares.solved(self.prior, pulls)
 
-    def without(self, group: int) -> Floats:
-        """The coefficients, were one group's zero."""
+    def without(self, group: int, squares: Squares) -> float:
+        """The log evidence of some ``squares`` of the same columns, with one group left out."""
         others = self._chosen([x for x in range(len(self.priors)) if x != group])
-        return self.squares.solved(others, self.squares.pull[:, None])[:, 0]
+        return float(squares.integrated(others, np.zeros(0, np.int64)).log_evidence())
 
     def completed(self, count: int, mean: Floats) -> Floats:
         """All the coefficients, given the ``mean`` of the first groups'."""
@@ -253,7 +255,8 @@ class Regression:
     def joint(self, count: int) -> tuple[Floats, Floats, list[Posterior]]:
         """The mean and the covariance of the first groups' coefficients, and each one's posterior given those before.
 
-        Each group is averaged over its whole mixture, so it takes what the earlier ones have really left.
+        Each group is averaged over its whole mixture, so it takes what the earlier ones have really left. Of two that
+        could each explain something, the first may then be shrunk away, but not both.
         """
         mean, covariance, each = np.zeros(0), np.zeros((0, 0)), []
         for group in range(count):
@@ -263,7 +266,6 @@ class Regression:
                 if k
                 else self.marginals[0]
             )
-            own.chance = self.marginals[group].chance
             its, spread = own.moments(own.chance)
             slopes = -spread / own.noise @ squares.gram[k:, :k]  # of its mean in the earlier coefficients
             across = slopes @ covariance

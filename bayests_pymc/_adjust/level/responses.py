@@ -16,6 +16,7 @@ _BENDS = (0.7, 0.2, 0.07, 0.03)  # the prior probabilities of none to three
 _LEAST_DISTINCT, _LEAST_ROWS = 10, 40  # with fewer, it stays straight
 _LEAST_BEYOND, _SHARE_BEYOND = 5, 0.02  # of the values, outside the outer bends
 _APART = 0.1  # the least prior probability between two bends
+_COARSE = 0.4  # the probability of a bend at one knot, from which that needs nearer neighbours
 _VAGUE = 3.0  # the prior sd of a slope, in sds of the series for each sd of the regressor
 
 
@@ -66,13 +67,15 @@ class Response(Term):
         return replace(self, centers=tuple(centers), knots=tuple(knots.tolist()), edges=tuple(edges.tolist()))
 
     def refined(self, posterior: Posterior, x: Floats) -> Self:
-        """With half of its knots moved to where the bends seem to be, if there seem to be any."""
-        mass = np.zeros(len(self.centers))
+        """With half of its knots moved to where the bends seem to be, if they are too far apart there."""
+        mass, sizes = np.zeros((2, len(self.centers)))
         for part in posterior.parts:
             np.add.at(mass, part.columns, part.weights[:, None])
-        if mass[1:].sum() < 0.5:
+            np.add.at(sizes, part.columns, part.weights[:, None] * np.abs(part.means))
+        if mass[1:].max() < _COARSE:
             return self
-        near = np.convolve(mass[1:], [0.25, 0.5, 0.25], "same")
+        # A sharp bend between two knots is mended with slight ones beside it, which must not draw the knots away.
+        near = np.convolve(sizes[1:], [0.25, 0.5, 0.25], "same")
         below = np.append(0, np.cumsum(near / near.sum() + np.diff(self.edges))) / 2
         return self._with_cells(np.interp(np.linspace(0, 1, len(below)), below, self.edges), x)
 

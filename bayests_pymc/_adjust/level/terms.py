@@ -18,7 +18,7 @@ from .regression import Mixture, Normals, Posterior
 _DECAYS = (0.0, 2.0)  # a harmonic's variance falls as this power of its number
 # The variance that a pattern gains in ten cycles, or over a longer series, as a share of its own; with prior weights.
 _DRIFTS = {0.0: 0.4, 0.01: 0.15, 0.06: 0.15, 0.3: 0.15, 1.2: 0.15}
-_DIFFERENCES = (0.15, 0.5, 1.5)  # the sd of one holiday's effect about that of all, over the sd of that
+_DIFFERENCES = (0.03, 0.15, 0.5, 1.5)  # the sd of one holiday's effect about that of all, over the sd of that
 _SATURDAY = 5
 
 
