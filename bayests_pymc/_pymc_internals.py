@@ -20,6 +20,7 @@ from pymc.pytensorf import resolve_backend_compile_kwargs
 from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.util import get_random_generator
 
 __all__ = [
     "MODEL_MANAGER",
@@ -38,6 +39,7 @@ __all__ = [
     "default_transform",
     "find_constants",
     "find_observations",
+    "get_random_generator",
     "log_diff_normal_cdf",
     "logprob_dispatch",
     "make_initial_point_fn",

@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 import bayests_pymc as bts
 from bayests_pymc._evidence.variants import refit
@@ -79,3 +80,17 @@ def test_every_fit_of_an_analysis_works_with_pymcs_functions():
     assert not result.failures
     for fit in result.values():
         assert_works_with_pymc(fit)
+
+
+@pytest.mark.parametrize("family", ["setar", "mtar", "rcar", "markov_ar"])
+@pytest.mark.parametrize(
+    "options", [{}, {"priors": {"sigma": pm.HalfNormal.dist(300)}}, {"noise": "student-t"}]
+)
+def test_a_seed_gives_one_fit_with_and_without_pymcs_loop(family, options):
+    y = bts.datasets.nile()
+    model = getattr(bts, family)(y.mask(y.index == 1900) if options else y, **options)
+    common = {"tune": 10, "random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
+    direct, looped = (bts.sample(model, 20, callback=x, **common) for x in (None, lambda **_: None))
+    assert direct.groups == looped.groups
+    for group in direct.children:
+        xr.testing.assert_allclose(direct[group].to_dataset(), looped[group].to_dataset())

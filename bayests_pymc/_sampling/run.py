@@ -57,21 +57,13 @@ class Runner:
         return drawn
 
 
-def _free_variables(
-    spec: Spec, drawn: Floats, rng: np.random.Generator
-) -> dict[str, tuple[Array, tuple[str, ...]]]:
-    """The ``*_raw`` variables of the PyMC model. Without them, PyMC's predictives would draw from the prior."""
-    drawn, masked = drawn.copy(), [p for p in spec.sampled if p.masked]
-    states.redraw_unused(spec, drawn, {p.name: p.prior.working for p in masked}, rng)
-    return {
-        p.raw_name: (states.read(p, drawn).astype(np.int64 if p.prior.discrete else np.float64), p.dims)
-        for p in masked
+def _posterior(spec: Spec, drawn: Floats, raw: Floats) -> xr.Dataset:
+    """Without the ``*_raw`` variables, PyMC's predictives would draw from the prior."""
+    variables = states.public_of(spec, drawn) | {
+        p.raw_name: (states.read(p, raw).astype(np.int64 if p.prior.discrete else np.float64), p.dims)
+        for p in spec.sampled
+        if p.masked
     }
-
-
-def _posterior(spec: Spec, drawn: Floats, rng: np.random.Generator) -> xr.Dataset:
-    states.draw_predicted(spec, drawn, rng)
-    variables = states.public_of(spec, drawn) | _free_variables(spec, drawn, rng)
     coords = {"chain": np.arange(drawn.shape[0]), "draw": np.arange(drawn.shape[1])}
     coords |= {dim: np.array(spec.coords[dim]) for _, dims in variables.values() for dim in dims}
     return xr.Dataset(
@@ -95,20 +87,28 @@ def _observed_data(spec: Spec) -> xr.Dataset:
     return found
 
 
+def as_fit(spec: Spec, drawn: Floats, raw: Floats, tune: int, started: float) -> xr.DataTree:
+    """What `pm.sample` makes of some states (chain, draw, size). In ``raw``, unused numbers are from their priors."""
+    run = {"sampling_time": time.perf_counter() - started, "tuning_steps": tune}
+    attrs = make_attrs(run, inference_library=pm, sample_dims=["chain", "draw"])
+    groups = {
+        "posterior": _posterior(spec, drawn, raw).assign_attrs(attrs),
+        "sample_stats": xr.Dataset(attrs=attrs),
+        "observed_data": _observed_data(spec).assign_attrs(make_attrs(inference_library=pm, sample_dims=[])),
+    }
+    return xr.DataTree.from_dict(groups)
+
+
 def run_chains(
     spec: Spec, draws: int, rng: np.random.Generator, *, tune: int = TUNE, thin: int = 1, quick: bool = False
 ) -> xr.DataTree:
     """A fit of a spec that `runs_alone`, with all that `sample` would have put in it."""
-    runner, start = Runner(spec, quick=quick), time.perf_counter()
+    runner, started = Runner(spec, quick=quick), time.perf_counter()
     drawn = np.stack([runner.chain(draws, rng, tune=tune, thin=thin) for _ in range(CHAINS)])
-    run = {"sampling_time": time.perf_counter() - start, "tuning_steps": tune}
-    attrs = make_attrs(run, inference_library=pm, sample_dims=["chain", "draw"])
-    groups = {
-        "posterior": _posterior(spec, drawn, rng.spawn(1)[0]).assign_attrs(attrs),
-        "sample_stats": xr.Dataset(attrs=attrs),
-        "observed_data": _observed_data(spec).assign_attrs(make_attrs(inference_library=pm, sample_dims=[])),
-    }
-    fit = xr.DataTree.from_dict(groups)
+    states.draw_predicted(spec, drawn, rng := rng.spawn(1)[0])
+    raw = drawn.copy()
+    states.redraw_unused(spec, raw, {p.name: p.prior.working for p in spec.sampled if p.masked}, rng)
+    fit = as_fit(spec, drawn, raw, tune, started)
     record.write(
         fit, [record.Part(spec, "", True, True)], {p.raw_name: "collapsed Gibbs" for p in spec.sampled}
     )

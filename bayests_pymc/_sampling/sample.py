@@ -1,18 +1,25 @@
 """`sample`: `pm.sample` with our defaults, and a fit that carries its own specification."""
 
 import multiprocessing
+import time
 from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
+from .._input.structure import is_integer
 from .._model import states
 from .._model.cautions import cautions
 from .._model.priors import Normal
 from .._model.tags import full_name, tag_of
 from .._parallel import in_task, may_start_processes
-from .._pymc_internals import NDArray, assign_step_methods, resolve_backend_compile_kwargs
+from .._pymc_internals import (
+    NDArray,
+    assign_step_methods,
+    get_random_generator,
+    resolve_backend_compile_kwargs,
+)
 from .._regimes.density import Density
 from .._regimes.description import describe
 from .._regimes.kinds import regimes_in
@@ -26,6 +33,7 @@ from .interruption import interruptible, uncaught
 from .options import check_nuts_options, check_result, starting_values
 from .panel import Panel
 from .plan import SamplingPlan
+from .run import as_fit
 from .step import Placeholder, ZooStep
 from .summed_out import SummedOut
 from .sweeper import Point
@@ -33,6 +41,7 @@ from .sweeper import Point
 # Below these lengths, starting processes for the chains costs more than it saves. One that is not forked must first
 # import PyMC, and is never worth that if a sweep need not pass over the series.
 _SHORT_IF_FORKED, _SHORT = 2000, 20_000
+_UNWATCHED = {"tune", "cores", "quiet"}  # the options that ask nothing of PyMC between two draws
 
 
 class _PointTrace(NDArray):  # type: ignore[misc]
@@ -173,25 +182,33 @@ def sample(
     if in_task() and options.get("callback") is not None:
         options["callback"] = uncaught(options["callback"])
     plain = not regimes and _is_plain(parts[0], options)
+    given = {
+        name
+        for name, value in options.items()
+        if value is not None and not (name == "initvals" and not value)
+    }
     if plain:
         options = _plain_options(parts[0], options)
     if panel is not None:
         sampled, options["step"] = sample_panel.stand_in(panel)
         options["trace"] = _PointTrace.of(sampled, {"panel": np.zeros(panel.width)})
     options.setdefault("quiet", not progressbar)
-    with interruptible():
-        fit: xr.DataTree = pm.sample(
-            draws,
-            model=sampled,
-            chains=chains,
-            random_seed=random_seed,
-            progressbar=progressbar,
-            compute_convergence_checks=False,
-            **options,
-        )
-    _check_whole(fit, draws, chains, stoppable=options.get("callback") is not None and not in_task())
-    if plain or panel:
-        _finish(fit, parts, panel, random_seed)
+    if plain and not progressbar and given <= _UNWATCHED and _needs_no_loop(parts[0], draws, chains, options):
+        fit = _without_the_loop(parts[0], draws, chains, random_seed, options)
+    else:
+        with interruptible():
+            fit = pm.sample(
+                draws,
+                model=sampled,
+                chains=chains,
+                random_seed=random_seed,
+                progressbar=progressbar,
+                compute_convergence_checks=False,
+                **options,
+            )
+        _check_whole(fit, draws, chains, stoppable=options.get("callback") is not None and not in_task())
+        if plain or panel:
+            _finish(fit, parts, panel, random_seed)
     if summed:
         summed.finish(fit)
     described = list(map(record.Part.of, parts))
@@ -259,6 +276,33 @@ def _plain_options(plan: SamplingPlan, options: dict[str, Any]) -> dict[str, Any
     if plan.in_kernels and len(plan.spec.y) * plan.spec.law.sweeps < short:
         options.setdefault("cores", 1)
     return options
+
+
+def _needs_no_loop(plan: SamplingPlan, draws: Any, chains: Any, options: dict[str, Any]) -> bool:
+    """Whether the kernels make whole chains of a plain model by themselves, in this process."""
+    tune = options.get("tune") or 0
+    counts = all(map(is_integer, (draws, chains, tune))) and min(draws, chains) > 0 <= tune
+    return counts and plan.in_kernels and not plan.submodel.prefix and options.get("cores") == 1
+
+
+def _without_the_loop(
+    plan: SamplingPlan, draws: int, chains: int, random_seed: Seed, options: dict[str, Any]
+) -> xr.DataTree:
+    """The draws of `pm.sample`, whose own work for each can take longer than the kernels' does."""
+    step, started = options["step"], time.perf_counter()
+    tune = step.default_tune_steps if options.get("tune") is None else options["tune"]
+    rngs = get_random_generator(random_seed).spawn(chains)
+    seeds = [
+        rng.integers(2**30) for rng in rngs
+    ]  # as PyMC takes them, so that a seed gives one fit on both routes
+    if options.get("initvals"):
+        start = {
+            plan.model.rvs_to_values[x].name: np.zeros_like(value) for x, value in options["initvals"].items()
+        }
+    else:
+        start = plan.model.initial_point(seeds[0])
+    drawn = np.stack([step._whole_chain(start, tune, draws, rng) for rng in rngs])
+    return as_fit(plan.spec, drawn, drawn, tune, started)
 
 
 def _check_whole(fit: xr.DataTree, draws: int, chains: int | None, *, stoppable: bool) -> None:

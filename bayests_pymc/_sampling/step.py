@@ -219,6 +219,12 @@ class ZooStep(BlockedStep):  # type: ignore[misc]
         conditional = self._density if partial is None else partial.conditional
         return corrected.slicer.move(point, conditional, self.tune, self.rng)
 
+    def _whole_chain(self, start: Point, tune: int, draws: int, rng: np.random.Generator) -> Array:
+        """For one zoo model that is all in its kernels: the states that `pm.sample` would record."""
+        (sweeper,) = self._in_kernels
+        self.setup_chain(rng, tune, draws)
+        return sweeper.whole_chain(self._start(start), tune + draws, self.rng)[tune:]
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         """The next point of the chain, and its statistics, of which there are none."""
         if not self._started:

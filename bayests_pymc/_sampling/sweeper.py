@@ -297,6 +297,13 @@ class Sweeper:
         self._last = point | drawn
         return self._last
 
+    def whole_chain(self, point: Point, count: int, rng: np.random.Generator) -> Floats:
+        """The states that so many calls of `sweep` would give, where no other step comes between them."""
+        self.load(point)
+        return np.concatenate(
+            [self._run(self.sweep_moves, self._batch, rng) for _ in range(0, count, self._batch)]
+        )[:count]
+
     def log_likelihood(self, state: Floats) -> float:
         """The log density of the series, gaps included, in one state."""
         self._trial[0] = states.zeroed(self.spec, state)
