@@ -1,25 +1,28 @@
-"""How long a user waits: on a fresh machine, beside plain PyMC, and then once the kernels are cached.
+"""How long a user waits: on a fresh machine, and then once the kernels are cached, beside plain PyMC.
 
-Usage: python -m benchmarks.waiting [cold | warm]
+Usage: python -m benchmarks.waiting [cold | wheel | warm]. The part "wheel" needs the one that `make wheel` leaves.
 """
 
 import os
 import re
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import bayests_pymc as bts
-from bayests_pymc.zoo import UNIVARIATE
+from scripts.try_wheel import install
 
 README = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-ANALYSIS, EXAMPLE, _ = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+ANALYSIS, SETAR, _ = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
 PLAIN = f"""
 import arviz as az, numpy as np, pymc as pm
 y = np.array({bts.datasets.sunspots().tolist()})
@@ -27,8 +30,8 @@ y = (y - y.mean()) / y.std()
 with pm.Model():
     mean = pm.Normal("intercept") + np.column_stack([y[1:-1], y[:-2]]) @ pm.Normal("phi", shape=2)
     pm.Normal("y", mean, pm.HalfNormal("sigma"), observed=y[2:])
-    fit = pm.sample(chains=4, cores=1, nuts_sampler="pymc", random_seed=1)
-print(az.summary(fit))
+    fit = pm.sample(chains=4, cores=1, nuts_sampler="pymc", random_seed=1, quiet=True)
+az.summary(fit)
 """
 REPORT = """
 import bayests_pymc as bts
@@ -37,59 +40,93 @@ bts.report(fits, sensitivity=False, executor=1, random_seed=1)
 """
 
 
-def run(script: str, **variables: str) -> None:
+def first_run(script: str, **variables: str) -> float:
+    """Seconds by the clock for a new process, with empty caches for numba, PyTensor and our kernels."""
     # Python's own bytecode is always cached, as it is after `pip install`.
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    subprocess.run(
-        [sys.executable, "-c", script], check=True, capture_output=True, env=environment | variables
-    )
-
-
-def cold_seconds(script: str) -> float:
-    """The CPU time of a new process and its children, with empty caches for numba, PyTensor and our kernels."""
+    left_out = ("PYTHONDONTWRITEBYTECODE", "NUMBA_CPU_NAME")
+    environment = {key: value for key, value in os.environ.items() if key not in left_out} | variables
     with tempfile.TemporaryDirectory() as folder:
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        run(script, NUMBA_CACHE_DIR=f"{folder}/numba", PYTENSOR_FLAGS=f"base_compiledir={folder}/pytensor")
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        environment |= {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor"}
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", script], check=True, capture_output=True, env=environment, cwd=folder
+        )
+        return time.perf_counter() - start
 
 
-def readme_seconds() -> float:
-    """From the start of Python to its end."""
-    start = time.perf_counter()
-    run(EXAMPLE)
-    return time.perf_counter() - start
+@cache
+def plain_first_run() -> float:
+    seconds = first_run(PLAIN)
+    print(f"With empty caches, an AR(2) in plain PyMC: {seconds:.1f} s")
+    return seconds
 
 
-def overhead(family: str, seed: int) -> float:
-    """Building a default model of a new series of 200 values, and sampling it for a few draws."""
-    y = lfilter([1], [1, -0.6], np.random.default_rng(seed).standard_normal(200 + seed))
-    start = time.perf_counter()
-    bts.sample(getattr(bts, family)(y), 5, tune=0, progressbar=False, compute_convergence_checks=False)
-    return time.perf_counter() - start
+def show(name: str, seconds: float, other: float) -> None:
+    print(f"  {name}: {seconds:.1f} s, or {seconds / other:.2f} times as long", flush=True)
 
 
 def cold() -> None:
-    plain = cold_seconds(PLAIN)
-    print(f"With empty caches, an AR(2) in plain PyMC: {plain:.1f} CPU seconds")
-    for name, script, target in (("the README's SETAR", EXAMPLE, 2), ("a report on the zoo", REPORT, 6)):
-        seconds = cold_seconds(script)
-        print(f"  {name}: {seconds:.1f}, or {seconds / plain:.2f} times as long (target: {target})")
-    seconds = cold_seconds(ANALYSIS)
-    print(f"  the README's analysis: {seconds:.1f}, or {seconds / plain:.2f} times as long")
+    plain = plain_first_run()
+    for name, script in (
+        ("the README's analysis", ANALYSIS),
+        ("its SETAR", SETAR),
+        ("a report on six families", REPORT),
+    ):
+        show(f"from source, {name}", first_run(script), plain)
+
+
+def wheel() -> None:
+    plain = plain_first_run()
+    with tempfile.TemporaryDirectory() as site:
+        install(Path(site))
+        for name, script in (("the README's analysis", ANALYSIS), ("its SETAR", SETAR)):
+            show(f"from the wheel, {name}", first_run(script, PYTHONPATH=site), plain)
+
+
+def compiled(call: Callable[[], Any]) -> float:
+    """The CPU seconds of a second call."""
+    call()
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
+def months(count: int, gaps: int = 0) -> pd.Series:
+    rng = np.random.default_rng(0)
+    y = lfilter([1], [1, -0.6], rng.normal(size=count))
+    y[rng.choice(np.arange(15, count - 5), gaps, replace=False)] = np.nan
+    return pd.Series(y, pd.date_range("2000", periods=count, freq="MS"))
+
+
+def demand(count: int, frequency: str) -> dict[str, Any]:
+    """Days or hours with seasons and three regressors, of which one has a bend."""
+    rng, dates = np.random.default_rng(0), pd.date_range("2020", periods=count, freq=frequency)
+    angle = 2 * np.pi * np.arange(count) / {"D": 365.25, "h": 24}[frequency]
+    heat = 17 - 6 * np.cos(angle) + 2 * lfilter([1], [1, -0.7], rng.normal(size=count))
+    x = pd.DataFrame(
+        {"heat": heat, "offer": 1.0 * (rng.random(count) < 0.03), "wind": rng.normal(size=count)}, dates
+    )
+    level = 50 + 1.5 * np.maximum(heat - 18, 0) + 15 * x["offer"] + x["wind"] + 3 * (dates.day_of_week > 4)
+    return {"y": level + 2 * np.sin(angle) + lfilter([1], [1, -0.5], rng.normal(size=count)), "exog": x}
 
 
 def warm() -> None:
-    readme_seconds()
-    print(f"The README's SETAR: {np.median([readme_seconds() for _ in range(3)]):.1f} s")
-    for family in (label for label, each in UNIVARIATE.items() if not each.needs_z):
-        seconds = [overhead(family, seed) for seed in range(6)]
-        print(
-            f"{family:10} second model: {seconds[1]:.2f} s; median of the later ones: {np.median(seconds[2:]):.2f} s"
-        )
+    analyze = partial(bts.analyze, executor=1, random_seed=1, progressbar=False)
+    plain, short = compiled(lambda: exec(PLAIN, {})), compiled(partial(analyze, months(240)))
+    print(f"Once compiled, the AR(2) in plain PyMC: {plain:.1f} CPU seconds")
+    show("analyze on 240 months", short, plain)
+    print("Beside that analysis:")
+    for name, arguments in {
+        "with 12 gaps": {"y": months(240, 12)},
+        "three years of days, three regressors": demand(1096, "D"),
+        "twelve years": demand(4383, "D"),
+        "eight weeks of hours, three regressors": demand(1344, "h"),
+        "a year": demand(8766, "h"),
+    }.items():
+        show(name, compiled(partial(analyze, **arguments)), short)
 
 
 if __name__ == "__main__":
-    for part in (cold, warm):
-        if sys.argv[1:] in ([], [part.__name__]):
+    for part in (cold, wheel, warm):
+        if not sys.argv[1:] or part.__name__ in sys.argv[1:]:
             part()

@@ -1,10 +1,12 @@
 """The series and the models that speed is measured on. All are bundled or simulated."""
 
+import os
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
+from scipy.signal import detrend
 
 import bayests_pymc as bts
 
@@ -49,7 +51,9 @@ def unemployment() -> Floats:
 
 
 def volume() -> Floats:
-    """3,279 days like detrended log NASDAQ volume."""
+    """The log volumes of the file that VOLUMES names, less their trend, or else 3,279 days like the NASDAQ's."""
+    if path := os.environ.get("VOLUMES"):
+        return detrend(np.log(bts.read_series(path).to_numpy()))
     rng, y = np.random.default_rng(0), np.zeros(3279)
     for t in range(1, len(y)):
         y[t] = rng.normal(0.724, 0.093**0.5) * y[t - 1] + rng.normal(0, 0.023**0.5)

@@ -23,7 +23,7 @@ def main(folder: Path) -> None:
         plot()
         plt.savefig(folder / f"{name}.png", dpi=110)
         plt.close()
-    print(f"\nThe plots are in {folder}/. Now every family.")
+    print(f"\nThe plots are in {folder}/. Now the analysis.")
     print(bts.report(bts.analyze(y, random_seed=1), folder / "report.html", random_seed=1))
     print(f"\nOpen {folder / 'report.html'}.")
 

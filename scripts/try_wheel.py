@@ -13,12 +13,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PANEL = """
 import pymc as pm
-with pm.Model():
+with pm.Model() as model:
     mean = pm.Normal("mean")
     for name in ("realgdp", "realinv"):
         priors = {"phi": pm.Normal.dist(mean), "sigma": pm.HalfNormal.dist(0.1)}
         bts.setar(bts.datasets.us_macro()[name], transform="log", difference=1, priors=priors, name=name)
-    bts.sample(draws=50, cores=1, compute_convergence_checks=False)
+bts.sample(model, 50, cores=1, compute_convergence_checks=False)
 """
 
 

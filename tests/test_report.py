@@ -95,8 +95,9 @@ def test_in_a_browser(made, tmp_path, width):
     (tmp_path / "frame.html").write_text(f'<meta charset="utf-8">{probe}{frame}', encoding="utf-8")
     flags = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --dump-dom"
-    ) + " --no-sandbox" * (os.geteuid() == 0)
+        "--disable-component-update --disable-sync --dump-dom "
+        "--no-sandbox"  # which neither root nor a user of Ubuntu 24.04 can start. The page is our own.
+    )
     command = [
         "chromium",
         *flags.split(),

@@ -21,7 +21,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, site, wheel, oldest, extras, examples, test]
+        target: [lint, site, wheel, bounds, oldest, extras, examples, test]
     steps:
       - uses: actions/checkout@v4
         with:

@@ -119,7 +119,7 @@ def analyze(
     """Say whether a series is nonlinear, and whether it has a unit root or a break, and prepare its forecast.
 
     Regressors, seasons, growth, misrecorded values and a changing variance can all pass for nonlinearity. So these
-    are settled first, by their evidence under a linear model. Every family is then fitted under those assumptions, to
+    are settled first, by their evidence under a linear model. The families are then fitted under those assumptions, to
     the same observations and with one variance for all regimes, so that a nonlinear family wins only for its mean.
     Where a choice is close, both sides are kept and averaged.
 

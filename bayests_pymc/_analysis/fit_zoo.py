@@ -99,8 +99,8 @@ def fit_zoo(
         An exogenous threshold variable, which adds "tar". All families then keep to the span of ``z``.
     families : list of str, optional
         By default "ar", "setar", "mtar", "edtar", "rcar" and "spline_ar", and "tar" with ``z``. You can also name
-        "arima", "star" and "markov_ar". Here "setar" and "tar" have two or three regimes, since "ar" is the model
-        with one.
+        "arima", "star", "markov_ar" and "changepoint". Here "setar" and "tar" have two or three regimes, since "ar"
+        is the model with one.
     draws : int
         For each of four chains.
     prior_scale, transform, outliers, deseason, difference, noise, volatility

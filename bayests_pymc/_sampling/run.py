@@ -15,7 +15,7 @@ from .._kernels.chain import Move
 from .._model import states
 from .._model.spec import Spec
 from .._model.user_priors import NonconjugatePrior
-from .._types import Array, Floats
+from .._types import Floats
 from . import record
 from .latent_moves import chain_of
 
