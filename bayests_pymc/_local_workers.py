@@ -4,6 +4,7 @@ import importlib
 import os
 import sys
 import time
+import warnings
 from collections import deque
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -51,11 +52,17 @@ def _catch_up(
     )
 
 
+def _pool() -> Any:
+    # loky replaces a worker that has grown, as by compiling, between two tasks. Nothing is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+
+
 @dataclass
 class _Worker:
     started: float = field(default_factory=time.time)
     last_used: float = field(default_factory=time.monotonic)
-    pool: Any = field(default_factory=lambda: ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD))
+    pool: Any = field(default_factory=_pool)
 
 
 class LocalWorkers:

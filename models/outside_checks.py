@@ -68,8 +68,11 @@ def earthquakes(data: pd.DataFrame) -> Rows:
 
 def polio(data: pd.DataFrame) -> Rows:
     x = data[["trend", "cos12", "sin12", "cos6", "sin6"]]
-    fit = sample(bts.ar(data["cases"], order=1, exog=x, observation="poisson", exog_effect="level"))
-    yield "trend in the log rate", "-3.93", effect(fit, "trend")
+    model = partial(bts.ar, data["cases"], order=1, exog=x, observation="poisson")
+    draws = sample(model())["posterior"]
+    slopes = draws["beta"].sel(regressor="trend") / (1 - draws["phi"])  # the lag carries each step forward
+    yield "trend in the log rate", "-3.93", f"{float(slopes.median()):.2f} ± {float(slopes.std()):.2f}"
+    yield 'the same, with `exog_effect="level"`', "-3.93", effect(sample(model(exog_effect="level")), "trend")
 
 
 def campylobacter(data: pd.DataFrame) -> Rows:
@@ -78,7 +81,7 @@ def campylobacter(data: pd.DataFrame) -> Rows:
     yield (
         "a lasting shift",
         "at row 84",
-        f"probability {chance:.2f}, most likely at row {result.breaks.idxmax()}",
+        f"probability {chance:.2f}, most likely at row {result.breaks['probability'].idxmax()}",
     )
     yield (
         "a spike",
@@ -110,13 +113,12 @@ def mark_pound(data: pd.DataFrame) -> Rows:
 
 def growth(data: pd.DataFrame) -> Rows:
     x = data[["LogGDP1960", "LogInvGDP", "LogPopGwth", "LogSchool"]]
-    fit = sample(bts.tar(data["GDPGwth"], data["GDP1960"], regimes=range(1, 3), order=0, delay=0, exog=x))
-    yield (
-        "a threshold in the income of 1960",
-        "p = 0.09",
-        f"probability {float((fit['posterior']['n_regimes'] > 1).mean()):.2f}",
+    model = partial(
+        bts.tar, data["GDPGwth"], data["GDP1960"], order=0, delay=0, exog=x, shared_variance=True, trim=0.05
     )
-    split = sample(bts.tar(data["GDPGwth"], data["GDP1960"], regimes=2, order=0, delay=0, exog=x))
+    chance = float((sample(model(regimes=range(1, 3)))["posterior"]["n_regimes"] > 1).mean())
+    yield "a threshold in the income of 1960", "p = 0.09", f"probability {chance:.2f}"
+    split = sample(model(regimes=2))
     places = np.quantile(split["posterior"]["threshold"], [0.5, 0.025, 0.975])
     yield "where, if there is one", "863 (594 to 1794)", "{:.0f} ({:.0f} to {:.0f})".format(*places)
 
