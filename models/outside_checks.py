@@ -77,12 +77,8 @@ def polio(data: pd.DataFrame) -> Rows:
 
 def campylobacter(data: pd.DataFrame) -> Rows:
     result = bts.analyze(data["cases"].set_axis(data["t"]), deseason=13, random_seed=1, progressbar=False)
-    chance = result.verdicts["structural_break"]
-    yield (
-        "a lasting shift",
-        "at row 84",
-        f"probability {chance:.2f}, most likely at row {result.breaks['probability'].idxmax()}",
-    )
+    near = result.breaks["probability"].loc[80:88].sum()
+    yield "a lasting shift", "at row 84", f"probability {near:.2f} in rows 80 to 88"
     yield (
         "a spike",
         "at row 100",

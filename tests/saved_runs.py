@@ -101,3 +101,28 @@ NEWER_RUNS = {
         "progressbar": False,
     },
 }
+
+
+def by_family_and_level(part):
+    """Likewise, with the families and options that 0.3.0 added."""
+    y, x = part.iloc[:, 0], part["x"]
+    return {
+        "changepoint": lambda: bts.changepoint(y, breaks=range(2), order=0),
+        "level": lambda: bts.ar(y, order=1, exog=x, exog_effect="level", deseason=12, holidays=FAIRS),
+        "counts": lambda: bts.ar(y.round(), order=1, observation="poisson"),
+        "risk": lambda: bts.ar(y, order=0, noise="skew-t", volatility="gjr"),
+    }[y.name]()
+
+
+FAIRS = {"fair": ["2020-05-02", "2021-06-05", "2022-05-07", "2023-06-03", "2024-05-04"]}
+FORMAT_3_RUNS = {
+    "families": {
+        "frame": {
+            name: with_gap(table(seed)).rename(columns={"y": name})
+            for seed, name in enumerate(["changepoint", "level", "counts", "risk"])
+        },
+        "factory": by_family_and_level,
+        **OPTIONS,
+    },
+    "analysis": NEWER_RUNS["analysis"] | {"exog": table(0)[["x"]], "holidays": FAIRS, "steps": 0},
+}

@@ -77,7 +77,7 @@ def test_a_broken_call_is_noticed(today, broken):
     assert list(broken_calls("f(y, z=None, *, a=1, b=2, **options)", today)) == broken
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_every_released_call_still_binds_with_the_same_defaults(release):
     """These files are never rewritten."""
     today = {line.partition("(")[0]: line for line in promises()}
@@ -127,7 +127,7 @@ def test_a_saved_fit_opens_and_means_what_it_meant(name):
         np.testing.assert_allclose(logs[-3:], expected["log_likelihood"], rtol=1e-6)
     found = bts.marginal_likelihood(fit, random_seed=0)
     assert abs(found.log - expected["log"]) <= 4.5 * np.hypot(found.se, expected["se"]) + 1e-6
-    known = {"exog": np.ones((2, 1))} if "beta" in fit.posterior else {}
+    known = {"exog": np.ones((2, 1))} if "exog_values" in fit.constant_data else {}
     assert str(bts.forecast(fit, 2, **known)["predictions"]["time"].values[0]) == expected["next"]
 
 
@@ -138,6 +138,13 @@ def test_so_does_each_series_of_a_saved_panel(name, means):
     fit = az.from_netcdf(HERE / "saved" / "panel-format-2.nc")
     np.testing.assert_allclose(bts.fitted(fit, name=name)["mean"].iloc[-2:], means, rtol=1e-6)
     assert bts.forecast(fit, 1, name=name)["predictions"]["time"] == np.datetime64("2009-10-01")
+
+
+def test_so_do_a_saved_level_and_saved_regimes():
+    expected = SAVED["level-format-3"]["effects"]
+    effects = bts.effects(az.from_netcdf(HERE / "saved" / "level-format-3.nc"))["mean"]
+    assert effects.to_dict() == pytest.approx(expected)
+    assert "1899" in str(bts.summary(az.from_netcdf(HERE / "saved" / "regimes-format-3.nc")))
 
 
 @pytest.fixture(scope="module")

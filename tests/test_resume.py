@@ -15,9 +15,19 @@ import bayests_pymc as bts
 from bayests_pymc._model import factory as common
 from bayests_pymc._model.scales import Scales
 from bayests_pymc._workflows.code_fingerprint import code_fingerprint
-from tests.saved_runs import FAMILIES, NEWER_RUNS, OPTIONS, RUNS, by_family, table, with_a_hyperprior
+from tests.saved_runs import (
+    FAMILIES,
+    FORMAT_3_RUNS,
+    NEWER_RUNS,
+    OPTIONS,
+    RUNS,
+    by_family,
+    table,
+    with_a_hyperprior,
+)
 
 SAVED = Path(__file__).parent / "saved" / "fit_many-format-1"
+LATER = {2: NEWER_RUNS, 3: FORMAT_3_RUNS}
 # The first release read a six-day week as daily with gaps, and its row keeps that warning.
 pytestmark = pytest.mark.filterwarnings("ignore:1 of . fits gave warnings.*daily dates")
 
@@ -45,15 +55,17 @@ def test_a_folder_of_the_first_release_is_kept_whole(old, run):
 
 
 @pytest.mark.parametrize("upgraded", [False, True], ids=["as saved", "after an upgrade"])
-@pytest.mark.parametrize("run", NEWER_RUNS)
-def test_so_is_a_folder_of_format_2(tmp_path, run, upgraded):
+@pytest.mark.parametrize(
+    ("version", "run"), [(version, run) for version, runs in LATER.items() for run in runs]
+)
+def test_so_is_a_folder_of_a_later_format(tmp_path, version, run, upgraded):
     """A rerun compares models more strictly if it finds the versions that made the folder, so try both ways."""
-    folder = shutil.copytree(SAVED.with_name("fit_many-format-2") / run, tmp_path / run)
+    folder = shutil.copytree(SAVED.with_name(f"fit_many-format-{version}") / run, tmp_path / run)
     if upgraded:
         for path in folder.glob("*.row.json"):
             path.write_text(json.dumps(json.loads(path.read_text()) | {"releases": "earlier ones"}))
     before = contents(folder)
-    found = bts.fit_many(**NEWER_RUNS[run], folder=folder)
+    found = bts.fit_many(**LATER[version][run], folder=folder)
     assert contents(folder) == before
     for _, row in found.iterrows():
         for part in json.loads((folder / row["file"]).with_suffix(".row.json").read_text())["parts"].values():
