@@ -4,14 +4,13 @@ import importlib
 import os
 import sys
 import time
-import warnings
 from collections import deque
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 _IDLE_SECONDS = 60  # a worker waits this long for another call, which then need not import PyMC again
 _ONE_THREAD = dict.fromkeys(
@@ -53,9 +52,11 @@ def _catch_up(
 
 
 def _pool() -> Any:
-    # loky replaces a worker that has grown, as by compiling, between two tasks. Nothing is lost.
-    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    # loky takes the growth of a worker that compiles for a leak, and would replace it with a warning.
+    no_limit = process_executor, "_MAX_MEMORY_LEAK_SIZE", float("inf")
+    return ProcessPoolExecutor(
+        1, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=setattr, initargs=no_limit
+    )
 
 
 @dataclass

@@ -124,5 +124,6 @@ FORMAT_3_RUNS = {
         "factory": by_family_and_level,
         **OPTIONS,
     },
-    "analysis": NEWER_RUNS["analysis"] | {"exog": table(0)[["x"]], "holidays": FAIRS, "steps": 0},
+    "analysis": NEWER_RUNS["analysis"]
+    | {"exog": table(0)[["x"]], "holidays": FAIRS, "steps": 0, "draws": 400},
 }

@@ -27,6 +27,7 @@ TRUTH = (
     - 20 * DAYS.isin(OFF)
 )
 Y = (TRUTH + lfilter([1], [1, -0.5], RNG.normal(size=420))).rename("demand")
+NOISE = RNG.normal(size=420)
 LEVEL = {"exog_effect": "level", "deseason": 7, "holidays": {"day off": OFF}}
 
 
@@ -102,7 +103,7 @@ def test_what_the_series_cannot_show_is_warned_of(fit):
 
 
 def test_a_country_s_holidays_go_on_into_later_years():
-    y = 20.0 * ((DAYS.month == 12) & (DAYS.day == 25)) + pd.Series(RNG.normal(size=420), DAYS)
+    y = 20.0 * ((DAYS.month == 12) & (DAYS.day == 25)) + pd.Series(NOISE, DAYS)
     assert np.median(paths(sample(bts.ar(y, order=0, holidays="GB")), 518), axis=0)[-1] == pytest.approx(
         20, abs=5
     )
@@ -126,7 +127,7 @@ def test_the_report_says_what_drives_the_series(result):
 
 
 def test_events_without_seasons_carry_on_by_hand():
-    y = pd.Series(RNG.normal(size=240) + 20 * (DAYS[:240].day == 1), DAYS[:240])
+    y = pd.Series(NOISE[:240] + 20 * (DAYS[:240].day == 1), DAYS[:240])
     choices = bts.analyze(y, **FEW).choices["value"]
     assert (choices["deseason"], choices["outliers"]) == ("calendar", False)
     assert np.median(paths(sample(bts.ar(y, **choices)), 6), axis=0).round(-1).tolist() == [0, 0, 0, 0, 0, 20]
@@ -166,18 +167,20 @@ def test_a_foretold_spike_is_forecast():
 
 def test_a_regressor_that_a_regime_never_sees_is_named_and_the_advice_works():
     x = X.assign(offer=X["offer"] * (X["heat"] < 18))
-    y = 50 * (x["heat"] > 22) - 20 * x["offer"] + RNG.normal(size=420)
+    y = 50 * (x["heat"] > 22) - 20 * x["offer"] + NOISE
     build = partial(bts.tar, y, x["heat"], exog=x[["offer"]], regimes=2, order=0, delay=0)
     with pytest.warns(bts.DataWarning, match="effect of offer in regime 1.*switching="):
         bts.sample(build(), 300, cores=1, **QUIET)
     for advised in ({"switching": "intercept"}, {"exog_effect": "level"}):
         with warnings.catch_warnings(action="ignore", category=bts.ConvergenceWarning):
             made = bts.sample(build(**advised), 300, cores=1, **QUIET)
-        assert paths(made, 1, z=[30.0], exog=[[1.0]]).std() < 6
+        ahead = paths(made, 1, z=[30.0], exog=[[1.0]])
+        assert ahead.std() < 6
+        assert abs(ahead.mean() - 30) < 3 * ahead.std()
 
 
 def test_z_that_is_a_regressor_has_that_future():
-    y = 4 * (X["heat"] - 18).abs() + RNG.normal(size=420)
+    y = 4 * (X["heat"] - 18).abs() + NOISE
 
     def build(y, exog):
         return bts.tar(y, exog["heat"], exog=exog, regimes=2, order=0, delay=0)

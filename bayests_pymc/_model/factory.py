@@ -298,7 +298,7 @@ def unadjusted_inputs(
 def adjustment_of(inputs: Inputs, *, keep_units: bool = False) -> Adjustment:
     """What the options of some `unadjusted_inputs` ask for."""
     options, arrays = inputs.options, inputs.arrays
-    level = LevelOptions.of(options, inputs.series, arrays.get("exog"))
+    level = LevelOptions.of(options, inputs.series, arrays.get("exog"), arrays.get("z"))
     asked = {name: options[name] for name in _ADJUSTMENTS}
     made = Adjustment.estimate(inputs.series, **asked, level=level, z=arrays.get("z"), keep_units=keep_units)
     if options["exog_effect"] == "level" and not options["exog"]:

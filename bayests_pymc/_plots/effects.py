@@ -1,6 +1,7 @@
 """`plot_effects`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,13 +40,7 @@ def _rows(fitted: FittedModel, ci_prob: float | None) -> pd.DataFrame:
     return table[~table.index.str.contains(r": bend \d$")]
 
 
-def panel_heights(fitted: FittedModel) -> list[float]:
-    """In inches."""
-    count = len(_rows(fitted, None))
-    return [2.6] * len(_curves(fitted)) + [0.7 + 0.24 * count] * bool(count)
-
-
-def _draw_curve(ax: "Axes", made: Adjustment, term: Response, part: Part, ci_prob: float) -> None:
+def _draw_curve(made: Adjustment, term: Response, part: Part, ci_prob: float, ax: "Axes") -> None:
     assert made.exog is not None
     grid, x, coefficients = (
         np.linspace(term.low, term.high, 200),
@@ -70,13 +65,32 @@ def _draw_curve(ax: "Axes", made: Adjustment, term: Response, part: Part, ci_pro
     ax.set(xlabel=plain(term.name), ylabel=plain(f"effect on {effect_scale(made)}"))
 
 
-def _draw_rows(ax: "Axes", table: pd.DataFrame) -> None:
+def _draw_rows(table: pd.DataFrame, ax: "Axes") -> None:
     places = np.arange(len(table))
     ax.axvline(0, color=GUIDE, linewidth=0.8)
     ax.hlines(places, table["lower"], table["upper"], color=ACCENT)
     ax.plot(table["mean"], places, "o", color=ACCENT, markersize=4)
     ax.set_yticks(places, [plain(name) for name in table.index])
     ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=plain(f"effect {table.columns.name or ''}"))
+
+
+def effect_panels(
+    fitted: FittedModel, ci_prob: float | None
+) -> list[tuple[str, float, Callable[["Axes"], None]]]:
+    """What each panel shows, its height in inches, and the function that draws it."""
+    found: list[tuple[str, float, Callable[[Axes], None]]] = [
+        (
+            f"The effect of {term.name}",
+            2.6,
+            partial(_draw_curve, fitted.spec.adjustment, term, part, probability(ci_prob)),
+        )
+        for term, part in _curves(fitted)
+    ]
+    if len(table := _rows(fitted, ci_prob)):
+        found.append(
+            ("What each of these adds to the series", 0.7 + 0.24 * len(table), partial(_draw_rows, table))
+        )
+    return found
 
 
 @of_leading_fit(lambda axes, *_: axes)
@@ -107,13 +121,12 @@ def plot_effects(
     >>> ax = bts.plot_effects(bts.sample(model, 200, random_seed=1, progressbar=False))
     """
     fitted = open_fit(fit, model, name)  # type: ignore[arg-type]
-    if not (heights := panel_heights(fitted)):
+    if not (found := effect_panels(fitted, ci_prob)):
         raise ValueError(
             "This model has no regressors, holidays or calendar events. Give it exog= or holidays=."
         )
+    _, heights, draws = zip(*found, strict=True)
     axes = panels(ax, len(heights), size=(7.5, sum(heights)), height_ratios=heights)
-    for own, (term, part) in zip(axes, _curves(fitted), strict=False):
-        _draw_curve(own, fitted.spec.adjustment, term, part, probability(ci_prob))
-    if len(table := _rows(fitted, ci_prob)):
-        _draw_rows(axes[-1], table)
+    for own, draw in zip(axes, draws, strict=True):
+        draw(own)
     return returned(axes)

@@ -15,12 +15,12 @@ from .._evidence.results import results_of
 from .._model.spec import Spec
 from .._plots.bars import probability_bars
 from .._plots.common import colour, legend
-from .._plots.effects import panel_heights, plot_effects
+from .._plots.effects import effect_panels
 from .._verbs.effects import effect_scale, effect_sentences, level_effects
 from .cautions import model_cautions
 from .choices import choices_section
 from .figures import picture
-from .findings import Findings, Source, examine_all, model_sections
+from .findings import Findings, examine_all, model_sections
 from .names import heading
 from .outliers import check_outliers
 from .page import NEGLIGIBLE, Content, Folded, Point
@@ -101,12 +101,11 @@ def _comparison(subject: Subject) -> Content:
 
 
 def _effects(subject: Subject) -> Content:
-    best, heights = subject.best, panel_heights(subject.best)
-    table, draw = level_effects(best.spec.adjustment), Source.of(best).plot(plot_effects)
-    caption = "What each regressor, holiday and calendar event adds to the series"
+    best, shown = subject.best, effect_panels(subject.best, None)
+    table = level_effects(best.spec.adjustment)
     return [
         "These were estimated together with the seasons, and subtracted. The other answers are about what they leave.",
-        picture(caption, draw, height=sum(heights), grid=(len(heights), 1), height_ratios=heights),
+        *(picture(caption, draw, height=height) for caption, height, draw in shown),
         Folded(
             f"The effects on {effect_scale(best.spec.adjustment)}, with their intervals",
             [table.rename_axis(None)],

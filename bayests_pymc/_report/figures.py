@@ -52,7 +52,7 @@ def _narrow(figure: Any, grid: Any, height: float, layout: dict[str, Any]) -> No
         if isinstance(locator := ax.xaxis.get_major_locator(), dates.AutoDateLocator):
             locator.maxticks[dates.YEARLY] = 6
         if ax.get_legend():
-            legend(ax, title=ax.get_title("left"), title_fontsize="small")
+            legend(ax, title=textwrap.fill(ax.get_title("left"), _NARROW_LINE), title_fontsize="small")
             ax.set_title("", loc="left")
             for entry in ax.get_legend().get_texts():
                 _wrap(entry)

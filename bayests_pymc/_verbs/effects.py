@@ -135,16 +135,19 @@ def _of_a_regressor(made: Adjustment, term: Response, rows: tuple[Effect, ...]) 
         )
     bends = [plain_number(each.mean) for each in rows[1::2]]
     ranges = [f"below {bends[0]}", *map("from {} to {}".format, bends, bends[1:]), f"above {bends[-1]}"]
-    return ", and ".join(
+    *first, last = (
         _change(made, x, f"{term.name} {where}") for x, where in zip(rows[::2], ranges, strict=True)
     )
+    return ", ".join([*first, f"and {last}"])
 
 
 def effect_sentences(made: Adjustment) -> Iterator[str]:
     """The effects on the level, in the user's units."""
-    name = made.original.name or "the series"
-    subject = f"the rate of {name}" if made.observation.counts else name
-    subject = subject[:1].upper() + subject[1:]
+    name = made.original.name
+    subject = f"The rate of {name or 'the series'}" if made.observation.counts else name or "The series"
+    subject = (
+        subject.capitalize() if subject.isalpha() and subject.islower() else subject
+    )  # a word, and no identifier
     for term, part in made.level.of_kind(Response):
         yield f"{subject} {_of_a_regressor(made, term, part.effects)}."
     dated = [x for part in made.level.parts if not isinstance(part.term, Response) for x in part.effects]

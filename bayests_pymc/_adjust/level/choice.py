@@ -16,6 +16,7 @@ from .terms import DayShape, HolidayEffects, Rows, Term, Waves, Weekdays
 _KNOTS, _FEWEST_KNOTS = 20, 6  # at which a regressor's response may bend
 _ALL_KNOTS, _KNOT_CELLS = 200, 6_000_000  # limits, over all the regressors
 _MOST_MARKERS = 2  # regressors that may change the shape of a day
+_DELAYS = 3  # from 0, at which a threshold variable may shift the series
 _DECAYS = (0.5, 0.85)  # with which a law's lags may carry a regressor's effect forward
 
 
@@ -99,6 +100,10 @@ def _nuisances(options: LevelOptions, rows: Rows) -> list[Term]:
         x = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300)
         carried = [lfilter([0, 1 - decay], [1, -decay], x, axis=0) for decay in _DECAYS]
         terms += [Nuisance(x, vague=True), Nuisance(np.hstack(carried))]
+    if options.z:
+        z = options.z.values[:, 0]
+        steps = (z[:, None] > np.quantile(z, np.arange(1, _KNOTS) / _KNOTS)).astype(float)
+        terms += [Nuisance(steps[np.maximum(np.arange(len(z)) - delay, 0)]) for delay in range(_DELAYS)]
     if options.season and options.season not in options.periods:
         terms.append(Nuisance(Waves(options.season, harmonics_of(options.season, ())).columns(rows)))
     if options.on_level:  # a drift with a flat prior would take all the effect of a regressor that trends

@@ -50,7 +50,8 @@ class Regressors:
 class LevelOptions:
     """The seasonal ``periods``, whether calendar ``events`` are tried, and any holidays and regressors.
 
-    A law's own ``season``, and regressors that act on its steps, are allowed for but not subtracted.
+    A law's own ``season``, its threshold variable ``z``, and regressors that act on its steps, are allowed for but not
+    subtracted.
     """
 
     periods: tuple[float, ...] = ()
@@ -58,21 +59,34 @@ class LevelOptions:
     holidays: Holidays | None = None
     regressors: Regressors | None = None
     season: float | None = None
+    z: Regressors | None = None
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], series: Series, exog: Floats | None = None) -> Self:
-        """From a factory's checked options, and its ``exog`` on the times of the series."""
+    def of(
+        cls, options: Mapping[str, Any], series: Series, exog: Floats | None = None, z: Floats | None = None
+    ) -> Self:
+        """From a factory's checked options, and its ``exog`` and ``z`` on the times of the series."""
         deseason, holidays, regressors = options["deseason"], options["holidays"], None
         if exog is not None:
             on_level = options["exog_effect"] == "level"
             summed = not on_level and options["difference"] == 1
             regressors = Regressors(tuple(options["exog"]), exog, on_level, summed).completed(series)
+        # Its regimes would otherwise be taken for the effect of any regressor that goes with it, unless it is one.
+        confounds = (
+            z is not None
+            and regressors
+            and regressors.on_level
+            and not (regressors.values == z[:, None])[~np.isnan(z)].all(axis=0).any()
+        )
         return cls(
             tuple(float(x) for x in deseason if x != CALENDAR),
             bool(deseason),
             Holidays.of(holidays, series.calendar) if holidays else None,
             regressors,
             options["season"],
+            Regressors(("z",), z[:, None], on_level=False).completed(series)
+            if z is not None and confounds
+            else None,
         )
 
     def with_everything(self, series: Series) -> Self:
