@@ -98,7 +98,10 @@ class Analysis(dict[str, xr.DataTree]):
         return break_sentences(fitted)
 
     def _sections(self) -> Iterator[tuple[str, list[Block]]]:
-        answers = [(in_a_word(yes), "" if pd.isna(yes) else chance(yes)) for yes in self.verdicts]
+        answers = [
+            ("Not tested by these families.", "") if pd.isna(yes) else (in_a_word(yes), chance(yes))
+            for yes in self.verdicts
+        ]
         questions = [QUESTIONS[name] for name in self.verdicts.index]
         yield (
             "Verdicts",
