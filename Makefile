@@ -48,9 +48,9 @@ wheel: $(READY)-dev
 	$(ONE_THREAD) $(BIN)/python scripts/build_wheel.py
 	$(ONE_THREAD) $(BIN)/python scripts/try_wheel.py
 
-# Every kernel runs a few sweeps with its indices checked. Optimising them would only take time.
+# Every kernel runs a few sweeps with its indices checked. More optimisation would only take time.
 bounds: $(READY)
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 $(ONE_THREAD) $(BIN)/python -m bayests_pymc --compile
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(ONE_THREAD) $(BIN)/python -m bayests_pymc --compile
 
 bench: $(READY)-dev
 	-$(PIP) nutpie
