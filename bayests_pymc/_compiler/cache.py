@@ -6,7 +6,6 @@ compiled for a processor that nearly every machine of its kind can stand in for.
 """
 
 import ast
-import gc
 import hashlib
 import os
 import platform
@@ -23,6 +22,7 @@ from filelock import FileLock, Timeout
 from numba.misc.appdirs import AppDirs
 
 from .._files import write_whole
+from .._garbage import without_collection
 from . import checks, machine_code, progress
 from .arguments import Kind, tuples_in
 from .permission import before_compiling
@@ -162,18 +162,6 @@ def _fault() -> Exception | None:
     return None
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Translating makes millions of small objects, and Python would search all of PyMC's for cycles again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 def _compile(function: Function, kinds: tuple[Kind, ...], name: str) -> bytes:
     before_compiling()
     label = _label(function, kinds)
@@ -182,7 +170,7 @@ def _compile(function: Function, kinds: tuple[Kind, ...], name: str) -> bytes:
             return code
         if fault := _fault():
             raise Unfit from fault
-        with progress.showing(f"Compiling {label}", kept=folder is not None) as report, _without_collection():
+        with progress.showing(f"Compiling {label}", kept=folder is not None) as report, without_collection():
             module = translate(function, kinds, name, report)
             report("optimising")
             code = machine_code.emit(module, name)

@@ -1,11 +1,9 @@
 """The front door: `read_series`."""
 
-import gc
 import os
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import takewhile
@@ -14,6 +12,7 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from .._garbage import without_collection
 from ..exceptions import DataWarning
 from . import columns
 from .advice import FEW, UNDATED, Advice, Options, RefusalError, listing
@@ -135,7 +134,7 @@ def read_series(
     }
     file = Path(path).expanduser()
     try:
-        with _no_collection():
+        with without_collection():
             return _read_or_advise(partial(_read, _splitter(file_bytes(file))), options)
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from None
@@ -174,18 +173,6 @@ def _splitter(data: bytes) -> Callable[[Options], _Contents]:
         return _Contents({"": rows}, sep)
 
     return lambda o: split(unpack(o["sheet_name"]), o["encoding"], o["sep"], o["decimal"])
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Rows make no cycles, and searching them for some takes a quarter of the time of a long file."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _read(split: Callable[[Options], _Contents], options: Options) -> pd.Series:
